@@ -1,0 +1,20 @@
+//go:build !linux
+
+package lab
+
+import (
+	"errors"
+	"os"
+	"syscall"
+)
+
+var errNotLinux = errors.New("network namespaces need Linux")
+
+func isolate() (string, error)                { return "", errNotLinux }
+func namespaceID(string) (string, error)      { return "", errNotLinux }
+func visit(string, func() error) error        { return errNotLinux }
+func openTap(string) (*os.File, error)        { return nil, errNotLinux }
+func childAttributes() *syscall.SysProcAttr   { return nil }
+func killGroup(*os.Process)                   {}
+func exitStatus(state *os.ProcessState) int   { return state.ExitCode() }
+func accountedPeakRSS(*os.ProcessState) int64 { return 0 }

@@ -1,0 +1,67 @@
+package lab
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Require skips the test unless a LAN can be built. With CFDP_TEST_NO_SKIP=1 it fails instead.
+func Require(t testing.TB) {
+	t.Helper()
+	skipOn(t, checkAvailable())
+}
+
+// RequireLoopback is [Require] for a test that needs only an isolated loopback interface.
+func RequireLoopback(t testing.TB) {
+	t.Helper()
+	skipOn(t, checkIsolated())
+}
+
+func skipOn(t testing.TB, obstacle error) {
+	t.Helper()
+	switch {
+	case obstacle == nil:
+	case os.Getenv("CFDP_TEST_NO_SKIP") == "1":
+		t.Fatalf("CFDP_TEST_NO_SKIP=1 forbids skipping: %v", obstacle)
+	default:
+		t.Skipf("%v", obstacle)
+	}
+}
+
+// ForTest calls [Require] and builds a LAN that lasts as long as the test.
+// If the test fails, it logs the end of each program's output.
+func ForTest(t testing.TB, options Options) *LAN {
+	t.Helper()
+	Require(t)
+	lan, err := New(options)
+	if errors.Is(err, errNoTap) {
+		skipOn(t, err)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := lan.Close(); err != nil {
+			t.Error(err)
+		}
+		if t.Failed() {
+			for _, process := range lan.started() {
+				t.Logf("%s (%v)%s", process, process.cmd.ProcessState, process.outputTail())
+			}
+		}
+	})
+	return lan
+}
+
+// Program returns the path of one of the module's commands, built by [Build] on first use.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	RequireLoopback(t)
+	dir := filepath.Join(isolation.scratch, "bin")
+	if err := Build(dir); err != nil {
+		t.Fatal(err)
+	}
+	return filepath.Join(dir, name)
+}
