@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"slices"
+	"strings"
+
+	ucli "github.com/urfave/cli/v2"
+)
+
+// commandPath leads from the app, seen as a command, down to a subcommand.
+type commandPath []*ucli.Command
+
+func rootPath(app *ucli.App) commandPath {
+	return commandPath{{
+		Name:               app.Name,
+		Usage:              app.Usage,
+		UsageText:          app.UsageText,
+		ArgsUsage:          app.ArgsUsage,
+		Description:        app.Description,
+		Flags:              app.Flags,
+		Subcommands:        app.Commands,
+		Action:             app.Action,
+		CustomHelpTemplate: app.CustomAppHelpTemplate,
+	}}
+}
+
+func (p commandPath) last() *ucli.Command { return p[len(p)-1] }
+
+func (p commandPath) name() string {
+	var names []string
+	for _, command := range p {
+		names = append(names, command.Name)
+	}
+	return strings.Join(names, " ")
+}
+
+// flag finds the innermost flag of that name, and the depth of its command. It is nil if there is none.
+func (p commandPath) flag(name string) (ucli.Flag, int) {
+	for depth, command := range slices.Backward(p) {
+		for _, flag := range command.Flags {
+			if slices.Contains(flag.Names(), name) {
+				return flag, depth
+			}
+		}
+	}
+	return nil, 0
+}
+
+// flags returns every flag that applies, innermost first.
+func (p commandPath) flags() []ucli.Flag {
+	var all []ucli.Flag
+	for depth, command := range slices.Backward(p) {
+		for _, flag := range command.Flags {
+			if _, owner := p.flag(flag.Names()[0]); owner == depth {
+				all = append(all, flag)
+			}
+		}
+	}
+	return all
+}
+
+// flagsBelow returns the flags of that name in every command under this one.
+func flagsBelow(command *ucli.Command, name string) []ucli.Flag {
+	var found []ucli.Flag
+	for _, child := range command.Subcommands {
+		if flag, _ := (commandPath{child}).flag(name); flag != nil {
+			found = append(found, flag)
+		}
+		found = append(found, flagsBelow(child, name)...)
+	}
+	return found
+}
+
+func takesValue(flag ucli.Flag) bool {
+	documented, ok := flag.(ucli.DocGenerationFlag)
+	return !ok || documented.TakesValue()
+}
+
+func isVisible(flag ucli.Flag) bool {
+	visible, ok := flag.(ucli.VisibleFlag)
+	return !ok || visible.IsVisible()
+}
+
+func dashed(name string) string {
+	if len(name) == 1 {
+		return "-" + name
+	}
+	return "--" + name
+}
+
+func variableFor(flag ucli.Flag) string {
+	return "CFDP_" + strings.ToUpper(strings.ReplaceAll(flag.Names()[0], "-", "_"))
+}

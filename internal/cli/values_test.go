@@ -1,0 +1,153 @@
+package cli
+
+import (
+	"flag"
+	"math"
+	"strings"
+	"testing"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+type flagValue[T any] interface {
+	*T
+	flag.Value
+}
+
+func checkValues[T comparable, P flagValue[T]](t *testing.T, good map[string]T, bad map[string][]string) {
+	t.Helper()
+	for text, want := range good {
+		var got T
+		if err := P(&got).Set(text); err != nil || got != want {
+			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
+		}
+	}
+	for complaint, texts := range bad {
+		for _, text := range texts {
+			if err := P(new(T)).Set(text); err == nil || !strings.Contains(err.Error(), complaint) {
+				t.Errorf("%q: got %v, want an error with %q", text, err, complaint)
+			}
+		}
+	}
+}
+
+func TestRate(t *testing.T) {
+	checkValues(t, map[string]Rate{
+		"100M": 100e6, "1.5G": 1.5e9, "5k": 5000, "40Mbit": 40e6, "40mbps": 40e6, "40 Mb/s": 40e6,
+		"40MBit/s": 40e6, "9600": 9600, "010k": 10e3, "4.35M": 4_350_000, "auto": 0,
+	}, map[string][]string{
+		"could mean bytes": {"40MB", "40MB/s", "40MBps", "40MiB", "40mb"},
+		"such as 100M":     {"", "M", "-5M", "1e6", "1.2.3M", "5x"},
+		"at least 1":       {"0", "0.1"},
+		"too large":        {"99999999T"},
+	})
+}
+
+func TestPercent(t *testing.T) {
+	checkValues(t, map[string]Percent{"20%": 20, "20": 20, "0.5%": 0.5, "0": 0, "150%": 150},
+		map[string][]string{"such as 20%": {"", "%", "-1%", "NaN", "20%%"}})
+	if got := Percent(25).Fraction(); got != 0.25 {
+		t.Errorf("25%% is %v", got)
+	}
+}
+
+func TestSize(t *testing.T) {
+	checkValues(t, map[string]Size{"1408": 1408, "64MiB": 64 << 20, "1G": 1 << 30, "1GB": 1e9, "1.5k": 1536, "2Ki": 2048, "7B": 7, "0": 0},
+		map[string][]string{"such as 1408": {"", "-1", "1.5", "1Mbit", "1iB"}, "too large": {"9000P"}})
+}
+
+func TestDuration(t *testing.T) {
+	checkValues(t, map[string]Duration{
+		"30": Duration(30 * time.Second), "0.25": Duration(250 * time.Millisecond), "1h30m": Duration(90 * time.Minute),
+		"7d": Duration(7 * day), "1d12h": Duration(36 * time.Hour), "1.5d": Duration(36 * time.Hour), "0": 0,
+	}, map[string][]string{"such as 30s": {"", "-1s", "d", "1d-1h", "1d5", "2days"}, "too large": {"200000d", "106751d24h"}})
+}
+
+func TestPairs(t *testing.T) {
+	var pairs Pairs
+	for _, step := range []struct {
+		text string
+		ok   bool
+	}{{"b=x=1,y", true}, {"a=", true}, {"a=again", false}, {"=v", false}, {"bare", false}} {
+		if err := pairs.Set(step.text); (err == nil) != step.ok {
+			t.Errorf("%q: %v", step.text, err)
+		}
+	}
+	if got := pairs.String(); got != "a= b=x=1,y" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func checkRoundTrip[T ~int64 | ~float64, P flagValue[T]](t *testing.T, text string) {
+	var first, second T
+	if P(&first).Set(text) != nil {
+		return
+	}
+	if err := P(&second).Set(P(&first).String()); err != nil || first != second || first < 0 {
+		t.Fatalf("%q is %T %v, which reads back as %v, %v", text, first, first, second, err)
+	}
+}
+
+func FuzzValuesReadBack(f *testing.F) {
+	for _, seed := range []string{"1.5G", "40mbps", "0.5%", "64MiB", "1d12h", "1.000000001", "k=v"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		checkRoundTrip[Rate](t, text)
+		checkRoundTrip[Percent](t, text)
+		checkRoundTrip[Size](t, text)
+		checkRoundTrip[Duration](t, text)
+		var pairs Pairs
+		if pairs.Set(text) == nil && pairs.String() != text {
+			t.Fatalf("%q became %q", text, pairs)
+		}
+	})
+}
+
+func TestFormatters(t *testing.T) {
+	for _, test := range [][2]string{
+		{FormatSize(0), "0 B"},
+		{FormatSize(999), "999 B"},
+		{FormatSize(3 << 19), "1.50 MiB"},
+		{FormatSize(1<<20 - 1), "1.00 MiB"},
+		{FormatSize(math.MaxInt64), "8.00 EiB"},
+		{FormatRate(94.34e6), "94.3 Mbit/s"},
+		{FormatRate(999.9e6), "1.00 Gbit/s"},
+		{FormatDuration(250400 * time.Microsecond), "250ms"},
+		{FormatDuration(-3240 * time.Millisecond), "-3.2s"},
+		{FormatDuration(42 * time.Second), "42s"},
+		{FormatDuration(59700 * time.Millisecond), "1m00s"},
+		{FormatDuration(125 * time.Minute), "2h05m"},
+		{FormatDuration(76 * time.Hour), "3d04h"},
+	} {
+		if test[0] != test[1] {
+			t.Errorf("got %q, want %q", test[0], test[1])
+		}
+	}
+}
+
+func TestPrintable(t *testing.T) {
+	const kept = "отчёт 報告\u3000می\u200cشود it's C:\\a"
+	for text, want := range map[string]string{
+		kept:                 kept,
+		"a\x1b[2J\r\n\t\x7f": `a\x1b[2J\r\n\t\x7f`,
+		"\u202egpj\u2066":    `\u202egpj\u2066`,
+		"\u009b\u2028\xff":   `\u009b\u2028\xff`,
+	} {
+		if got := Printable(text); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func FuzzPrintable(f *testing.F) {
+	f.Add("報\x1b\xe2\x80\u202e")
+	f.Fuzz(func(t *testing.T, text string) {
+		safe := Printable(text)
+		harmful := strings.ContainsFunc(safe, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control) })
+		if harmful || !utf8.ValidString(safe) || Printable(safe) != safe {
+			t.Fatalf("%q became %q", text, safe)
+		}
+	})
+}
