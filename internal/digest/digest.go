@@ -1,0 +1,86 @@
+// Package digest hashes chunks, and binds their hashes into the one root hash of a file.
+package digest
+
+import (
+	"encoding/binary"
+
+	"lukechampine.com/blake3"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// serialWrite is the most that the library hashes without starting goroutines, which cost more than they gain here.
+const serialWrite = 64 << 10
+
+// Hasher hashes chunks. The zero value is ready; it is not safe for concurrent use.
+type Hasher struct {
+	state *blake3.Hasher
+	sum   wire.Hash
+}
+
+func (h *Hasher) reset() {
+	if h.state == nil {
+		h.state = blake3.New(len(h.sum), nil)
+	}
+	h.state.Reset()
+}
+
+func (h *Hasher) write(data []byte) {
+	for len(data) > 0 {
+		n, _ := h.state.Write(data[:min(len(data), serialWrite)]) // a hash never fails
+		data = data[n:]
+	}
+}
+
+func (h *Hasher) finish() wire.Hash {
+	h.state.Sum(h.sum[:0])
+	return h.sum
+}
+
+// Chunk returns the hash of one chunk.
+func (h *Hasher) Chunk(data []byte) wire.Hash {
+	h.reset()
+	h.write(data)
+	return h.finish()
+}
+
+const pageHashes = 512
+
+// Table holds a hash for each chunk. It takes memory only for the parts in use. The zero value is empty.
+type Table struct {
+	pages map[uint32]*[pageHashes]wire.Hash
+}
+
+// Get returns the hash of a chunk, or zeros where none was set.
+func (t *Table) Get(chunk uint32) wire.Hash {
+	if page := t.pages[chunk/pageHashes]; page != nil {
+		return page[chunk%pageHashes]
+	}
+	return wire.Hash{}
+}
+
+// Set stores the hash of a chunk.
+func (t *Table) Set(chunk uint32, hash wire.Hash) {
+	page := t.pages[chunk/pageHashes]
+	if page == nil {
+		if t.pages == nil {
+			t.pages = map[uint32]*[pageHashes]wire.Hash{}
+		}
+		page = new([pageHashes]wire.Hash)
+		t.pages[chunk/pageHashes] = page
+	}
+	page[chunk%pageHashes] = hash
+}
+
+// Root returns the hash over the size, the chunk size and every chunk's hash in order.
+func (t *Table) Root(layout wire.Layout) wire.Hash {
+	var h Hasher
+	h.reset()
+	h.write(binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, uint64(layout.Size)), uint32(layout.ChunkSize())))
+	var hash wire.Hash
+	for chunk := range layout.Stripes() {
+		hash = t.Get(chunk)
+		h.write(hash[:])
+	}
+	return h.finish()
+}

@@ -1,0 +1,218 @@
+package wire
+
+import (
+	"time"
+
+	"github.com/coherentcast/cfdp/blockmap"
+)
+
+// Limits that keep every message inside one unfragmented packet.
+const (
+	MaxName    = 512
+	MaxText    = 255 // a host name or a reason
+	MaxControl = 1200
+	MaxDigests = 32
+	MaxPilots  = 16
+	MaxPlanned = 8
+	MaxRuns    = 64
+	// MaxListBytes is the room in a Report for its Runs and Wants, and in a Listing for its Entries.
+	MaxListBytes = 1100
+	RunBytes     = 8
+	MaxWantBytes = 5 + MaxSymbols/8
+)
+
+// Hash is a BLAKE3 hash.
+type Hash [32]byte
+
+// Serial names one version of one file, with enough bits that two never meet.
+type Serial [16]byte
+
+// ReceiverID is random, and lasts as long as the receiving process.
+type ReceiverID uint64
+
+// Tag is the part of the ID by which a Poll names or invites a receiver.
+func (id ReceiverID) Tag() uint32 {
+	return uint32(id >> 32)
+}
+
+// Block carries one block or one parity row of a stripe.
+type Block struct {
+	Ticket uint32
+	Stripe uint32
+	Blocks int // how many blocks the stripe has
+	Symbol int // a block's index, or from Blocks upwards a parity row
+	Data   []byte
+}
+
+// Ticket describes what is sent under a ticket number.
+type Ticket struct {
+	Number     uint32
+	Answers    uint32 // the nonce of the Request that this answers, or 0
+	Serial     Serial
+	Layout     Layout
+	Name       string
+	Modified   time.Time
+	Executable bool
+	Push       bool // listeners should take it
+	OneWay     bool // the sender hears nothing
+	Sealed     bool // Root is known
+	Root       Hash
+}
+
+// Digests carries the hashes of consecutive chunks.
+type Digests struct {
+	Ticket uint32
+	First  uint32
+	Hashes []Hash
+}
+
+// Poll marks a point in the sender's stream, and says who should report on what they hold at that point.
+type Poll struct {
+	Ticket    uint32
+	Number    uint32
+	Packets   uint32        // Blocks sent under this ticket so far
+	RoundTrip time.Duration // 0 until measured
+	Interval  time.Duration // about how long until the next poll
+	Invite    uint32        // receivers whose tag is at most this should show themselves
+	Current   uint32        // the stripe that is being sent, or NoStripe
+	Audience  int           // about how many receivers there are
+	LossLimit Fraction      // receivers that lose more must hold their requests back
+	Held      bool          // the sender is holding this transfer back for now
+	Crowded   bool          // more is planned than Planned lists
+	Pilots    []uint32      // tags of the receivers that answer every poll
+	Planned   []blockmap.Range
+}
+
+// Fraction is a share from 0 to 1 in steps of 1/65535.
+type Fraction uint16
+
+// FractionOf returns the Fraction nearest to share.
+func FractionOf(share float64) Fraction {
+	return Fraction(min(max(share, 0), 1)*65535 + 0.5)
+}
+
+// Float returns the share.
+func (f Fraction) Float() float64 {
+	return float64(f) / 65535
+}
+
+// Want asks for the rest of one stripe. Any Need fresh parity rows will do, and so will the Blocks.
+type Want struct {
+	Stripe uint32
+	Need   int
+	Blocks blockmap.Bitmap
+}
+
+// Bytes is the most that the want adds to a Report.
+func (w Want) Bytes() int {
+	return 5 + min(w.Blocks.Len(), w.Blocks.Max()/8+1)
+}
+
+// Report is a receiver's PARREQ, with what it measured.
+type Report struct {
+	Ticket    uint32
+	Receiver  ReceiverID
+	Polled    bool          // Poll is the number of a poll that was heard
+	Prompt    bool          // sent on reading that poll, so that Delay, Arrival and Packets are a measurement
+	Poll      uint32        //
+	Delay     time.Duration // from the poll's arrival to this report
+	Arrival   uint32        // the receiver's clock at the poll's arrival, in microseconds
+	Packets   uint32        // Blocks that arrived under this ticket before the poll
+	Room      uint32        // octets that the receiver can take in without dropping any
+	Held      uint32        // chunks that it has
+	HostDrops uint32        // packets that reached its machine and were dropped there
+	Loss      Fraction      // recent loss, from any cause
+	Digests   blockmap.Range
+	Runs      []blockmap.Range // stripes wanted whole
+	Wants     []Want
+}
+
+// Outcome is how a transfer ended at one receiver.
+type Outcome uint8
+
+// Outcomes. Any that a sender does not know counts as Failed.
+const (
+	Delivered Outcome = iota
+	Failed
+	Skipped
+)
+
+// Receipt tells the sender how a transfer ended.
+type Receipt struct {
+	Ticket   uint32
+	Receiver ReceiverID
+	Outcome  Outcome
+	Host     string
+	Detail   string
+}
+
+// Ack tells a receiver that its Receipt is stored.
+type Ack struct {
+	Ticket   uint32
+	Receiver ReceiverID
+}
+
+// Request asks for the ticket of a name.
+type Request struct {
+	Nonce   uint32
+	ToGroup bool // unicast answers have not arrived, so answer to the group as well
+	Name    string
+}
+
+// Cause is why a sender refuses or ends a transfer.
+type Cause uint8
+
+// Causes. Any that a receiver does not know counts as Unavailable.
+const (
+	Unavailable Cause = iota
+	NoSuchName
+	NoSuchTicket
+	SourceChanged
+	Cancelled
+)
+
+// Refusal answers a Request that gets no ticket, or ends a ticket.
+type Refusal struct {
+	Ticket  uint32
+	Answers uint32
+	Cause   Cause
+	Detail  string
+}
+
+// ListRequest asks for the offered names that sort after After.
+type ListRequest struct {
+	Nonce   uint32
+	ToGroup bool
+	After   string
+}
+
+// Entry is one offered file.
+type Entry struct {
+	Name     string
+	Size     int64
+	Modified time.Time
+}
+
+// Bytes is the most that the entry adds to a Listing.
+func (e Entry) Bytes() int {
+	return 19 + len(e.Name)
+}
+
+// Listing is one page of offered files, in order of name.
+type Listing struct {
+	Answers uint32
+	More    bool
+	Entries []Entry
+}
+
+func (*Block) message()       {}
+func (*Ticket) message()      {}
+func (*Digests) message()     {}
+func (*Poll) message()        {}
+func (*Report) message()      {}
+func (*Receipt) message()     {}
+func (*Ack) message()         {}
+func (*Request) message()     {}
+func (*Refusal) message()     {}
+func (*ListRequest) message() {}
+func (*Listing) message()     {}

@@ -1,0 +1,141 @@
+// Package native is the default wire format. docs/protocol.md specifies it.
+package native
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const (
+	// version is the first octet of every packet. The high bits make stray traffic easy to tell apart.
+	version = 0xC1
+
+	headerLen   = 8
+	checksumLen = 4
+	// BlockOverhead is what a data packet adds to its block.
+	BlockOverhead = headerLen + 4 + checksumLen
+)
+
+type packetType uint8
+
+const (
+	typeBlock packetType = 1 + iota
+	typeTicket
+	typeDigests
+	typePoll
+	typeReport
+	typeReceipt
+	typeAck
+	typeRequest
+	typeRefusal
+	typeListRequest
+	typeListing
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// header is the start of every packet. What a and b mean depends on the type; mostly a holds flags.
+type header struct {
+	kind   packetType
+	a, b   uint8
+	ticket uint32
+}
+
+func (h header) append(dst []byte) []byte {
+	return binary.BigEndian.AppendUint32(append(dst, version, byte(h.kind), h.a, h.b), h.ticket)
+}
+
+// Codec implements wire.Codec. The zero value is ready. It decodes the frequent messages
+// into its own fields, so that they cost no allocation.
+type Codec struct {
+	block   wire.Block
+	digests wire.Digests
+	poll    wire.Poll
+	report  wire.Report
+}
+
+// Append implements wire.Codec.
+func (c *Codec) Append(dst []byte, m wire.Message) []byte {
+	start := len(dst)
+	dst = appendMessage(dst, m)
+	return binary.BigEndian.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli))
+}
+
+func appendMessage(dst []byte, m wire.Message) []byte {
+	switch m := m.(type) {
+	case *wire.Block:
+		return appendBlock(dst, m)
+	case *wire.Ticket:
+		return appendTicket(dst, m)
+	case *wire.Digests:
+		return appendDigests(dst, m)
+	case *wire.Poll:
+		return appendPoll(dst, m)
+	case *wire.Report:
+		return appendReport(dst, m)
+	case *wire.Receipt:
+		return appendReceipt(dst, m)
+	case *wire.Ack:
+		return appendAck(dst, m)
+	case *wire.Request:
+		return appendRequest(dst, m)
+	case *wire.Refusal:
+		return appendRefusal(dst, m)
+	case *wire.ListRequest:
+		return appendListRequest(dst, m)
+	case *wire.Listing:
+		return appendListing(dst, m)
+	}
+	panic("native: a message type has no encoder")
+}
+
+// Decode implements wire.Codec.
+func (c *Codec) Decode(packet []byte) (wire.Message, error) {
+	if len(packet) < headerLen+checksumLen || packet[0] != version {
+		return nil, wire.ErrForeign
+	}
+	body := packet[:len(packet)-checksumLen]
+	if crc32.Checksum(body, castagnoli) != binary.BigEndian.Uint32(packet[len(body):]) {
+		return nil, wire.ErrChecksum
+	}
+	return c.decodeMessage(body)
+}
+
+func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
+	h := header{packetType(body[1]), body[2], body[3], binary.BigEndian.Uint32(body[4:])}
+	r := reader{rest: body[headerLen:]}
+	var m wire.Message
+	switch h.kind {
+	case typeBlock:
+		m = r.block(h, &c.block)
+	case typeTicket:
+		m = r.ticket(h)
+	case typeDigests:
+		m = r.digests(h, &c.digests)
+	case typePoll:
+		m = r.poll(h, &c.poll)
+	case typeReport:
+		m = r.report(h, &c.report)
+	case typeReceipt:
+		m = r.receipt(h)
+	case typeAck:
+		m = r.ack(h)
+	case typeRequest:
+		m = r.request(h)
+	case typeRefusal:
+		m = r.refusal(h)
+	case typeListRequest:
+		m = r.listRequest(h)
+	case typeListing:
+		m = r.listing(h)
+	default:
+		return nil, wire.ErrForeign
+	}
+	r.skipExtensions()
+	if r.failed {
+		return nil, wire.ErrMalformed
+	}
+	return m, nil
+}

@@ -1,0 +1,70 @@
+package native
+
+import (
+	"math/bits"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// This file has the packets of a sender's stream: blocks, digests and polls.
+
+func appendBlock(dst []byte, m *wire.Block) []byte {
+	dst = header{typeBlock, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst)
+	return append(be.AppendUint32(dst, m.Stripe), m.Data...)
+}
+
+func (r *reader) block(h header, m *wire.Block) *wire.Block {
+	m.Ticket, m.Blocks, m.Symbol, m.Stripe = h.ticket, int(h.a), int(h.b), r.u32()
+	m.Data = r.bytes(len(r.rest))
+	r.require(m.Blocks > 0 && len(m.Data) > 0)
+	return m
+}
+
+func appendDigests(dst []byte, m *wire.Digests) []byte {
+	dst = header{typeDigests, 0, uint8(len(m.Hashes)), m.Ticket}.append(dst)
+	dst = be.AppendUint32(dst, m.First)
+	for i := range m.Hashes {
+		dst = append(dst, m.Hashes[i][:]...)
+	}
+	return dst
+}
+
+func (r *reader) digests(h header, m *wire.Digests) *wire.Digests {
+	*m = wire.Digests{Ticket: h.ticket, First: r.u32(), Hashes: m.Hashes[:0]}
+	r.require(h.b <= wire.MaxDigests)
+	for i := 0; i < int(h.b) && !r.failed; i++ {
+		var hash wire.Hash
+		copy(hash[:], r.bytes(len(hash)))
+		m.Hashes = append(m.Hashes, hash)
+	}
+	return m
+}
+
+func appendPoll(dst []byte, m *wire.Poll) []byte {
+	audienceLog := uint8(bits.Len(uint(max(m.Audience, 1) - 1)))
+	dst = header{typePoll, flags(m.Held, m.Crowded), audienceLog, m.Ticket}.append(dst)
+	dst = be.AppendUint32(be.AppendUint32(dst, m.Number), m.Packets)
+	dst = appendDuration(appendDuration(dst, m.RoundTrip), m.Interval)
+	dst = be.AppendUint32(be.AppendUint32(dst, m.Invite), m.Current)
+	dst = append(be.AppendUint16(dst, uint16(m.LossLimit)), byte(len(m.Pilots)))
+	for _, tag := range m.Pilots {
+		dst = be.AppendUint32(dst, tag)
+	}
+	return appendSpans(dst, m.Planned)
+}
+
+func (r *reader) poll(h header, m *wire.Poll) *wire.Poll {
+	*m = wire.Poll{
+		Ticket: h.ticket, Held: h.flag(0), Crowded: h.flag(1), Audience: 1 << min(h.b, 30),
+		Number: r.u32(), Packets: r.u32(), RoundTrip: r.duration(), Interval: r.duration(),
+		Invite: r.u32(), Current: r.u32(), LossLimit: wire.Fraction(r.u16()),
+		Pilots: m.Pilots[:0], Planned: m.Planned[:0],
+	}
+	pilots := r.u8()
+	r.require(pilots <= wire.MaxPilots)
+	for ; pilots > 0 && !r.failed; pilots-- {
+		m.Pilots = append(m.Pilots, r.u32())
+	}
+	m.Planned = r.spans(m.Planned, wire.MaxPlanned)
+	return m
+}

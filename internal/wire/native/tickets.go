@@ -1,0 +1,92 @@
+package native
+
+import "github.com/coherentcast/cfdp/internal/wire"
+
+// This file has the packets of the ticket server: requests, tickets, refusals and listings.
+
+func appendTicket(dst []byte, m *wire.Ticket) []byte {
+	set := flags(m.Push, m.OneWay, m.Sealed, m.Executable)
+	dst = header{typeTicket, set, uint8(m.Layout.StripeBlocks), m.Number}.append(dst)
+	dst = append(be.AppendUint32(dst, m.Answers), m.Serial[:]...)
+	dst = be.AppendUint16(be.AppendUint64(dst, uint64(m.Layout.Size)), uint16(m.Layout.BlockSize))
+	dst = appendText(appendInstant(dst, m.Modified), m.Name, wire.MaxName)
+	if m.Sealed {
+		dst = append(dst, m.Root[:]...)
+	}
+	return dst
+}
+
+func (r *reader) ticket(h header) *wire.Ticket {
+	m := &wire.Ticket{
+		Number: h.ticket, Push: h.flag(0), OneWay: h.flag(1), Sealed: h.flag(2), Executable: h.flag(3),
+		Answers: r.u32(),
+	}
+	copy(m.Serial[:], r.bytes(len(m.Serial)))
+	m.Layout = wire.Layout{Size: int64(r.u64()), BlockSize: r.u16(), StripeBlocks: int(h.b)}
+	m.Modified, m.Name = r.instant(), r.text(wire.MaxName)
+	if m.Sealed {
+		copy(m.Root[:], r.bytes(len(m.Root)))
+	}
+	r.require(m.Layout.Check() == nil && m.Name != "")
+	return m
+}
+
+// padRequest makes the packet that began at start as long as any answer to it,
+// so that a forged source address gains nothing.
+func padRequest(dst []byte, start int) []byte {
+	return append(dst, make([]byte, wire.MaxControl-checksumLen-(len(dst)-start))...)
+}
+
+func appendRequest(dst []byte, m *wire.Request) []byte {
+	start := len(dst)
+	dst = header{typeRequest, flags(m.ToGroup), 0, 0}.append(dst)
+	return padRequest(appendText(be.AppendUint32(dst, m.Nonce), m.Name, wire.MaxName), start)
+}
+
+func (r *reader) requirePadding() {
+	r.require(headerLen+len(r.rest)+checksumLen >= wire.MaxControl)
+}
+
+func (r *reader) request(h header) *wire.Request {
+	r.requirePadding()
+	return &wire.Request{ToGroup: h.flag(0), Nonce: r.u32(), Name: r.text(wire.MaxName)}
+}
+
+func appendRefusal(dst []byte, m *wire.Refusal) []byte {
+	dst = header{typeRefusal, 0, uint8(m.Cause), m.Ticket}.append(dst)
+	return appendText(be.AppendUint32(dst, m.Answers), m.Detail, wire.MaxText)
+}
+
+func (r *reader) refusal(h header) *wire.Refusal {
+	return &wire.Refusal{Ticket: h.ticket, Cause: wire.Cause(h.b), Answers: r.u32(), Detail: r.text(wire.MaxText)}
+}
+
+func appendListRequest(dst []byte, m *wire.ListRequest) []byte {
+	start := len(dst)
+	dst = header{typeListRequest, flags(m.ToGroup), 0, 0}.append(dst)
+	return padRequest(appendText(be.AppendUint32(dst, m.Nonce), m.After, wire.MaxName), start)
+}
+
+func (r *reader) listRequest(h header) *wire.ListRequest {
+	r.requirePadding()
+	return &wire.ListRequest{ToGroup: h.flag(0), Nonce: r.u32(), After: r.text(wire.MaxName)}
+}
+
+func appendListing(dst []byte, m *wire.Listing) []byte {
+	dst = header{typeListing, flags(m.More), uint8(len(m.Entries)), 0}.append(dst)
+	dst = be.AppendUint32(dst, m.Answers)
+	for _, e := range m.Entries {
+		dst = appendInstant(be.AppendUint64(append(dst, 0), uint64(e.Size)), e.Modified)
+		dst = appendText(dst, e.Name, wire.MaxName)
+	}
+	return dst
+}
+
+func (r *reader) listing(h header) *wire.Listing {
+	m := &wire.Listing{More: h.flag(0), Answers: r.u32()}
+	for i := 0; i < int(h.b) && !r.failed; i++ {
+		r.u8() // the entry's flags, of which none is defined
+		m.Entries = append(m.Entries, wire.Entry{Size: int64(r.u64()), Modified: r.instant(), Name: r.text(wire.MaxName)})
+	}
+	return m
+}

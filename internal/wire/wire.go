@@ -1,0 +1,70 @@
+// Package wire defines the messages that senders and receivers exchange, apart from how any format spells them.
+// docs/protocol.md gives their meaning in full.
+package wire
+
+import (
+	"errors"
+	"net/netip"
+)
+
+// Where the protocol lives unless told otherwise.
+const (
+	DefaultControlPort = 6120
+	DefaultDataPort    = 6121
+)
+
+// DefaultGroup is the multicast group for data and for finding servers.
+var DefaultGroup = netip.AddrFrom4([4]byte{239, 255, 12, 35})
+
+// Reasons why a Codec refuses a packet.
+var (
+	ErrForeign   = errors.New("not a packet of this wire format")
+	ErrChecksum  = errors.New("wrong checksum")
+	ErrMalformed = errors.New("malformed packet")
+)
+
+// Message is a pointer to one of this package's message types.
+type Message interface {
+	message()
+}
+
+// Codec is one wire format. It is not safe for concurrent use.
+type Codec interface {
+	// Append adds the packet for m to dst.
+	Append(dst []byte, m Message) []byte
+	// Decode parses a packet. The message may point into the packet and into the codec,
+	// and holds until the next call.
+	Decode(packet []byte) (Message, error)
+}
+
+// Batch is packets laid end to end, as segmentation offload wants them.
+type Batch struct {
+	Bytes []byte
+	Ends  []int // where each packet ends in Bytes
+}
+
+// Add appends the packet for m and returns its length.
+func (b *Batch) Add(c Codec, m Message) int {
+	start := len(b.Bytes)
+	b.Bytes = c.Append(b.Bytes, m)
+	b.Ends = append(b.Ends, len(b.Bytes))
+	return len(b.Bytes) - start
+}
+
+// Start is where packet i begins in Bytes.
+func (b *Batch) Start(i int) int {
+	if i == 0 {
+		return 0
+	}
+	return b.Ends[i-1]
+}
+
+// Packet returns packet i.
+func (b *Batch) Packet(i int) []byte {
+	return b.Bytes[b.Start(i):b.Ends[i]]
+}
+
+// Reset empties the batch and keeps its memory.
+func (b *Batch) Reset() {
+	b.Bytes, b.Ends = b.Bytes[:0], b.Ends[:0]
+}

@@ -1,0 +1,52 @@
+-- The sender's state. The version is SQLite's user_version, set on the last line.
+-- Times are Unix milliseconds.
+
+-- One version of one file, under one ticket.
+CREATE TABLE transfer (
+    id            INTEGER PRIMARY KEY, -- the first 63 bits of the serial
+    ticket        INTEGER NOT NULL,
+    name          TEXT    NOT NULL,
+    size          INTEGER NOT NULL,    -- FILSZ
+    block_size    INTEGER NOT NULL,    -- BLKSZ
+    stripe_blocks INTEGER NOT NULL,
+    created       INTEGER NOT NULL
+) STRICT;
+
+CREATE INDEX transfer_by_ticket ON transfer (ticket, created);
+
+-- The repair plan has two parts, both kept for each lane: an interface and a destination on it.
+-- First, runs of stripes that somebody wants whole. Runs never touch or overlap.
+CREATE TABLE wanted_run (
+    transfer INTEGER NOT NULL,
+    lane     TEXT    NOT NULL,
+    first    INTEGER NOT NULL,
+    beyond   INTEGER NOT NULL, -- the stripe after the last
+    PRIMARY KEY (transfer, lane, first)
+) STRICT, WITHOUT ROWID;
+
+-- Second, stripes that somebody has in part.
+CREATE TABLE wanted_stripe (
+    transfer INTEGER NOT NULL,
+    lane     TEXT    NOT NULL,
+    stripe   INTEGER NOT NULL,
+    need     INTEGER NOT NULL, -- the most that any one receiver lacks: so many fresh parity rows mend them all
+    blocks0  INTEGER NOT NULL, -- the union of the blocks asked for; block n is bit n % 64 of column n / 64
+    blocks1  INTEGER NOT NULL,
+    blocks2  INTEGER NOT NULL,
+    blocks3  INTEGER NOT NULL,
+    PRIMARY KEY (transfer, lane, stripe)
+) STRICT, WITHOUT ROWID;
+
+-- How a transfer ended at one receiver.
+CREATE TABLE receipt (
+    transfer INTEGER NOT NULL,
+    receiver INTEGER NOT NULL,
+    host     TEXT    NOT NULL, -- as the receiver gave it
+    address  TEXT    NOT NULL,
+    outcome  TEXT    NOT NULL,
+    detail   TEXT    NOT NULL,
+    at       INTEGER NOT NULL,
+    PRIMARY KEY (transfer, receiver)
+) STRICT, WITHOUT ROWID;
+
+PRAGMA user_version = 1;
