@@ -1,0 +1,182 @@
+// Package broadcast decides what a sender sends next: which file, which stripe, blocks or parity, and how fast.
+// It takes reports and the time, and returns packets and its next deadline. It owns no socket or clock.
+//
+// It is a part of package server, which is what programs use.
+package broadcast
+
+import (
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/pace"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
+)
+
+const (
+	// maxBatch is four full segmentation-offload sends: few system calls, and still in the processor's cache.
+	maxBatch = 250_000
+	// turn is how many packets one transfer sends before the next that shares the lane.
+	turn = 45
+	// never stands for no deadline.
+	never = time.Hour
+)
+
+// Config describes a lane.
+type Config struct {
+	Lane     string
+	Codec    wire.Codec
+	Ceiling  float64 // octets a second on the wire, or 0
+	Overhead int     // what the layers below add to each packet
+}
+
+// Broadcaster sends any number of transfers on one lane: one destination on one interface.
+type Broadcaster struct {
+	config    Config
+	transfers []*Transfer // in order of arrival
+	next      int         // whose turn it is
+
+	governor pace.Governor
+	bucket   pace.Bucket
+	paths    []*pace.Path
+	losses   []float64
+	octets   uint64
+	rests    uint32
+	resting  bool
+	resumeAt time.Time
+
+	// lossLimit is the loss above which a receiver is a laggard, and waits until the group is done.
+	lossLimit float64
+}
+
+// New returns a broadcaster with nothing to send.
+func New(config Config) *Broadcaster {
+	return &Broadcaster{config: config, governor: pace.Governor{Ceiling: config.Ceiling}, lossLimit: 1}
+}
+
+// Rate is the present rate, in octets a second.
+func (b *Broadcaster) Rate() float64 {
+	return b.governor.Rate()
+}
+
+// Remove ends a transfer, and returns the key of its plan, which the aggregator should drop.
+func (b *Broadcaster) Remove(t *Transfer) nakagg.Key {
+	b.transfers = slices.DeleteFunc(b.transfers, func(other *Transfer) bool { return other == t })
+	return b.key(t)
+}
+
+func (b *Broadcaster) key(t *Transfer) nakagg.Key {
+	return nakagg.Key{Transfer: t.options.ID, Lane: b.config.Lane}
+}
+
+// Fill adds to the batch what may be sent now, and returns when to call again.
+func (b *Broadcaster) Fill(now time.Time, batch *wire.Batch) time.Time {
+	b.review(now)
+	if now.Before(b.resumeAt) {
+		b.bucket.Rest()
+		return b.resumeAt
+	}
+	if b.resting {
+		b.bucket.Rest()
+	}
+	if wait := b.bucket.Wait(); wait > 0 {
+		return now.Add(wait)
+	}
+	for _, t := range b.transfers {
+		t.sendControl(now, batch)
+	}
+	for idle := 0; idle < len(b.transfers); b.next++ {
+		if !b.bucket.Open() || len(batch.Bytes) >= maxBatch {
+			return now.Add(b.bucket.Wait())
+		}
+		idle++
+		if b.transfers[b.next%len(b.transfers)].sendData(now, batch) {
+			idle, b.resting = 0, false
+		}
+	}
+	return b.rest(now, batch)
+}
+
+// rest does what waits for a quiet moment, once no transfer has data to send.
+func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
+	deadline := now.Add(never)
+	busy := false
+	for _, t := range b.transfers {
+		deadline = earlier(deadline, t.rest(now, batch))
+		busy = busy || t.hasWork() && !t.held
+	}
+	if !busy && !b.resting {
+		b.resting = true
+		b.rests++
+	}
+	return deadline
+}
+
+// review brings up to date who may send, who is followed, and the rate.
+func (b *Broadcaster) review(now time.Time) {
+	var leader *Transfer
+	for _, t := range b.transfers {
+		if t.ownPasses() && !t.gathering(now) && (leader == nil || t.options.Priority > leader.options.Priority) {
+			leader = t
+		}
+	}
+	b.paths, b.losses = b.paths[:0], b.losses[:0]
+	for _, t := range b.transfers {
+		t.review(now, leader)
+		for _, m := range t.panel.members {
+			b.paths = append(b.paths, m.path)
+			if !m.path.Guest {
+				b.losses = append(b.losses, m.loss)
+			}
+		}
+	}
+	b.lossLimit = 1
+	if len(b.losses) > 0 {
+		slices.Sort(b.losses)
+		b.lossLimit = 1 - pace.LaggardShare*(1-b.losses[(len(b.losses)-1)/2])
+	}
+	if pause := b.governor.Steer(now, b.paths, b.octets); pause > 0 {
+		b.resumeAt = now.Add(pause)
+		b.rests++
+		for _, t := range b.transfers {
+			t.polls.urgent = true // the first packet after the pause is the one that finds the queue empty
+		}
+	}
+	b.bucket.Refill(now, b.governor.Rate())
+}
+
+// emit adds one packet to the batch, and returns its size on the wire.
+func (b *Broadcaster) emit(batch *wire.Batch, m wire.Message) int {
+	octets := batch.Add(b.config.Codec, m) + b.config.Overhead
+	b.bucket.Spend(octets)
+	b.octets += uint64(octets)
+	return octets
+}
+
+// airTime is how long that many octets take at the present rate.
+func (b *Broadcaster) airTime(octets int) time.Duration {
+	return time.Duration(float64(octets) / b.governor.Rate() * float64(time.Second))
+}
+
+// Collect adds to the window what each transfer has for the aggregator, and returns those transfers in the same
+// order. Each must be given its plan with Adopt before it is collected from again.
+// The deadline says when more will be ready.
+func (b *Broadcaster) Collect(now time.Time, w *nakagg.Window, waiting []*Transfer) ([]*Transfer, time.Time) {
+	deadline := now.Add(never)
+	for _, t := range b.transfers {
+		if due := t.plan.due(now); due.After(now) {
+			deadline = earlier(deadline, due)
+		} else if change, ok := t.plan.collect(now); ok {
+			change.Key = b.key(t)
+			w.Changes, waiting = append(w.Changes, change), append(waiting, t)
+		}
+	}
+	return waiting, deadline
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}

@@ -1,0 +1,105 @@
+package broadcast
+
+import (
+	"time"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const (
+	// A ticket with news goes out ticketCopies times at once, and then at gaps that double up to ticketGap.
+	ticketCopies   = 3
+	firstTicketGap = 2 * time.Millisecond
+	ticketGap      = 100 * time.Millisecond
+	idleTicketGap  = 250 * time.Millisecond
+	// ticketShare: while data flows, tickets take at most one part in this many of the lane.
+	ticketShare = 100
+	// closingTickets is how many a one-way transfer sends after its seal, at least, before it may end.
+	closingTickets = 8
+)
+
+// notices is the state of what travels beside the data: the repeated ticket, and the chunks' hashes.
+type notices struct {
+	ticketAt time.Time
+	gap      time.Duration
+	copies   int // to send at once
+	repeats  int // since the last news
+	sealed   bool
+
+	digests blockmap.Set // to be sent
+	message wire.Digests
+}
+
+func (n *notices) announce(now time.Time, atOnce bool) {
+	n.ticketAt, n.gap, n.copies, n.repeats = now.Add(ticketGap), ticketGap, 0, 0
+	if atOnce {
+		n.ticketAt, n.gap, n.copies = now, firstTicketGap, ticketCopies
+	}
+}
+
+// settled reports whether the receivers have had a fair chance to hear the seal.
+func (n *notices) settled(t *Transfer) bool {
+	return t.schedule == nil || n.sealed && n.repeats >= closingTickets
+}
+
+func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
+	n := &t.notices
+	if t.file.Ticket().Sealed && !n.sealed {
+		n.sealed = true
+		n.announce(now, true)
+	}
+	for !now.Before(n.ticketAt) && t.wanted(now) && t.lane.bucket.Open() {
+		octets := t.emit(batch, t.file.Ticket())
+		n.repeats++
+		if n.copies--; n.copies > 0 {
+			continue
+		}
+		gap := n.gap
+		if t.hasWork() && !t.held {
+			gap = max(min(gap, ticketGap), t.lane.airTime(ticketShare*octets))
+		}
+		n.ticketAt, n.gap = now.Add(gap), min(2*n.gap, idleTicketGap)
+	}
+	for t.digestsDue() && t.lane.bucket.Open() && len(batch.Bytes) < maxBatch && t.sendDigests(batch) {
+	}
+}
+
+func (t *Transfer) digestsDue() bool {
+	waiting := t.notices.digests.Len()
+	return t.err == nil && (waiting >= wire.MaxDigests || waiting > 0 && !t.hasWork())
+}
+
+// sendDigests sends one packet of hashes, reading the chunks that have none yet. It reports whether it could.
+func (t *Transfer) sendDigests(batch *wire.Batch) bool {
+	n := &t.notices
+	run, _ := n.digests.Next(0)
+	run.End = min(run.End, run.First+wire.MaxDigests)
+	n.message = wire.Digests{Ticket: t.file.Ticket().Number, First: uint32(run.First), Hashes: n.message.Hashes[:0]}
+	read := false
+	for stripe := uint32(run.First); stripe < uint32(run.End); stripe++ {
+		if _, known := t.file.Digest(stripe); !known {
+			// The one buffer is the visit's while that lasts.
+			if t.service.active() || !t.load(stripe, 0, 0) {
+				return false
+			}
+			read = true
+		}
+		hash, _ := t.file.Digest(stripe)
+		n.message.Hashes = append(n.message.Hashes, hash)
+	}
+	n.digests.Remove(run)
+	t.emit(batch, &n.message)
+	return !read // reading is slow, so others get a turn
+}
+
+// noticesDue is when sendNotices next has something to send.
+func (t *Transfer) noticesDue(now time.Time) time.Time {
+	switch {
+	case t.digestsDue() && !t.service.active(), t.file.Ticket().Sealed != t.notices.sealed:
+		return now
+	case t.wanted(now):
+		return t.notices.ticketAt
+	}
+	return now.Add(never)
+}

@@ -1,0 +1,95 @@
+package broadcast
+
+import (
+	"cmp"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/pace"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const (
+	// A segment lasts at least segmentSeconds, so that an outage of a second takes a few percent of each stripe.
+	// It stays near segmentOctets where it can, so that both ends work from the page cache.
+	segmentSeconds = 30
+	segmentOctets  = 256 << 20
+	// maxSegmentStripes bounds the partial stripes that a receiver must remember.
+	maxSegmentStripes = 16384
+	// visitsPerSecond is the most stripe visits that we want, since each costs a read and a write.
+	visitsPerSecond = 10_000
+	maxVisitSymbols = 8
+)
+
+// StripeBlocks returns the stripe length for a transfer. Where receivers can ask, half the code's symbols are kept
+// for fresh parity. Where they cannot, the stripe is as long as its parity allows: long stripes waste less.
+func StripeBlocks(oneWay bool, parity float64) int {
+	longest := min(int(wire.MaxSymbols/(1+parity)), wire.MaxSymbols-1)
+	if oneWay {
+		return longest
+	}
+	return min(wire.MaxSymbols/2, longest)
+}
+
+// schedule is the order of a one-way pass. The file is cut into equal segments. Each is sent in rounds that take a few
+// symbols from every one of its stripes, so that a burst of loss is shared evenly among them. Parity comes
+// in the last rounds, so that a receiver is done as soon as it has made up for what it lost.
+type schedule struct {
+	layout   wire.Layout
+	parity   float64
+	segments int
+	rounds   int
+
+	segment int
+	round   int
+	stripe  uint32
+	ended   bool // the last visit of a pass has been handed out
+}
+
+func newSchedule(layout wire.Layout, parity, rate float64) *schedule {
+	rate = cmp.Or(rate, pace.BlindRate)
+	stripes := min(int(max(segmentOctets, segmentSeconds*rate))/layout.ChunkSize()+1, maxSegmentStripes)
+	visit := min(int(rate/float64(layout.BlockSize))/visitsPerSecond+1, maxVisitSymbols)
+	symbols := layout.StripeBlocks + budgetRows(layout.StripeBlocks, layout.StripeBlocks, parity)
+	return &schedule{
+		layout: layout, parity: parity,
+		segments: max(int(layout.Stripes())/stripes, 1), rounds: (symbols + visit - 1) / visit,
+	}
+}
+
+func (s *schedule) segmentStart(segment int) uint32 {
+	return uint32(uint64(s.layout.Stripes()) * uint64(segment) / uint64(s.segments))
+}
+
+// next returns the next visit, which is empty where a short stripe sits out a round, and whether it ends the pass.
+func (s *schedule) next() (visit sending, last bool) {
+	blocks := s.layout.Blocks(s.stripe)
+	symbols := blocks + budgetRows(blocks, s.layout.StripeBlocks, s.parity)
+	upTo := func(round int) int { return (symbols*round + s.rounds - 1) / s.rounds }
+	first, end := upTo(s.round), upTo(s.round+1)
+	visit = sending{stripe: s.stripe, blocks: blockmap.Span(first, min(end, blocks)), rows: max(end-max(first, blocks), 0)}
+
+	if s.stripe++; s.stripe == s.segmentStart(s.segment+1) {
+		if s.round++; s.round == s.rounds {
+			s.round, s.segment = 0, (s.segment+1)%s.segments
+			last = s.segment == 0
+		}
+		s.stripe = s.segmentStart(s.segment)
+	}
+	return visit, last
+}
+
+func (t *Transfer) chooseScheduled() (sending, bool) {
+	for t.passes > 0 && !t.schedule.ended {
+		visit, last := t.schedule.next()
+		t.schedule.ended = last
+		if blocks := visit.blocks.Len(); blocks+visit.rows > 0 {
+			t.stats.Passed += int64(blocks * t.layout.BlockSize)
+			return visit, true
+		}
+	}
+	if t.passes == 0 {
+		return sending{}, false
+	}
+	t.passes, t.schedule.ended = t.passes-1, false
+	return t.chooseScheduled()
+}

@@ -1,0 +1,189 @@
+package broadcast
+
+import (
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
+)
+
+const (
+	// mergeWindow is how long requests are gathered for one transaction while there is other work to send.
+	mergeWindow = 10 * time.Millisecond
+	// progressWindow is how often the aggregator is told what was sent, when nobody asks for anything.
+	progressWindow = 250 * time.Millisecond
+	// maxAsked bounds the requests that wait for the aggregator. Receivers repeat what is dropped.
+	maxAsked = 1 << 16
+)
+
+// asked is a request, with the number of the first sending that its receiver had not yet seen.
+type asked[T wire.Want | blockmap.Range] struct {
+	what T
+	seen int
+}
+
+// plan is the sender's copy of what the aggregator says is wanted. Requests never enter it directly:
+// they go out with collect, and come back merged with adopt.
+type plan struct {
+	log sendLog
+
+	runs    blockmap.Set
+	repairs []wire.Want
+	more    bool   // the aggregator has repairs beyond these
+	wheel   uint64 // where the next whole stripe is looked for
+	mended  uint32 // the stripe after the last repair
+
+	askedRuns  []asked[blockmap.Range]
+	askedWants []asked[wire.Want]
+	sentWhole  blockmap.Set
+	repaired   blockmap.Set
+
+	merging     bool
+	mergingRuns bool
+	abandoned   bool // since the merge in progress began
+	mergedAt    time.Time
+	mergedFrom  int // the log's position then
+}
+
+func (p *plan) hasWork() bool {
+	return p.runs.Len() > 0 || len(p.repairs) > 0
+}
+
+// unsettled reports whether the aggregator may be about to add to the plan.
+func (p *plan) unsettled() bool {
+	return p.merging || p.more || len(p.askedRuns)+len(p.askedWants) > 0
+}
+
+func (p *plan) request(runs []blockmap.Range, wants []wire.Want, seen int) {
+	if len(p.askedRuns)+len(p.askedWants) >= maxAsked {
+		return
+	}
+	for _, run := range runs {
+		p.askedRuns = append(p.askedRuns, asked[blockmap.Range]{run, seen})
+	}
+	for _, want := range wants {
+		p.askedWants = append(p.askedWants, asked[wire.Want]{want, seen})
+	}
+}
+
+func (p *plan) abandon(all blockmap.Range) {
+	p.runs.Clear()
+	p.sentWhole.Add(all)
+	p.repairs, p.more, p.abandoned = nil, false, true
+}
+
+// due is when the aggregator should next be told something.
+func (p *plan) due(now time.Time) time.Time {
+	asked := len(p.askedRuns)+len(p.askedWants) > 0
+	switch {
+	case p.merging:
+		return now.Add(never)
+	case asked && p.runs.Len() < 2 && len(p.repairs) < 2, p.more && len(p.repairs) < 64:
+		return now
+	case asked:
+		return p.mergedAt.Add(mergeWindow)
+	case p.sentWhole.Len()+p.repaired.Len() > 0:
+		return p.mergedAt.Add(progressWindow)
+	}
+	return now.Add(never)
+}
+
+// collect returns what was asked for and sent since the last time, if the aggregator needs to know.
+func (p *plan) collect(now time.Time) (c nakagg.Change, ok bool) {
+	var runs, one blockmap.Set
+	for _, a := range p.askedRuns {
+		one.Clear()
+		one.Add(a.what)
+		p.log.discountRuns(&one, a.seen)
+		for _, run := range one.Ranges() {
+			runs.Add(run)
+		}
+	}
+	for _, a := range p.askedWants {
+		if want, left := p.log.discount(a.what, a.seen); left {
+			c.Wants = append(c.Wants, want)
+		}
+	}
+	p.askedRuns, p.askedWants = p.askedRuns[:0], p.askedWants[:0]
+	if runs.Len() == 0 && len(c.Wants) == 0 && !p.more && now.Sub(p.mergedAt) < progressWindow {
+		return c, false
+	}
+	// A row leaves the database when its stripe is visited, so what a visit left over goes back in.
+	for _, want := range p.repairs {
+		if p.repaired.Has(uint64(want.Stripe)) {
+			c.Wants = append(c.Wants, want)
+		}
+	}
+	c.Runs, c.From = runs.Ranges(), p.mended
+	c.SentWhole, c.Repaired = slices.Clone(p.sentWhole.Ranges()), slices.Clone(p.repaired.Ranges())
+	p.sentWhole.Clear()
+	p.repaired.Clear()
+	p.merging, p.mergingRuns, p.abandoned = true, len(c.Runs) > 0, false
+	p.mergedAt, p.mergedFrom = now, p.log.begun()
+	return c, true
+}
+
+func (p *plan) adopt(merged nakagg.Plan) {
+	p.merging = false
+	if p.abandoned {
+		return
+	}
+	if p.mergingRuns {
+		if p.runs.Len() == 0 {
+			p.wheel = 0
+		}
+		p.runs.Clear()
+		for _, run := range merged.Runs {
+			p.runs.Add(run)
+		}
+		p.log.discountRuns(&p.runs, p.mergedFrom)
+	}
+	p.repairs, p.more = merged.Repairs[:0], merged.More
+	for _, want := range merged.Repairs {
+		if want, left := p.log.discount(want, p.mergedFrom); left {
+			p.repairs = append(p.repairs, want)
+		}
+	}
+}
+
+// takeWhole returns the next stripe on the wheel, which circles over all that is wanted whole.
+func (p *plan) takeWhole() (stripe uint32, ok bool) {
+	run, ok := p.runs.Next(p.wheel)
+	if !ok {
+		if run, ok = p.runs.Next(0); !ok {
+			return 0, false
+		}
+	}
+	stripe, p.wheel = uint32(run.First), run.First+1
+	p.runs.Remove(blockmap.One(run.First))
+	p.sentWhole.Add(blockmap.One(run.First))
+	p.repairs = slices.DeleteFunc(p.repairs, func(w wire.Want) bool { return w.Stripe == stripe })
+	return stripe, true
+}
+
+// takeRepair returns the next repair. Small ones go first: they finish a stripe for next to nothing.
+func (p *plan) takeRepair(small int) (wire.Want, bool) {
+	if len(p.repairs) == 0 {
+		return wire.Want{}, false
+	}
+	i := max(slices.IndexFunc(p.repairs, func(w wire.Want) bool { return w.Need <= small }), 0)
+	want := p.repairs[i]
+	p.repairs = slices.Delete(p.repairs, i, i+1)
+	p.repaired.Add(blockmap.One(uint64(want.Stripe)))
+	if i == 0 {
+		p.mended = want.Stripe + 1
+	}
+	return want, true
+}
+
+// record logs a sending.
+func (p *plan) record(s sending, horizon time.Duration) {
+	keep := p.log.begun()
+	if p.merging {
+		keep = p.mergedFrom
+	}
+	p.log.trim(s.at.Add(-horizon), keep)
+	p.log.add(s)
+}

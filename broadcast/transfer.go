@@ -1,0 +1,258 @@
+package broadcast
+
+import (
+	"time"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
+	"github.com/coherentcast/cfdp/ticket"
+)
+
+// Options says how one file is to be sent.
+type Options struct {
+	ID       int64     // the transfer's key in the aggregator
+	Passes   int       // whole passes to make unasked; 0 for a file that is pulled
+	Parity   float64   // parity to send with each pass, as a share of the blocks
+	Priority int       // a higher one overtakes a lower
+	Audience int       // how many receivers are expected, or 0
+	HoldTill time.Time // the start waits until then, or until Release
+}
+
+// Stats is what a transfer has sent.
+type Stats struct {
+	Octets       int64 // on the wire, headers and control packets included
+	RepairOctets int64 // the part that was parity, or blocks asked for singly
+	Passed       int64 // octets of content in stripes that were sent whole
+}
+
+// Transfer is one file on one lane.
+type Transfer struct {
+	lane    *Broadcaster
+	file    *ticket.File
+	layout  wire.Layout
+	options Options
+	stats   Stats
+	err     error
+
+	started bool // it has had its turn, and is announced
+	held    bool // it may not send data now
+	passes  int  // own passes that have yet to end
+
+	plan     plan
+	schedule *schedule // instead of the plan, where nobody can ask
+	service  service
+	rows     []rowUse
+	panel    panel
+	polls    poller
+	notices  notices
+
+	packets   uint32
+	lastData  time.Time
+	lastHeard time.Time
+}
+
+// Add starts sending a file, when its turn comes or when it is asked for.
+func (b *Broadcaster) Add(now time.Time, file *ticket.File, options Options) *Transfer {
+	t := &Transfer{lane: b, file: file, layout: file.Ticket().Layout, options: options, lastData: now}
+	// Numbered from the clock, so that answers to the polls of an earlier process are not taken for ours.
+	t.polls.number = uint32(now.UnixMicro())
+	t.panel.expect(options.Audience)
+	t.notices.sealed = file.Ticket().Sealed
+	if t.layout.Size > 0 {
+		t.passes = options.Passes
+	}
+	if file.Ticket().OneWay {
+		t.schedule = newSchedule(t.layout, options.Parity, b.config.Ceiling)
+	} else if t.passes > 0 {
+		t.plan.request([]blockmap.Range{t.layout.All()}, nil, t.plan.log.begun())
+	}
+	b.transfers = append(b.transfers, t)
+	return t
+}
+
+// Stats returns what has been sent so far.
+func (t *Transfer) Stats() Stats {
+	return t.stats
+}
+
+// Err is why the file cannot be sent any further, or nil.
+func (t *Transfer) Err() error {
+	return t.err
+}
+
+// Release lets a transfer start that was held for its receivers to gather.
+func (t *Transfer) Release() {
+	t.options.HoldTill = time.Time{}
+}
+
+// Adopt takes the plan that the aggregator read back after Collect.
+func (t *Transfer) Adopt(p nakagg.Plan) {
+	t.plan.adopt(p)
+}
+
+// RoundTrip is the longest round trip among the receivers that are followed, or 0 before any has answered.
+func (t *Transfer) RoundTrip() time.Duration {
+	return t.panel.roundTrip
+}
+
+// QuietSince returns when the transfer last sent data or heard a report, unless it still has something to do.
+func (t *Transfer) QuietSince() (since time.Time, quiet bool) {
+	since = t.lastData
+	if t.lastHeard.After(since) {
+		since = t.lastHeard
+	}
+	busy := !t.started || t.held || t.ownPasses() || t.hasWork() || t.plan.unsettled() || len(t.panel.members) > 0
+	return since, !busy && t.notices.settled(t)
+}
+
+// Report takes a receiver's report, which reached this machine at the given time.
+func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
+	if t.schedule != nil {
+		return
+	}
+	t.lastHeard = now
+	t.polls.unanswered = 0
+	mark, known := t.polls.find(r)
+	if !r.Prompt {
+		t.polls.urgent = true // it is not hearing our polls, or there are none
+	}
+	lagging := r.Loss.Float() > t.lane.lossLimit
+	if m := t.panel.seat(now, r, lagging, t.lane.Rate()); m != nil && known && r.Prompt {
+		m.observe(now, arrival, mark, r)
+	}
+	all := t.layout.All()
+	t.notices.digests.Add(blockmap.Range{First: r.Digests.First, End: min(r.Digests.End, all.End)})
+	if lagging {
+		return
+	}
+	seen := t.plan.log.begun()
+	if known {
+		seen = mark.services
+	}
+	t.plan.request(clipRuns(r.Runs, all.End), t.clipWants(r.Wants), seen)
+}
+
+// Leave says that a receiver has finished, one way or the other.
+func (t *Transfer) Leave(now time.Time, id wire.ReceiverID) {
+	t.lastHeard = now
+	t.panel.leave(id)
+}
+
+func clipRuns(runs []blockmap.Range, end uint64) []blockmap.Range {
+	for i := range runs {
+		runs[i] = blockmap.Range{First: min(runs[i].First, end), End: min(runs[i].End, end)}
+	}
+	return runs
+}
+
+// clipWants drops, in place, what the file does not have.
+func (t *Transfer) clipWants(wants []wire.Want) []wire.Want {
+	kept := wants[:0]
+	for _, w := range wants {
+		if w.Stripe < t.layout.Stripes() && w.Blocks.Max() < t.layout.Blocks(w.Stripe) {
+			kept = append(kept, w)
+		}
+	}
+	return kept
+}
+
+func (t *Transfer) ownPasses() bool {
+	return t.passes > 0 && t.err == nil
+}
+
+func (t *Transfer) gathering(now time.Time) bool {
+	return now.Before(t.options.HoldTill)
+}
+
+func (t *Transfer) hasWork() bool {
+	if t.schedule != nil {
+		return t.ownPasses()
+	}
+	return t.err == nil && (t.service.active() || t.plan.hasWork())
+}
+
+// review decides whether the transfer may send. The leader is the push whose own passes have the lane:
+// it holds back later pushes and all of a lower priority, and shares with the rest.
+func (t *Transfer) review(now time.Time, leader *Transfer) {
+	overtaken := leader != nil && leader != t &&
+		(leader.options.Priority > t.options.Priority || t.ownPasses())
+	t.held = overtaken || t.gathering(now)
+	if !t.started && !overtaken {
+		t.started, t.lastData = true, now
+		t.notices.announce(now, t.file.Ticket().Push)
+		t.lane.governor.Reopen(t.lane.octets)
+	}
+	if t.schedule != nil {
+		return
+	}
+	t.panel.review(now, t.polls.number, t.gathering(now))
+	// Everybody has been invited to speak and nobody has: the receivers are gone, so the sender goes quiet.
+	if !t.ownPasses() && t.plan.hasWork() && t.panel.deserted() && t.polls.unanswered > silentPolls &&
+		now.Sub(t.lastHeard) > max(time.Second, 4*t.panel.roundTrip) {
+		t.plan.abandon(t.layout.All())
+	}
+}
+
+func (t *Transfer) emit(batch *wire.Batch, m wire.Message) int {
+	octets := t.lane.emit(batch, m)
+	t.stats.Octets += int64(octets)
+	return octets
+}
+
+func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
+	if t.started && t.err == nil {
+		t.sendNotices(now, batch)
+		if t.schedule == nil && (t.polls.urgent || t.polls.sent == 0) && !now.Before(t.polls.earliest()) {
+			t.sendPoll(now, batch)
+		}
+	}
+}
+
+// sendData sends up to one turn of blocks and parity, and reports whether there was any.
+func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
+	if t.held || t.err != nil {
+		return false
+	}
+	room := min(turn, t.panel.window(now, t.packets, t.layout.BlockSize))
+	sent := 0
+	for ; sent < room && t.lane.bucket.Open(); sent++ {
+		if !t.service.active() && !t.beginService(now) {
+			break
+		}
+		t.sendSymbol(batch)
+		t.lastData = now
+		if t.schedule == nil && t.pollDueInStream(now) {
+			t.sendPoll(now, batch)
+		}
+	}
+	return sent > 0
+}
+
+// rest does what waits until the transfer cannot send data, and returns when it next has anything to do.
+func (t *Transfer) rest(now time.Time, batch *wire.Batch) time.Time {
+	if !t.started || t.err != nil {
+		return now.Add(never)
+	}
+	if stripe, ok := t.file.Unread(); ok && !t.hasWork() && !t.plan.unsettled() && len(t.panel.members) > 0 {
+		// The receivers lack no block, but they need the seal.
+		t.load(stripe, 0, 0)
+		return now
+	}
+	deadline := t.noticesDue(now)
+	if t.gathering(now) {
+		deadline = earlier(deadline, t.options.HoldTill)
+	}
+	if t.schedule != nil {
+		return deadline
+	}
+	if !now.Before(t.pollDueAtRest(now)) && t.lane.bucket.Open() {
+		t.sendPoll(now, batch)
+	}
+	return earlier(deadline, t.pollDueAtRest(now))
+}
+
+// wanted reports whether anybody may still be listening for tickets and polls.
+func (t *Transfer) wanted(now time.Time) bool {
+	return t.file.Ticket().Push || t.hasWork() || now.Sub(t.lastHeard) < max(2*time.Second, 4*t.panel.roundTrip)
+}

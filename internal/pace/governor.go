@@ -1,0 +1,110 @@
+package pace
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// BlindRate is used while nobody answers and no rate was given: 20 Mbit/s.
+	BlindRate = 20e6 / 8
+	// The first packets go faster, 100 Mbit/s, since on a LAN the first answer comes before they are out.
+	openingRate   = 100e6 / 8
+	openingOctets = 64 * frame
+
+	// LaggardShare: a receiver that can take less than this share of what the median one can is not waited for.
+	LaggardShare = 0.5
+
+	drainEvery = 2 * time.Second
+	// rateMemory is how long a found rate outlives the receivers that it was found with.
+	rateMemory = 2 * time.Second
+)
+
+// Governor finds the rate for a group: that of its slowest receiver, laggards apart.
+type Governor struct {
+	Ceiling float64 // 0 is none
+
+	rate       float64
+	steeredAt  time.Time
+	blindFrom  uint64 // the lane's octets when the last receiver was forgotten
+	potentials []float64
+
+	drainAt   time.Time
+	drainBase time.Duration // the base round trip before the last drain
+	margin    time.Duration
+}
+
+// Rate is the rate that Steer last found.
+func (g *Governor) Rate() float64 {
+	return g.rate
+}
+
+// Steer sets the rate from the paths, given how many octets the lane has sent.
+// It returns how long the lane should now stand still, which is mostly 0.
+func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause time.Duration) {
+	ceiling := g.Ceiling
+	if ceiling == 0 {
+		ceiling = math.Inf(1)
+	}
+	slowest := g.slowest(now, paths, ceiling)
+	switch {
+	case slowest != nil:
+		g.rate, g.steeredAt, g.blindFrom = min(slowest.Limit(), ceiling), now, octets
+		return g.drain(now, slowest)
+	case now.Sub(g.steeredAt) < rateMemory:
+		g.blindFrom = octets
+	case g.Ceiling > 0:
+		g.rate = g.Ceiling
+	case octets-g.blindFrom < openingOctets:
+		g.rate = openingRate
+	default:
+		g.rate = BlindRate
+	}
+	return 0
+}
+
+// Reopen says that a new transfer begins, whose first packets may go at the opening rate again.
+func (g *Governor) Reopen(octets uint64) {
+	g.blindFrom = octets
+}
+
+func (g *Governor) slowest(now time.Time, paths []*Path, ceiling float64) (slowest *Path) {
+	g.potentials = g.potentials[:0]
+	for _, p := range paths {
+		if p.Measured() && !p.Guest {
+			g.potentials = append(g.potentials, min(p.potential(now), ceiling))
+		}
+	}
+	threshold := 0.0
+	if len(g.potentials) > 0 {
+		slices.Sort(g.potentials)
+		threshold = LaggardShare * g.potentials[len(g.potentials)/2]
+	}
+	for _, p := range paths {
+		if p.Measured() && p.potential(now) >= threshold && (slowest == nil || p.Limit() < slowest.Limit()) {
+			slowest = p
+		}
+	}
+	return slowest
+}
+
+// drain now and then empties the queue, so that the path's true round trip shows. The bottleneck is busy with
+// the queue meanwhile, so this costs only the margin. While each drain finds a shorter trip, the next goes deeper.
+func (g *Governor) drain(now time.Time, p *Path) time.Duration {
+	if g.drainAt.IsZero() {
+		g.drainAt = now.Add(drainEvery / 4)
+	}
+	if now.Before(g.drainAt) || p.queued == 0 {
+		return 0
+	}
+	if g.margin > 0 && p.delay.base() < g.drainBase-g.margin/2 {
+		g.margin *= 2
+		g.drainAt = now.Add(max(drainEvery/10, 4*p.delay.smooth))
+	} else {
+		g.margin = time.Millisecond
+		g.drainAt = now.Add(max(drainEvery, 8*p.delay.smooth))
+	}
+	g.drainBase = p.delay.base()
+	return min(p.delay.queue()+p.delay.base()-p.delay.floor, 4*p.target()) + g.margin
+}

@@ -1,0 +1,216 @@
+package pace
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// standingQueue is the delay that we aim to keep at the bottleneck: enough to ride out a late wake-up,
+	// and little enough to leave most of a shared buffer to others.
+	standingQueue = 6 * time.Millisecond
+	// capacityMemory is how long a measured capacity is believed after the queue has gone.
+	capacityMemory = 3 * time.Second
+	// longPath is where a round trip is dear enough to justify a bolder start.
+	longPath = 100 * time.Millisecond
+	// minRate keeps polls flowing whatever is measured: 2 kbit/s.
+	minRate = 250
+)
+
+// Mark is the sender's state at the moment of a poll.
+type Mark struct {
+	Sent    time.Time
+	Octets  uint64 // sent on the lane, under any ticket
+	Packets uint32 // blocks sent under the poll's ticket
+	Rests   uint32 // how often the lane has stood still
+}
+
+// Sample is a receiver's answer to a poll.
+type Sample struct {
+	Mark
+	RoundTrip time.Duration // less the time that the receiver held the poll
+	Arrival   uint32        // microseconds, by the receiver's clock
+	Received  uint32
+}
+
+// span is what happened between two samples.
+type span struct {
+	packets float64
+	loss    float64
+	passage float64 // the rate at which the stream went past the receiver, lost packets included
+	rested  bool    // the sender stood still for part of it, so that passage is too low
+}
+
+func between(from, to *Sample) span {
+	elapsed := max(float64(to.Arrival-from.Arrival), 1) / 1e6
+	s := span{
+		packets: float64(to.Packets - from.Packets),
+		passage: float64(to.Octets-from.Octets) / elapsed,
+		rested:  to.Rests != from.Rests,
+	}
+	if s.packets > 0 {
+		s.loss = max(1-float64(to.Received-from.Received)/s.packets, 0)
+	}
+	return s
+}
+
+// Path learns how fast one receiver can be sent to.
+//
+// It steers by delay. While nothing queues, it raises the limit by growing steps. Once a queue stands,
+// the stream passes at exactly the bottleneck's rate, and the limit is that rate, corrected so as to keep
+// a fixed number of our own octets queued. Holding octets rather than delay is what shares a bottleneck
+// with TCP: neither side can push the other out. Loss counts only where lossJudge shows that it follows the rate.
+type Path struct {
+	// Guest marks a receiver that was picked for its troubles, and so says nothing about the median one.
+	Guest bool
+
+	recent [16]Sample
+	seen   int
+	delay  delayFilter
+	judge  lossJudge
+
+	limit    float64
+	passage  float64
+	lastLoss float64
+
+	capacity float64   // smoothed passage while a queue stood
+	queuedAt time.Time // when one last did; zero until the first
+	queued   int       // samples in a row with a queue
+	stake    float64   // octets of ours to keep in the queue
+	shallow  time.Duration
+}
+
+// NewPath returns a path that starts from the given rate.
+func NewPath(rate float64) *Path {
+	return &Path{limit: rate}
+}
+
+func (p *Path) back(n int) *Sample {
+	return &p.recent[(p.seen-1-n)%len(p.recent)]
+}
+
+// Observe takes the answer to a poll.
+func (p *Path) Observe(now time.Time, s Sample) {
+	if p.seen > 0 && !s.Sent.After(p.back(0).Sent) && s.Octets <= p.back(0).Octets {
+		return // overtaken or repeated
+	}
+	p.recent[p.seen%len(p.recent)] = s
+	p.seen++
+	p.delay.add(now, s.RoundTrip)
+	if verdict := p.judge.observe(now, &s, p.delay.base()); verdict > 0 {
+		p.overflowed(now, verdict)
+	}
+
+	latest, interval, ok := p.latestSpan()
+	if !ok {
+		return
+	}
+	// Where a full queue drops packets, more passes than the bottleneck carries. One bad span may be a mere burst.
+	passage := latest.passage * min(1, (1-min(latest.loss, p.lastLoss))/(1-p.judge.usual(latest.packets)))
+	p.lastLoss = latest.loss
+	if !latest.rested || passage > p.passage {
+		p.passage = passage
+	}
+	// A correction shows after this long, and acting over twice that keeps the loop from swinging.
+	response := 2 * (p.delay.smooth + interval + standingQueue).Seconds()
+	if queue := p.delay.queue(); queue >= p.target()/2 && p.passage*queue.Seconds() >= frame {
+		p.hold(now, queue, response, latest.rested)
+	} else {
+		p.probe(now, passage, response)
+	}
+}
+
+// latestSpan returns the shortest recent stretch that is long enough to show a rate.
+func (p *Path) latestSpan() (s span, length time.Duration, ok bool) {
+	last := p.back(0)
+	for n := 1; n < min(p.seen, len(p.recent)); n++ {
+		s, length = between(p.back(n), last), last.Sent.Sub(p.back(n).Sent)
+		if s.packets >= 16 && length >= 4*time.Millisecond || s.packets >= 2 && length >= 200*time.Millisecond {
+			return s, length, true
+		}
+	}
+	return s, length, s.packets >= 8
+}
+
+// target is the queueing delay to aim for when the bottleneck is ours alone.
+func (p *Path) target() time.Duration {
+	if p.shallow > 0 {
+		return p.shallow + p.delay.jitter
+	}
+	return max(standingQueue, p.delay.base()/16) + p.delay.jitter
+}
+
+func (p *Path) hold(now time.Time, queue time.Duration, response float64, rested bool) {
+	if p.queued == 0 && now.Sub(p.queuedAt) > capacityMemory {
+		p.capacity = p.passage
+	}
+	p.queued++
+	p.queuedAt = now
+	if !rested {
+		p.capacity += (p.passage - p.capacity) / 3
+	}
+	fair := max(min(p.capacity, p.passage)*p.target().Seconds(), 3*frame)
+	// The first samples of a queue still hold the burst that a shaper lets through, so they set nothing lasting.
+	if p.queued > 8 {
+		p.stake = max(p.stake, min(fair, p.passage*queue.Seconds()))
+	}
+	correction := (max(p.stake, fair) - p.passage*queue.Seconds()) / response
+	p.limit = max(p.passage+min(max(correction, -p.passage/2), p.passage/2), minRate)
+}
+
+func (p *Path) probe(now time.Time, passage, response float64) {
+	p.queued = 0
+	step := 1.0
+	if p.delay.base() > longPath {
+		step = 2
+	}
+	if calm := now.Sub(p.queuedAt); !p.queuedAt.IsZero() {
+		first := max(p.target().Seconds()/response, 0.05)
+		step = min(step, first*math.Exp2(min(calm.Seconds()/(response/2), 16)))
+		if calm > 10*capacityMemory {
+			p.shallow = 0
+		}
+	}
+	p.limit = max(p.limit, passage*(1+step))
+}
+
+// overflowed takes the news that our own rate caused loss: the bottleneck's buffer is smaller than our aim.
+func (p *Path) overflowed(now time.Time, capacity float64) {
+	p.capacity, p.queuedAt, p.stake = capacity, now, 0
+	if depth := p.judge.fullDelay - p.delay.base(); depth > time.Millisecond && depth < 2*p.target() {
+		p.shallow = max(depth/2, time.Millisecond)
+	}
+}
+
+// Limit is the rate that this receiver should be sent to now.
+func (p *Path) Limit() float64 {
+	return p.judge.capped(p.limit)
+}
+
+// potential is the rate that the receiver could take. It is a guess on the high side where nothing has queued.
+func (p *Path) potential(now time.Time) float64 {
+	if now.Sub(p.queuedAt) < capacityMemory {
+		return p.judge.capped(p.capacity)
+	}
+	return p.judge.capped(max(4*p.passage, p.limit))
+}
+
+// Measured reports whether the path has seen enough to have a say in the rate.
+func (p *Path) Measured() bool {
+	return p.passage > 0
+}
+
+// RoundTrip is the smoothed round trip, or 0 before the first sample.
+func (p *Path) RoundTrip() time.Duration {
+	return p.delay.smooth
+}
+
+// InFlight is how many octets the network holds on the way to this receiver and back.
+func (p *Path) InFlight() float64 {
+	return p.passage * p.delay.smooth.Seconds()
+}
+
+// RandomLoss is the share of packets that is lost whatever the rate, where that is known.
+func (p *Path) RandomLoss() (share float64, known bool) {
+	return p.judge.random, p.judge.rounds > 0
+}

@@ -1,0 +1,141 @@
+// Package store opens the sender's SQLite database, and creates it on first use.
+package store
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/coherentcast/cfdp"
+)
+
+// Memory is the path of a database that is not kept.
+const Memory = ":memory:"
+
+// version is the user_version that schema.sql sets.
+const version = 1
+
+// lockWait is how long a transaction waits for another process's.
+const lockWait = 2 * time.Second
+
+// DefaultPath returns the database's place in the user's state folder.
+func DefaultPath() (string, error) {
+	dir := os.Getenv("XDG_STATE_HOME")
+	if !filepath.IsAbs(dir) {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return "", fmt.Errorf("no folder for the state file (%w); name a file with --state", err)
+		}
+		dir = filepath.Join(home, ".local", "state")
+	}
+	return filepath.Join(dir, "cfdp", "state.db"), nil
+}
+
+// Open opens the database at path. Several processes may share one.
+func Open(path string) (*sql.DB, error) {
+	db, err := open(path)
+	if err != nil {
+		return nil, fmt.Errorf("state file %s: %w; move it away, or name another with --state", path, err)
+	}
+	return db, nil
+}
+
+func open(path string) (*sql.DB, error) {
+	name := path
+	if path != Memory {
+		if err := createPrivately(path); err != nil {
+			return nil, err
+		}
+		name = (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath()
+	}
+	// Commits are not synced one by one: the log survives a killed process, and receivers repeat what a power cut loses.
+	db, err := sql.Open("sqlite3", fmt.Sprintf("file:%s?_journal_mode=WAL&_synchronous=NORMAL&_txlock=immediate&_busy_timeout=%d",
+		name, lockWait.Milliseconds()))
+	if err != nil {
+		return nil, err
+	}
+	db.SetMaxOpenConns(1)
+	// SQLite does not wait for the lock that turns on the log, which two first users may both want.
+	deadline := time.Now().Add(lockWait)
+	for err = prepare(db); isBusy(err) && time.Now().Before(deadline); err = prepare(db) {
+		time.Sleep(5 * time.Millisecond)
+	}
+	if err != nil {
+		db.Close()
+		return nil, err
+	}
+	return db, nil
+}
+
+func createPrivately(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	// Closing any descriptor of an open database would drop this process's locks on it, so only a new file is opened.
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, os.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+func isBusy(err error) bool {
+	var cause sqlite3.Error
+	return errors.As(err, &cause) && cause.Code == sqlite3.ErrBusy
+}
+
+func prepare(db *sql.DB) error {
+	return InTransaction(db, func(tx *sql.Tx) error {
+		var found, tables int
+		if err := tx.QueryRow(`SELECT user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_user_version`).
+			Scan(&found, &tables); err != nil {
+			return err
+		}
+		switch {
+		case found == version:
+			return nil
+		case found > version:
+			return fmt.Errorf("it has version %d and this program knows %d, so a later release wrote it", found, version)
+		case tables > 0:
+			return errors.New("it is another program's database")
+		}
+		_, err := tx.Exec(cfdp.Schema())
+		return err
+	})
+}
+
+// InTransaction runs work in a transaction, which it commits unless work fails.
+func InTransaction(db *sql.DB, work func(*sql.Tx) error) error {
+	tx, err := db.Begin()
+	if err != nil {
+		return err
+	}
+	if err := work(tx); err != nil {
+		_ = tx.Rollback() // the first error says more
+		return err
+	}
+	return tx.Commit()
+}
+
+// EachRow calls scan for every row that a query returned, and closes the rows.
+func EachRow(rows *sql.Rows, queryErr error, scan func(*sql.Rows) error) error {
+	if queryErr != nil {
+		return queryErr
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if err := scan(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}

@@ -1,0 +1,31 @@
+package nakagg
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// Receipt is how a transfer ended at one receiver.
+type Receipt struct {
+	Ticket   uint32
+	Receiver wire.ReceiverID
+	Host     string
+	Address  netip.Addr
+	Outcome  string
+	Detail   string
+	At       time.Time
+}
+
+// A receipt belongs to the latest transfer with its ticket, which an earlier process may have made.
+// A repeated receipt keeps its first time. One that says something new replaces the old.
+const insertReceipt = `INSERT INTO receipt
+	SELECT id, ?2, ?3, ?4, ?5, ?6, ?7 FROM transfer WHERE ticket = ?1 ORDER BY created DESC LIMIT 1
+	ON CONFLICT DO UPDATE SET host = excluded.host, address = excluded.address, outcome = excluded.outcome,
+		detail = excluded.detail, at = excluded.at
+	WHERE outcome <> excluded.outcome`
+
+func (a *Aggregator) storeReceipt(r Receipt) {
+	a.exec(insertReceipt, r.Ticket, int64(r.Receiver), r.Host, r.Address.String(), r.Outcome, r.Detail, r.At.UnixMilli())
+}

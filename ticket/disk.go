@@ -1,0 +1,109 @@
+package ticket
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"syscall"
+
+	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// Cut is how a file is to be cut into blocks and stripes.
+type Cut struct {
+	BlockSize    int
+	StripeBlocks int
+}
+
+// openFlags has O_NONBLOCK so that opening a named pipe returns, and can be refused.
+const openFlags = os.O_RDONLY | syscall.O_NONBLOCK
+
+// diskFile is Content in a regular file.
+type diskFile struct {
+	*os.File
+	opened version
+}
+
+// version is what tells one state of a file from the next without reading it.
+type version struct {
+	size, modified int64
+	changed        int64 // the inode's change time, which a program cannot set back
+	inode, links   uint64
+}
+
+func (d *diskFile) Check() error {
+	now, err := versionOf(d.File)
+	if err != nil {
+		return err
+	}
+	if now.links != d.opened.links {
+		// Deleting or replacing a file touches its inode, but the open one keeps its bytes.
+		d.opened.links, d.opened.changed = now.links, now.changed
+	}
+	if now != d.opened {
+		return ErrChanged
+	}
+	return nil
+}
+
+// describe makes the ticket for an open file, all but its number and serial. It closes the file if it fails.
+func describe(file *os.File, name string, cut Cut) (t wire.Ticket, content *diskFile, err error) {
+	defer func() {
+		if err != nil {
+			file.Close()
+		}
+	}()
+	content = &diskFile{File: file}
+	if content.opened, err = versionOf(file); err != nil {
+		return t, nil, err
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return t, nil, err
+	}
+	if info.IsDir() {
+		return t, nil, errors.New("it is a folder; name the files in it")
+	}
+	if !info.Mode().IsRegular() {
+		return t, nil, errors.New("it is not a regular file")
+	}
+	t = wire.Ticket{
+		Name: name, Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0,
+		Layout: wire.Layout{Size: content.opened.size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
+	}
+	return t, content, t.Layout.Check()
+}
+
+func number(serial wire.Serial) uint32 {
+	return binary.BigEndian.Uint32(serial[:])
+}
+
+// OpenPush opens a file that is to be pushed under the given name. Every push has a ticket of its own.
+func OpenPush(path, name string, cut Cut) (*File, error) {
+	if err := names.Check(name); err != nil {
+		return nil, fmt.Errorf("cannot send %s: %w", path, err)
+	}
+	file, err := os.OpenFile(path, openFlags, 0)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read %s: %w", path, bare(err))
+	}
+	t, content, err := describe(file, name, cut)
+	if err != nil {
+		return nil, fmt.Errorf("cannot send %s: %w", path, bare(err))
+	}
+	rand.Read(t.Serial[:])
+	t.Number, t.Push = number(t.Serial), true
+	return NewFile(t, content), nil
+}
+
+// bare drops the operation and path from an error, for messages that name the file in their own way.
+func bare(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
+}

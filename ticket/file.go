@@ -1,0 +1,99 @@
+// Package ticket gives files their tickets, and keeps the catalogue of what a server offers.
+//
+// It is a part of package server, which is what programs use.
+package ticket
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/digest"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// ErrChanged says that a file is no longer the version that its ticket names.
+var ErrChanged = errors.New("it changed while it was being sent")
+
+// Content is the bytes behind a ticket.
+type Content interface {
+	io.ReaderAt
+	io.Closer
+	// Check returns ErrChanged if the bytes may differ from those that there were at first.
+	Check() error
+}
+
+// File is one version of one file under its ticket. It hashes each chunk when that is first read,
+// so that sending starts at once and reads the file once.
+type File struct {
+	ticket  wire.Ticket
+	content Content
+	hasher  digest.Hasher
+	hashes  digest.Table
+	hashed  blockmap.Set
+}
+
+// NewFile puts content under a ticket.
+func NewFile(t wire.Ticket, content Content) *File {
+	f := &File{ticket: t, content: content}
+	f.sealIfHashed()
+	return f
+}
+
+// Ticket returns the file's ticket, which is sealed once every chunk has been read.
+func (f *File) Ticket() *wire.Ticket {
+	return &f.ticket
+}
+
+// Close closes the content.
+func (f *File) Close() error {
+	return f.content.Close()
+}
+
+// Read fills at least the blocks from first up to end of a stripe, at their places in buf, which has room for
+// a whole stripe. A short last block is padded with zeros.
+func (f *File) Read(stripe uint32, first, end int, buf []byte) error {
+	layout := f.ticket.Layout
+	fresh := !f.hashed.Has(uint64(stripe))
+	if fresh {
+		first, end = 0, layout.Blocks(stripe)
+	}
+	from, to := first*layout.BlockSize, min(end*layout.BlockSize, layout.ChunkLen(stripe))
+	n, err := f.content.ReadAt(buf[from:to], layout.Offset(stripe)+int64(from))
+	// Checked after the read: whatever was read before a change shows is of the old version.
+	if changed := f.content.Check(); changed != nil {
+		err = changed
+	} else if n == to-from {
+		err = nil
+	}
+	if err != nil {
+		return fmt.Errorf("reading %s: %w", f.ticket.Name, err)
+	}
+	clear(buf[to : end*layout.BlockSize])
+	if fresh {
+		f.hashes.Set(stripe, f.hasher.Chunk(buf[:to]))
+		f.hashed.Add(blockmap.One(uint64(stripe)))
+		f.sealIfHashed()
+	}
+	return nil
+}
+
+func (f *File) sealIfHashed() {
+	if layout := f.ticket.Layout; f.hashed.Len() == uint64(layout.Stripes()) {
+		f.ticket.Root, f.ticket.Sealed = f.hashes.Root(layout), true
+	}
+}
+
+// Digest returns a chunk's hash, if the chunk has been read.
+func (f *File) Digest(stripe uint32) (wire.Hash, bool) {
+	return f.hashes.Get(stripe), f.hashed.Has(uint64(stripe))
+}
+
+// Unread returns the first stripe that has yet to be read for the ticket to be sealed.
+func (f *File) Unread() (stripe uint32, ok bool) {
+	for gap := range f.hashed.Gaps(f.ticket.Layout.All()) {
+		return uint32(gap.First), true
+	}
+	return 0, false
+}
