@@ -1,0 +1,215 @@
+// Package client receives files: Get asks a server for one, Listen takes what is pushed, and List shows what
+// servers offer. A file has its final name only once it is whole, verified and synced.
+//
+// The package needs no cgo.
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// Errors that callers may want to tell apart, with errors.Is.
+var (
+	ErrNoServer   = receiver.ErrNoServer
+	ErrNoSuchName = receiver.ErrNoSuchName
+	ErrStalled    = receiver.ErrStalled // nothing new arrived for Config.Timeout
+	ErrSkipped    = receiver.ErrSkipped // the file exists, and OnExists is Skip
+)
+
+const (
+	defaultTimeout  = 30 * time.Second
+	defaultPatience = 3 * time.Second
+)
+
+// Config says where to find senders and how to behave. The zero value works on most networks.
+type Config struct {
+	Server    string     // host or host:port to ask; empty finds servers by multicast
+	Interface string     // names or addresses, with commas between; empty is every one that can multicast
+	Group     netip.Addr // default 239.255.12.35
+	Port      uint16     // the servers' control port, default 6120
+	DataPort  uint16     // default 6121
+	NoOffload bool       // do not let the kernel merge packets
+
+	// Timeout is how long to go without progress, or without an answer from any server.
+	// The default is 30 seconds for the one and 3 for the other.
+	Timeout time.Duration
+	// Name is what senders' reports call this machine. The default is its host name.
+	Name string
+	// SimulatedLoss is the share of arriving packets to throw away, for rehearsals.
+	SimulatedLoss float64
+
+	Logger *slog.Logger // nil logs nothing
+	// OnEvent is told what happens to each file. Calls come one at a time, and reception goes on meanwhile.
+	OnEvent func(Event)
+}
+
+// EventKind says what an Event reports.
+type EventKind string
+
+// The kinds of event. Later releases may add more.
+const (
+	Ready    EventKind = "ready" // Listen can hear senders
+	Started  EventKind = "start"
+	Progress EventKind = "progress"
+	Done     EventKind = "done" // the verified file is in place
+	Skipped  EventKind = "skipped"
+	Failed   EventKind = "failed"
+)
+
+// Event is news about one file.
+type Event struct {
+	Kind EventKind
+	File
+	Err error // with Failed and Skipped
+}
+
+// File describes a file that is being received, or has been.
+type File struct {
+	Name      string // as the sender gave it
+	Path      string // on this machine; set once it is there
+	Size      int64
+	Received  int64
+	Ticket    uint32
+	Server    netip.AddrPort
+	Elapsed   time.Duration
+	Loss      float64 // the share of packets that did not arrive, where the sender polls
+	HostDrops int     // packets that reached this machine and were dropped in it
+}
+
+// Get fetches one file. If dest is empty or a folder, the file goes there under the last part of its name.
+// An existing file is replaced, once the new one is verified.
+func Get(ctx context.Context, config Config, name, dest string) (File, error) {
+	name = strings.TrimPrefix(filepath.ToSlash(name), "./")
+	if err := names.Check(name); err != nil {
+		return File{}, err
+	}
+	dir, base := filepath.Split(dest)
+	if info, err := os.Stat(dest); base == "" || err == nil && info.IsDir() {
+		dir, base = dest, path.Base(name)
+	}
+	s, err := openSession(config, false)
+	if err != nil {
+		return File{}, err
+	}
+	defer s.close()
+	root, err := sink.OpenFolder(cmp.Or(dir, "."))
+	if err != nil {
+		return File{}, err
+	}
+	defer root.Close()
+
+	var got File
+	s.accept = func(t *wire.Ticket) (*sink.File, error) { return sink.NewFile(root, base, t, sink.Replace), nil }
+	s.ended = func(file File, err error) {
+		if got = file; !errors.Is(err, receiver.ErrSuperseded) {
+			s.finish(err)
+		}
+	}
+	s.ask(name, func(_ []receiver.Offer, err error) { s.finish(err) })
+	if err := s.run(ctx); err != nil {
+		return got, fmt.Errorf("%s: %w", name, s.advise(err))
+	}
+	return got, nil
+}
+
+// OnExists says what Listen does when a file's name is taken.
+type OnExists int
+
+// The choices. Rename gives the new file a numbered name, such as "notes (1).txt".
+const (
+	Rename  = OnExists(sink.Rename)
+	Replace = OnExists(sink.Replace)
+	Skip    = OnExists(sink.Skip)
+)
+
+// ListenOptions says what Listen takes.
+type ListenOptions struct {
+	Count    int  // return after this many pushes; 0 goes on until the context ends
+	Silent   bool // send nothing at all
+	OnExists OnExists
+}
+
+// Listen receives pushed files into a folder, which it makes if need be. With a Count it returns
+// the first failure; without one, failures go to OnEvent and it carries on.
+func Listen(ctx context.Context, config Config, dir string, options ListenOptions) error {
+	s, err := openSession(config, options.Silent)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	root, err := sink.OpenFolder(dir)
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+
+	taken, ended := 0, 0
+	var failure error
+	s.accept = func(t *wire.Ticket) (*sink.File, error) {
+		if options.Count > 0 && taken == options.Count {
+			return nil, nil
+		}
+		taken++
+		name, err := sink.LocalName(t.Name)
+		if err != nil {
+			return nil, err
+		}
+		return sink.NewFile(root, name, t, sink.OnExists(options.OnExists)), nil
+	}
+	s.ended = func(file File, err error) {
+		if err != nil && failure == nil && !errors.Is(err, ErrSkipped) {
+			failure = fmt.Errorf("%s: %w", file.Name, s.advise(err))
+		}
+		if ended++; ended == options.Count {
+			s.finish(failure)
+		}
+	}
+	s.receiver.Listen()
+	s.notify(Event{Kind: Ready})
+	return s.run(ctx)
+}
+
+// Entry is a file that a server offers.
+type Entry struct {
+	Name     string
+	Size     int64
+	Modified time.Time
+	Server   netip.AddrPort
+}
+
+// List returns what the servers offer, in order of name.
+func List(ctx context.Context, config Config) ([]Entry, error) {
+	s, err := openSession(config, false)
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	var entries []Entry
+	s.ask("", func(offers []receiver.Offer, err error) {
+		for _, o := range offers {
+			entries = append(entries, Entry{o.Name, o.Size, o.Modified, o.Server})
+		}
+		s.finish(err)
+	})
+	if err := s.run(ctx); err != nil {
+		return nil, s.advise(err)
+	}
+	slices.SortStableFunc(entries, func(a, b Entry) int { return strings.Compare(a.Name, b.Name) })
+	return entries, nil
+}

@@ -1,0 +1,226 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	cryptorand "crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/queue"
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/internal/wire/native"
+)
+
+const progressEvery = 200 * time.Millisecond
+
+var errStopped = errors.New("the receiver was stopped")
+
+// session runs a receiver on real sockets, the real clock and a real disk. One goroutine reads each socket,
+// one does the disk's work and one tells the caller of events, so that neither of the last two can stall a read.
+type session struct {
+	config Config
+	link   *link
+	tasks  *queue.Queue[*receiver.Task]
+	events *queue.Queue[Event]
+	wake   queue.Bell
+
+	// accept and ended are what Get and Listen differ in. They run under mu.
+	accept func(*wire.Ticket) (*sink.File, error)
+	ended  func(File, error)
+
+	mu       sync.Mutex
+	receiver *receiver.Receiver
+	random   *rand.Rand
+	started  map[uint32]time.Time
+	finished bool
+	result   error
+}
+
+func openSession(config Config, silent bool) (*session, error) {
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	if config.Name == "" {
+		config.Name, _ = os.Hostname() // a receipt has the address as well
+	}
+	codec := new(native.Codec)
+	link, err := openLink(config, codec, silent)
+	if err != nil {
+		return nil, err
+	}
+	var seed [32]byte
+	cryptorand.Read(seed[:])
+	s := &session{
+		config: config, link: link, tasks: queue.New[*receiver.Task](), events: queue.New[Event](), wake: queue.NewBell(),
+		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
+	}
+	s.receiver = receiver.New(receiver.Config{
+		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: silent,
+		Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
+	})
+	return s, nil
+}
+
+func (s *session) close() {
+	s.link.close()
+}
+
+func (s *session) ask(name string, done func([]receiver.Offer, error)) {
+	s.receiver.Ask(time.Now(), receiver.Query{
+		Name: name, OneServer: s.link.server.IsValid(), Patience: cmp.Or(s.config.Timeout, defaultPatience), Done: done,
+	})
+}
+
+// finish sets the result. The session ends once the receiver has tidied up and sent its receipts.
+func (s *session) finish(result error) {
+	if !s.finished {
+		s.finished, s.result = true, result
+		s.wake.Ring()
+	}
+}
+
+func (s *session) notify(e Event) {
+	if s.config.OnEvent != nil {
+		s.events.Put(e)
+	}
+}
+
+func (s *session) run(ctx context.Context) error {
+	var routines sync.WaitGroup
+	for _, conn := range s.link.conns() {
+		routines.Go(func() { s.read(conn) })
+	}
+	routines.Go(s.work)
+	routines.Go(func() {
+		for e := range s.events.All() {
+			s.config.OnEvent(e)
+		}
+	})
+	defer context.AfterFunc(ctx, s.wake.Ring)()
+
+	var progressAt time.Time
+	for {
+		deadline, over := s.step(ctx, &progressAt)
+		if over {
+			break
+		}
+		s.wake.Wait(deadline)
+	}
+	s.link.close()
+	s.tasks.Close()
+	s.events.Close()
+	routines.Wait()
+	return s.result
+}
+
+func (s *session) step(ctx context.Context, progressAt *time.Time) (deadline time.Time, over bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	if ctx.Err() != nil && !s.receiver.Committing() {
+		s.finish(context.Cause(ctx))
+	}
+	if s.finished {
+		s.receiver.Stop(now, errStopped)
+	}
+	deadline = s.receiver.Tick(now)
+	if len(s.receiver.Transfers()) > 0 {
+		if !now.Before(*progressAt) {
+			*progressAt = now.Add(progressEvery)
+			s.reportProgress()
+		}
+		if progressAt.Before(deadline) {
+			deadline = *progressAt
+		}
+	}
+	return deadline, s.finished && s.receiver.Settled()
+}
+
+func (s *session) reportProgress() {
+	if s.events.Len() > 0 {
+		return // the caller is behind, and old progress is of no use to it
+	}
+	for _, t := range s.receiver.Transfers() {
+		s.notify(Event{Kind: Progress, File: s.describe(t)})
+	}
+}
+
+func (s *session) work() {
+	var worker receiver.Worker
+	for task := range s.tasks.All() {
+		worker.Do(task)
+		s.mu.Lock()
+		sooner := s.receiver.Done(time.Now(), task)
+		s.mu.Unlock()
+		if sooner {
+			s.wake.Ring()
+		}
+	}
+}
+
+func (s *session) describe(t *receiver.Transfer) File {
+	ticket := t.Ticket()
+	file := File{
+		Name: ticket.Name, Size: ticket.Layout.Size, Received: t.Progress(), Ticket: ticket.Number, Server: t.Server(),
+		Loss: t.Loss(), HostDrops: int(s.receiver.HostDrops),
+	}
+	if started, ok := s.started[ticket.Number]; ok {
+		file.Elapsed = time.Since(started)
+	}
+	return file
+}
+
+// Send implements receiver.Host.
+func (s *session) Send(m wire.Message, to netip.AddrPort) {
+	s.link.send(m, to)
+}
+
+// Run implements receiver.Host.
+func (s *session) Run(task *receiver.Task) {
+	s.tasks.Put(task)
+}
+
+// Accept implements receiver.Host.
+func (s *session) Accept(t *wire.Ticket, from netip.AddrPort) (receiver.Sink, error) {
+	file, err := s.accept(t)
+	if file == nil {
+		return nil, err
+	}
+	s.started[t.Number] = time.Now()
+	s.notify(Event{Kind: Started, File: File{Name: t.Name, Size: t.Layout.Size, Ticket: t.Number, Server: from}})
+	return file, nil
+}
+
+// Ended implements receiver.Host.
+func (s *session) Ended(t *receiver.Transfer, err error) {
+	e := Event{Kind: Failed, File: s.describe(t), Err: s.advise(err)}
+	delete(s.started, e.Ticket)
+	if err == nil {
+		e.Kind, e.Path = Done, t.Sink().(*sink.File).Path()
+	} else if errors.Is(err, ErrSkipped) {
+		e.Kind = Skipped
+	}
+	s.notify(e)
+	s.ended(e.File, err)
+}
+
+// advise adds the next step to the errors that the protocol can only name.
+func (s *session) advise(err error) error {
+	switch {
+	case errors.Is(err, ErrNoServer):
+		return fmt.Errorf("%w %s", err, s.link.searchAdvice())
+	case errors.Is(err, ErrNoSuchName):
+		return fmt.Errorf("%w; 'cfdpcln ls' shows what is offered", err)
+	case errors.Is(err, ErrStalled):
+		return fmt.Errorf("%w; check that the sender is running, and that multicast to %v reaches this machine",
+			err, s.link.network.Data)
+	}
+	return err
+}

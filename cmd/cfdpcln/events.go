@@ -1,0 +1,70 @@
+package main
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/coherentcast/cfdp/client"
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+type fileEvent struct {
+	Event     client.EventKind `json:"event"`
+	Name      string           `json:"name"`
+	Path      string           `json:"path,omitempty"`
+	Size      int64            `json:"size"`
+	Ticket    uint32           `json:"ticket"`
+	Server    string           `json:"server"`
+	Seconds   float64          `json:"seconds"`
+	Loss      float64          `json:"loss"`
+	HostDrops int              `json:"host_drops"`
+	Error     string           `json:"error,omitempty"`
+}
+
+// show tells scripts and people of an event. A failure's words are left to the command, which may end with them.
+func show(out *cli.Output, e client.Event) {
+	key, name := fmt.Sprint(e.Ticket), cli.Printable(e.Name)
+	if e.Kind == client.Progress {
+		out.Progress(key, name, e.Received, e.Size)
+		return
+	}
+	emit(out, e)
+	out.Finish(key)
+	switch e.Kind {
+	case client.Started:
+		out.Printf("receiving %s (%s) from %v", name, cli.FormatSize(e.Size), e.Server.Addr())
+	case client.Skipped:
+		out.Printf("%s", cli.Printable(e.Err.Error()))
+	case client.Done:
+		out.Printf("%s verified: %s in %s, %s%s", cli.Printable(e.Path), cli.FormatSize(e.Size), cli.FormatDuration(e.Elapsed),
+			cli.FormatRate(8*float64(e.Size)/max(e.Elapsed.Seconds(), 1e-3)), losses(e.File))
+	}
+}
+
+func losses(f client.File) (text string) {
+	if f.Loss >= 0.001 {
+		text = fmt.Sprintf("; %.1f%% of packets were lost and made up for", 100*f.Loss)
+	}
+	if f.HostDrops > 0 {
+		text += fmt.Sprintf("; %d were dropped in this machine, not the network", f.HostDrops)
+	}
+	return text
+}
+
+// emit does not stop a transfer for a script that has stopped reading.
+func emit(out *cli.Output, e client.Event) {
+	if e.Kind == client.Ready {
+		_ = cli.Emit(out, struct {
+			Event client.EventKind `json:"event"`
+		}{e.Kind})
+		return
+	}
+	event := fileEvent{
+		Event: e.Kind, Name: e.Name, Path: e.Path, Size: e.Size, Ticket: e.Ticket, Server: e.Server.String(),
+		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops,
+	}
+	if e.Err != nil {
+		event.Error = e.Err.Error()
+	}
+	_ = cli.Emit(out, event)
+}

@@ -1,0 +1,34 @@
+package main
+
+import (
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/client"
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+func getCommand(o *options) *ucli.Command {
+	var dest string
+	return &ucli.Command{
+		Name: "get", Usage: "fetch a file, sharing the transfer with everyone else who wants it", ArgsUsage: "NAME",
+		Flags: []ucli.Flag{
+			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &dest,
+				Usage: "the file or folder to write, as a `PATH`", DefaultText: "this folder"},
+			o.serverFlag(),
+		},
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Fetch into this folder", Command: "cfdpcln get image.iso"},
+			cli.Example{Purpose: "Name the server and the destination", Command: "cfdpcln get boot/root.img --server 192.0.2.1 -o /srv/root.img"},
+		),
+		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
+			if call.NArg() != 1 {
+				return cli.Usagef("get takes one name, and has %d; 'cfdpcln ls' shows what is offered", call.NArg())
+			}
+			if dest == "-" {
+				return cli.Usagef("-o - is not supported; name a file")
+			}
+			_, err := client.Get(call.Context, o.config(out), call.Args().First(), dest)
+			return err
+		}),
+	}
+}

@@ -1,0 +1,61 @@
+package main
+
+import (
+	"math"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/client"
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+var onExistsChoices = map[string]client.OnExists{"rename": client.Rename, "replace": client.Replace, "skip": client.Skip}
+
+func listenCommand(o *options) *ucli.Command {
+	var dir, onExists string
+	var listen client.ListenOptions
+	return &ucli.Command{
+		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send'",
+		Flags: []ucli.Flag{
+			&ucli.StringFlag{Name: "dir", Destination: &dir, Usage: "the `FOLDER` to receive into"},
+			cli.Count("count", &listen.Count, 1, math.MaxInt32, "exit after `N` pushes", "listen until stopped"),
+			&ucli.BoolFlag{Name: "silent", Destination: &listen.Silent, Usage: "send nothing at all, as on a one-way link"},
+			&ucli.StringFlag{Name: "on-exists", Value: "rename", Destination: &onExists,
+				Usage: "if the name is taken, `CHOICE` is rename, replace or skip"},
+		},
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
+			cli.Example{Purpose: "Take one file from a one-way link", Command: "cfdpcln listen --dir in --silent --count 1"},
+		),
+		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
+			var known bool
+			switch listen.OnExists, known = onExistsChoices[onExists]; {
+			case !known:
+				return cli.Usagef("--on-exists is %q; want rename, replace or skip", onExists)
+			case dir == "" || call.NArg() > 0:
+				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into")
+			}
+			return runListen(call, out, o.config(out), dir, listen)
+		}),
+	}
+}
+
+func runListen(call *ucli.Context, out *cli.Output, config client.Config, dir string, listen client.ListenOptions) error {
+	cutShort := false
+	config.OnEvent = func(e client.Event) {
+		show(out, e)
+		switch {
+		case e.Kind == client.Ready:
+			out.Printf("listening; files go to %s", dir)
+		case e.Kind == client.Failed && call.Err() != nil:
+			cutShort = true
+		case e.Kind == client.Failed && listen.Count != 1: // the only one's failure is the command's own
+			out.Errorf("%s: %s", cli.Printable(e.Name), cli.Printable(e.Err.Error()))
+		}
+	}
+	err := client.Listen(call.Context, config, dir, listen)
+	if call.Err() != nil && listen.Count == 0 && !cutShort {
+		return nil // being stopped is how such a listener ends
+	}
+	return err
+}

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"slices"
+	"time"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/client"
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+type entryEvent struct {
+	Event    string `json:"event"`
+	Name     string `json:"name"`
+	Size     int64  `json:"size"`
+	Modified string `json:"modified"`
+	Server   string `json:"server"`
+}
+
+func listCommand(o *options) *ucli.Command {
+	return &ucli.Command{
+		Name: "ls", Usage: "list what the servers offer", Flags: []ucli.Flag{o.serverFlag()},
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Ask every server on the network", Command: "cfdpcln ls"},
+			cli.Example{Purpose: "Ask one, for a script", Command: "cfdpcln ls --server 192.0.2.1 --json"},
+		),
+		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
+			if call.NArg() > 0 {
+				return cli.Usagef("ls takes no arguments; name a server with --server")
+			}
+			entries, err := client.List(call.Context, o.config(out))
+			if err != nil {
+				return err
+			}
+			return showEntries(out, entries)
+		}),
+	}
+}
+
+func showEntries(out *cli.Output, entries []client.Entry) error {
+	if len(entries) == 0 {
+		out.Printf("the server offers no files")
+	}
+	several := slices.ContainsFunc(entries, func(e client.Entry) bool { return e.Server != entries[0].Server })
+	for _, e := range entries {
+		where := ""
+		if several {
+			where = "  (" + e.Server.String() + ")"
+		}
+		out.Resultf("%10s  %s  %s%s", cli.FormatSize(e.Size), e.Modified.Format("2006-01-02 15:04"), cli.Printable(e.Name), where)
+		if err := cli.Emit(out, entryEvent{"file", e.Name, e.Size, e.Modified.UTC().Format(time.RFC3339), e.Server.String()}); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/server"
+)
+
+const progressEvery = 200 * time.Millisecond
+
+type servingEvent struct {
+	Event string `json:"event"`
+	Dir   string `json:"dir"`
+}
+
+type receiptEvent struct {
+	Event   string         `json:"event"`
+	Name    string         `json:"name"`
+	Ticket  uint32         `json:"ticket"`
+	Host    string         `json:"host"`
+	Address string         `json:"address"`
+	Outcome server.Outcome `json:"outcome"`
+	Detail  string         `json:"detail,omitempty"`
+}
+
+type sentEvent struct {
+	Event       string  `json:"event"`
+	Name        string  `json:"name"`
+	Ticket      uint32  `json:"ticket"`
+	Size        int64   `json:"size"`
+	Seconds     float64 `json:"seconds"`
+	SentBytes   int64   `json:"sent_bytes"`
+	RepairBytes int64   `json:"repair_bytes"`
+	Delivered   int     `json:"delivered"`
+	Failed      int     `json:"failed"`
+	Expected    int     `json:"expected,omitempty"`
+	Error       string  `json:"error,omitempty"`
+}
+
+// emit does not stop a transfer for a script that has stopped reading.
+func emit[Event any](out *cli.Output, event Event) {
+	_ = cli.Emit(out, event)
+}
+
+func showReceipt(out *cli.Output, r server.Receipt) {
+	emit(out, receiptEvent{"receipt", r.Name, r.Ticket, r.Host, r.Address.String(), r.Outcome, r.Detail})
+	who, detail := r.Address.String(), ""
+	if r.Host != "" {
+		who = fmt.Sprintf("%s (%s)", cli.Printable(r.Host), who)
+	}
+	if r.Detail != "" {
+		detail = ": " + cli.Printable(r.Detail)
+	}
+	out.Resultf("%-9s  %s  %s%s", r.Outcome, cli.Printable(r.Name), who, detail)
+}
+
+func showResult(out *cli.Output, r server.Result, options server.PushOptions, err error) {
+	out.Finish(fmt.Sprint(r.Ticket))
+	for _, receipt := range r.Receipts {
+		if receipt.Outcome == server.Silent {
+			showReceipt(out, receipt)
+		}
+	}
+	event := sentEvent{
+		Event: "sent", Name: r.Name, Ticket: r.Ticket, Size: r.Size, Seconds: float64(r.Elapsed.Milliseconds()) / 1000,
+		SentBytes: r.Sent, RepairBytes: r.SentRepair, Delivered: r.Delivered, Failed: r.Failed, Expected: options.Expect,
+	}
+	if err != nil {
+		event.Error = err.Error()
+	}
+	emit(out, event)
+	who := fmt.Sprintf("%d of %d confirmed", r.Delivered, max(options.Expect, len(r.Receipts)))
+	if options.OneWay {
+		who = "one-way, so unconfirmed"
+	}
+	out.Printf("%s (%s): %s; sent %s in %s", cli.Printable(r.Name), cli.FormatSize(r.Size), who,
+		cli.FormatSize(r.Sent), cli.FormatDuration(r.Elapsed))
+}
+
+// showProgress keeps a bar for each active transfer, over that many passes, until the returned function is called.
+func showProgress(out *cli.Output, s *server.Server, passes int) (stop func()) {
+	quit, done := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(done)
+		ticker := time.NewTicker(progressEvery)
+		defer ticker.Stop()
+		// What a transfer had sent when its bar began: a pulled file goes round again for each latecomer.
+		bars := map[uint32]int64{}
+		for {
+			select {
+			case <-quit:
+				return
+			case <-ticker.C:
+				bars = updateBars(out, s.Transfers(), bars, int64(passes))
+			}
+		}
+	}()
+	return func() {
+		close(quit)
+		<-done
+	}
+}
+
+func updateBars(out *cli.Output, transfers []server.Status, bars map[uint32]int64, passes int64) map[uint32]int64 {
+	active := map[uint32]int64{}
+	for _, t := range transfers {
+		total := t.Size * passes
+		if !t.Active || total == 0 {
+			continue
+		}
+		start, shown := bars[t.Ticket]
+		if !shown {
+			start = max(t.Passed-1, 0) / total * total
+		}
+		active[t.Ticket] = start
+		out.Progress(fmt.Sprint(t.Ticket), cli.Printable(t.Name), min(t.Passed-start, total), total)
+	}
+	for ticket := range bars {
+		if _, still := active[ticket]; !still {
+			out.Finish(fmt.Sprint(ticket))
+		}
+	}
+	return active
+}

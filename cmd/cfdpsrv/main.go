@@ -1,0 +1,62 @@
+// Command cfdpsrv sends files to any number of machines at once.
+package main
+
+import (
+	"os"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/server"
+)
+
+// minRate is the least at which receivers hear a packet often enough not to give up.
+const minRate = 2000
+
+func main() {
+	os.Exit(cli.Run(newApp(), os.Args))
+}
+
+// options holds the flags that more than one command takes.
+type options struct {
+	cli.Common
+	rate      cli.Rate
+	blockSize int
+	ttl       int
+	state     string
+}
+
+func newApp() *ucli.App {
+	o := new(options)
+	return &ucli.App{
+		Name: "cfdpsrv", Usage: "send a file once, and any number of machines have it, verified", Version: cli.Version(),
+		Flags: append(o.Flags("fail a push that is not done after this `DURATION`", "none"),
+			&ucli.GenericFlag{Name: "rate", Value: &o.rate, DefaultText: "found from the receivers",
+				Usage: "never exceed this `RATE`, in bits a second on the wire, such as 100M",
+				Action: func(*ucli.Context, any) error {
+					if o.rate != 0 && o.rate < minRate {
+						return cli.Usagef("--rate is %d bits a second; want at least 2k (100 Mbit/s is 100M)", o.rate)
+					}
+					return nil
+				}},
+			cli.Count("block-size", &o.blockSize, wire.MinBlockSize, wire.MaxBlockSize, "`OCTETS` of the file in each packet", "1408"),
+			cli.Count("ttl", &o.ttl, 1, 255, "let multicast travel `N` hops", "1"),
+			&ucli.StringFlag{Name: "state", Destination: &o.state, Usage: "the SQLite `FILE` for requests and receipts",
+				DefaultText: "~/.local/state/cfdp/state.db"},
+		),
+		Commands: []*ucli.Command{serveCommand(o), sendCommand(o)},
+		CustomAppHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Let machines fetch what is in a folder", Command: "cfdpsrv serve /srv/images"},
+			cli.Example{Purpose: "Push a file to 30 listeners", Command: "cfdpsrv send --expect 30 slides.pdf"},
+		),
+	}
+}
+
+func (o *options) config(out *cli.Output) server.Config {
+	return server.Config{
+		Interface: o.Interface, Group: o.Group.Addr, Port: uint16(o.Port), DataPort: uint16(o.DataPort), NoOffload: o.NoOffload,
+		Rate: int64(o.rate), BlockSize: o.blockSize, TTL: o.ttl, State: o.state,
+		Logger: out.Logger(), OnReceipt: func(r server.Receipt) { showReceipt(out, r) },
+	}
+}

@@ -1,0 +1,97 @@
+package cli
+
+import (
+	"errors"
+	"net/netip"
+	"runtime/debug"
+	"strconv"
+
+	ucli "github.com/urfave/cli/v2"
+)
+
+// Port is a flag value from 1 to 65535. Zero stands for the default.
+type Port uint16
+
+// Set parses text.
+func (p *Port) Set(text string) error {
+	n, err := strconv.ParseUint(text, 10, 16)
+	if err != nil || n == 0 {
+		return errors.New("want a port from 1 to 65535")
+	}
+	*p = Port(n)
+	return nil
+}
+
+func (p Port) String() string { return strconv.Itoa(int(p)) }
+
+// Group is a flag value that holds a multicast address.
+type Group struct{ netip.Addr }
+
+// Set parses text.
+func (g *Group) Set(text string) (err error) {
+	if g.Addr, err = netip.ParseAddr(text); err != nil || !g.IsMulticast() {
+		return errors.New("want a multicast address, such as 239.255.12.35")
+	}
+	return nil
+}
+
+// Common holds the flags that both programs take.
+type Common struct {
+	Interface string
+	Group     Group
+	Port      Port
+	DataPort  Port
+	NoOffload bool
+	Timeout   Duration
+	json      bool
+	quiet     bool
+}
+
+// Flags returns the flags that fill c in. What --timeout means is the program's to say.
+func (c *Common) Flags(timeoutUsage, timeoutDefault string) []ucli.Flag {
+	return []ucli.Flag{
+		&ucli.StringFlag{Name: "interface", Destination: &c.Interface, DefaultText: "all that can multicast",
+			Usage: "use only these interfaces: `NAMES` or addresses, with commas between"},
+		&ucli.GenericFlag{Name: "group", Value: &c.Group, DefaultText: "239.255.12.35", Usage: "the multicast group's `ADDRESS`"},
+		&ucli.GenericFlag{Name: "port", Value: &c.Port, DefaultText: "6120", Usage: "the UDP `PORT` that senders listen on"},
+		&ucli.GenericFlag{Name: "data-port", Value: &c.DataPort, DefaultText: "6121", Usage: "the UDP `PORT` that receivers listen on"},
+		&ucli.GenericFlag{Name: "timeout", Value: &c.Timeout, DefaultText: timeoutDefault, Usage: timeoutUsage},
+		&ucli.BoolFlag{Name: "no-offload", Destination: &c.NoOffload, Usage: "turn off UDP segmentation offload, for drivers that get it wrong"},
+		&ucli.BoolFlag{Name: "json", Destination: &c.json, Usage: "print one JSON object a line on standard output"},
+		&ucli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Destination: &c.quiet, Usage: "print only results and errors"},
+	}
+}
+
+// Action gives an action the Output that the flags ask for. With --json, a failure is an event too.
+func (c *Common) Action(action func(*ucli.Context, *Output) error) ucli.ActionFunc {
+	return func(call *ucli.Context) error {
+		out := NewOutput(OutputConfig{JSON: c.json, Quiet: c.quiet, Stdout: call.App.Writer, Stderr: call.App.ErrWriter})
+		defer out.Close()
+		err := action(call, out)
+		if err != nil {
+			_ = Emit(out, struct { // standard error says it as well
+				Event string `json:"event"`
+				Error string `json:"error"`
+			}{"error", err.Error()})
+		}
+		return err
+	}
+}
+
+// Count is a flag that takes a whole number within bounds.
+func Count(name string, into *int, least, most int, usage, byDefault string) ucli.Flag {
+	return &ucli.IntFlag{Name: name, Destination: into, Usage: usage, DefaultText: byDefault, Action: func(_ *ucli.Context, n int) error {
+		if n < least || n > most {
+			return Usagef("--%s is %d; want %d to %d", name, n, least, most)
+		}
+		return nil
+	}}
+}
+
+// Version is the version that the Go toolchain recorded in this program.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(unknown)"
+}

@@ -1,0 +1,64 @@
+package receiver
+
+import "cmp"
+
+// defaultMemory holds some seconds of a satellite link's unfinished stripes, and keeps the process under 64 MiB.
+const defaultMemory = 28 << 20
+
+// pool hands out stripe buffers within a budget. Unfinished stripes may hold three quarters of it;
+// the rest is always there for data on its way to the disk.
+type pool struct {
+	budget int
+	lent   int
+	open   int // the part of lent that unfinished stripes hold
+	free   [][]byte
+}
+
+func newPool(budget int) pool {
+	return pool{budget: cmp.Or(budget, defaultMemory)}
+}
+
+// room is how much more can be taken in.
+func (p *pool) room() int {
+	return max(p.budget-p.lent, 0)
+}
+
+// forStripe returns a buffer for an unfinished stripe, or nil if that must be kept on disk.
+func (p *pool) forStripe(size int, must bool) []byte {
+	if !must && (size > p.room() || p.open+size > p.budget/4*3) {
+		return nil
+	}
+	p.open += size
+	return p.lend(size)
+}
+
+// closeStripe says that a buffer from forStripe no longer holds an unfinished stripe.
+func (p *pool) closeStripe(buf []byte) {
+	p.open -= len(buf)
+}
+
+// forJournal returns a buffer for data on its way to the disk, or nil if the disk is too far behind.
+func (p *pool) forJournal(size int) []byte {
+	if size > p.room() && p.lent > p.open {
+		return nil
+	}
+	return p.lend(size)
+}
+
+func (p *pool) lend(size int) []byte {
+	p.lent += size
+	// The buffer that was freed last is the likeliest to be in the processor's cache.
+	for n := len(p.free); n > 0; n-- {
+		buf := p.free[n-1]
+		p.free[n-1], p.free = nil, p.free[:n-1]
+		if len(buf) == size {
+			return buf
+		}
+	}
+	return make([]byte, size)
+}
+
+func (p *pool) release(buf []byte) {
+	p.lent -= len(buf)
+	p.free = append(p.free, buf)
+}

@@ -1,0 +1,95 @@
+package receiver
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const (
+	receiptTries = 8
+	receiptGap   = 50 * time.Millisecond
+	// remindGap is the least time between receipts that are prompted by a ticket which is still being announced.
+	remindGap = 2 * time.Second
+)
+
+// receipt is the memory of a transfer that has ended.
+type receipt struct {
+	message wire.Receipt
+	serial  wire.Serial
+	server  netip.AddrPort
+	acked   bool
+	tries   int
+	sendAt  time.Time
+	gap     time.Duration
+}
+
+func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
+	rc := &receipt{
+		message: wire.Receipt{Ticket: t.ticket.Number, Receiver: r.id, Host: r.config.Name},
+		serial:  t.ticket.Serial, server: t.server, acked: t.mute(),
+		tries: receiptTries, sendAt: now, gap: receiptGap + t.poll.RoundTrip*5/4,
+	}
+	if t.err != nil {
+		rc.message.Outcome, rc.message.Detail = wire.Failed, t.err.Error()
+		rc.tries = receiptTries / 2
+	}
+	if errors.Is(t.err, ErrSkipped) {
+		rc.message.Outcome = wire.Skipped
+	}
+	// A whole group finishes in the same instant. The sender waits on its pilots, so they speak at once.
+	if !t.pilot {
+		rc.sendAt = now.Add(r.within(time.Duration(t.poll.Audience) * spacing))
+	}
+	if !rc.acked {
+		r.unacked = append(r.unacked, rc)
+	}
+	// After a stall the ticket may come back, and is then worth another try.
+	if !errors.Is(t.err, ErrStalled) {
+		r.finished = append(r.finished[max(len(r.finished)+1-maxRemembered, 0):], rc)
+	}
+}
+
+func (r *Receiver) tickReceipts(now time.Time) time.Time {
+	deadline := now.Add(never)
+	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
+		if !now.Before(rc.sendAt) {
+			r.send(&rc.message, rc.server)
+			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
+		}
+		deadline = earlier(deadline, rc.sendAt)
+		return rc.tries == 0
+	})
+	return deadline
+}
+
+func (r *Receiver) takeAck(m *wire.Ack) {
+	if m.Receiver != r.id {
+		return
+	}
+	for _, rc := range slices.Backward(r.finished) {
+		if rc.message.Ticket == m.Ticket {
+			rc.acked = true
+			break
+		}
+	}
+	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool { return rc.message.Ticket == m.Ticket })
+}
+
+// remind reports whether a ticket is one that has ended here. If its sender never confirmed that, it is told again.
+func (r *Receiver) remind(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
+	for _, rc := range slices.Backward(r.finished) {
+		if rc.serial != m.Serial {
+			continue
+		}
+		if !rc.acked && rc.tries == 0 && now.Sub(rc.sendAt) > remindGap {
+			rc.server, rc.tries, rc.sendAt, rc.gap = from, 1, now.Add(r.within(remindGap/4)), receiptGap
+			r.unacked = append(r.unacked, rc)
+		}
+		return true
+	}
+	return false
+}

@@ -1,0 +1,214 @@
+// Package receiver is the receiving side of the protocol. It takes packets and the time, and gives back
+// messages to send, disk work to run and its next deadline. It owns no socket, clock or goroutine.
+package receiver
+
+import (
+	"io"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const (
+	never = time.Hour
+	// maxTransfers is how many files are taken at once. More are picked up from their repeated tickets.
+	maxTransfers = 64
+	// maxRemembered is how many finished tickets are remembered, so that their repeats are not taken again.
+	maxRemembered = 4096
+)
+
+// Sink is where one transfer's content goes. Only a Worker calls it, so it may block.
+type Sink interface {
+	Open() error
+	io.ReaderAt
+	io.WriterAt
+	// Commit makes the content, which is whole and verified, durable under its final name.
+	Commit() error
+	// Discard removes all trace of the content. It may come without Open, or after a failure.
+	Discard()
+}
+
+// Host is what a Receiver needs from its surroundings. No method may block or call back.
+type Host interface {
+	// Send sends a message. The zero address means wherever servers are looked for.
+	Send(m wire.Message, to netip.AddrPort)
+	// Accept is offered each new ticket. It returns a sink to take it, an error to refuse it and say so,
+	// or neither to pass it over for now.
+	Accept(t *wire.Ticket, from netip.AddrPort) (Sink, error)
+	// Run has a Worker do the task and hands it to Receiver.Done. Tasks run one at a time, in order.
+	Run(*Task)
+	// Ended says how an accepted or refused transfer ended. A nil error means that the file is in place.
+	Ended(*Transfer, error)
+}
+
+// Config sets a receiver up.
+type Config struct {
+	Host       Host
+	Codec      wire.Codec
+	Random     *rand.Rand
+	Name       string        // of this machine, for receipts
+	Silent     bool          // send nothing
+	Timeout    time.Duration // how long a transfer may go without progress
+	SocketRoom int           // octets of blocks that the socket can queue
+	Memory     int           // for stripes; 0 is the default
+}
+
+// Receiver takes any number of transfers.
+type Receiver struct {
+	config    Config
+	id        wire.ReceiverID
+	transfers []*Transfer
+	finished  []*receipt // oldest first
+	unacked   []*receipt
+	query     *query
+	listening bool
+	pool      pool
+	spareTask []*Task
+	running   int
+	report    wire.Report
+
+	// HostDrops counts packets that reached this machine and were dropped in it. The driver adds the socket's.
+	HostDrops uint32
+	// Rejected counts packets that were damaged, foreign or senseless.
+	Rejected uint64
+}
+
+// New returns a receiver with nothing in progress.
+func New(config Config) *Receiver {
+	return &Receiver{config: config, id: wire.ReceiverID(config.Random.Uint64()), pool: newPool(config.Memory)}
+}
+
+// Listen has the receiver offer pushed tickets to its host.
+func (r *Receiver) Listen() {
+	r.listening = true
+}
+
+// Committing reports whether a verified file is being put in place.
+func (r *Receiver) Committing() bool {
+	return slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.state == committing })
+}
+
+// Transfers returns those in progress.
+func (r *Receiver) Transfers() []*Transfer {
+	return r.transfers
+}
+
+// Settled reports whether no transfer, disk work or receipt is outstanding.
+func (r *Receiver) Settled() bool {
+	return len(r.transfers)+len(r.unacked)+r.running == 0
+}
+
+func (r *Receiver) find(ticket uint32) *Transfer {
+	for _, t := range r.transfers {
+		if t.ticket.Number == ticket {
+			return t
+		}
+	}
+	return nil
+}
+
+// Handle takes a packet, which reached this machine at the time of arrival.
+// It reports whether the next deadline may now be earlier.
+func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []byte) bool {
+	message, err := r.config.Codec.Decode(packet)
+	if err != nil {
+		r.Rejected++
+		return false
+	}
+	switch m := message.(type) {
+	case *wire.Block:
+		if t := r.find(m.Ticket); t != nil {
+			t.takeBlock(now, from, m)
+		}
+		return false
+	case *wire.Poll:
+		if t := r.find(m.Ticket); t != nil {
+			t.takePoll(now, arrival, from, m)
+		}
+		return false
+	case *wire.Digests:
+		if t := r.find(m.Ticket); t != nil {
+			t.takeDigests(m)
+		}
+		return false
+	case *wire.Ticket:
+		r.takeTicket(now, from, m)
+	case *wire.Refusal:
+		r.takeRefusal(now, from, m)
+	case *wire.Listing:
+		r.takeListing(now, from, m)
+	case *wire.Ack:
+		r.takeAck(m)
+	}
+	return true
+}
+
+func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket) {
+	roundTrip, asked := r.answered(now, m)
+	if t := r.find(m.Number); t != nil {
+		t.takeTicket(now, from, m, asked)
+		return
+	}
+	if !asked && (!r.listening || !m.Push || len(r.transfers) >= maxTransfers || r.remind(now, from, m)) {
+		return
+	}
+	sink, err := r.config.Host.Accept(m, from)
+	if sink == nil && err == nil {
+		return
+	}
+	t := newTransfer(r, now, from, m, sink)
+	r.transfers = append(r.transfers, t)
+	if err != nil {
+		t.fail(now, err)
+		return
+	}
+	t.begin(now, roundTrip, asked)
+}
+
+func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal) {
+	if m.Answers != 0 {
+		r.refused(now, m)
+	} else if t := r.find(m.Ticket); t != nil && from == t.server && t.needsSender() {
+		t.withdrawn(now, m)
+	}
+}
+
+// Tick does what is due, and returns when to call it again.
+func (r *Receiver) Tick(now time.Time) time.Time {
+	deadline := earlier(r.tickQuery(now), r.tickReceipts(now))
+	for _, t := range slices.Backward(r.transfers) { // one may end, and leave the slice
+		deadline = earlier(deadline, t.tick(now))
+	}
+	return deadline
+}
+
+// Stop ends every transfer that is not already being put in place, and tells the senders why.
+func (r *Receiver) Stop(now time.Time, why error) {
+	r.query, r.listening = nil, false
+	for _, t := range slices.Backward(r.transfers) {
+		if t.state == receiving {
+			t.fail(now, why)
+		}
+	}
+}
+
+func (r *Receiver) send(m wire.Message, to netip.AddrPort) {
+	if !r.config.Silent {
+		r.config.Host.Send(m, to)
+	}
+}
+
+// within returns a random part of d.
+func (r *Receiver) within(d time.Duration) time.Duration {
+	return time.Duration(r.config.Random.Float64() * float64(d))
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}

@@ -1,0 +1,216 @@
+package receiver
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/digest"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// Ways in which a transfer ends without its file.
+var (
+	ErrStalled    = errors.New("no progress")
+	ErrSuperseded = errors.New("the file changed on the sender")
+	ErrSkipped    = errors.New("skipped")
+)
+
+type state int
+
+const (
+	receiving state = iota
+	committing
+	discarding
+)
+
+// Transfer is one ticket at one receiver.
+type Transfer struct {
+	r      *Receiver
+	ticket wire.Ticket
+	layout wire.Layout
+	server netip.AddrPort
+	sink   Sink
+	pulled bool
+
+	state      state
+	err        error
+	progressAt time.Time
+
+	assembly
+	feedback
+
+	held      blockmap.Set // chunks that are in the sink
+	known     blockmap.Set // chunks whose hash the sender has told
+	hashes    digest.Table // of the chunk if held, else as told
+	doubting  bool         // the hashes did not add up to the root, so the sender's are being asked for
+	badChunks uint64
+}
+
+func newTransfer(r *Receiver, now time.Time, from netip.AddrPort, m *wire.Ticket, sink Sink) *Transfer {
+	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now}
+	t.stripes = map[uint32]*stripe{}
+	t.heardAt = now
+	return t
+}
+
+// Ticket describes the file.
+func (t *Transfer) Ticket() *wire.Ticket {
+	return &t.ticket
+}
+
+// Server is where the file comes from.
+func (t *Transfer) Server() netip.AddrPort {
+	return t.server
+}
+
+// Sink is the one that Accept returned.
+func (t *Transfer) Sink() Sink {
+	return t.sink
+}
+
+// Progress is about how many octets of the file are here.
+func (t *Transfer) Progress() int64 {
+	return min(t.gathered*int64(t.layout.BlockSize), t.layout.Size)
+}
+
+// Loss is the share of the transfer's packets that did not arrive, for any reason.
+func (t *Transfer) Loss() float64 {
+	return t.meter.overall()
+}
+
+func (t *Transfer) begin(now time.Time, roundTrip time.Duration, pulled bool) {
+	t.pulled, t.poll.RoundTrip = pulled, roundTrip
+	t.run(t.newTask(openSink))
+	t.finishIfWhole(now)
+	if pulled && t.state == receiving {
+		t.speakUp(now)
+	}
+}
+
+func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket, asked bool) {
+	if m.Serial != t.ticket.Serial || m.Layout != t.layout {
+		return
+	}
+	if asked {
+		t.server = from
+		t.speakUp(now)
+	}
+	if m.Sealed && (!t.ticket.Sealed || t.doubting && m.Root != t.ticket.Root) {
+		t.ticket.Sealed, t.ticket.Root, t.doubting = true, m.Root, false
+		t.finishIfWhole(now)
+	}
+}
+
+func (t *Transfer) takeDigests(m *wire.Digests) {
+	if t.state != receiving || uint64(m.First)+uint64(len(m.Hashes)) > t.layout.All().End {
+		return
+	}
+	for i, hash := range m.Hashes {
+		chunk := m.First + uint32(i)
+		if t.held.Has(uint64(chunk)) && t.hashes.Get(chunk) != hash {
+			t.reject(chunk)
+		}
+		t.hashes.Set(chunk, hash)
+	}
+	t.known.Add(blockmap.Range{First: uint64(m.First), End: uint64(m.First) + uint64(len(m.Hashes))})
+}
+
+// stored takes the hash of a chunk that is now in the sink.
+func (t *Transfer) stored(now time.Time, chunk uint32, hash wire.Hash) {
+	if t.known.Has(uint64(chunk)) && t.hashes.Get(chunk) != hash {
+		t.reject(chunk)
+		return
+	}
+	t.hashes.Set(chunk, hash)
+	t.held.Add(blockmap.One(uint64(chunk)))
+	t.progressAt = now
+	t.finishIfWhole(now)
+}
+
+// reject forgets a chunk that is not what the sender read, so that it is asked for again.
+func (t *Transfer) reject(chunk uint32) {
+	t.held.Remove(blockmap.One(uint64(chunk)))
+	t.begun.Remove(blockmap.One(uint64(chunk)))
+	t.gathered -= int64(t.layout.Blocks(chunk))
+	t.badChunks++
+}
+
+func (t *Transfer) whole() bool {
+	return t.held.Len() == t.layout.All().End
+}
+
+// finishIfWhole is the only way to a final name: every chunk is held, and their hashes add up to the sealed root.
+func (t *Transfer) finishIfWhole(now time.Time) {
+	if t.state != receiving || !t.whole() || !t.ticket.Sealed {
+		return
+	}
+	if t.hashes.Root(t.layout) == t.ticket.Root {
+		t.state = committing
+		t.releaseBuffers()
+		t.run(t.newTask(commitSink))
+		return
+	}
+	t.doubting, t.progressAt = true, now
+	if t.known.Len() == t.held.Len() {
+		t.known.Clear() // then a hash that was told is wrong, too
+		t.badChunks++
+	}
+}
+
+// needsSender reports whether anything has yet to arrive. If not, only the disk is behind.
+func (t *Transfer) needsSender() bool {
+	arrived := t.begun.Len() == t.layout.All().End && t.partial.Len() == 0 && t.ticket.Sealed && !t.doubting
+	return t.state == receiving && !arrived
+}
+
+func (t *Transfer) withdrawn(now time.Time, m *wire.Refusal) {
+	switch {
+	case t.pulled && (m.Cause == wire.NoSuchTicket || m.Cause == wire.SourceChanged):
+		if m.Cause == wire.SourceChanged {
+			t.fail(now, ErrSuperseded)
+		}
+		t.r.askAgain(now)
+	case m.Cause == wire.NoSuchTicket:
+		t.fail(now, errors.New("the sender has closed the transfer; have the file sent again"))
+	case m.Cause == wire.SourceChanged:
+		t.fail(now, ErrSuperseded)
+	default:
+		t.fail(now, fmt.Errorf("the sender gave up: %s", m.Detail))
+	}
+}
+
+func (t *Transfer) tick(now time.Time) time.Time {
+	if t.state != receiving {
+		return now.Add(never)
+	}
+	giveUpAt := t.progressAt.Add(t.r.config.Timeout)
+	switch {
+	case !now.Before(giveUpAt):
+		t.fail(now, fmt.Errorf("%w for %v", ErrStalled, t.r.config.Timeout))
+	case t.badChunks > 2*t.layout.All().End+8:
+		t.fail(now, errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory"))
+	default:
+		return earlier(giveUpAt, t.breakSilence(now))
+	}
+	return now
+}
+
+func (t *Transfer) fail(now time.Time, err error) {
+	t.state, t.err = discarding, err
+	t.releaseBuffers()
+	if t.sink == nil {
+		t.end(now)
+		return
+	}
+	t.run(t.newTask(discardSink))
+}
+
+func (t *Transfer) end(now time.Time) {
+	t.r.transfers = slices.DeleteFunc(t.r.transfers, func(other *Transfer) bool { return other == t })
+	t.r.fileReceipt(now, t)
+	t.r.config.Host.Ended(t, t.err)
+}

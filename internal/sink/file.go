@@ -1,0 +1,189 @@
+// Package sink puts received content in its place. Nothing has its final name until it is verified and synced.
+package sink
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// OnExists says what happens when the name is taken.
+type OnExists int
+
+// The choices.
+const (
+	Rename OnExists = iota
+	Replace
+	Skip
+)
+
+const (
+	partSuffix = ".cfdp-part"
+	// writeBehind is how much is written before the system is asked to start on it, so that the last sync is short.
+	writeBehind = 8 << 20
+	maxRenames  = 10_000
+)
+
+// File is a receiver.Sink for one file. The content gathers in a hidden file beside its destination.
+type File struct {
+	root     *os.Root
+	name     string
+	ticket   wire.Ticket
+	onExists OnExists
+
+	part      *os.File
+	partName  string
+	unflushed int
+}
+
+// NewFile returns a sink for the named file under root. It touches nothing before Open.
+func NewFile(root *os.Root, name string, ticket *wire.Ticket, onExists OnExists) *File {
+	return &File{root: root, name: name, ticket: *ticket, onExists: onExists}
+}
+
+// Path is where the file is, or is to go.
+func (f *File) Path() string {
+	return filepath.Join(f.root.Name(), f.name)
+}
+
+func (f *File) explain(err error) error {
+	if err == nil || errors.Is(err, receiver.ErrSkipped) {
+		return err
+	}
+	return cannotWrite(f.Path(), err)
+}
+
+// Open implements receiver.Sink.
+func (f *File) Open() error {
+	return f.explain(f.open())
+}
+
+func (f *File) open() (err error) {
+	if info, err := f.root.Lstat(f.name); err == nil {
+		if f.onExists == Skip {
+			return f.skipped()
+		}
+		if f.onExists == Replace && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0 {
+			return errors.New("something that is not a file has that name")
+		}
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	dir := filepath.Dir(f.name)
+	if err := f.root.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	mode := fs.FileMode(0o666)
+	if f.ticket.Executable {
+		mode = 0o777
+	}
+	f.partName = filepath.Join(dir, "."+rand.Text()+partSuffix)
+	if f.part, err = f.root.OpenFile(f.partName, os.O_RDWR|os.O_CREATE|os.O_EXCL, mode); err != nil {
+		return err
+	}
+	size := f.ticket.Layout.Size
+	if free, known := freeSpace(f.part); known && free < size {
+		return fmt.Errorf("%w: the file needs %d octets and %d are free", errDiskFull, size, free)
+	}
+	return f.part.Truncate(size)
+}
+
+func (f *File) skipped() error {
+	return fmt.Errorf("%w: %s exists", receiver.ErrSkipped, f.Path())
+}
+
+// ReadAt implements receiver.Sink.
+func (f *File) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := f.part.ReadAt(p, offset)
+	return n, f.explain(err)
+}
+
+// WriteAt implements receiver.Sink.
+func (f *File) WriteAt(p []byte, offset int64) (int, error) {
+	n, err := f.part.WriteAt(p, offset)
+	// Only whole chunks count: single blocks are soon written over.
+	if n == f.ticket.Layout.ChunkSize() {
+		f.unflushed += n
+	}
+	if f.unflushed >= writeBehind {
+		f.unflushed = 0
+		startWriting(f.part)
+	}
+	return n, f.explain(err)
+}
+
+// Commit implements receiver.Sink.
+func (f *File) Commit() error {
+	return f.explain(f.commit())
+}
+
+func (f *File) commit() error {
+	if err := errors.Join(f.part.Sync(), f.part.Close()); err != nil {
+		return err
+	}
+	_ = f.root.Chtimes(f.partName, f.ticket.Modified, f.ticket.Modified) // not every file system keeps times
+	if err := f.claimName(); err != nil {
+		return err
+	}
+	f.part = nil
+	return syncDir(f.root, filepath.Dir(f.name))
+}
+
+func (f *File) claimName() error {
+	if f.onExists == Replace {
+		return f.root.Rename(f.partName, f.name)
+	}
+	for n := range maxRenames {
+		name := numbered(f.name, n)
+		switch err := renameIfFree(f.root, f.partName, name); {
+		case err == nil:
+			f.name = name
+			return nil
+		case !errors.Is(err, fs.ErrExist):
+			return err
+		case f.onExists == Skip:
+			return f.skipped()
+		}
+	}
+	return fmt.Errorf("%d copies with that name exist already", maxRenames)
+}
+
+// numbered gives "notes (2).tar.gz" for "notes.tar.gz" and 2, and the name itself for 0.
+func numbered(name string, n int) string {
+	if n == 0 {
+		return name
+	}
+	extension := filepath.Ext(name)
+	if stem := strings.TrimSuffix(name, extension); filepath.Ext(stem) == ".tar" {
+		extension = ".tar" + extension
+	}
+	return fmt.Sprintf("%s (%d)%s", strings.TrimSuffix(name, extension), n, extension)
+}
+
+// renameIfFree renames without replacing. A link does that atomically; where there are none, a look must do.
+func renameIfFree(root *os.Root, from, to string) error {
+	err := root.Link(from, to)
+	if err == nil {
+		return root.Remove(from)
+	}
+	if _, absent := root.Lstat(to); absent == nil || errors.Is(err, fs.ErrExist) {
+		return fs.ErrExist
+	}
+	return root.Rename(from, to)
+}
+
+// Discard implements receiver.Sink.
+func (f *File) Discard() {
+	if f.part != nil {
+		f.part.Close()
+		_ = f.root.Remove(f.partName) // nothing more can be done about it
+		f.part = nil
+	}
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package sink
+
+import "os"
+
+func startWriting(*os.File) {}

@@ -1,0 +1,34 @@
+package udp
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// Network is where both ends meet.
+type Network struct {
+	Interfaces []*Interface
+	Control    netip.AddrPort // the group, with the port that servers listen on
+	Data       netip.AddrPort // the group, with the port that receivers listen on
+}
+
+// FindNetwork checks what a user chose, and fills in the defaults for what is left at zero.
+func FindNetwork(interfaces string, group netip.Addr, port, dataPort uint16) (Network, error) {
+	group = cmp.Or(group, wire.DefaultGroup)
+	n := Network{
+		Control: netip.AddrPortFrom(group, cmp.Or(port, wire.DefaultControlPort)),
+		Data:    netip.AddrPortFrom(group, cmp.Or(dataPort, wire.DefaultDataPort)),
+	}
+	if !group.Is4() || !group.IsMulticast() {
+		return n, fmt.Errorf("%v is not an IPv4 multicast group; choose one such as %v", group, wire.DefaultGroup)
+	}
+	if n.Control == n.Data {
+		return n, fmt.Errorf("the control and data ports are both %d; they must differ", n.Data.Port())
+	}
+	var err error
+	n.Interfaces, err = Interfaces(interfaces)
+	return n, err
+}

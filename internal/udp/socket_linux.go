@@ -1,0 +1,95 @@
+//go:build !cfdp_plain
+
+package udp
+
+import (
+	"errors"
+	"net"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+type batching struct {
+	raw    syscall.RawConn
+	room   int
+	reader reader
+	writer writer
+}
+
+// mmsghdr is the kernel's struct of that name.
+type mmsghdr struct {
+	header unix.Msghdr
+	length uint32
+}
+
+// listen binds a group's own address where one is given, which package net will not do.
+// Such a socket takes none of the unicast that another on the same port is waiting for.
+func listen(o Options) (*net.UDPConn, error) {
+	if !o.Address.Addr().IsMulticast() {
+		return listenWildcard(o)
+	}
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	file := os.NewFile(uintptr(fd), "udp")
+	defer file.Close()
+	if err := shareDescriptor(uintptr(fd)); err != nil {
+		return nil, err
+	}
+	if err := unix.Bind(fd, &unix.SockaddrInet4{Port: int(o.Address.Port()), Addr: o.Address.Addr().As4()}); err != nil {
+		return nil, err
+	}
+	socket, err := net.FilePacketConn(file)
+	if err != nil {
+		return nil, err
+	}
+	return socket.(*net.UDPConn), nil
+}
+
+func (c *Conn) prepare(o Options) (err error) {
+	if c.raw, err = c.socket.SyscallConn(); err != nil {
+		return err
+	}
+	return control(c.raw, func(descriptor uintptr) error {
+		fd := int(descriptor)
+		// The kernel charges a full frame about 2,300 octets of the buffer.
+		c.room = setBuffer(fd, unix.SO_RCVBUF, unix.SO_RCVBUFFORCE, o.ReadBuffer) / 2
+		setBuffer(fd, unix.SO_SNDBUF, unix.SO_SNDBUFFORCE, o.WriteBuffer)
+		if o.Offload {
+			_, unsupported := unix.GetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
+			c.writer.segment = unsupported == nil
+			_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1) // without it, packets come singly
+		}
+		return errors.Join(
+			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
+			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1),
+			unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, boolInt(o.WantInterface)),
+			// Otherwise the socket gets every group that any program on the machine has joined.
+			unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0),
+		)
+	})
+}
+
+func boolInt(on bool) int {
+	if on {
+		return 1
+	}
+	return 0
+}
+
+// setBuffer asks for a buffer, past the system's cap if we may, and returns the size that the socket then has.
+func setBuffer(fd, option, forced, size int) int {
+	if size > 0 && unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option, size) // read back below
+	}
+	actual, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, option)
+	return actual
+}
+
+// Room is about how many octets of full packets the socket can queue.
+func (c *Conn) Room() int {
+	return c.room
+}

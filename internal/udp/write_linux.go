@@ -1,0 +1,91 @@
+//go:build !cfdp_plain
+
+package udp
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const writeBatch = 64
+
+// segmentControl is the control message that asks for a send to be cut into packets.
+type segmentControl struct {
+	header unix.Cmsghdr
+	size   uint16
+}
+
+type writer struct {
+	segment  bool
+	name     unix.RawSockaddrInet4
+	headers  [writeBatch]mmsghdr
+	vectors  [writeBatch]unix.Iovec
+	controls [writeBatch]segmentControl
+	ends     [writeBatch]int // the packet after each message's last
+
+	call  func(fd uintptr) bool
+	count int
+	sent  int
+	errno unix.Errno
+}
+
+func (w *writer) send(fd uintptr) bool {
+	n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&w.headers)), uintptr(w.count), 0, 0, 0)
+	w.sent, w.errno = int(n), errno
+	return errno != unix.EAGAIN
+}
+
+// pack makes messages of the batch's packets from the given one on, as many as one call takes.
+func (w *writer) pack(batch *wire.Batch, from int) {
+	for w.count = 0; w.count < writeBatch && from < len(batch.Ends); w.count++ {
+		i, end := w.count, from+1
+		if w.segment {
+			end = segmentRun(batch, from)
+		}
+		w.vectors[i].Base = &batch.Bytes[batch.Start(from)]
+		w.vectors[i].SetLen(batch.Ends[end-1] - batch.Start(from))
+		h := &w.headers[i].header
+		*h = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&w.name)), Namelen: unix.SizeofSockaddrInet4, Iov: &w.vectors[i]}
+		h.SetIovlen(1)
+		if end > from+1 {
+			control := &w.controls[i]
+			control.header.Level, control.header.Type = unix.IPPROTO_UDP, unix.UDP_SEGMENT
+			control.header.SetLen(unix.CmsgLen(2))
+			control.size = uint16(len(batch.Packet(from)))
+			h.Control = (*byte)(unsafe.Pointer(control))
+			h.SetControllen(unix.CmsgSpace(2))
+		}
+		w.ends[i], from = end, end
+	}
+}
+
+func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
+	w := &c.writer
+	if w.call == nil {
+		w.call = w.send
+	}
+	w.name = unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: to.Addr().As4()}
+	binary.BigEndian.PutUint16((*[2]byte)(unsafe.Pointer(&w.name.Port))[:], to.Port())
+	for from := 0; from < len(batch.Ends); {
+		w.pack(batch, from)
+		if err := c.raw.Write(w.call); err != nil {
+			return err
+		}
+		switch segmented := w.ends[0] > from+1; {
+		case w.errno == 0:
+			from = w.ends[w.sent-1]
+		case w.errno == unix.EINTR:
+		case segmented && (w.errno == unix.EIO || w.errno == unix.EINVAL || w.errno == unix.EMSGSIZE):
+			// The interface cannot checksum segments, or they exceed its MTU. Single packets still go.
+			w.segment = false
+		default:
+			return w.errno
+		}
+	}
+	return nil
+}

@@ -1,0 +1,96 @@
+// Package server sends files. A Server hands out tickets for what is under a folder, pushes files to whoever
+// listens, or both. It needs cgo, for SQLite.
+package server
+
+import (
+	"errors"
+	"log/slog"
+	"net/netip"
+	"time"
+)
+
+// Reasons why a push fails, to be told apart with errors.Is.
+var (
+	ErrNobodyAnswered = errors.New("nobody answered")
+	ErrIncomplete     = errors.New("not every receiver has the file")
+	ErrClosed         = errors.New("the sender was stopped")
+)
+
+// Config sets a server up. The zero value works on most networks, and offers nothing until something is pushed.
+type Config struct {
+	Dir string // the folder whose files clients may ask for
+
+	Interface string     // names or addresses, with commas between; empty is every one that can multicast
+	Group     netip.Addr // default 239.255.12.35
+	Port      uint16     // the control port, default 6120
+	DataPort  uint16     // default 6121
+	TTL       int        // default 1
+	NoOffload bool       // do not use segmentation offload
+
+	// Rate is a ceiling for each interface, in bits a second with every header down to Ethernet's.
+	// With 0 the rate is found from the receivers' reports, and is 20 Mbit/s while there are none.
+	Rate      int64
+	BlockSize int    // default 1408, or less on an interface that cannot carry that
+	State     string // the SQLite file; default cfdp/state.db in the user's state folder
+
+	Logger *slog.Logger // nil logs nothing
+	// OnReceipt is told of each receipt, once it is stored. Calls come one at a time, and sending goes on meanwhile.
+	OnReceipt func(Receipt)
+}
+
+// PushOptions says how a file is pushed. With the zero value, the push ends when all who answered are done.
+type PushOptions struct {
+	Name    string        // what receivers call the file; default the last part of its path
+	Expect  int           // succeed as soon as this many have confirmed, and serve latecomers until then
+	Gather  time.Duration // hold the start until Expect receivers are present, or this long
+	Timeout time.Duration // fail if not done by then
+
+	OneWay bool    // expect no answers: send the passes and end
+	Parity float64 // parity to send with each pass, as a share of the file: 0.2 is 20%
+	Repeat int     // whole passes to make; default 1
+}
+
+// Outcome is how far a receiver got.
+type Outcome string
+
+// The outcomes. Later releases may add more.
+const (
+	Delivered Outcome = "delivered" // it has the file, verified
+	Skipped   Outcome = "skipped"   // it kept a file that it had under that name
+	Failed    Outcome = "failed"
+	Silent    Outcome = "silent" // it was heard, and never said how it ended
+)
+
+// Receipt is how a file's transfer ended at one receiver. Host and Detail are the receiver's own words.
+type Receipt struct {
+	Ticket  uint32
+	Name    string
+	Host    string
+	Address netip.Addr
+	Outcome Outcome
+	Detail  string
+	At      time.Time
+}
+
+// Status is the state of one transfer.
+type Status struct {
+	Ticket  uint32
+	Name    string
+	Size    int64
+	Elapsed time.Duration
+	Active  bool // it has started, and is not waiting for somebody to ask
+
+	Passed     int64 // octets of the file sent whole, over all passes
+	Sent       int64 // octets on the wire, with every header
+	SentRepair int64 // the part of Sent that was parity or single blocks
+
+	Receiving int // receivers that were heard and have not ended
+	Delivered int
+	Failed    int
+}
+
+// Result is the account of a push that has ended.
+type Result struct {
+	Status
+	Receipts []Receipt
+}

@@ -1,0 +1,173 @@
+package server
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/udp"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
+	"github.com/coherentcast/cfdp/ticket"
+)
+
+// maxPeers bounds the receivers that one job remembers. Further ones are served all the same,
+// and their receipts are stored.
+const maxPeers = 1 << 20
+
+// job is one ticket: its file, its transfer on each lane, and the receivers that were heard.
+type job struct {
+	id      int64
+	file    *ticket.File
+	began   time.Time
+	askedAt time.Time
+	routes  []*route
+	push    *push // nil for a file that is pulled
+
+	peers  map[wire.ReceiverID]*peer
+	counts map[Outcome]int // of peers; Silent counts those that have not ended
+}
+
+// route is a job's transfer on one lane.
+type route struct {
+	lane     *lane
+	transfer *broadcast.Transfer
+	answered bool
+}
+
+type peer struct {
+	address    netip.Addr
+	firstHeard time.Time
+	heard      time.Time
+	held       uint32
+	outcome    Outcome
+	host       string
+	detail     string
+}
+
+func newJob(now time.Time, file *ticket.File) *job {
+	return &job{
+		id: int64(binary.BigEndian.Uint64(file.Ticket().Serial[:]) >> 1), file: file, began: now, askedAt: now,
+		peers: map[wire.ReceiverID]*peer{}, counts: map[Outcome]int{},
+	}
+}
+
+func (j *job) addRoute(now time.Time, l *lane, options broadcast.Options) *route {
+	options.ID = j.id
+	r := &route{lane: l, transfer: l.caster.Add(now, j.file, options)}
+	j.routes = append(j.routes, r)
+	return r
+}
+
+func (j *job) peer(now time.Time, id wire.ReceiverID, address netip.Addr) *peer {
+	p := j.peers[id]
+	if p == nil {
+		p = &peer{address: address, firstHeard: now, outcome: Silent}
+		if len(j.peers) < maxPeers {
+			j.peers[id] = p
+			j.counts[Silent]++
+		}
+	}
+	return p
+}
+
+func (j *job) report(now time.Time, packet *udp.Packet, l *lane, m *wire.Report) {
+	p := j.peer(now, m.Receiver, packet.From.Addr())
+	if p.outcome == Delivered {
+		return // overtaken by its receipt
+	}
+	p.heard, p.held = now, m.Held
+	var r *route
+	if at := slices.IndexFunc(j.routes, func(r *route) bool { return r.lane == l }); at >= 0 {
+		r = j.routes[at]
+	} else {
+		r = j.addRoute(now, l, broadcast.Options{})
+	}
+	r.answered = true
+	r.transfer.Report(now, packet.Arrival, m)
+}
+
+// conclude takes a stored receipt, and reports whether it says anything new.
+func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
+	p := j.peer(now, stored.Receiver, stored.Address)
+	outcome := Outcome(stored.Outcome)
+	if p.outcome == outcome {
+		return Receipt{}, false
+	}
+	j.counts[p.outcome]--
+	j.counts[outcome]++
+	p.outcome, p.host, p.detail, p.heard = outcome, stored.Host, stored.Detail, stored.At
+	j.askedAt = now
+	for _, r := range j.routes {
+		r.transfer.Leave(now, stored.Receiver)
+	}
+	return j.receipt(p), true
+}
+
+func (j *job) receipt(p *peer) Receipt {
+	t := j.file.Ticket()
+	r := Receipt{Ticket: t.Number, Name: t.Name, Host: p.host, Address: p.address, Outcome: p.outcome, Detail: p.detail, At: p.heard}
+	if p.outcome == Silent {
+		r.Detail = fmt.Sprintf("last heard at %d%%", 100*uint64(p.held)/uint64(max(t.Layout.Stripes(), 1)))
+	}
+	return r
+}
+
+// receipts lists every receiver that was heard, but for those that fell silent and came back as a new process.
+func (j *job) receipts() []Receipt {
+	restarted := map[netip.Addr]time.Time{}
+	for _, p := range j.peers {
+		if p.outcome != Silent && p.firstHeard.After(restarted[p.address]) {
+			restarted[p.address] = p.firstHeard
+		}
+	}
+	var receipts []Receipt
+	for _, p := range j.peers {
+		if p.outcome != Silent || !restarted[p.address].After(p.heard) {
+			receipts = append(receipts, j.receipt(p))
+		}
+	}
+	slices.SortFunc(receipts, func(a, b Receipt) int { return cmp.Or(a.Address.Compare(b.Address), a.At.Compare(b.At)) })
+	return receipts
+}
+
+func (j *job) status(now time.Time) Status {
+	t := j.file.Ticket()
+	s := Status{
+		Ticket: t.Number, Name: t.Name, Size: t.Layout.Size, Elapsed: now.Sub(j.began),
+		Receiving: j.counts[Silent], Delivered: j.counts[Delivered], Failed: j.counts[Failed],
+	}
+	for _, r := range j.routes {
+		stats := r.transfer.Stats()
+		s.Passed = max(s.Passed, stats.Passed)
+		s.Sent += stats.Octets
+		s.SentRepair += stats.RepairOctets
+		_, quiet := r.transfer.QuietSince()
+		s.Active = s.Active || !quiet && stats.Octets > 0
+	}
+	return s
+}
+
+// quietSince returns when the job last had anything to do, unless it still has. Once any lane has answered,
+// those that have not are taken to be empty.
+func (j *job) quietSince() (since time.Time, roundTrip time.Duration, quiet bool) {
+	since = j.askedAt
+	answered := slices.ContainsFunc(j.routes, func(r *route) bool { return r.answered })
+	for _, r := range j.routes {
+		if r.answered || !answered {
+			at, quiet := r.transfer.QuietSince()
+			if !quiet {
+				return since, 0, false
+			}
+			if at.After(since) {
+				since = at
+			}
+			roundTrip = max(roundTrip, r.transfer.RoundTrip())
+		}
+	}
+	return since, roundTrip, true
+}

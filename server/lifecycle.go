@@ -1,0 +1,204 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/ticket"
+)
+
+// This file decides when a job ends, and how.
+
+const (
+	// pullLinger is how long a pulled file stays open, with its hashes, after the last client.
+	pullLinger = time.Minute
+	// A push that expects no number of receivers ends after this much quiet: when all who were heard have ended,
+	// when nobody was heard, and when somebody who was heard has not ended.
+	lingerWhenDone       = 400 * time.Millisecond
+	lingerWhenUnanswered = 3 * time.Second
+	lingerForTheSilent   = 10 * time.Second
+	// lingerPerReceiver is twice the time over which a receiver spreads its receipt, for each in the group.
+	lingerPerReceiver = 100 * time.Microsecond
+
+	refusalCopies = 3
+
+	unansweredAdvice = "start 'cfdpcln listen' on the receivers; if they cannot reach this machine, send with --one-way"
+)
+
+// push is what a pushed job has besides.
+type push struct {
+	options PushOptions
+	warnAt  time.Time
+	warned  bool
+	done    func(Result, error)
+}
+
+func (e *engine) push(now time.Time, file *ticket.File, options PushOptions, done func(Result, error)) *job {
+	file.Ticket().OneWay = options.OneWay
+	for e.byTicket[file.Ticket().Number] != nil {
+		file.Ticket().Number++
+	}
+	j := e.add(now, file)
+	j.push = &push{options: options, done: done}
+	for _, l := range e.lanes {
+		j.addRoute(now, l, broadcast.Options{
+			Passes: max(options.Repeat, 1), Parity: options.Parity, Audience: options.Expect, HoldTill: now.Add(options.Gather),
+		})
+	}
+	return j
+}
+
+// review ends the job if it is over, and returns when to look again.
+func (e *engine) review(now time.Time, j *job) time.Time {
+	for _, r := range j.routes {
+		if err := r.transfer.Err(); err != nil {
+			e.abort(now, j, err)
+			return now
+		}
+	}
+	since, roundTrip, quiet := j.quietSince()
+	deadline := now.Add(never)
+	if j.push != nil {
+		deadline = e.reviewPush(now, j)
+	}
+	if quiet && (j.push == nil || j.push.options.Expect == 0) {
+		deadline = earlier(deadline, since.Add(j.linger(roundTrip)))
+	}
+	if now.Before(deadline) {
+		return deadline
+	}
+	if j.push == nil {
+		e.remove(j)
+	} else {
+		e.endPush(now, j, j.verdict(quiet))
+	}
+	return now
+}
+
+func (j *job) linger(roundTrip time.Duration) time.Duration {
+	switch {
+	case j.push == nil:
+		return pullLinger
+	case j.push.options.OneWay:
+		return 0
+	case len(j.peers) == 0:
+		return lingerWhenUnanswered
+	case j.counts[Silent] > 0:
+		return lingerForTheSilent + 4*roundTrip
+	}
+	return lingerWhenDone + 4*roundTrip + time.Duration(len(j.peers))*lingerPerReceiver
+}
+
+// reviewPush returns when the push must end whatever it is doing.
+func (e *engine) reviewPush(now time.Time, j *job) time.Time {
+	options := &j.push.options
+	if options.Expect > 0 && len(j.peers) >= options.Expect {
+		for _, r := range j.routes {
+			r.transfer.Release()
+		}
+	}
+	if options.Expect > 0 && j.counts[Delivered] >= options.Expect {
+		return now
+	}
+	if !j.push.warned && !options.OneWay && len(j.peers) == 0 && j.routes[0].transfer.Stats().Octets > 0 {
+		if j.push.warnAt.IsZero() {
+			j.push.warnAt = now.Add(lingerWhenUnanswered * 3 / 2)
+		}
+		if j.push.warned = now.After(j.push.warnAt); j.push.warned {
+			e.logger.Warn("nobody answers yet; "+unansweredAdvice, "name", j.file.Ticket().Name)
+		}
+	}
+	if options.Timeout > 0 {
+		return j.began.Add(options.Timeout)
+	}
+	return now.Add(never)
+}
+
+// verdict says whether a push that is ending has succeeded.
+func (j *job) verdict(quiet bool) error {
+	options, delivered := j.push.options, j.counts[Delivered]
+	switch {
+	case options.OneWay && quiet, options.Expect > 0 && delivered >= options.Expect:
+		return nil
+	case options.OneWay:
+		return fmt.Errorf("%w: the passes were not over after %v; allow a longer --timeout", ErrIncomplete, options.Timeout)
+	case len(j.peers) == 0:
+		return fmt.Errorf("%w; %s", ErrNobodyAnswered, unansweredAdvice)
+	case options.Expect > 0:
+		return fmt.Errorf("%w: %d of the %d expected confirmed within %v", ErrIncomplete, delivered, options.Expect, options.Timeout)
+	}
+	receipts := j.receipts()
+	if delivered+j.counts[Skipped] < len(receipts) {
+		return fmt.Errorf("%w: %d of the %d that answered confirmed", ErrIncomplete, delivered, len(receipts))
+	}
+	return nil
+}
+
+func (e *engine) endPush(now time.Time, j *job, verdict error) {
+	// Listeners that still lack something need not wait for their time-out.
+	e.withdraw(j, wire.NoSuchTicket, "")
+	e.remove(j)
+	j.push.done(Result{j.status(now), j.receipts()}, verdict)
+}
+
+// abort ends a job that cannot go on.
+func (e *engine) abort(now time.Time, j *job, why error) {
+	cause := wire.Cancelled
+	if errors.Is(why, ticket.ErrChanged) {
+		cause, why = wire.SourceChanged, fmt.Errorf("%w; send it again once it is complete", why)
+	}
+	e.withdraw(j, cause, why.Error())
+	e.remove(j)
+	if j.push != nil {
+		j.push.done(Result{j.status(now), j.receipts()}, why)
+	} else {
+		e.logger.Warn("a transfer was withdrawn", "error", why)
+	}
+}
+
+// shutDown ends every job. Clients that pull are told nothing, so that they carry on if the server comes back.
+func (e *engine) shutDown(now time.Time, why error) {
+	for _, j := range slices.Backward(e.jobs) {
+		if j.push != nil {
+			e.abort(now, j, why)
+		} else {
+			e.remove(j)
+		}
+	}
+}
+
+func (e *engine) withdraw(j *job, cause wire.Cause, detail string) {
+	refusal := &wire.Refusal{Ticket: j.file.Ticket().Number, Cause: cause, Detail: detail}
+	for _, r := range j.routes {
+		for range refusalCopies {
+			e.reply(refusal, r.lane.to)
+		}
+	}
+}
+
+func (e *engine) remove(j *job) {
+	for _, r := range j.routes {
+		e.window.Closed = append(e.window.Closed, r.lane.caster.Remove(r.transfer))
+	}
+	e.jobs = slices.DeleteFunc(e.jobs, func(other *job) bool { return other == j })
+	delete(e.byTicket, j.file.Ticket().Number)
+	j.file.Close()
+}
+
+// retireIdlest makes room by closing the pulled file that has been quiet for longest.
+func (e *engine) retireIdlest() {
+	var idlest *job
+	var oldest time.Time
+	for _, j := range e.jobs {
+		if since, _, quiet := j.quietSince(); quiet && j.push == nil && (idlest == nil || since.Before(oldest)) {
+			idlest, oldest = j, since
+		}
+	}
+	if idlest != nil {
+		e.remove(idlest)
+	}
+}

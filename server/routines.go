@@ -1,0 +1,159 @@
+package server
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/udp"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
+	"github.com/coherentcast/cfdp/ticket"
+)
+
+// This file runs the engine on real sockets and the real clock. One goroutine sends, one reads each socket,
+// one runs SQLite and one walks the folder. They hold the lock only while inside the engine.
+
+const (
+	// listingLife is how long one walk of the folder answers list requests.
+	listingLife = 2 * time.Second
+	// complainEvery bounds the log while the network is down.
+	complainEvery = time.Minute
+)
+
+func (s *Server) run(aggregator *nakagg.Aggregator) {
+	var readers, workers sync.WaitGroup
+	for _, conn := range s.sockets.conns() {
+		readers.Go(func() { s.read(conn) })
+	}
+	workers.Go(func() { s.merge(aggregator) })
+	workers.Go(s.list)
+	workers.Go(func() {
+		for receipt := range s.receipts.All() {
+			s.config.OnReceipt(receipt)
+		}
+	})
+	s.send()
+	s.sockets.close()
+	readers.Wait()
+	close(s.windows)
+	close(s.lists)
+	s.receipts.Close()
+	workers.Wait()
+	s.release()
+	close(s.stopped)
+}
+
+func (s *Server) read(conn *udp.Conn) {
+	for {
+		packets, _, err := conn.Read()
+		if err != nil {
+			s.stop(fmt.Errorf("reading from the network: %w", err))
+			return
+		}
+		s.mu.Lock()
+		now := time.Now()
+		for i := 0; i < len(packets) && !s.closing; i++ {
+			s.engine.receive(now, &packets[i])
+		}
+		s.mu.Unlock()
+		s.wake.Ring()
+	}
+}
+
+// send is the only writer to the socket. It returns once the server is closing and has nothing left to say or store.
+func (s *Server) send() {
+	var replies []reply
+	var batches []wire.Batch
+	var complained time.Time
+	write := func(batch *wire.Batch, to udp.Destination) {
+		// A failure counts as loss: the link may come back, and receivers ask again.
+		if err := s.sockets.main.Write(batch, to); err != nil && time.Since(complained) > complainEvery {
+			complained = time.Now()
+			s.config.Logger.Warn("cannot send; check the link and the firewall", "to", to.Address, "error", err)
+		}
+		batch.Reset()
+	}
+	for {
+		s.mu.Lock()
+		e := s.engine
+		window, deadline := e.step(time.Now())
+		replies, e.replies = e.replies, replies[:0]
+		for i, r := range replies {
+			if i == len(batches) {
+				batches = append(batches, wire.Batch{})
+			}
+			batches[i].Add(e.codec, r.message)
+		}
+		over := s.closing && e.merging == nil
+		s.mu.Unlock()
+
+		if window != nil {
+			s.windows <- window
+		}
+		for _, l := range e.lanes {
+			if len(l.batch.Ends) > 0 {
+				write(&l.batch, l.to)
+			}
+		}
+		for i, r := range replies {
+			write(&batches[i], r.to)
+		}
+		if over {
+			return
+		}
+		s.wake.Wait(deadline)
+	}
+}
+
+func (s *Server) merge(aggregator *nakagg.Aggregator) {
+	for window := range s.windows {
+		plans, err := aggregator.Merge(window)
+		if err != nil {
+			s.stop(fmt.Errorf("state file %s: %w; name another with --state", s.config.State, err))
+			s.abandonMerge()
+			continue
+		}
+		s.mu.Lock()
+		s.engine.merged(time.Now(), plans)
+		s.mu.Unlock()
+		s.wake.Ring()
+	}
+}
+
+// abandonMerge lets a server that was closing anyway finish doing so.
+func (s *Server) abandonMerge() {
+	s.mu.Lock()
+	s.engine.merging = nil
+	s.mu.Unlock()
+	s.wake.Ring()
+}
+
+type listRequest struct {
+	request *wire.ListRequest
+	to      []udp.Destination
+}
+
+func (s *Server) queueList(request *wire.ListRequest, to []udp.Destination) {
+	select {
+	case s.lists <- listRequest{request, to}:
+	default: // the client asks again
+	}
+}
+
+func (s *Server) list() {
+	var entries []wire.Entry
+	var walked, used time.Time
+	for r := range s.lists {
+		// A client that is paging through keeps the walk that it started on.
+		if time.Since(used) > listingLife || r.request.After == "" && time.Since(walked) > listingLife/4 {
+			entries = s.catalogue.List()
+			walked = time.Now()
+		}
+		used = time.Now()
+		s.mu.Lock()
+		s.engine.reply(ticket.Page(entries, r.request), r.to...)
+		s.mu.Unlock()
+		s.wake.Ring()
+	}
+}
