@@ -15,7 +15,7 @@ import (
 
 const (
 	// maxBatch is four full segmentation-offload sends: few system calls, and still in the processor's cache.
-	maxBatch = 250_000
+	maxBatch = 256_000
 	// turn is how many packets one transfer sends before the next that shares the lane.
 	turn = 45
 	// never stands for no deadline.

@@ -9,12 +9,10 @@ import (
 )
 
 const (
-	// A member that alone keeps the lane waiting for more than half the time runs up a debt.
-	// At maxDebt it is no longer waited for, until it keeps up again.
-	maxDebt = 150 * time.Millisecond
-	// keepingUp is the loss under which such a member is taken back, after at least parole.
-	keepingUp = 0.2
-	parole    = time.Second
+	// A member that keeps a ready group waiting for more than half the time runs up a debt. At firstCredit the group
+	// goes on without it for a trial. If that shows it to be no laggard, it is taken back with much more credit.
+	firstCredit = 200 * time.Millisecond
+	trial       = 50 * time.Millisecond
 )
 
 // member is a receiver with a seat on the panel.
@@ -29,9 +27,11 @@ type member struct {
 	worstLoss float64
 	lagging   bool
 
-	acked mark // the last poll that it has read
-	room  int
+	acked    mark // the last poll that it has read
+	room     int
+	mostRoom int
 
+	trials     int
 	debt       time.Duration
 	debtAt     time.Time
 	blocking   bool
@@ -41,19 +41,19 @@ type member struct {
 func (m *member) observe(now, arrival time.Time, at mark, r *wire.Report) {
 	if !at.Sent.Before(m.acked.Sent) {
 		m.acked, m.room = at, int(min(r.Room, math.MaxInt32))
+		m.mostRoom = max(m.mostRoom, m.room)
 	}
 	m.path.Observe(now, pace.Sample{
 		Mark: at.Mark, RoundTrip: arrival.Sub(at.Sent) - r.Delay, Arrival: r.Arrival, Received: r.Packets,
 	})
-	if !m.releasedAt.IsZero() && m.loss < keepingUp && now.Sub(m.releasedAt) > parole {
-		m.releasedAt, m.debt = time.Time{}, 0
+	if !m.releasedAt.IsZero() && !m.lagging && at.Sent.Sub(m.releasedAt) > trial {
+		m.releasedAt, m.debt, m.trials = time.Time{}, 0, min(m.trials+1, 3)
 	}
 }
 
-// window is how many more packets the member can take, and how many it can when it has read everything.
-func (m *member) window(packets uint32, blockSize int) (left, full int) {
-	full = int(float64(m.room)+m.path.InFlight()) / blockSize
-	return full - int(packets-m.acked.Packets), full
+// window is how many more packets the member can take.
+func (m *member) window(packets uint32, blockSize int) int {
+	return int(float64(m.room)+m.path.InFlight())/blockSize - int(packets-m.acked.Packets)
 }
 
 func (m *member) waitedFor() bool {
@@ -66,18 +66,17 @@ func (p *panel) window(now time.Time, packets uint32, blockSize int) int {
 	least, ready, waitedFor := math.MaxInt, 0, 0
 	for _, m := range p.members {
 		if m.waitedFor() {
-			left, full := m.window(packets, blockSize)
+			left := m.window(packets, blockSize)
 			least = min(least, left)
 			waitedFor++
-			if left > full/2 {
+			if left*blockSize > m.mostRoom/2 {
 				ready++
 			}
 		}
 	}
 	for _, m := range p.members {
 		if m.waitedFor() {
-			left, _ := m.window(packets, blockSize)
-			m.charge(now, left <= 0 && 2*ready >= waitedFor)
+			m.charge(now, m.window(packets, blockSize) <= 0 && 2*ready >= waitedFor)
 		}
 	}
 	return least
@@ -85,13 +84,13 @@ func (p *panel) window(now time.Time, packets uint32, blockSize int) int {
 
 // charge keeps the member's debt, which rises while it blocks a group that is ready and falls otherwise.
 func (m *member) charge(now time.Time, blocking bool) {
-	if elapsed := min(now.Sub(m.debtAt), maxDebt); m.blocking {
+	if elapsed := min(now.Sub(m.debtAt), firstCredit); m.blocking {
 		m.debt += elapsed
 	} else {
 		m.debt = max(m.debt-elapsed, 0)
 	}
 	m.debtAt, m.blocking = now, blocking
-	if m.debt >= maxDebt {
+	if m.debt >= firstCredit<<(2*m.trials) {
 		m.releasedAt, m.blocking = now, false
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
-	"time"
 
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -40,14 +39,17 @@ func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error)
 			return nil, err
 		}
 	}
-	l.data, err = udp.Open(udp.Options{Address: l.network.Data, Shared: true, Offload: !config.NoOffload, ReadBuffer: readBuffer})
+	l.data, err = udp.Open(udp.Options{
+		Address: l.network.Data, Shared: true, Group: l.network.Data.Addr(), Interfaces: l.network.Interfaces,
+		Offload: !config.NoOffload, ReadBuffer: readBuffer, Stream: true,
+	})
 	if errors.Is(err, udp.ErrPortInUse) {
 		err = fmt.Errorf("%w; stop the program that has it, or give both ends another --data-port", err)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if err = l.data.Join(l.network.Data.Addr(), l.network.Interfaces); err == nil && !silent {
+	if !silent {
 		l.control, err = udp.Open(udp.Options{})
 	}
 	if err != nil {
@@ -104,31 +106,4 @@ func (l *link) searchAdvice() string {
 	}
 	return fmt.Sprintf("on %s%s; start 'cfdpsrv serve' on this network, or name a server with --server",
 		udp.Describe(l.network.Interfaces), cause)
-}
-
-// read feeds a socket's packets to the receiver until the socket is closed.
-func (s *session) read(conn *udp.Conn) {
-	var drops uint32
-	for {
-		packets, more, err := conn.Read()
-		s.mu.Lock()
-		if err != nil {
-			s.finish(fmt.Errorf("reading from the network: %w", err))
-			s.mu.Unlock()
-			return
-		}
-		s.receiver.HostDrops += conn.Drops() - drops
-		drops = conn.Drops()
-		now, sooner := time.Now(), false
-		for _, p := range packets {
-			if s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss {
-				sooner = s.receiver.Handle(now, p.Arrival, p.From, p.Data) || sooner
-			}
-		}
-		s.mu.Unlock()
-		if sooner {
-			s.wake.Ring()
-		}
-		_ = more
-	}
 }

@@ -53,16 +53,13 @@ func openSockets(c *Config, network udp.Network) (s *sockets, err error) {
 	s = new(sockets)
 	options := udp.Options{
 		Address: netip.AddrPortFrom(netip.IPv4Unspecified(), network.Control.Port()), Offload: !c.NoOffload,
-		ReadBuffer: readBuffer, WriteBuffer: writeBuffer, TTL: c.TTL, WantInterface: true,
+		ReadBuffer: readBuffer, WriteBuffer: writeBuffer, TTL: c.TTL, WantInterface: true, ThenShare: true,
 	}
-	if s.main, err = udp.Open(options); err == nil {
-		err = s.main.Share()
-	} else if errors.Is(err, udp.ErrPortInUse) {
+	if c.Dir != "" {
+		options.Group, options.Interfaces = network.Control.Addr(), network.Interfaces
+	}
+	if s.main, err = udp.Open(options); errors.Is(err, udp.ErrPortInUse) {
 		err = s.openBeside(c, options, network)
-	}
-	if err == nil && c.Dir != "" {
-		conns := s.conns()
-		err = conns[len(conns)-1].Join(network.Control.Addr(), network.Interfaces)
 	}
 	if errors.Is(err, udp.ErrPortInUse) {
 		err = fmt.Errorf("%w; stop the program that has it, or give both ends another --port", err)
@@ -76,10 +73,12 @@ func openSockets(c *Config, network udp.Network) (s *sockets, err error) {
 
 func (s *sockets) openBeside(c *Config, options udp.Options, network udp.Network) (err error) {
 	// This fails unless the port's holder shares it, as our servers do.
-	if s.search, err = udp.Open(udp.Options{Address: network.Control, Shared: true, WantInterface: true}); err != nil {
+	if s.search, err = udp.Open(udp.Options{
+		Address: network.Control, Shared: true, WantInterface: true, Group: options.Group, Interfaces: options.Interfaces,
+	}); err != nil {
 		return err
 	}
-	options.Address = netip.AddrPort{}
+	options.Address, options.Group, options.ThenShare = netip.AddrPort{}, netip.Addr{}, false
 	if s.main, err = udp.Open(options); err != nil {
 		return err
 	}

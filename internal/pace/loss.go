@@ -65,7 +65,8 @@ func (j *lossJudge) observe(now time.Time, s *Sample, base time.Duration) float6
 	default:
 		j.trial, j.suspect = min(j.suspect, round.loss), 0
 		j.capBefore, j.cappedAt, j.fullDelay = j.cap, now, s.RoundTrip
-		j.cap = max(0.97*round.passage*(1-j.trial)/(1-j.random), minRate)
+		// An outage looks like total loss, so one experiment goes only so far down.
+		j.cap = max(round.passage*max(0.97*(1-j.trial)/(1-j.random), 1.0/16), minRate)
 	}
 	return 0
 }

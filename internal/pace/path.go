@@ -207,7 +207,7 @@ func (p *Path) RoundTrip() time.Duration {
 
 // InFlight is how many octets the network holds on the way to this receiver and back.
 func (p *Path) InFlight() float64 {
-	return p.passage * p.delay.smooth.Seconds()
+	return p.passage * (p.delay.base() + p.delay.queue()).Seconds()
 }
 
 // RandomLoss is the share of packets that is lost whatever the rate, where that is known.

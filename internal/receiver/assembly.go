@@ -59,15 +59,19 @@ func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) 
 		t.r.Rejected++
 		return
 	}
+	kept := true
 	if s := t.stripeFor(m); s != nil && !s.seen.Has(m.Symbol) {
-		if !t.place(s, m) {
+		if kept = t.place(s, m); kept {
+			t.progressAt = now
+		} else {
 			t.r.HostDrops++
-			return
 		}
-		t.progressAt = now
 	}
 	if from == t.server {
 		t.received++
+		if !kept {
+			t.spilt++
+		}
 	}
 }
 

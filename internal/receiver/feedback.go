@@ -46,6 +46,7 @@ type feedback struct {
 	pilot    bool
 	heardAt  time.Time
 	received uint32
+	spilt    uint32 // received, and dropped for want of memory: no business of the network's rate
 	meter    lossMeter
 
 	reportedAt time.Time
@@ -66,7 +67,7 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	if t.polled && stale && now.Sub(t.heardAt) < time.Second {
 		return
 	}
-	t.meter.update(m.Packets, t.received)
+	t.meter.update(m.Packets, t.received-t.spilt)
 	t.server, t.poll, t.polled, t.heardAt = from, *m, true, now
 	t.poll.Pilots, t.poll.Planned = nil, nil
 	t.pilot, t.speakUpAt, t.unheeded = slices.Contains(m.Pilots, t.r.id.Tag()), time.Time{}, 0
@@ -100,7 +101,7 @@ func (t *Transfer) newReport() *wire.Report {
 	r := &t.r.report
 	*r = wire.Report{
 		Ticket: t.ticket.Number, Receiver: t.r.id, Polled: t.polled, Poll: t.poll.Number, Packets: t.received,
-		Room: uint32(min(t.r.config.SocketRoom, t.r.pool.room())), Held: uint32(t.Progress() / int64(t.layout.ChunkSize())),
+		Room: uint32(min(t.r.config.SocketRoom, t.r.pool.offer())), Held: uint32(t.Progress() / int64(t.layout.ChunkSize())),
 		HostDrops: t.r.HostDrops, Loss: wire.FractionOf(t.meter.recent()),
 		Runs: r.Runs[:0], Wants: r.Wants[:0],
 	}

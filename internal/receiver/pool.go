@@ -23,6 +23,11 @@ func (p *pool) room() int {
 	return max(p.budget-p.lent, 0)
 }
 
+// offer is the room to tell the sender of. Some is kept back for what is already on its way.
+func (p *pool) offer() int {
+	return max(p.room()-p.budget/8, 0)
+}
+
 // forStripe returns a buffer for an unfinished stripe, or nil if that must be kept on disk.
 func (p *pool) forStripe(size int, must bool) []byte {
 	if !must && (size > p.room() || p.open+size > p.budget/4*3) {

@@ -4,6 +4,7 @@ package receiver
 
 import (
 	"io"
+	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -89,6 +90,16 @@ func (r *Receiver) Listen() {
 // Committing reports whether a verified file is being put in place.
 func (r *Receiver) Committing() bool {
 	return slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.state == committing })
+}
+
+// Slack is how many octets may lie unread without holding anything up. It is small at the start of a transfer,
+// when the sender is finding its rate, and at the end, when the last repairs are asked for.
+func (r *Receiver) Slack() int64 {
+	slack := int64(math.MaxInt64)
+	for _, t := range r.transfers {
+		slack = min(slack, t.Progress()/4, t.layout.Size-t.Progress())
+	}
+	return slack
 }
 
 // Transfers returns those in progress.

@@ -27,13 +27,21 @@ var ErrPortInUse = errors.New("the port is in use")
 
 // Options says how to open a socket.
 type Options struct {
-	Address       netip.AddrPort // to bind; the zero value is any address and any port
-	Shared        bool           // other sockets may bind the same port
-	Offload       bool           // use segmentation offload where there is any
-	ReadBuffer    int            // octets to ask for; 0 is the system's default
+	Address   netip.AddrPort // to bind; the zero value is any address and any port
+	Shared    bool           // other sockets may have the same port
+	ThenShare bool           // the port must be free, but later sockets that are Shared may have it too
+
+	Group      netip.Addr // to join, if valid
+	Interfaces []*Interface
+
+	Offload       bool // use segmentation offload where there is any
+	ReadBuffer    int  // octets to ask for; 0 is the system's default
 	WriteBuffer   int
 	TTL           int  // for multicast; 0 is 1
 	WantInterface bool // fill in Packet.Interface
+	// Stream is for a socket that only reads, and reads a lot. Packets that arrive while nobody is in Read
+	// then wake no thread.
+	Stream bool
 }
 
 // Packet is one packet that was read. Its data holds until the next read.
@@ -55,6 +63,7 @@ type Conn struct {
 	socket   *net.UDPConn
 	ip       *ipv4.PacketConn
 	outgoing *Interface // the interface that multicast leaves by
+	port     uint16
 	packets  []Packet
 	batching
 }
@@ -68,14 +77,27 @@ func Open(o Options) (*Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening UDP port %d: %w", o.Address.Port(), err)
 	}
-	c := &Conn{socket: socket, ip: ipv4.NewPacketConn(socket)}
-	// Loopback is how receivers on the sender's own machine get the data.
-	err = errors.Join(c.ip.SetMulticastTTL(max(o.TTL, 1)), c.ip.SetMulticastLoopback(true), c.prepare(o))
-	if err != nil {
+	c := &Conn{socket: socket, ip: ipv4.NewPacketConn(socket), port: socket.LocalAddr().(*net.UDPAddr).AddrPort().Port()}
+	if err := c.setUp(o); err != nil {
 		socket.Close()
 		return nil, fmt.Errorf("setting up UDP port %d: %w", o.Address.Port(), err)
 	}
 	return c, nil
+}
+
+func (c *Conn) setUp(o Options) error {
+	raw, err := c.socket.SyscallConn()
+	if err == nil && o.ThenShare {
+		err = share(raw)
+	}
+	if err == nil && o.Group.IsValid() {
+		err = c.join(o.Group, o.Interfaces)
+	}
+	if err != nil {
+		return err
+	}
+	// Loopback is how receivers on the sender's own machine get the data.
+	return errors.Join(c.ip.SetMulticastTTL(max(o.TTL, 1)), c.ip.SetMulticastLoopback(true), c.prepare(o))
 }
 
 func listenWildcard(o Options) (*net.UDPConn, error) {
@@ -103,17 +125,8 @@ func control(raw syscall.RawConn, call func(fd uintptr) error) error {
 	return errors.Join(err, failure)
 }
 
-// Share lets sockets that are opened later, with Shared, bind this one's port.
-func (c *Conn) Share() error {
-	raw, err := c.socket.SyscallConn()
-	if err != nil {
-		return err
-	}
-	return share(raw)
-}
-
-// Join joins a group on each interface that allows it. It fails only if none does.
-func (c *Conn) Join(group netip.Addr, interfaces []*Interface) error {
+// join joins a group on each interface that allows it. It fails only if none does.
+func (c *Conn) join(group netip.Addr, interfaces []*Interface) error {
 	var failures []error
 	for _, i := range interfaces {
 		if err := c.ip.JoinGroup(&i.Interface, &net.UDPAddr{IP: group.AsSlice()}); err != nil {
@@ -128,12 +141,7 @@ func (c *Conn) Join(group netip.Addr, interfaces []*Interface) error {
 
 // Port is the port that the socket is bound to.
 func (c *Conn) Port() uint16 {
-	return c.socket.LocalAddr().(*net.UDPAddr).AddrPort().Port()
-}
-
-// Close closes the socket, and ends a read or write that is waiting.
-func (c *Conn) Close() error {
-	return c.socket.Close()
+	return c.port
 }
 
 // Write sends every packet of the batch to one destination.

@@ -74,3 +74,8 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 	}
 	return nil
 }
+
+// Close closes the socket, and ends a read or write that is waiting.
+func (c *Conn) Close() error {
+	return c.socket.Close()
+}

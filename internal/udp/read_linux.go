@@ -33,7 +33,7 @@ type reader struct {
 	drops uint32
 }
 
-func (r *reader) init() {
+func (r *reader) init(blocking bool) {
 	r.buf, r.count = make([]byte, readBatch*readStride), readBatch
 	for i := range r.headers {
 		r.vectors[i].Base = &r.buf[i*readStride]
@@ -44,12 +44,15 @@ func (r *reader) init() {
 		h.SetIovlen(1)
 	}
 	r.call = func(fd uintptr) bool {
-		// The socket never blocks, so the scheduler need not be told of the call.
-		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch, 0, 0, 0)
+		// This cannot block, so the scheduler need not be told of it.
+		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch, unix.MSG_DONTWAIT, 0, 0)
+		if errno == unix.EAGAIN && blocking {
+			n, _, errno = unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch, unix.MSG_WAITFORONE, 0, 0)
+		}
 		if r.count, r.errno = int(n), errno; errno != 0 {
 			r.count = 0
 		}
-		return errno != unix.EAGAIN
+		return blocking || errno != unix.EAGAIN
 	}
 }
 
@@ -62,7 +65,7 @@ func (c *Conn) Drops() uint32 {
 func (c *Conn) Read() (packets []Packet, more bool, err error) {
 	r := &c.reader
 	if r.buf == nil {
-		r.init()
+		r.init(c.stream != nil)
 	}
 	for i := range r.count {
 		r.headers[i].header.Namelen = unix.SizeofSockaddrInet4
@@ -71,7 +74,7 @@ func (c *Conn) Read() (packets []Packet, more bool, err error) {
 	if err := c.raw.Read(r.call); err != nil {
 		return nil, false, err
 	}
-	if r.errno != 0 && r.errno != unix.EINTR {
+	if r.errno != 0 && r.errno != unix.EINTR && r.errno != unix.EAGAIN {
 		return nil, false, r.errno
 	}
 	now := time.Now()

@@ -5,7 +5,8 @@ import "github.com/coherentcast/cfdp/internal/wire"
 // The kernel's limits on one send with segmentation offload.
 const (
 	maxSegments     = 64
-	maxSegmentBytes = 65507
+	// The kernel takes 65,507 octets, but cuts in software a send that reaches 64 KiB with its headers.
+	maxSegmentBytes = 65400
 )
 
 // segmentRun returns the end of the longest run of packets, from the given one, that can go out in one send:

@@ -13,6 +13,7 @@ import (
 
 type batching struct {
 	raw    syscall.RawConn
+	stream *os.File // the socket, once it is out of the runtime's poller
 	room   int
 	reader reader
 	writer writer
@@ -53,6 +54,45 @@ func (c *Conn) prepare(o Options) (err error) {
 	if c.raw, err = c.socket.SyscallConn(); err != nil {
 		return err
 	}
+	if err := c.setOptions(o); err != nil || !o.Stream {
+		return err
+	}
+	return c.leavePoller()
+}
+
+// leavePoller makes the socket a blocking one. In the runtime's poller, every packet wakes an idle thread,
+// even while the reader is asleep on purpose; and waking is most of what a receiver costs.
+func (c *Conn) leavePoller() error {
+	err := control(c.raw, func(fd uintptr) error {
+		own, err := unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		if err := unix.SetNonblock(own, false); err != nil {
+			return errors.Join(err, unix.Close(own))
+		}
+		c.stream = os.NewFile(uintptr(own), "udp")
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	c.socket.Close()
+	c.raw, err = c.stream.SyscallConn()
+	return err
+}
+
+// Close closes the socket, and ends a read or write that is waiting.
+func (c *Conn) Close() error {
+	if c.stream == nil {
+		return c.socket.Close()
+	}
+	// On a socket with no peer this reports an error, and wakes the reader all the same.
+	_ = control(c.raw, func(fd uintptr) error { return unix.Shutdown(int(fd), unix.SHUT_RD) })
+	return c.stream.Close()
+}
+
+func (c *Conn) setOptions(o Options) error {
 	return control(c.raw, func(descriptor uintptr) error {
 		fd := int(descriptor)
 		// The kernel charges a full frame about 2,300 octets of the buffer.
