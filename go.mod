@@ -10,6 +10,7 @@ require (
 	golang.org/x/sys v0.50.0
 	golang.org/x/term v0.48.0
 	lukechampine.com/blake3 v1.5.2
+	pgregory.net/rapid v1.3.0
 )
 
 require (

@@ -3,6 +3,7 @@ package native
 import (
 	"encoding/binary"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -59,7 +60,9 @@ func (r *reader) text(limit int) string {
 }
 
 func appendText(dst []byte, s string, limit int) []byte {
-	s = s[:min(len(s), limit)]
+	if len(s) > limit {
+		s = strings.ToValidUTF8(s[:limit], "") // the cut may fall inside a character
+	}
 	return append(be.AppendUint16(dst, uint16(len(s))), s...)
 }
 
@@ -126,19 +129,11 @@ func (h header) flag(bit int) bool {
 	return h.a&(1<<bit) != 0
 }
 
-// extension returns the next extension, passing over padding.
-func (r *reader) extension() (tag int, value reader, ok bool) {
-	for len(r.rest) > 0 {
-		if tag = r.u8(); tag != extensionPadding {
-			value.rest = r.bytes(r.u16())
-			return tag, value, !r.failed
-		}
-	}
-	return 0, value, false
-}
-
 func (r *reader) skipExtensions() {
-	for tag, _, ok := r.extension(); ok; tag, _, ok = r.extension() {
-		r.require(tag < extensionCritical)
+	for len(r.rest) > 0 {
+		if tag := r.u8(); tag != extensionPadding {
+			r.bytes(r.u16())
+			r.require(tag < extensionCritical)
+		}
 	}
 }

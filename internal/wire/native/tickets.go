@@ -87,6 +87,7 @@ func (r *reader) listing(h header) *wire.Listing {
 	for i := 0; i < int(h.b) && !r.failed; i++ {
 		r.u8() // the entry's flags, of which none is defined
 		m.Entries = append(m.Entries, wire.Entry{Size: int64(r.u64()), Modified: r.instant(), Name: r.text(wire.MaxName)})
+		r.require(m.Entries[i].Size >= 0)
 	}
 	return m
 }

@@ -1,0 +1,112 @@
+package native
+
+import (
+	"fmt"
+	"math"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// draw makes the fields of random messages.
+type draw struct{ t *rapid.T }
+
+func (d draw) upTo(n int) int            { return rapid.IntRange(0, n).Draw(d.t, "int") }
+func (d draw) flag() bool                { return rapid.Bool().Draw(d.t, "flag") }
+func (d draw) u32() uint32               { return rapid.Uint32().Draw(d.t, "u32") }
+func (d draw) receiver() wire.ReceiverID { return wire.ReceiverID(rapid.Uint64().Draw(d.t, "id")) }
+func (d draw) duration() time.Duration   { return time.Duration(d.u32()) * time.Microsecond }
+func (d draw) instant() time.Time        { return time.UnixMicro(int64(int32(d.u32()))<<20 | 1) }
+func (d draw) text(limit int) string     { return rapid.StringN(1, -1, limit).Draw(d.t, "text") }
+func (d draw) octets(n int) []byte       { return rapid.SliceOfN(rapid.Byte(), n, n).Draw(d.t, "octets") }
+func (d draw) hash() wire.Hash           { return wire.Hash(d.octets(32)) }
+func (d draw) fraction() wire.Fraction   { return wire.Fraction(d.upTo(math.MaxUint16)) }
+
+func (d draw) span() blockmap.Range {
+	a, b := uint64(d.u32()), uint64(d.u32())
+	return blockmap.Range{First: min(a, b), End: max(a, b)}
+}
+
+func (d draw) want() wire.Want {
+	w := wire.Want{Stripe: d.u32()}
+	for range 1 + d.upTo(60) {
+		w.Blocks.Add(d.upTo(255))
+	}
+	w.Need = w.Blocks.Len()
+	return w
+}
+
+func (d draw) entry() wire.Entry {
+	return wire.Entry{Name: d.text(wire.MaxName), Size: int64(d.u32()) << 16, Modified: d.instant()}
+}
+
+func (d draw) ticket() *wire.Ticket {
+	m := &wire.Ticket{
+		Number: d.u32(), Answers: d.u32(), Serial: wire.Serial(d.octets(16)), Name: d.text(wire.MaxName),
+		Layout:   wire.Layout{Size: int64(d.u32()) * 8, BlockSize: 16 + d.upTo(64984), StripeBlocks: 1 + d.upTo(254)},
+		Modified: d.instant(), Executable: d.flag(), Push: d.flag(), OneWay: d.flag(), Sealed: d.flag(),
+	}
+	if m.Sealed {
+		m.Root = d.hash()
+	}
+	return m
+}
+
+func several[T wire.Hash | uint32 | blockmap.Range | wire.Want | wire.Entry](d draw, most int, one func() T) (list []T) {
+	for range d.upTo(most) {
+		list = append(list, one())
+	}
+	return list
+}
+
+func (d draw) messages() []wire.Message {
+	return []wire.Message{
+		&wire.Block{Ticket: d.u32(), Stripe: d.u32(), Blocks: 1 + d.upTo(254), Symbol: d.upTo(255), Data: d.octets(1 + d.upTo(99))},
+		d.ticket(),
+		&wire.Digests{Ticket: d.u32(), First: d.u32(), Hashes: several(d, wire.MaxDigests, d.hash)},
+		&wire.Poll{
+			Ticket: d.u32(), Number: d.u32(), Packets: d.u32(), RoundTrip: d.duration(), Interval: d.duration(),
+			Invite: d.u32(), Current: d.u32(), Audience: 1 << d.upTo(30), LossLimit: d.fraction(), Held: d.flag(),
+			Crowded: d.flag(), Pilots: several(d, wire.MaxPilots, d.u32), Planned: several(d, wire.MaxPlanned, d.span),
+		},
+		&wire.Report{
+			Ticket: d.u32(), Receiver: d.receiver(), Polled: d.flag(), Prompt: d.flag(), Poll: d.u32(), Delay: d.duration(),
+			Arrival: d.u32(), Packets: d.u32(), Room: d.u32(), Held: d.u32(), HostDrops: d.u32(), Loss: d.fraction(),
+			Digests: d.span(), Runs: several(d, wire.MaxRuns, d.span), Wants: several(d, 15, d.want),
+		},
+		&wire.Receipt{Ticket: d.u32(), Receiver: d.receiver(), Outcome: wire.Outcome(d.upTo(255)), Host: d.text(255), Detail: d.text(255)},
+		&wire.Ack{Ticket: d.u32(), Receiver: d.receiver()},
+		&wire.Request{Nonce: d.u32(), ToGroup: d.flag(), Name: d.text(wire.MaxName)},
+		&wire.Refusal{Ticket: d.u32(), Answers: d.u32(), Cause: wire.Cause(d.upTo(255)), Detail: d.text(255)},
+		&wire.ListRequest{Nonce: d.u32(), ToGroup: d.flag(), After: d.text(wire.MaxName)},
+		&wire.Listing{Answers: d.u32(), More: d.flag(), Entries: several(d, 5, d.entry)},
+	}
+}
+
+func TestEveryMessageSurvivesARoundTrip(t *testing.T) {
+	var codec Codec // shared, so that what one packet leaves in it would show in the next
+	rapid.Check(t, func(t *rapid.T) {
+		var batch wire.Batch
+		for i, m := range (draw{t}).messages() {
+			batch.Add(&codec, m)
+			got, err := codec.Decode(batch.Packet(i))
+			// Compared as text, in which an empty list equals a nil one.
+			if err != nil || fmt.Sprintf("%T%+[1]v", got) != fmt.Sprintf("%T%+[1]v", m) {
+				t.Fatalf("%+v comes back as %+v, %v", m, got, err)
+			}
+		}
+	})
+}
+
+func TestWantBytesIsItsEncodedSize(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		w := draw{t}.want()
+		if n := len(appendWant(nil, w)); n != w.Bytes() || n > wire.MaxWantBytes {
+			t.Fatalf("%d octets, but Bytes says %d", n, w.Bytes())
+		}
+	})
+}
