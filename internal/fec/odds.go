@@ -17,6 +17,9 @@ func Shortfall(blocks, rows int, loss float64) float64 {
 	lost := rows + 1
 	term := math.Exp(lnFactorial(sent) - lnFactorial(lost) - lnFactorial(sent-lost) +
 		float64(lost)*math.Log(loss) + float64(sent-lost)*math.Log1p(-loss))
+	if term < 1e-300 && float64(lost) < loss*float64(sent) {
+		return 1 // the tail starts so far below the mean that its first term underflows
+	}
 	sum := 0.0
 	for ; lost <= sent; lost++ {
 		sum += term
