@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/mattn/go-sqlite3"
@@ -53,9 +54,12 @@ func open(path string) (*sql.DB, error) {
 			return nil, err
 		}
 		name = (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath()
+		if strings.HasPrefix(name, "/") {
+			name = "//" + name // an empty host, or a path that starts with two slashes would name one
+		}
 	}
 	// Commits are not synced one by one: the log survives a killed process, and receivers repeat what a power cut loses.
-	db, err := sql.Open("sqlite3", fmt.Sprintf("file:%s?_journal_mode=WAL&_synchronous=NORMAL&_txlock=immediate&_busy_timeout=%d",
+	db, err := sql.Open("sqlite3", fmt.Sprintf("file:%s?_synchronous=NORMAL&_txlock=immediate&_busy_timeout=%d",
 		name, lockWait.Milliseconds()))
 	if err != nil {
 		return nil, err
@@ -93,15 +97,26 @@ func isBusy(err error) bool {
 	return errors.As(err, &cause) && cause.Code == sqlite3.ErrBusy
 }
 
+// prepare turns on the log last, since that changes the file, which may prove not to be ours.
 func prepare(db *sql.DB) error {
+	if err := ensureSchema(db); err != nil {
+		return err
+	}
+	_, err := db.Exec(`PRAGMA journal_mode = WAL`)
+	return err
+}
+
+func ensureSchema(db *sql.DB) error {
 	return InTransaction(db, func(tx *sql.Tx) error {
 		var found, tables int
-		if err := tx.QueryRow(`SELECT user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_user_version`).
-			Scan(&found, &tables); err != nil {
+		var ours bool
+		if err := tx.QueryRow(`SELECT user_version, (SELECT count(*) FROM sqlite_schema),
+			EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'wanted_stripe') FROM pragma_user_version`).
+			Scan(&found, &tables, &ours); err != nil {
 			return err
 		}
 		switch {
-		case found == version:
+		case found == version && ours:
 			return nil
 		case found > version:
 			return fmt.Errorf("it has version %d and this program knows %d, so a later release wrote it", found, version)
