@@ -64,7 +64,8 @@ func (w *World) After(wait time.Duration, do func()) {
 func (w *World) Run(limit time.Duration, done func() bool) bool {
 	for !done() {
 		if len(w.queue) == 0 || w.queue[0].at > limit {
-			w.elapsed, w.now = limit, epoch.Add(limit)
+			w.elapsed = max(w.elapsed, limit)
+			w.now = epoch.Add(w.elapsed)
 			return false
 		}
 		next := heap.Pop(&w.queue).(event)

@@ -78,7 +78,7 @@ func (l *Link) deliverAfter(w *World, wait time.Duration, packet []byte, deliver
 // loses is Gilbert's two-state model.
 func (l *Link) loses(w *World) bool {
 	switch {
-	case l.Burst <= 1:
+	case l.Burst <= 1, l.Burst*(1-l.Loss) < l.Loss: // at such a loss, even independent losses make longer runs
 		return w.Chance(l.Loss)
 	case l.losing:
 		l.losing = !w.Chance(1 / l.Burst)
