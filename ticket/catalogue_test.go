@@ -1,0 +1,179 @@
+//go:build unix
+
+package ticket
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/coherentcast/cfdp/internal/digest"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const content = "abcdefghijklmnopqrstuvwxyz0123456789ABCD"
+
+var cut = Cut{BlockSize: 16, StripeBlocks: 2}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// folder returns a folder to serve, with good, hidden and escaping names in it.
+func folder(t *testing.T) string {
+	dir := filepath.Join(t.TempDir(), "served")
+	for _, name := range []string{"a", "sub/b", "sub.txt", ".secret", ".git/config", "sub/.env", "../outside"} {
+		path := filepath.Join(dir, name)
+		must(t, os.MkdirAll(filepath.Dir(path), 0o700))
+		must(t, os.WriteFile(path, []byte(content), 0o600))
+	}
+	for link, target := range map[string]string{
+		"link": "sub/b", "out": "../outside", "absolute": filepath.Join(dir, "../outside"), "up": "..",
+		"unhide": ".secret", "git": ".git", "loop": "loop", "dangling": "nothing",
+	} {
+		must(t, os.Symlink(target, filepath.Join(dir, link)))
+	}
+	must(t, unix.Mkfifo(filepath.Join(dir, "pipe"), 0o600))
+	return dir
+}
+
+func catalogue(t *testing.T, dir, server string) *Catalogue {
+	c, err := OpenCatalogue(dir, cut, server)
+	must(t, err)
+	t.Cleanup(func() { c.Close() })
+	return c
+}
+
+func openFile(t *testing.T, c *Catalogue, name string) *File {
+	f, err := c.Open(name)
+	must(t, err)
+	t.Cleanup(func() { f.Close() })
+	return f
+}
+
+func TestHiddenAndOutsideNamesDoNotExist(t *testing.T) {
+	dir := folder(t)
+	c := catalogue(t, dir, "s")
+	for _, name := range []string{
+		"", ".", "missing", ".secret", ".git/config", "sub/.env", "../outside", "sub/../a", "a/", "a/b", "a\x00",
+		filepath.Join(dir, "a"), "out", "absolute", "up/outside", "unhide", "git/config", "loop", "dangling",
+	} {
+		if _, err := c.Open(name); !errors.Is(err, ErrNoSuchName) {
+			t.Errorf("%q gives %v", name, err)
+		}
+	}
+	var listed []string
+	for _, entry := range c.List() {
+		listed = append(listed, openFile(t, c, entry.Name).Ticket().Name)
+	}
+	if !slices.Equal(listed, []string{"a", "link", "sub.txt", "sub/b"}) {
+		t.Errorf("listed %q", listed)
+	}
+	for name, want := range map[string]bool{"new/state.db": true, ".new/state.db": false, "up/state.db": false} {
+		if c.WouldOffer(filepath.Join(dir, name)) != want {
+			t.Errorf("WouldOffer(%q) is not %v", name, want)
+		}
+	}
+}
+
+func TestPipesAndFoldersAreRefused(t *testing.T) {
+	dir := folder(t)
+	for name, reason := range map[string]string{"pipe": "not a regular file", "sub": "is a folder"} {
+		_, pullErr := catalogue(t, dir, "s").Open(name)
+		_, pushErr := OpenPush(filepath.Join(dir, name), name, cut)
+		if strings.Count(fmt.Sprint(pullErr, pushErr), reason) != 2 {
+			t.Errorf("%s gives %v and %v", name, pullErr, pushErr)
+		}
+	}
+}
+
+func TestATicketNamesOneVersion(t *testing.T) {
+	dir := folder(t)
+	ticketOf := func(server, name string) wire.Ticket { return *openFile(t, catalogue(t, dir, server), name).Ticket() }
+	first := ticketOf("s", "a")
+	if again := ticketOf("s", "a"); again != first {
+		t.Errorf("%+v became %+v", first, again)
+	}
+	others := []wire.Ticket{ticketOf("other", "a"), ticketOf("s", "sub/b")}
+	must(t, os.WriteFile(filepath.Join(dir, "a"), []byte("new"), 0o600))
+	for _, other := range append(others, ticketOf("s", "a")) {
+		if other.Serial == first.Serial {
+			t.Errorf("%+v has the first version's serial", other)
+		}
+	}
+}
+
+func TestChangesAreNoticed(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(path string) error
+		want   error
+	}{
+		"rewritten": {func(path string) error { return os.WriteFile(path, []byte(strings.ToUpper(content)), 0o600) }, ErrChanged},
+		"truncated": {func(path string) error { return os.Truncate(path, 3) }, ErrChanged},
+		"deleted":   {os.Remove, nil},
+		"replaced":  {func(path string) error { return os.Rename(filepath.Dir(path)+"/sub/b", path) }, nil},
+	} {
+		dir := folder(t)
+		path := filepath.Join(dir, "a")
+		must(t, os.Chtimes(path, time.Time{}, time.Unix(1000, 0))) // the file system's clock is coarse
+		f := openFile(t, catalogue(t, dir, "s"), "a")
+		must(t, c.change(path))
+		if err := f.Read(0, 0, 2, make([]byte, 32)); !errors.Is(err, c.want) {
+			t.Errorf("%s: got %v, want %v", name, err, c.want)
+		}
+	}
+}
+
+func TestReadingEveryChunkSealsTheTicket(t *testing.T) {
+	f := openFile(t, catalogue(t, folder(t), "s"), "a")
+	buf := []byte(content[:32])
+	must(t, f.Read(1, 0, 1, buf))
+	if stripe, unread := f.Unread(); string(buf[:16]) != "6789ABCD\x00\x00\x00\x00\x00\x00\x00\x00" || stripe != 0 || !unread || f.Ticket().Sealed {
+		t.Errorf("after the last chunk: %q, %+v", buf, f.Ticket())
+	}
+	must(t, f.Read(0, 1, 2, buf))
+	var hasher digest.Hasher
+	var hashes digest.Table
+	hashes.Set(0, hasher.Chunk([]byte(content[:32])))
+	hashes.Set(1, hasher.Chunk([]byte(content[32:])))
+	if got := f.Ticket(); !got.Sealed || got.Root != hashes.Root(got.Layout) {
+		t.Errorf("after both: %+v", got)
+	}
+}
+
+func TestPagesCoverTheListOnce(t *testing.T) {
+	var entries, got []wire.Entry
+	for i := range 200 {
+		entries = append(entries, wire.Entry{Name: fmt.Sprintf("%03d%s", i, strings.Repeat("x", i*37%510))})
+	}
+	request := wire.ListRequest{Nonce: 5}
+	for range entries {
+		page, octets := Page(entries, &request), 0
+		for _, entry := range page.Entries {
+			octets += entry.Bytes()
+		}
+		if octets == 0 || octets > wire.MaxListBytes || page.Answers != 5 {
+			t.Fatalf("a page of %d octets answers %d", octets, page.Answers)
+		}
+		if got = append(got, page.Entries...); !page.More {
+			break
+		}
+		request.After = got[len(got)-1].Name
+	}
+	if !slices.Equal(got, entries) {
+		t.Errorf("the pages hold %d entries, and differ from the list", len(got))
+	}
+	if page := Page(entries, &wire.ListRequest{After: "198y"}); !slices.Equal(page.Entries, entries[199:]) {
+		t.Errorf("after a name that is gone: %v", page)
+	}
+}
