@@ -13,7 +13,7 @@ func getCommand(o *options) *ucli.Command {
 		Name: "get", Usage: "fetch a file, sharing the transfer with everyone else who wants it", ArgsUsage: "NAME",
 		Flags: []ucli.Flag{
 			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &dest,
-				Usage: "the file or folder to write, as a `PATH`", DefaultText: "this folder"},
+				Usage: "write to this `PATH`: a file, which is replaced, or a folder", DefaultText: "this folder"},
 			o.serverFlag(),
 		},
 		CustomHelpTemplate: cli.Examples(

@@ -15,13 +15,13 @@ func listenCommand(o *options) *ucli.Command {
 	var dir, onExists string
 	var listen client.ListenOptions
 	return &ucli.Command{
-		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send'",
+		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send'", ArgsUsage: "--dir FOLDER",
 		Flags: []ucli.Flag{
-			&ucli.StringFlag{Name: "dir", Destination: &dir, Usage: "the `FOLDER` to receive into"},
+			&ucli.StringFlag{Name: "dir", Destination: &dir, Usage: "the `FOLDER` to receive into; required"},
 			cli.Count("count", &listen.Count, 1, math.MaxInt32, "exit after `N` pushes", "listen until stopped"),
 			&ucli.BoolFlag{Name: "silent", Destination: &listen.Silent, Usage: "send nothing at all, as on a one-way link"},
 			&ucli.StringFlag{Name: "on-exists", Value: "rename", Destination: &onExists,
-				Usage: "if the name is taken, `CHOICE` is rename, replace or skip"},
+				Usage: "the `ACTION` if a name is taken: rename, replace or skip", DefaultText: "rename"},
 		},
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},

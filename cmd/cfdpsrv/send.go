@@ -30,11 +30,11 @@ func (p *pushFlags) flags() []ucli.Flag {
 			"succeed once `N` receivers have confirmed, and serve latecomers until then", "all that answer"),
 		&ucli.GenericFlag{Name: "gather", Value: &p.gather, DefaultText: "start at once",
 			Usage: "hold the start until the expected receivers are present, or for this `DURATION`"},
-		&ucli.BoolFlag{Name: "one-way", Destination: &p.options.OneWay, Usage: "expect no answers; give --rate, or it is 20M"},
+		&ucli.BoolFlag{Name: "one-way", Destination: &p.options.OneWay, Usage: "expect no answers; the rate is 20M unless --rate is given"},
 		&ucli.GenericFlag{Name: "fec", Value: &p.parity, DefaultText: "20% one-way, otherwise as needed",
 			Usage: "send this `PERCENT` of parity with each pass"},
 		cli.Count("repeat", &p.options.Repeat, 1, math.MaxInt32, "make `N` whole passes", "1"),
-		&ucli.StringFlag{Name: "name", Destination: &p.options.Name, Usage: "the `NAME` that receivers give the file"},
+		&ucli.StringFlag{Name: "name", Destination: &p.options.Name, Usage: "the `NAME` that receivers give the file", DefaultText: "its own"},
 	}
 }
 

@@ -24,7 +24,7 @@ func serveCommand(o *options) *ucli.Command {
 			if err != nil {
 				return err
 			}
-			out.Printf("serving %s to %v", config.Dir, s)
+			out.Printf("serving %s; data goes to %v", config.Dir, s)
 			emit(out, servingEvent{"serving", config.Dir})
 			defer showProgress(out, s, 1)()
 			select {

@@ -75,6 +75,9 @@ func printHelp(w io.Writer, path commandPath) {
 			page.addFlag(groupTitle(path, flag), flag)
 		}
 	}
+	for _, group := range page.FlagGroups {
+		alignFlags(group.Flags, helpColumns(w))
+	}
 	ucli.HelpPrinter(w, cmp.Or(command.CustomHelpTemplate, helpTemplate), page)
 }
 

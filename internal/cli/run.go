@@ -19,6 +19,9 @@ const (
 	exitInterrupted = 130
 )
 
+// errInterrupted is the cause that errors quote, where they would otherwise say "context canceled".
+var errInterrupted = errors.New("interrupted")
+
 type usageError struct{ error }
 
 func (e usageError) Unwrap() error { return e.error }
@@ -40,12 +43,12 @@ func Run(app *ucli.App, args []string) int {
 }
 
 func cancelOnSignal() (_ context.Context, stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancelCause(context.Background())
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
 	go func() {
 		<-signals
-		cancel()
+		cancel(errInterrupted)
 		// The default action would not do: a shell starts background jobs with SIGINT ignored.
 		if _, again := <-signals; again {
 			os.Exit(exitInterrupted)
@@ -54,7 +57,7 @@ func cancelOnSignal() (_ context.Context, stop func()) {
 	return ctx, func() {
 		signal.Stop(signals)
 		close(signals)
-		cancel()
+		cancel(nil)
 	}
 }
 
@@ -72,7 +75,7 @@ func run(ctx context.Context, app *ucli.App, args []string) int {
 	case ctx.Err() != nil:
 		status = exitInterrupted
 		if message == context.Canceled.Error() {
-			message = "interrupted"
+			message = errInterrupted.Error()
 		}
 	case errors.As(err, new(usageError)):
 		status = exitUsage
