@@ -1,0 +1,41 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+)
+
+// room is where the class meets: on this machine only, and away from any real server's ports.
+type room struct {
+	loopback       string
+	port, dataPort uint16
+}
+
+func findRoom() (r room, err error) {
+	if r.loopback, err = loopbackName(); err != nil {
+		return r, err
+	}
+	for _, port := range []*uint16{&r.port, &r.dataPort} {
+		conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		if err != nil {
+			return r, fmt.Errorf("finding a free UDP port: %w", err)
+		}
+		defer conn.Close() // held until both are chosen, so that they differ
+		*port = conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()
+	}
+	return r, nil
+}
+
+func loopbackName() (string, error) {
+	interfaces, err := net.Interfaces()
+	if err != nil {
+		return "", fmt.Errorf("listing the network interfaces: %w", err)
+	}
+	for _, i := range interfaces {
+		if i.Flags&net.FlagLoopback != 0 && i.Flags&net.FlagUp != 0 {
+			return i.Name, nil
+		}
+	}
+	return "", errors.New("no loopback interface is up; on Linux, run 'ip link set lo up'")
+}
