@@ -11,7 +11,7 @@ import (
 const (
 	// A member that keeps a ready group waiting for more than half the time runs up a debt. At firstCredit the group
 	// goes on without it for a trial. If that shows it to be no laggard, it is taken back with much more credit.
-	firstCredit = 200 * time.Millisecond
+	firstCredit = 400 * time.Millisecond
 	trial       = 50 * time.Millisecond
 )
 

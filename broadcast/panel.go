@@ -140,6 +140,9 @@ func (p *panel) review(now time.Time, poll uint32, gathering bool) {
 
 	regular, highest, _ := p.census()
 	step := max(2*time.Millisecond, p.roundTrip+p.roundTrip/4)
+	if p.roundTrip == 0 && p.expected > 0 && !gathering {
+		step = time.Second // enough are invited already, and their answers may be a long way off
+	}
 	switch {
 	case regular == seats && !gathering:
 		p.invite, p.invitedAt = highest.id.Tag(), now

@@ -70,13 +70,13 @@ func (t *Transfer) streamGap() time.Duration {
 
 func (t *Transfer) pollDueInStream(now time.Time) bool {
 	packets, elapsed := int(t.packets-t.polls.last.Packets), now.Sub(t.polls.last.Sent)
-	if t.polls.sent < openingPolls && packets >= openingPackets {
-		return true
+	if packets == 0 || t.polls.sent < openingPolls && packets >= openingPackets {
+		return packets > 0
 	}
 	// A receiver with a small buffer must be able to say several times within it that it has read on.
 	return packets >= max(t.panel.leastRoom/4/t.layout.BlockSize, openingPackets) ||
 		packets >= pollPackets && elapsed >= max(pollGap, t.panel.roundTrip/8) ||
-		elapsed >= maxPollGap
+		packets >= openingPackets && elapsed >= maxPollGap/4 || elapsed >= maxPollGap
 }
 
 // restGap is the time between polls while no data flows. It grows with the quiet.

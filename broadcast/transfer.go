@@ -21,9 +21,10 @@ type Options struct {
 
 // Stats is what a transfer has sent.
 type Stats struct {
-	Octets       int64 // on the wire, headers and control packets included
-	RepairOctets int64 // the part that was parity, or blocks asked for singly
-	Passed       int64 // octets of content in stripes that were sent whole
+	Started      time.Time // when it got its turn; zero until then
+	Octets       int64     // on the wire, headers and control packets included
+	RepairOctets int64     // the part that was parity, or blocks asked for singly
+	Passed       int64     // octets of content in stripes that were sent whole
 }
 
 // Transfer is one file on one lane.
@@ -178,8 +179,9 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 	overtaken := leader != nil && leader != t &&
 		(leader.options.Priority > t.options.Priority || t.ownPasses())
 	t.held = overtaken || t.gathering(now)
-	if !t.started && !overtaken {
-		t.started, t.lastData = true, now
+	// The ticket waits for the first plan, so that the data is on its heels before the receivers stir.
+	if planned := !t.ownPasses() || t.hasWork(); !t.started && !overtaken && planned {
+		t.started, t.stats.Started, t.lastData = true, now, now
 		t.notices.announce(now, t.file.Ticket().Push)
 		t.lane.governor.Reopen(t.lane.octets)
 	}
@@ -211,20 +213,21 @@ func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
 
 // sendData sends up to one turn of blocks and parity, and reports whether there was any.
 func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
-	if t.held || t.err != nil {
+	if t.held || t.err != nil || !t.lane.governor.Allows(t.lane.octets) {
 		return false
 	}
 	room := min(turn, t.panel.window(now, t.packets, t.layout.BlockSize))
 	sent := 0
 	for ; sent < room && t.lane.bucket.Open(); sent++ {
+		// A poll goes before a block and not after one: behind it, a full queue would drop every poll.
+		if t.schedule == nil && t.pollDueInStream(now) {
+			t.sendPoll(now, batch)
+		}
 		if !t.service.active() && !t.beginService(now) {
 			break
 		}
 		t.sendSymbol(batch)
 		t.lastData = now
-		if t.schedule == nil && t.pollDueInStream(now) {
-			t.sendPoll(now, batch)
-		}
 	}
 	return sent > 0
 }

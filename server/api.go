@@ -77,8 +77,8 @@ type Status struct {
 	Ticket  uint32
 	Name    string
 	Size    int64
-	Elapsed time.Duration
-	Active  bool // it has started, and is not waiting for somebody to ask
+	Elapsed time.Duration // since its turn came
+	Active  bool          // it has started, and is not waiting for somebody to ask
 
 	Passed     int64 // octets of the file sent whole, over all passes
 	Sent       int64 // octets on the wire, with every header

@@ -16,9 +16,8 @@ import (
 
 const (
 	never = time.Hour
-	// maxReplies and maxReceipts bound what waits for the socket and for the database. Clients repeat what is dropped.
-	maxReplies  = 1 << 14
-	maxReceipts = 1 << 14
+	// maxReplies bounds what waits for the socket. Clients repeat what is dropped.
+	maxReplies = 1 << 14
 	// maxPulls bounds the files that are open because a client asked for them.
 	maxPulls = 1024
 )
@@ -46,13 +45,14 @@ type engine struct {
 	onList    func(*wire.ListRequest, []udp.Destination)
 	onReceipt func(Receipt)
 
-	jobs     []*job
-	byTicket map[uint32]*job
-	replies  []reply
-	rejected uint64
+	jobs         []*job
+	byTicket     map[uint32]*job
+	replies      []reply
+	rejected     uint64
+	complainedAt time.Time
 
 	window  nakagg.Window
-	acks    []reply // one for each receipt in window
+	inbox   inbox
 	merging *merge
 }
 
@@ -60,7 +60,7 @@ type engine struct {
 type merge struct {
 	window    nakagg.Window
 	transfers []*broadcast.Transfer
-	acks      []reply
+	senders   []sender // of each receipt in the window
 }
 
 func newEngine(codec wire.Codec, logger *slog.Logger) *engine {
@@ -118,7 +118,7 @@ func (e *engine) receive(now time.Time, p *udp.Packet) {
 			e.reply(&wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket}, unicast(p.From))
 		}
 	case *wire.Receipt:
-		e.takeReceipt(now, p.From, m)
+		e.takeReceipt(now, p, m)
 	case *wire.Request:
 		if e.open != nil {
 			e.reply(e.answer(now, m), e.answerTo(p, m.ToGroup)...)
@@ -136,7 +136,10 @@ func (e *engine) answer(now time.Time, m *wire.Request) wire.Message {
 		return &wire.Refusal{Answers: m.Nonce, Cause: wire.NoSuchName}
 	}
 	if err != nil {
-		e.logger.Warn("cannot serve a file", "name", m.Name, "error", err)
+		if now.Sub(e.complainedAt) > time.Second { // clients repeat their requests
+			e.complainedAt = now
+			e.logger.Warn("cannot serve a file", "name", m.Name, "error", err)
+		}
 		return &wire.Refusal{Answers: m.Nonce, Cause: wire.Unavailable, Detail: err.Error()}
 	}
 	answer := *j.file.Ticket()
@@ -172,24 +175,6 @@ func (e *engine) add(now time.Time, file *ticket.File) *job {
 	return j
 }
 
-func (e *engine) takeReceipt(now time.Time, from netip.AddrPort, m *wire.Receipt) {
-	if len(e.acks) >= maxReceipts {
-		return
-	}
-	outcome := Failed
-	switch m.Outcome {
-	case wire.Delivered:
-		outcome = Delivered
-	case wire.Skipped:
-		outcome = Skipped
-	}
-	e.window.Receipts = append(e.window.Receipts, nakagg.Receipt{
-		Ticket: m.Ticket, Receiver: m.Receiver, Host: m.Host, Address: from.Addr(),
-		Outcome: string(outcome), Detail: m.Detail, At: now,
-	})
-	e.acks = append(e.acks, reply{&wire.Ack{Ticket: m.Ticket, Receiver: m.Receiver}, unicast(from)})
-}
-
 // step fills each lane's batch with what may be sent now, and returns a window to merge, if there is one,
 // and when to call again. The batches and replies are the caller's to send and empty.
 func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time) {
@@ -209,11 +194,11 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 		transfers, due = l.caster.Collect(now, &e.window, transfers)
 		deadline = earlier(deadline, due)
 	}
-	if e.window.Empty() {
+	senders, due := e.inbox.collect(now, &e.window)
+	if deadline = earlier(deadline, due); e.window.Empty() {
 		return nil, deadline
 	}
-	e.merging = &merge{e.window, transfers, e.acks}
-	e.window, e.acks = nakagg.Window{}, nil
+	e.merging, e.window = &merge{e.window, transfers, senders}, nakagg.Window{}
 	return &e.merging.window, deadline
 }
 
@@ -224,14 +209,7 @@ func (e *engine) merged(now time.Time, plans []nakagg.Plan) {
 	for i, t := range m.transfers {
 		t.Adopt(plans[i])
 	}
-	for i, stored := range m.window.Receipts {
-		e.reply(m.acks[i].message, m.acks[i].to)
-		if j := e.byTicket[stored.Ticket]; j != nil {
-			if receipt, news := j.conclude(now, stored); news && e.onReceipt != nil {
-				e.onReceipt(receipt)
-			}
-		}
-	}
+	e.acknowledge(now, m.window.Receipts, m.senders)
 }
 
 func earlier(a, b time.Time) time.Time {

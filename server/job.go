@@ -138,11 +138,14 @@ func (j *job) receipts() []Receipt {
 func (j *job) status(now time.Time) Status {
 	t := j.file.Ticket()
 	s := Status{
-		Ticket: t.Number, Name: t.Name, Size: t.Layout.Size, Elapsed: now.Sub(j.began),
+		Ticket: t.Number, Name: t.Name, Size: t.Layout.Size,
 		Receiving: j.counts[Silent], Delivered: j.counts[Delivered], Failed: j.counts[Failed],
 	}
 	for _, r := range j.routes {
 		stats := r.transfer.Stats()
+		if !stats.Started.IsZero() {
+			s.Elapsed = max(s.Elapsed, now.Sub(stats.Started))
+		}
 		s.Passed = max(s.Passed, stats.Passed)
 		s.Sent += stats.Octets
 		s.SentRepair += stats.RepairOctets

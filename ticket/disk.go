@@ -89,7 +89,7 @@ func OpenPush(path, name string, cut Cut) (*File, error) {
 	}
 	file, err := os.OpenFile(path, openFlags, 0)
 	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", path, bare(err))
+		return nil, fmt.Errorf("cannot read %s: %w; check its name and permissions", path, bare(err))
 	}
 	t, content, err := describe(file, name, cut)
 	if err != nil {

@@ -39,6 +39,9 @@ func (b *Bucket) Refill(now time.Time, rate float64) {
 		b.tokens -= spilt
 		b.arrears = min(b.arrears+spilt, rate*maxArrears.Seconds())
 	}
+	if rate < 0.9*b.rate {
+		b.arrears = 0 // whoever lowered the rate wants less sent, and not later
+	}
 	if b.rate == 0 {
 		b.tokens = max(rate*quantum.Seconds()-frame, 0)
 	}

@@ -34,8 +34,8 @@ func (d *delayFilter) add(now time.Time, roundTrip time.Duration) {
 	}
 	d.least[0], d.floor = min(d.least[0], roundTrip), min(d.floor, roundTrip)
 	d.smooth += (roundTrip - d.smooth) / 4
-	// Jitter is how far the middle sample stands out from both neighbours. A queue that fills or drains has none.
-	spike := max(d.last[1]-max(d.last[0], d.last[2]), min(d.last[0], d.last[2])-d.last[1], 0)
+	// Jitter is how far the middle sample lies off the line through its neighbours. A queue that fills or drains has none.
+	spike := (d.last[1] - (d.last[0]+d.last[2])/2).Abs()
 	d.jitter += (min(spike, 4*d.jitter+standingQueue) - d.jitter) / 16
 }
 

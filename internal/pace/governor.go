@@ -9,8 +9,8 @@ import (
 const (
 	// BlindRate is used while nobody answers and no rate was given: 20 Mbit/s.
 	BlindRate = 20e6 / 8
-	// The first packets go faster, 100 Mbit/s, since on a LAN the first answer comes before they are out.
-	openingRate   = 100e6 / 8
+	// The first packets go faster, 200 Mbit/s, which keeps a link busy until the first answer and shows its speed.
+	openingRate   = 200e6 / 8
 	openingOctets = 64 * frame
 
 	// LaggardShare: a receiver that can take less than this share of what the median one can is not waited for.
@@ -29,6 +29,7 @@ type Governor struct {
 	steeredAt  time.Time
 	blindFrom  uint64 // the lane's octets when the last receiver was forgotten
 	potentials []float64
+	until      float64 // the lane's octets beyond which an answer must come first
 
 	drainAt   time.Time
 	drainBase time.Duration // the base round trip before the last drain
@@ -48,6 +49,7 @@ func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause tim
 		ceiling = math.Inf(1)
 	}
 	slowest := g.slowest(now, paths, ceiling)
+	defer g.allow(paths)
 	switch {
 	case slowest != nil:
 		g.rate, g.steeredAt, g.blindFrom = min(slowest.Limit(), ceiling), now, octets
@@ -62,6 +64,20 @@ func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause tim
 		g.rate = BlindRate
 	}
 	return 0
+}
+
+func (g *Governor) allow(paths []*Path) {
+	g.until = 0
+	for _, p := range paths {
+		if p.seen > 0 {
+			g.until = max(g.until, float64(p.back(0).Octets)+p.allowance(g.rate))
+		}
+	}
+}
+
+// Allows reports whether a lane that has sent that many octets may send data, or must wait for an answer to a poll.
+func (g *Governor) Allows(octets uint64) bool {
+	return g.until == 0 || float64(octets) < g.until
 }
 
 // Reopen says that a new transfer begins, whose first packets may go at the opening rate again.

@@ -5,24 +5,37 @@ import (
 	"time"
 )
 
-// roundPackets is the fewest packets over which loss is judged.
-const roundPackets = 64
+const (
+	// roundPackets is the fewest packets over which loss is judged.
+	roundPackets = 64
+	// suspectRounds in a row start an experiment. One burst can spoil two.
+	suspectRounds = 3
+	// firstLoss is the most loss that the first round is believed to have of its own, untried. The rate is about
+	// to double, which is experiment enough.
+	firstLoss = 0.25
+	// belowCapacity keeps a cap clear of the rate that was measured.
+	belowCapacity = 0.97
+	// firstStep is how much a cap is lifted after one calm round. The steps then grow by half.
+	firstStep = 0.002
+)
 
 // lossJudge tells congestion from random loss by experiment. When loss stays above the usual, it caps the
 // rate at what is getting through. If the loss then falls, we caused it, and the cap is lifted only by steps.
 // If not, that loss is the link's own: it becomes the usual, and the cap goes.
 // This finds what delay cannot: policers, and buffers too small to show a queue.
 type lossJudge struct {
-	start   Sample // of the round in progress
-	rounds  int
-	random  float64
-	spread  float64 // how far calm rounds stray from random; bursts make it larger than chance would
-	suspect float64 // the last round's loss, if it was too high
+	start    Sample // of the round in progress
+	rounds   int
+	random   float64
+	spread   float64 // how far calm rounds stray from random; bursts make it larger than chance would
+	suspects int     // rounds in a row whose loss was too high
+	mildest  span    // of those; the others may hold a burst or an outage
 
 	cap       float64 // 0 is none
 	step      float64
+	guilty    bool
 	cappedAt  time.Time
-	trial     float64 // the loss that the cap is meant to remove; 0 outside an experiment
+	trial     span // the round whose loss the cap is meant to remove; empty outside an experiment
 	capBefore float64
 	fullDelay time.Duration // the round trip when the loss was seen
 }
@@ -48,54 +61,58 @@ func (j *lossJudge) observe(now time.Time, s *Sample, base time.Duration) float6
 	}
 	round := between(&j.start, s)
 	needed := float64(roundPackets)
-	if j.trial > 0 {
-		needed = min(max(20/(j.trial-j.random), roundPackets), 8*roundPackets)
+	if j.trial.loss > 0 {
+		needed = min(max(20/(j.trial.loss-j.random), roundPackets), 8*roundPackets)
 	}
 	if round.packets < needed || s.Sent.Sub(j.start.Sent) < max(4*time.Millisecond, base/4) {
 		return 0
 	}
 	j.start = *s
 	switch {
-	case j.trial > 0:
+	case j.trial.loss > 0:
 		return j.conclude(round)
-	case round.loss <= j.usual(round.packets):
+	case round.loss <= j.usual(round.packets), j.rounds == 0 && j.cappedAt.IsZero() && round.loss <= firstLoss:
 		j.calm(now, round)
-	case j.suspect == 0:
-		j.suspect = round.loss
 	default:
-		j.trial, j.suspect = min(j.suspect, round.loss), 0
-		j.capBefore, j.cappedAt, j.fullDelay = j.cap, now, s.RoundTrip
-		// An outage looks like total loss, so one experiment goes only so far down.
-		j.cap = max(round.passage*max(0.97*(1-j.trial)/(1-j.random), 1.0/16), minRate)
+		if j.suspects++; j.suspects == 1 || round.loss < j.mildest.loss {
+			j.mildest = round
+		}
+		if j.suspects < suspectRounds {
+			break
+		}
+		j.trial, j.suspects, j.capBefore, j.cappedAt, j.fullDelay = j.mildest, 0, j.cap, now, s.RoundTrip
+		j.cap = max(j.trial.passage*max(belowCapacity*(1-j.trial.loss), 1.0/32), minRate)
 	}
 	return 0
 }
 
 func (j *lossJudge) conclude(round span) float64 {
-	if round.passage > 1.1*j.cap && round.loss > j.usual(round.packets) {
+	if round.sending > 1.2*j.cap && round.loss > j.usual(round.packets) {
 		return 0 // the group did not slow down for this receiver, so nothing was tried
 	}
-	fell := round.loss < (j.trial+j.random)/2
-	j.trial, j.step = 0, 0.01
-	if fell {
-		return j.cap
+	// The cap was below what got through, so the loss that remains is the link's own.
+	ours := j.trial.loss-round.loss > (j.trial.loss-j.random)/2
+	j.random, j.rounds, j.trial, j.step = min(round.loss, 0.95), max(j.rounds, 4), span{}, firstStep
+	if !ours {
+		j.cap = j.capBefore
+		return 0
 	}
-	j.random, j.cap, j.rounds = min(round.loss, 0.95), j.capBefore, max(j.rounds, 4)
-	return 0
+	j.cap, j.guilty = j.cap/(1-j.random), true
+	return j.cap
 }
 
 func (j *lossJudge) calm(now time.Time, round span) {
-	j.suspect = 0
+	j.suspects = 0
 	j.rounds++
 	weight := 1 / float64(min(j.rounds, 16))
-	j.spread += (math.Abs(round.loss-j.random) - j.spread) / 16
-	// Under a cap, slowly rising loss is ours, and must not become the usual.
-	if j.cap == 0 || round.loss < j.random {
+	// Where we have caused loss before, slowly rising loss may be ours, and only an experiment can make it the usual.
+	if !j.guilty || round.loss <= j.random {
+		j.spread += (math.Abs(round.loss-j.random) - j.spread) / 16
 		j.random += (round.loss - j.random) * weight
 	}
 	if j.cap > 0 {
 		j.cap *= 1 + j.step
-		j.step, j.cappedAt = min(2*j.step, 0.5), now
+		j.step, j.cappedAt = min(1.5*j.step, 0.5), now
 		if j.cap > 2*round.passage && !round.rested {
 			j.cap = 0
 		}

@@ -38,6 +38,7 @@ type span struct {
 	packets float64
 	loss    float64
 	passage float64 // the rate at which the stream went past the receiver, lost packets included
+	sending float64 // the rate at which it left
 	rested  bool    // the sender stood still for part of it, so that passage is too low
 }
 
@@ -46,6 +47,7 @@ func between(from, to *Sample) span {
 	s := span{
 		packets: float64(to.Packets - from.Packets),
 		passage: float64(to.Octets-from.Octets) / elapsed,
+		sending: float64(to.Octets-from.Octets) / max(to.Sent.Sub(from.Sent).Seconds(), 1e-6),
 		rested:  to.Rests != from.Rests,
 	}
 	if s.packets > 0 {
@@ -64,10 +66,11 @@ type Path struct {
 	// Guest marks a receiver that was picked for its troubles, and so says nothing about the median one.
 	Guest bool
 
-	recent [16]Sample
-	seen   int
-	delay  delayFilter
-	judge  lossJudge
+	recent  [16]Sample
+	seen    int
+	arrived uint64 // packets
+	delay   delayFilter
+	judge   lossJudge
 
 	limit    float64
 	passage  float64
@@ -94,6 +97,9 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	if p.seen > 0 && !s.Sent.After(p.back(0).Sent) && s.Octets <= p.back(0).Octets {
 		return // overtaken or repeated
 	}
+	if p.seen > 0 {
+		p.arrived += uint64(s.Received - p.back(0).Received)
+	}
 	p.recent[p.seen%len(p.recent)] = s
 	p.seen++
 	p.delay.add(now, s.RoundTrip)
@@ -102,21 +108,25 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	}
 
 	latest, interval, ok := p.latestSpan()
-	if !ok {
+	if !ok || s.Packets == p.back(1).Packets {
 		return
 	}
 	// Where a full queue drops packets, more passes than the bottleneck carries. One bad span may be a mere burst.
-	passage := latest.passage * min(1, (1-min(latest.loss, p.lastLoss))/(1-p.judge.usual(latest.packets)))
-	p.lastLoss = latest.loss
-	if !latest.rested || passage > p.passage {
+	carried := func(loss float64) float64 { return latest.passage * min(1, (1-loss)/(1-p.judge.usual(latest.packets))) }
+	loss, queue := min(latest.loss, p.lastLoss), p.delay.queue()
+	if delayed := s.RoundTrip - p.delay.base(); latest.loss > p.judge.usual(latest.packets) && delayed > 2*p.target() {
+		loss, queue = latest.loss, delayed // loss together with a long queue needs no second look
+	}
+	if passage := carried(loss); !latest.rested || passage > p.passage {
 		p.passage = passage
 	}
+	p.lastLoss = latest.loss
 	// A correction shows after this long, and acting over twice that keeps the loop from swinging.
 	response := 2 * (p.delay.smooth + interval + standingQueue).Seconds()
-	if queue := p.delay.queue(); queue >= p.target()/2 && p.passage*queue.Seconds() >= frame {
-		p.hold(now, queue, response, latest.rested)
+	if queue >= p.target()/2 && p.passage*queue.Seconds() >= frame {
+		p.hold(now, queue, response, latest)
 	} else {
-		p.probe(now, passage, response)
+		p.probe(now, carried(latest.loss), response)
 	}
 }
 
@@ -125,7 +135,7 @@ func (p *Path) latestSpan() (s span, length time.Duration, ok bool) {
 	last := p.back(0)
 	for n := 1; n < min(p.seen, len(p.recent)); n++ {
 		s, length = between(p.back(n), last), last.Sent.Sub(p.back(n).Sent)
-		if s.packets >= 16 && length >= 4*time.Millisecond || s.packets >= 2 && length >= 200*time.Millisecond {
+		if s.packets >= 16 && length >= max(4*time.Millisecond, 16*p.delay.jitter) || s.packets >= 2 && length >= 200*time.Millisecond {
 			return s, length, true
 		}
 	}
@@ -135,18 +145,18 @@ func (p *Path) latestSpan() (s span, length time.Duration, ok bool) {
 // target is the queueing delay to aim for when the bottleneck is ours alone.
 func (p *Path) target() time.Duration {
 	if p.shallow > 0 {
-		return p.shallow + p.delay.jitter
+		return p.shallow
 	}
-	return max(standingQueue, p.delay.base()/16) + p.delay.jitter
+	return max(standingQueue, p.delay.base()/16) + 2*p.delay.jitter
 }
 
-func (p *Path) hold(now time.Time, queue time.Duration, response float64, rested bool) {
+func (p *Path) hold(now time.Time, queue time.Duration, response float64, latest span) {
 	if p.queued == 0 && now.Sub(p.queuedAt) > capacityMemory {
 		p.capacity = p.passage
 	}
 	p.queued++
 	p.queuedAt = now
-	if !rested {
+	if !latest.rested {
 		p.capacity += (p.passage - p.capacity) / 3
 	}
 	fair := max(min(p.capacity, p.passage)*p.target().Seconds(), 3*frame)
@@ -155,7 +165,12 @@ func (p *Path) hold(now time.Time, queue time.Duration, response float64, rested
 		p.stake = max(p.stake, min(fair, p.passage*queue.Seconds()))
 	}
 	correction := (max(p.stake, fair) - p.passage*queue.Seconds()) / response
-	p.limit = max(p.passage+min(max(correction, -p.passage/2), p.passage/2), minRate)
+	limit := max(p.passage+min(max(correction, -p.passage/2), p.passage/2), minRate)
+	if correction > 0 {
+		// Passage is noisy and the group follows its lowest reading, so a short queue is never a reason to slow down.
+		limit = max(limit, min(p.limit, latest.sending))
+	}
+	p.limit = limit
 }
 
 func (p *Path) probe(now time.Time, passage, response float64) {
@@ -178,7 +193,7 @@ func (p *Path) probe(now time.Time, passage, response float64) {
 func (p *Path) overflowed(now time.Time, capacity float64) {
 	p.capacity, p.queuedAt, p.stake = capacity, now, 0
 	if depth := p.judge.fullDelay - p.delay.base(); depth > time.Millisecond && depth < 2*p.target() {
-		p.shallow = max(depth/2, time.Millisecond)
+		p.shallow = depth / 2
 	}
 }
 
@@ -207,7 +222,19 @@ func (p *Path) RoundTrip() time.Duration {
 
 // InFlight is how many octets the network holds on the way to this receiver and back.
 func (p *Path) InFlight() float64 {
-	return p.passage * (p.delay.base() + p.delay.queue()).Seconds()
+	return p.passage * (p.delay.base() + min(p.delay.queue(), p.target())).Seconds()
+}
+
+// allowance is how many octets may be sent beyond the last answered poll. The rate does the fine work; this
+// stops a sender whose polls are all being lost in the congestion that it makes.
+func (p *Path) allowance(rate float64) float64 {
+	distance := 2 * rate * p.delay.base().Seconds()
+	if !p.Measured() {
+		return openingOctets + distance
+	}
+	// Early on, a burst through a shaper can show any rate, so no more is risked than has been seen to arrive.
+	proven := distance + 2*frame*float64(p.arrived)
+	return 2*openingOctets + min(proven, min(rate, 4*p.passage)*(2*p.delay.smooth+5*standingQueue).Seconds())
 }
 
 // RandomLoss is the share of packets that is lost whatever the rate, where that is known.

@@ -28,8 +28,8 @@ type stripe struct {
 	guests []fec.Guest
 	buf    []byte // nil if the slots are in the sink
 
-	// joinedAt is the symbol at which a latecomer entered this stripe. It asks for the stripe as if it had none,
-	// so that the rest comes round with the wheel and costs the other receivers nothing.
+	// joinedAt is where a latecomer entered this stripe: in the middle, or at somebody else's parity.
+	// It asks for the stripe as if it had none, so that the rest comes round with the wheel and delays nobody.
 	joinedAt int
 	ask      askTimer
 }
@@ -42,7 +42,9 @@ type assembly struct {
 	begun    blockmap.Set // stripes that need not be asked for whole
 	partial  blockmap.Set // those of them that lack symbols
 	gathered int64        // useful symbols
+	sawBlock bool
 	journal  journal
+	letGo    wire.Block // the last that found no room
 }
 
 // journal collects the symbols of stripes that are kept in the sink, so that neighbours are written together.
@@ -60,8 +62,8 @@ func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) 
 		return
 	}
 	kept := true
-	if s := t.stripeFor(m); s != nil && !s.seen.Has(m.Symbol) {
-		if kept = t.place(s, m); kept {
+	if s, needed := t.stripeFor(m); needed {
+		if kept = s != nil && t.place(s, m); kept {
 			t.progressAt = now
 		} else {
 			t.r.HostDrops++
@@ -75,28 +77,37 @@ func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) 
 	}
 }
 
-// stripeFor returns the stripe that a block belongs in, or nil if the block is not needed.
-func (t *Transfer) stripeFor(m *wire.Block) *stripe {
-	if t.current != nil && t.current.number == m.Stripe {
-		return t.current
+// stripeFor says whether a block is needed, and returns its stripe unless there is no room to begin that.
+func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
+	if t.current == nil || t.current.number != m.Stripe {
+		t.current = t.stripes[m.Stripe]
 	}
-	if t.current = t.stripes[m.Stripe]; t.current != nil {
-		return t.current
+	if t.current != nil {
+		return t.current, !t.current.seen.Has(m.Symbol)
 	}
-	if t.state != receiving || t.begun.Has(uint64(m.Stripe)) || len(t.stripes) >= maxPartial {
-		return nil
+	if t.state != receiving || t.begun.Has(uint64(m.Stripe)) {
+		return nil, false
 	}
-	s := take(&t.spare)
+	// While the disk is behind, whole stripes are let go. Scraps of each would only give it more to do.
+	stillPassing := t.letGo.Stripe == m.Stripe && t.letGo.Symbol+1 == m.Symbol && t.letGo.Blocks > 0
+	if stillPassing || t.r.pool.exhausted(t.bufferSize()) || len(t.stripes) >= maxPartial {
+		t.letGo = wire.Block{Stripe: m.Stripe, Symbol: m.Symbol, Blocks: m.Blocks}
+		return nil, true
+	}
+	s = take(&t.spare)
 	*s = stripe{number: m.Stripe, blocks: m.Blocks, guests: s.guests[:0]}
 	// The last stripe's slots reach past the end of the file, so it always stays in memory.
-	s.buf = t.r.pool.forStripe(t.bufferSize(), m.Stripe == t.layout.Stripes()-1)
-	if t.gathered == 0 && m.Symbol > joinedLate {
+	// One-way stripes fill side by side and end together, so they go to the sink as they come, and not all at the end.
+	if last := m.Stripe == t.layout.Stripes()-1; last || !t.ticket.OneWay {
+		s.buf = t.r.pool.forStripe(t.bufferSize(), last)
+	}
+	if m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate {
 		s.joinedAt = min(m.Symbol, m.Blocks)
 	} else {
 		t.track(s)
 	}
-	t.stripes[m.Stripe], t.current = s, s
-	return s
+	t.stripes[m.Stripe], t.current, t.sawBlock = s, s, t.sawBlock || m.Symbol < m.Blocks
+	return s, true
 }
 
 func (t *Transfer) bufferSize() int {

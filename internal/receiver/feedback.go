@@ -83,7 +83,10 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 		gap = max(gap, time.Second)
 	}
 	rested := now.Sub(t.reportedAt) >= gap
-	speak := t.pilot || rested && t.r.id.Tag() <= m.Invite
+	// A sender that knows its audience has invited only a few. They answer every poll until it has heard them,
+	// which on a long path saves a round trip in finding the rate.
+	eager := m.RoundTrip == 0 && m.Audience > 1 && !m.Held
+	speak := t.pilot || (rested || eager) && t.r.id.Tag() <= m.Invite
 	report := t.newReport()
 	// Until the sender has heard anybody, it cannot tell a crowd to be quiet; so one report each must do.
 	if report.Loss <= m.LossLimit && (rested || m.RoundTrip > 0) {
@@ -101,7 +104,7 @@ func (t *Transfer) newReport() *wire.Report {
 	r := &t.r.report
 	*r = wire.Report{
 		Ticket: t.ticket.Number, Receiver: t.r.id, Polled: t.polled, Poll: t.poll.Number, Packets: t.received,
-		Room: uint32(min(t.r.config.SocketRoom, t.r.pool.offer())), Held: uint32(t.Progress() / int64(t.layout.ChunkSize())),
+		Room: uint32(min(t.r.config.SocketRoom, t.r.pool.offer(t.r.running == 0))), Held: uint32(t.Progress() / int64(t.layout.ChunkSize())),
 		HostDrops: t.r.HostDrops, Loss: wire.FractionOf(t.meter.recent()),
 		Runs: r.Runs[:0], Wants: r.Wants[:0],
 	}

@@ -24,13 +24,22 @@ func (p *pool) room() int {
 }
 
 // offer is the room to tell the sender of. Some is kept back for what is already on its way.
-func (p *pool) offer() int {
+// With the disk idle there is always some, since only more data can free what is lent.
+func (p *pool) offer(diskIdle bool) int {
+	if diskIdle {
+		return max(p.room()-p.budget/8, p.budget/8)
+	}
 	return max(p.room()-p.budget/8, 0)
+}
+
+// exhausted reports whether a buffer must come back from the disk before one of that size can be lent.
+func (p *pool) exhausted(size int) bool {
+	return size > p.room() && p.lent-p.open > size
 }
 
 // forStripe returns a buffer for an unfinished stripe, or nil if that must be kept on disk.
 func (p *pool) forStripe(size int, must bool) []byte {
-	if !must && (size > p.room() || p.open+size > p.budget/4*3) {
+	if !must && p.open+size > p.budget/4*3 {
 		return nil
 	}
 	p.open += size
@@ -44,7 +53,7 @@ func (p *pool) closeStripe(buf []byte) {
 
 // forJournal returns a buffer for data on its way to the disk, or nil if the disk is too far behind.
 func (p *pool) forJournal(size int) []byte {
-	if size > p.room() && p.lent > p.open {
+	if p.exhausted(size) {
 		return nil
 	}
 	return p.lend(size)

@@ -67,7 +67,7 @@ func (r *Receiver) tickReceipts(now time.Time) time.Time {
 }
 
 func (r *Receiver) takeAck(m *wire.Ack) {
-	if m.Receiver != r.id {
+	if !slices.Contains(m.Receivers, r.id) {
 		return
 	}
 	for _, rc := range slices.Backward(r.finished) {

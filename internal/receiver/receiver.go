@@ -152,7 +152,9 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 	case *wire.Listing:
 		r.takeListing(now, from, m)
 	case *wire.Ack:
+		settled := r.Settled()
 		r.takeAck(m)
+		return r.Settled() && !settled
 	}
 	return true
 }

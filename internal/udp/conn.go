@@ -147,7 +147,7 @@ func (c *Conn) Port() uint16 {
 // Write sends every packet of the batch to one destination.
 func (c *Conn) Write(batch *wire.Batch, to Destination) error {
 	if to.Address.Addr().IsMulticast() && to.Interface != c.outgoing {
-		if err := c.ip.SetMulticastInterface(&to.Interface.Interface); err != nil {
+		if err := c.leaveBy(to.Interface); err != nil {
 			return err
 		}
 		c.outgoing = to.Interface

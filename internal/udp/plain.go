@@ -79,3 +79,7 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 func (c *Conn) Close() error {
 	return c.socket.Close()
 }
+
+func (c *Conn) leaveBy(i *Interface) error {
+	return c.ip.SetMulticastInterface(&i.Interface)
+}

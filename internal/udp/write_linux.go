@@ -4,6 +4,7 @@ package udp
 
 import (
 	"encoding/binary"
+	"net"
 	"net/netip"
 	"unsafe"
 
@@ -88,4 +89,15 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 		}
 	}
 	return nil
+}
+
+// leaveBy chooses the interface for multicast. On loopback it names the source address too, or there would be none.
+func (c *Conn) leaveBy(i *Interface) error {
+	if i.Flags&net.FlagLoopback == 0 {
+		return c.ip.SetMulticastInterface(&i.Interface)
+	}
+	return control(c.raw, func(fd uintptr) error {
+		choice := unix.IPMreqn{Address: i.Prefixes[0].Addr().As4(), Ifindex: int32(i.Index)}
+		return unix.SetsockoptIPMreqn(int(fd), unix.IPPROTO_IP, unix.IP_MULTICAST_IF, &choice)
+	})
 }

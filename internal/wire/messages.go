@@ -14,6 +14,7 @@ const (
 	MaxDigests = 32
 	MaxPilots  = 16
 	MaxPlanned = 8
+	MaxAcked   = 128
 	MaxRuns    = 64
 	// MaxListBytes is the room in a Report for its Runs and Wants, and in a Listing for its Entries.
 	MaxListBytes = 1100
@@ -146,10 +147,10 @@ type Receipt struct {
 	Detail   string
 }
 
-// Ack tells a receiver that its Receipt is stored.
+// Ack tells receivers that they need not repeat their Receipts.
 type Ack struct {
-	Ticket   uint32
-	Receiver ReceiverID
+	Ticket    uint32
+	Receivers []ReceiverID
 }
 
 // Request asks for the ticket of a name.

@@ -82,9 +82,18 @@ func (r *reader) receipt(h header) *wire.Receipt {
 }
 
 func appendAck(dst []byte, m *wire.Ack) []byte {
-	return be.AppendUint64(header{typeAck, 0, 0, m.Ticket}.append(dst), uint64(m.Receiver))
+	dst = header{typeAck, 0, uint8(len(m.Receivers)), m.Ticket}.append(dst)
+	for _, id := range m.Receivers {
+		dst = be.AppendUint64(dst, uint64(id))
+	}
+	return dst
 }
 
-func (r *reader) ack(h header) *wire.Ack {
-	return &wire.Ack{Ticket: h.ticket, Receiver: wire.ReceiverID(r.u64())}
+func (r *reader) ack(h header, m *wire.Ack) *wire.Ack {
+	*m = wire.Ack{Ticket: h.ticket, Receivers: m.Receivers[:0]}
+	r.require(h.b <= wire.MaxAcked)
+	for ids := r.bytes(8 * int(h.b)); len(ids) > 0; ids = ids[8:] {
+		m.Receivers = append(m.Receivers, wire.ReceiverID(be.Uint64(ids)))
+	}
+	return m
 }

@@ -53,7 +53,7 @@ var goldens = []golden{
 	}, "c10503020102030411223344556677880000000700000064000f42400000012c0010000000000002000000010ccd00000000000000020100000004000000060000000202056400000003820702de762292"},
 	{&wire.Receipt{Ticket: exampleTicket, Receiver: exampleReceiver, Outcome: wire.Failed, Host: "pc1", Detail: "full"},
 		"c10600010102030411223344556677880003706331000466756c6c989e55f7"},
-	{&wire.Ack{Ticket: exampleTicket, Receiver: exampleReceiver}, "c1070000010203041122334455667788ae5f917f"},
+	{&wire.Ack{Ticket: exampleTicket, Receivers: []wire.ReceiverID{exampleReceiver}}, "c10700010102030411223344556677889e8da91a"},
 	{&wire.Request{Nonce: exampleNonce, ToGroup: true, Name: "a.txt"}, "c1080100000000000a0b0c0d0005612e747874..6e4a65f0"},
 	{&wire.Refusal{Ticket: exampleTicket, Cause: wire.Cancelled, Detail: "bye"}, "c109000401020304000000000003627965cff46381"},
 	{&wire.ListRequest{Nonce: exampleNonce, After: "a"}, "c10a0000000000000a0b0c0d000161..aaef6fbd"},

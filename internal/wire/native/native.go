@@ -54,6 +54,7 @@ type Codec struct {
 	digests wire.Digests
 	poll    wire.Poll
 	report  wire.Report
+	ack     wire.Ack
 }
 
 // Append implements wire.Codec.
@@ -121,7 +122,7 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 	case typeReceipt:
 		m = r.receipt(h)
 	case typeAck:
-		m = r.ack(h)
+		m = r.ack(h, &c.ack)
 	case typeRequest:
 		m = r.request(h)
 	case typeRefusal:

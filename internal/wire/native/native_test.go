@@ -108,7 +108,7 @@ func TestLargestControlMessagesFit(t *testing.T) {
 		&wire.Ticket{Name: long, Sealed: true, Layout: wire.Layout{BlockSize: 16, StripeBlocks: 1}},
 		&wire.Digests{Hashes: make([]wire.Hash, wire.MaxDigests)},
 		&wire.Poll{Pilots: make([]uint32, wire.MaxPilots), Planned: make([]blockmap.Range, wire.MaxPlanned)},
-		&wire.Receipt{Host: long, Detail: long}, &wire.Ack{}, &wire.Refusal{Detail: long},
+		&wire.Receipt{Host: long, Detail: long}, &wire.Ack{Receivers: make([]wire.ReceiverID, wire.MaxAcked)}, &wire.Refusal{Detail: long},
 		&wire.Request{Name: long}, &wire.ListRequest{After: long},
 	}
 	for _, blocks := range []int{1, 2, 32, 255} {

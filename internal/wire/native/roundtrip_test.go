@@ -79,7 +79,7 @@ func (d draw) messages() []wire.Message {
 			Digests: d.span(), Runs: several(d, wire.MaxRuns, d.span), Wants: several(d, 15, d.want),
 		},
 		&wire.Receipt{Ticket: d.u32(), Receiver: d.receiver(), Outcome: wire.Outcome(d.upTo(255)), Host: d.text(255), Detail: d.text(255)},
-		&wire.Ack{Ticket: d.u32(), Receiver: d.receiver()},
+		&wire.Ack{Ticket: d.u32(), Receivers: []wire.ReceiverID{d.receiver(), d.receiver()}},
 		&wire.Request{Nonce: d.u32(), ToGroup: d.flag(), Name: d.text(wire.MaxName)},
 		&wire.Refusal{Ticket: d.u32(), Answers: d.u32(), Cause: wire.Cause(d.upTo(255)), Detail: d.text(255)},
 		&wire.ListRequest{Nonce: d.u32(), ToGroup: d.flag(), After: d.text(wire.MaxName)},

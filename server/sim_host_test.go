@@ -1,0 +1,148 @@
+package server
+
+import (
+	"bytes"
+	"cmp"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/simnet"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// host is a machine with a receiver on it.
+type host struct {
+	sim         *sim
+	address     netip.AddrPort
+	in, out     simnet.Link
+	noMulticast bool
+	diskRate    float64 // bits a second; 0 is instant
+	config      receiver.Config
+
+	receiver *receiver.Receiver
+	worker   receiver.Worker
+	alarm    *simnet.Alarm
+	deliver  func([]byte)
+	diskFree time.Duration
+
+	startedAt, doneAt time.Duration
+	delivered         int
+	failure           error
+	files             map[string][]byte
+}
+
+// addHosts adds receivers, each behind a link like the given one. They do nothing until they listen or get.
+func (s *sim) addHosts(n int, in simnet.Link) []*host {
+	for range n {
+		number := len(s.hosts) + 2
+		h := &host{sim: s, in: in, files: map[string][]byte{}}
+		h.address = netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, byte(number >> 8), byte(number)}), 40000)
+		h.deliver = h.handle
+		h.alarm = s.NewAlarm(func() {
+			if h.receiver != nil {
+				h.alarm.Set(h.receiver.Tick(s.Now()))
+			}
+		})
+		s.hosts, s.byAddress[h.address] = append(s.hosts, h), h
+	}
+	return s.hosts[len(s.hosts)-n:]
+}
+
+func (h *host) start() {
+	s, config := h.sim, h.config
+	config.Host, config.Codec, config.Name = h, s.newCodec(), h.address.Addr().String()
+	config.Random = rand.New(rand.NewPCG(s.Random.Uint64(), 0))
+	config.Timeout, config.SocketRoom = cmp.Or(config.Timeout, 30*time.Second), cmp.Or(config.SocketRoom, 4*mib)
+	h.receiver, h.startedAt = receiver.New(config), s.Elapsed()
+	h.alarm.Set(s.Now())
+}
+
+func listen(hosts []*host) []*host {
+	for _, h := range hosts {
+		h.start()
+		h.receiver.Listen()
+	}
+	return hosts
+}
+
+func (h *host) get(name string) {
+	h.start()
+	h.receiver.Ask(h.sim.Now(), receiver.Query{
+		Name: name, Patience: 10 * time.Second, Done: func(_ []receiver.Offer, err error) { h.failure = err },
+	})
+}
+
+func (h *host) handle(packet []byte) {
+	if now := h.sim.Now(); h.receiver != nil && h.receiver.Handle(now, now, simServer, packet) {
+		h.alarm.Set(now)
+	}
+}
+
+func (h *host) Send(m wire.Message, _ netip.AddrPort) {
+	h.out.Send(h.sim.World, h.sim.newCodec().Append(nil, m), func(packet []byte) { h.sim.toServer(packet, h.address) })
+}
+
+func (h *host) Accept(t *wire.Ticket, _ netip.AddrPort) (receiver.Sink, error) {
+	return h.sim.newSink(simSink{host: h, name: t.Name, size: t.Layout.Size, want: h.sim.files[t.Name].data}), nil
+}
+
+func (h *host) Run(task *receiver.Task) {
+	s, r := h.sim, h.receiver
+	h.diskFree = max(h.diskFree, s.Elapsed())
+	h.worker.Do(task)
+	s.After(h.diskFree-s.Elapsed(), func() {
+		if r == h.receiver && r.Done(s.Now(), task) {
+			h.alarm.Set(s.Now())
+		}
+	})
+}
+
+func (h *host) Ended(_ *receiver.Transfer, err error) {
+	if err != nil {
+		h.failure = err
+		return
+	}
+	h.delivered, h.doneAt = h.delivered+1, h.sim.Elapsed()
+}
+
+// simSink is a file in memory. It holds every test to the one promise: what is committed is what was sent.
+type simSink struct {
+	host *host
+	name string
+	size int64
+	want []byte
+	data []byte
+}
+
+func (k *simSink) Open() error {
+	k.data = make([]byte, k.size)
+	return nil
+}
+
+func (k *simSink) ReadAt(p []byte, offset int64) (int, error) {
+	return bytes.NewReader(k.data).ReadAt(p, offset)
+}
+
+func (k *simSink) WriteAt(p []byte, offset int64) (int, error) {
+	if offset+int64(len(p)) > k.size {
+		k.host.sim.t.Fatalf("%v wrote past the end of %s", k.host.address, k.name)
+	}
+	if k.host.diskRate > 0 {
+		k.host.diskFree += time.Duration(8 * float64(len(p)) / k.host.diskRate * float64(time.Second))
+	}
+	return copy(k.data[offset:], p), nil
+}
+
+func (k *simSink) Commit() error {
+	if !bytes.Equal(k.data, k.want) {
+		k.host.sim.t.Fatalf("%v committed a wrong %s", k.host.address, k.name)
+	}
+	k.host.files[k.name], k.data = k.want, nil
+	return nil
+}
+
+func (k *simSink) Discard() {
+	k.data = nil
+}
