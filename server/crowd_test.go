@@ -68,11 +68,11 @@ func TestACrowdCostsLittleMoreThanOneReceiver(t *testing.T) {
 	const size = 16 * mib
 	receivers := *crowd
 	for _, c := range []struct {
-		name     string
-		expect   int
-		delay    time.Duration
-		pull     bool
-		cost     float64
+		name   string
+		expect int
+		delay  time.Duration
+		pull   bool
+		cost   float64
 	}{
 		{name: "expected", expect: receivers, cost: 1.12},
 		{name: "unannounced", cost: 1.12},

@@ -13,7 +13,7 @@ const (
 	openingRate   = 200e6 / 8
 	openingOctets = 64 * frame
 
-	// LaggardShare: a receiver that can take less than this share of what the median one can is not waited for.
+	// LaggardShare of what the median receiver can take is the least that is waited for.
 	LaggardShare = 0.5
 
 	drainEvery = 2 * time.Second
