@@ -1,0 +1,74 @@
+package main
+
+import "time"
+
+const (
+	mebibyte   = 1 << 20
+	frameBytes = 1514
+	udpPayload = 1472
+)
+
+// course is a network and a file to deliver over it.
+type course struct {
+	name       string
+	receivers  int
+	size       int64
+	mbit       int64   // 0 is uncapped
+	capAtPorts bool    // mbit limits each receiver's port, and the server has a gigabit
+	loss       float64 // percent of multicast packets, at each receiver
+	delay      time.Duration
+	offload    bool
+	slowMbit   int64         // the last receiver's port; it is timed apart
+	stagger    time.Duration // receivers start evenly over this time
+	oneWay     bool
+	cfdpOnly   bool
+	timeout    time.Duration
+}
+
+var courses = []course{
+	{name: "gigabit", receivers: 2, size: 256 * mebibyte, mbit: 1000, timeout: 20 * time.Second},
+	{name: "lossy", receivers: 16, size: 16 * mebibyte, mbit: 40, loss: 1, timeout: 20 * time.Second},
+	{name: "wifi", receivers: 16, size: 16 * mebibyte, mbit: 40, loss: 10, timeout: 20 * time.Second},
+	{name: "bottleneck", receivers: 8, size: 32 * mebibyte, mbit: 50, capAtPorts: true, loss: 1, timeout: 20 * time.Second},
+	{name: "satellite", receivers: 8, size: 32 * mebibyte, mbit: 40, loss: 2, delay: 300 * time.Millisecond, timeout: 35 * time.Second},
+	{name: "straggler", receivers: 8, size: 32 * mebibyte, mbit: 100, slowMbit: 10, timeout: 20 * time.Second},
+	{name: "bootstorm", receivers: 16, size: 16 * mebibyte, mbit: 40, loss: 1, stagger: 3 * time.Second, timeout: 15 * time.Second},
+	{name: "oneway", receivers: 8, size: 16 * mebibyte, mbit: 40, loss: 5, oneWay: true, timeout: 10 * time.Second},
+	{name: "flatout", receivers: 2, size: 1024 * mebibyte, offload: true, timeout: 40 * time.Second},
+	{name: "frames", receivers: 2, size: 512 * mebibyte, timeout: 40 * time.Second},
+	{name: "crowd", receivers: 200, size: 16 * mebibyte, mbit: 100, loss: 1, cfdpOnly: true, timeout: 2 * time.Minute},
+}
+
+func courseNames() []string {
+	var names []string
+	for _, c := range courses {
+		names = append(names, c.name)
+	}
+	return append(names, "tcp", "scale", "ceiling")
+}
+
+func findCourse(name string) (course, bool) {
+	for _, c := range courses {
+		if c.name == name {
+			return c, true
+		}
+	}
+	return course{}, false
+}
+
+// limit is the seconds that the file takes in full frames with no header or waste, or 0 if uncapped.
+func (c course) limit(mbit int64) float64 {
+	if mbit == 0 {
+		return 0
+	}
+	bits := float64(c.size) * 8 * frameBytes / udpPayload
+	return bits/(float64(mbit)*1e6*(1-c.loss/100)) + c.delay.Seconds()
+}
+
+// timed is how many receivers count towards the course's time.
+func (c course) timed() int {
+	if c.slowMbit > 0 {
+		return c.receivers - 1
+	}
+	return c.receivers
+}

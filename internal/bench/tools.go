@@ -1,0 +1,137 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+const (
+	cfdp       = "cfdp"
+	udpcast    = "udpcast"
+	udpcastFEC = "udpcast-fec"
+	uftp       = "uftp"
+)
+
+var (
+	toolNames    = []string{cfdp, udpcast, udpcastFEC, uftp}
+	peerPrograms = map[string]string{udpcast: "udp-sender", udpcastFEC: "udp-sender", uftp: "uftp"}
+)
+
+// entrant is one tool's commands for one course.
+type entrant struct {
+	tool     string
+	send     []string
+	receive  func(index int, folder string) []string
+	doneText string // in a receiver's output; if empty, a receiver exits when done
+}
+
+func installed(tools []string) []string {
+	return slices.DeleteFunc(tools, func(tool string) bool {
+		if tool == cfdp {
+			return false
+		}
+		_, err := exec.LookPath(peerPrograms[tool])
+		if err != nil {
+			fmt.Fprintf(os.Stderr, "bench: leaving out %s, which is not installed\n", tool)
+		}
+		return err != nil
+	})
+}
+
+func (b *bench) entrants(c course, source string) []entrant {
+	all := []entrant{b.cfdpEntrant(c, source)}
+	if !c.cfdpOnly {
+		all = append(all, udpcastEntrant(c, source))
+	}
+	if !c.cfdpOnly && !c.oneWay {
+		if c.loss > 0 {
+			withParity := udpcastEntrant(c, source)
+			withParity.tool = udpcastFEC
+			withParity.send = append(withParity.send, "--fec", fmt.Sprintf("8x%d/128", int(2*c.loss)+4))
+			all = append(all, withParity)
+		}
+		all = append(all, uftpEntrant(c, source))
+	}
+	return slices.DeleteFunc(all, func(e entrant) bool { return !slices.Contains(b.tools, e.tool) })
+}
+
+func (b *bench) cfdpEntrant(c course, source string) entrant {
+	send := []string{"send", source, "--expect", strconv.Itoa(c.receivers)}
+	switch {
+	case c.stagger > 0:
+		send = []string{"serve", filepath.Dir(source)}
+	case c.oneWay:
+		send = []string{"send", source, "--one-way", "--fec", "19%"}
+	}
+	if c.oneWay || c.delay > 0 {
+		send = append(send, "--rate", fmt.Sprintf("%dM", c.mbit))
+	}
+	return entrant{
+		tool:     cfdp,
+		send:     slices.Concat([]string{filepath.Join(b.bin, "cfdpsrv")}, send, b.serverFlags),
+		doneText: `"event":"done"`,
+		receive: func(_ int, folder string) []string {
+			args := []string{"listen", "--dir", folder, "--count", "1"}
+			switch {
+			case c.stagger > 0:
+				args = []string{"get", fileName, "-o", filepath.Join(folder, fileName)}
+			case c.oneWay:
+				args = append(args, "--silent")
+			}
+			return slices.Concat([]string{filepath.Join(b.bin, "cfdpcln")}, args, []string{"--json"}, b.clientFlags)
+		},
+	}
+}
+
+// peerKbit leaves room for the headers that the peers do not count.
+func peerKbit(c course) int64 { return c.mbit * 960 }
+
+func udpcastEntrant(c course, source string) entrant {
+	const common = " --interface eth0 --nokbd --no-progress"
+	send := "udp-sender --nopointopoint" + common
+	if c.oneWay {
+		send += " --async --fec 8x24/128 --autostart 3 --rexmit-hello-interval 20"
+	} else {
+		send += fmt.Sprintf(" --full-duplex --min-receivers %d --rexmit-hello-interval 100", c.receivers)
+	}
+	if c.delay > 0 {
+		send += " --slice-size 1024 --min-slice-size 1024"
+	}
+	if c.oneWay || c.capAtPorts {
+		send += fmt.Sprintf(" --max-bitrate %dk", peerKbit(c))
+	}
+	return entrant{
+		tool: udpcast,
+		send: append(strings.Fields(send), "--file", source),
+		receive: func(_ int, folder string) []string {
+			return append(strings.Fields("udp-receiver --nosync --exit-wait 0"+common), "--file", filepath.Join(folder, fileName))
+		},
+	}
+}
+
+func uftpEntrant(c course, source string) entrant {
+	id := func(index int) string { return fmt.Sprintf("0x%08x", index+2) }
+	var ids []string
+	for index := range c.receivers {
+		ids = append(ids, id(index))
+	}
+	kbit := int64(-1) // as fast as possible
+	if c.mbit > 0 {
+		kbit = peerKbit(c) * 985 / 1000
+	}
+	roundTrip := max(2*c.delay.Seconds(), 0.01)
+	send := fmt.Sprintf("uftp -I eth0 -b 1420 -B 4194304 -s 50 -r %g:0.01:15 -R %d -H %s", roundTrip, kbit, strings.Join(ids, ","))
+	return entrant{
+		tool:     uftp,
+		send:     append(strings.Fields(send), source),
+		doneText: "RESULT;",
+		receive: func(index int, folder string) []string {
+			return append(strings.Fields("uftpd -d -q -I eth0 -B 4194304 -F @LOG"), "-U", id(index), "-D", folder)
+		},
+	}
+}
