@@ -29,6 +29,23 @@ func budgetRows(blocks, fullBlocks int, share float64) int {
 	return min(int(math.Ceil(full*math.Sqrt(float64(blocks)/float64(fullBlocks)))), wire.MaxSymbols-blocks)
 }
 
+// Odds is the chance that a one-way receiver which loses each packet independently gets the whole file.
+func Odds(layout wire.Layout, parity, loss float64, passes int) float64 {
+	stripes := layout.Stripes()
+	if stripes == 0 {
+		return 1
+	}
+	survives := func(blocks int) float64 {
+		rows := budgetRows(blocks, layout.StripeBlocks, parity)
+		return math.Log1p(-fec.Shortfall(blocks, rows, math.Pow(loss, float64(passes))))
+	}
+	logOdds := survives(layout.Blocks(stripes - 1))
+	if stripes > 1 {
+		logOdds += float64(stripes-1) * survives(layout.StripeBlocks)
+	}
+	return math.Exp(logOdds)
+}
+
 // rowsAhead is the parity that goes out with a whole stripe.
 func (t *Transfer) rowsAhead(blocks int) int {
 	rows := budgetRows(blocks, t.layout.StripeBlocks, t.options.Parity)

@@ -18,6 +18,8 @@ const (
 	maxBatch = 256_000
 	// turn is how many packets one transfer sends before the next that shares the lane.
 	turn = 45
+	// timerStep is the shortest gap between packets that can be kept one by one. A shorter one is kept as a rate.
+	timerStep = time.Millisecond
 	// never stands for no deadline.
 	never = time.Hour
 )
@@ -28,22 +30,28 @@ type Config struct {
 	Codec    wire.Codec
 	Ceiling  float64 // octets a second on the wire, or 0
 	Overhead int     // what the layers below add to each packet
+
+	PacketGap time.Duration // the least time between packets
+	RoundWait time.Duration // for requests after each round, on a wire that has rounds
 }
 
 // Broadcaster sends any number of transfers on one lane: one destination on one interface.
 type Broadcaster struct {
 	config    Config
+	traits    wire.Traits
+	sending   *Transfer   // the last to send data
 	transfers []*Transfer // in order of arrival
 	next      int         // whose turn it is
 
-	governor pace.Governor
-	bucket   pace.Bucket
-	paths    []*pace.Path
-	losses   []float64
-	octets   uint64
-	rests    uint32
-	resting  bool
-	resumeAt time.Time
+	governor  pace.Governor
+	bucket    pace.Bucket
+	paths     []*pace.Path
+	losses    []float64
+	octets    uint64
+	lastBlock int // its octets on the wire
+	rests     uint32
+	resting   bool
+	resumeAt  time.Time
 
 	// lossLimit is the loss above which a receiver is a laggard, and waits until the group is done.
 	lossLimit float64
@@ -51,7 +59,7 @@ type Broadcaster struct {
 
 // New returns a broadcaster with nothing to send.
 func New(config Config) *Broadcaster {
-	return &Broadcaster{config: config, governor: pace.Governor{Ceiling: config.Ceiling}, lossLimit: 1}
+	return &Broadcaster{config: config, traits: config.Codec.Traits(), governor: pace.Governor{Ceiling: config.Ceiling}, lossLimit: 1}
 }
 
 // Rate is the present rate, in octets a second.
@@ -93,6 +101,11 @@ func (b *Broadcaster) Fill(now time.Time, batch *wire.Batch) time.Time {
 		if b.transfers[b.next%len(b.transfers)].sendData(now, batch) {
 			idle, b.resting = 0, false
 		}
+		if b.config.PacketGap >= timerStep && len(batch.Ends) > 0 {
+			b.resumeAt = now.Add(b.config.PacketGap)
+			b.next++
+			return b.resumeAt
+		}
 	}
 	return b.rest(now, batch)
 }
@@ -112,14 +125,24 @@ func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
 	return deadline
 }
 
-// review brings up to date who may send, who is followed, and the rate.
-func (b *Broadcaster) review(now time.Time) {
-	var leader *Transfer
+// leader returns the push that has the lane, if any: the first of the highest priority that is making its own passes.
+// Where there are rounds it is the first with anything to send, and a round that has begun is finished.
+func (b *Broadcaster) leader(now time.Time) (leader *Transfer) {
 	for _, t := range b.transfers {
-		if t.ownPasses() && !t.gathering(now) && (leader == nil || t.options.Priority > leader.options.Priority) {
+		if !t.ownPasses() && !(b.traits.Rounds && t.hasWork()) || t.gathering(now) {
+			continue
+		}
+		if leader == nil || t.options.Priority > leader.options.Priority ||
+			t.options.Priority == leader.options.Priority && b.traits.Rounds && t == b.sending {
 			leader = t
 		}
 	}
+	return leader
+}
+
+// review brings up to date who may send, who is followed, and the rate.
+func (b *Broadcaster) review(now time.Time) {
+	leader := b.leader(now)
 	b.paths, b.losses = b.paths[:0], b.losses[:0]
 	for _, t := range b.transfers {
 		t.review(now, leader)
@@ -142,7 +165,11 @@ func (b *Broadcaster) review(now time.Time) {
 			t.polls.urgent = true // the first packet after the pause is the one that finds the queue empty
 		}
 	}
-	b.bucket.Refill(now, b.governor.Rate())
+	rate := b.governor.Rate()
+	if gap := b.config.PacketGap; gap > 0 && gap < timerStep && b.lastBlock > 0 {
+		rate = min(rate, float64(b.lastBlock)/gap.Seconds())
+	}
+	b.bucket.Refill(now, rate)
 }
 
 // emit adds one packet to the batch, and returns its size on the wire.
@@ -164,7 +191,7 @@ func (b *Broadcaster) airTime(octets int) time.Duration {
 func (b *Broadcaster) Collect(now time.Time, w *nakagg.Window, waiting []*Transfer) ([]*Transfer, time.Time) {
 	deadline := now.Add(never)
 	for _, t := range b.transfers {
-		if due := t.plan.due(now); due.After(now) {
+		if due := t.mergeDue(now); due.After(now) {
 			deadline = earlier(deadline, due)
 		} else if change, ok := t.plan.collect(now); ok {
 			change.Key = b.key(t)
@@ -176,6 +203,13 @@ func (b *Broadcaster) Collect(now time.Time, w *nakagg.Window, waiting []*Transf
 
 func earlier(a, b time.Time) time.Time {
 	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
 		return b
 	}
 	return a

@@ -44,7 +44,7 @@ func (m *member) observe(now, arrival time.Time, at mark, r *wire.Report) {
 		m.mostRoom = max(m.mostRoom, m.room)
 	}
 	m.path.Observe(now, pace.Sample{
-		Mark: at.Mark, RoundTrip: arrival.Sub(at.Sent) - r.Delay, Arrival: r.Arrival, Received: r.Packets,
+		Mark: at.Mark, RoundTrip: arrival.Sub(at.Sent) - r.Delay, Held: r.Delay, Arrival: r.Arrival, Received: r.Packets,
 	})
 	if !m.releasedAt.IsZero() && !m.lagging && at.Sent.Sub(m.releasedAt) > trial {
 		m.releasedAt, m.debt, m.trials = time.Time{}, 0, min(m.trials+1, 3)

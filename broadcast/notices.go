@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -29,6 +30,8 @@ type notices struct {
 
 	digests blockmap.Set // to be sent
 	message wire.Digests
+
+	addressees []wire.Addressee
 }
 
 func (n *notices) announce(now time.Time, atOnce bool) {
@@ -40,17 +43,24 @@ func (n *notices) announce(now time.Time, atOnce bool) {
 
 // settled reports whether the receivers have had a fair chance to hear the seal.
 func (n *notices) settled(t *Transfer) bool {
+	if t.lane.traits.Basic {
+		return n.copies == 0
+	}
 	return t.schedule == nil || n.sealed && n.repeats >= closingTickets
 }
 
 func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
 	n := &t.notices
+	if t.lane.traits.Basic {
+		t.sendBasicNotices(now, batch)
+		return
+	}
 	if t.file.Ticket().Sealed && !n.sealed {
 		n.sealed = true
 		n.announce(now, true)
 	}
 	for !now.Before(n.ticketAt) && t.wanted(now) && t.lane.bucket.Open() {
-		octets := t.emit(batch, t.file.Ticket())
+		octets := t.sendTicket(batch)
 		n.repeats++
 		if n.copies--; n.copies > 0 {
 			continue
@@ -58,11 +68,52 @@ func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
 		gap := n.gap
 		if t.hasWork() && !t.held {
 			gap = max(min(gap, ticketGap), t.lane.airTime(ticketShare*octets))
+		} else if !t.lane.resting {
+			gap = max(gap, t.lane.airTime(ticketShare*octets*len(t.lane.transfers)/4))
 		}
 		n.ticketAt, n.gap = now.Add(gap), min(2*n.gap, idleTicketGap)
 	}
 	for t.digestsDue() && t.lane.bucket.Open() && len(batch.Bytes) < maxBatch && t.sendDigests(batch) {
 	}
+}
+
+// sendTicket sends the ticket, in as many copies as it takes to name every recipient, and returns their octets.
+func (t *Transfer) sendTicket(batch *wire.Batch) (octets int) {
+	n, ticket := &t.notices, t.file.Ticket()
+	if len(ticket.Recipients) == 0 {
+		return t.emit(batch, ticket)
+	}
+	for _, name := range ticket.Recipients[len(n.addressees):] {
+		n.addressees = append(n.addressees, wire.AddresseeOf(name))
+	}
+	page := *ticket
+	for page.To = range slices.Chunk(n.addressees, ticket.AddresseesPerTicket()) {
+		octets += t.emit(batch, &page)
+	}
+	return octets
+}
+
+// sendBasicNotices sends a CFTP ticket before each pass of the first transmission, and never for a repair.
+// Only while receivers are expected, and a round has drawn no request, is it said again for latecomers.
+func (t *Transfer) sendBasicNotices(now time.Time, batch *wire.Batch) {
+	n := &t.notices
+	if n.copies == 0 && !now.Before(t.basicNoticesDue(now)) {
+		n.copies = 1
+	}
+	for ; n.copies > 0 && t.lane.bucket.Open(); n.copies-- {
+		t.emit(batch, t.file.Ticket())
+		n.ticketAt = now
+	}
+}
+
+func (t *Transfer) basicNoticesDue(now time.Time) time.Time {
+	switch {
+	case t.notices.copies > 0:
+		return now
+	case t.options.Audience == 0 || t.hasWork() && !t.gathering(now) || t.plan.unsettled():
+		return now.Add(never)
+	}
+	return later(t.lastData, t.notices.ticketAt).Add(t.lane.config.RoundWait + ticketGap)
 }
 
 func (t *Transfer) digestsDue() bool {
@@ -96,6 +147,8 @@ func (t *Transfer) sendDigests(batch *wire.Batch) bool {
 // noticesDue is when sendNotices next has something to send.
 func (t *Transfer) noticesDue(now time.Time) time.Time {
 	switch {
+	case t.lane.traits.Basic:
+		return t.basicNoticesDue(now)
 	case t.digestsDue() && !t.service.active(), t.file.Ticket().Sealed != t.notices.sealed:
 		return now
 	case t.wanted(now):

@@ -23,7 +23,7 @@ const (
 // StripeBlocks returns the stripe length for a transfer. Where receivers can ask, half the code's symbols are kept
 // for fresh parity. Where they cannot, the stripe is as long as its parity allows: long stripes waste less.
 func StripeBlocks(oneWay bool, parity float64) int {
-	longest := min(int(wire.MaxSymbols/(1+parity)), wire.MaxSymbols-1)
+	longest := min(int(wire.MaxSymbols/(1+parity)+1e-9), wire.MaxSymbols-1)
 	if oneWay {
 		return longest
 	}

@@ -40,6 +40,8 @@ type plan struct {
 	sentWhole  blockmap.Set
 	repaired   blockmap.Set
 
+	load        bool // the aggregator may hold a plan from an earlier process
+	pressing    bool // the sender's own request is among those asked
 	merging     bool
 	mergingRuns bool
 	abandoned   bool // since the merge in progress began
@@ -53,7 +55,7 @@ func (p *plan) hasWork() bool {
 
 // unsettled reports whether the aggregator may be about to add to the plan.
 func (p *plan) unsettled() bool {
-	return p.merging || p.more || len(p.askedRuns)+len(p.askedWants) > 0
+	return p.merging || p.more || p.load || len(p.askedRuns)+len(p.askedWants) > 0
 }
 
 func (p *plan) request(runs []blockmap.Range, wants []wire.Want, seen int) {
@@ -80,7 +82,7 @@ func (p *plan) due(now time.Time) time.Time {
 	switch {
 	case p.merging:
 		return now.Add(never)
-	case asked && p.runs.Len() < 2 && len(p.repairs) < 2, p.more && len(p.repairs) < 64:
+	case p.load, p.pressing, asked && p.runs.Len() < 2 && len(p.repairs) < 2, p.more && len(p.repairs) < 64:
 		return now
 	case asked:
 		return p.mergedAt.Add(mergeWindow)
@@ -106,8 +108,8 @@ func (p *plan) collect(now time.Time) (c nakagg.Change, ok bool) {
 			c.Wants = append(c.Wants, want)
 		}
 	}
-	p.askedRuns, p.askedWants = p.askedRuns[:0], p.askedWants[:0]
-	if runs.Len() == 0 && len(c.Wants) == 0 && !p.more && now.Sub(p.mergedAt) < progressWindow {
+	p.askedRuns, p.askedWants, p.pressing = p.askedRuns[:0], p.askedWants[:0], false
+	if runs.Len() == 0 && len(c.Wants) == 0 && !p.more && !p.load && now.Sub(p.mergedAt) < progressWindow {
 		return c, false
 	}
 	// A row leaves the database when its stripe is visited, so what a visit left over goes back in.
@@ -116,21 +118,22 @@ func (p *plan) collect(now time.Time) (c nakagg.Change, ok bool) {
 			c.Wants = append(c.Wants, want)
 		}
 	}
-	c.Runs, c.From = runs.Ranges(), p.mended
+	c.Runs, c.From, c.Load, p.load = runs.Ranges(), p.mended, p.load, false
 	c.SentWhole, c.Repaired = slices.Clone(p.sentWhole.Ranges()), slices.Clone(p.repaired.Ranges())
 	p.sentWhole.Clear()
 	p.repaired.Clear()
-	p.merging, p.mergingRuns, p.abandoned = true, len(c.Runs) > 0, false
+	p.merging, p.mergingRuns, p.abandoned = true, len(c.Runs) > 0 || c.Load, false
 	p.mergedAt, p.mergedFrom = now, p.log.begun()
 	return c, true
 }
 
 func (p *plan) adopt(merged nakagg.Plan) {
-	p.merging = false
+	newRuns := p.mergingRuns
+	p.merging, p.mergingRuns = false, false
 	if p.abandoned {
 		return
 	}
-	if p.mergingRuns {
+	if newRuns {
 		if p.runs.Len() == 0 {
 			p.wheel = 0
 		}
@@ -174,6 +177,9 @@ func (p *plan) takeRepair(small int) (wire.Want, bool) {
 	p.repaired.Add(blockmap.One(uint64(want.Stripe)))
 	if i == 0 {
 		p.mended = want.Stripe + 1
+	}
+	if len(p.repairs) == 0 && !p.more {
+		p.mended = 0
 	}
 	return want, true
 }

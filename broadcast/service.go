@@ -10,11 +10,12 @@ import (
 
 // service is the visit to a stripe that is in progress.
 type service struct {
-	left    sending
-	nextRow int
-	data    []byte // the stripe's blocks
-	row     []byte
-	block   wire.Block
+	left     sending
+	nextRow  int
+	data     []byte // the stripe's blocks
+	row      []byte
+	block    wire.Block
+	endsPass bool
 
 	// repairLead is how many packets repairs have had more than the wheel, while both had work.
 	repairLead int
@@ -61,7 +62,7 @@ func (t *Transfer) beginService(now time.Time) bool {
 		use.used = 0
 		t.stats.Passed += int64(t.layout.ChunkLen(next.stripe))
 	}
-	if next.blocks.Has(0) && (next.whole || t.schedule != nil) {
+	if next.blocks.Has(0) && !t.lane.traits.Basic && (next.whole || t.schedule != nil) {
 		t.notices.digests.Add(blockmap.One(uint64(next.stripe)))
 	}
 	t.service.left, t.service.nextRow = next, int(use.next)
@@ -90,7 +91,11 @@ func (t *Transfer) choose() (sending, bool) {
 	// Repairs go first, but take at most half the lane from the wheel, so that endless NAKs starve nobody.
 	s := &t.service
 	if s.repairLead < t.layout.StripeBlocks || t.plan.runs.Len() == 0 {
-		if want, ok := t.plan.takeRepair(t.layout.StripeBlocks / 2); ok {
+		small := t.layout.StripeBlocks / 2
+		if t.lane.traits.Basic {
+			small = wire.MaxSymbols // in order, as those wires' clients expect
+		}
+		if want, ok := t.plan.takeRepair(small); ok {
 			s.repairLead = min(s.repairLead+want.Need, 2*t.layout.StripeBlocks)
 			return t.repair(want), true
 		}
@@ -102,11 +107,8 @@ func (t *Transfer) choose() (sending, bool) {
 	s.repairLead = max(s.repairLead-t.layout.StripeBlocks, 0)
 	blocks := t.layout.Blocks(stripe)
 	whole := sending{stripe: stripe, blocks: blockmap.Span(0, blocks), whole: true, rows: t.rowsAhead(blocks)}
-	if t.passes > 0 && stripe == t.layout.Stripes()-1 {
-		if t.passes--; t.passes > 0 {
-			// Dated after this stripe, so that sending it now does not count against the next pass.
-			t.plan.request([]blockmap.Range{t.layout.All()}, nil, t.plan.log.begun()+1)
-		}
+	if s.endsPass = t.passes > 0 && stripe == t.layout.Stripes()-1; s.endsPass && t.passes > 1 {
+		t.requestPass(1) // dated after this stripe, so that sending it now does not count against the next pass
 	}
 	return whole, true
 }
@@ -117,7 +119,7 @@ func (t *Transfer) repair(w wire.Want) sending {
 	alike := w.Blocks.Len() <= w.Need+w.Need/16
 	// A small want that matches its union may still stand for receivers that kept quiet, and lost other blocks.
 	alone := len(t.panel.members) <= 1 || 2*w.Need > t.layout.Blocks(w.Stripe)
-	if alike && alone || w.Need > t.freshRows(w.Stripe) {
+	if alike && alone || t.lane.traits.Basic || w.Need > t.freshRows(w.Stripe) {
 		return sending{stripe: w.Stripe, blocks: w.Blocks}
 	}
 	return sending{stripe: w.Stripe, rows: w.Need}
@@ -138,8 +140,15 @@ func (t *Transfer) sendSymbol(batch *wire.Batch) {
 		s.nextRow = (s.nextRow + 1) % (wire.MaxSymbols - blocks)
 		s.left.rows--
 	}
-	if octets := t.emit(batch, &s.block); repair {
-		t.stats.RepairOctets += int64(octets)
+	if s.endsPass && !s.active() {
+		s.endsPass, t.passes = false, t.passes-1
+		if t.passes > 0 && t.lane.traits.Rounds {
+			t.notices.copies = ticketCopies
+		}
+	}
+	s.block.Last = !s.active() && !t.plan.hasWork() && !t.plan.more && t.passes == 0
+	if t.lane.lastBlock = t.emit(batch, &s.block); repair {
+		t.stats.RepairOctets += int64(t.lane.lastBlock)
 	}
 	t.packets++
 }

@@ -17,6 +17,7 @@ type Options struct {
 	Priority int       // a higher one overtakes a lower
 	Audience int       // how many receivers are expected, or 0
 	HoldTill time.Time // the start waits until then, or until Release
+	Resume   bool      // an earlier process began the last pass, and the aggregator has what is left of it
 }
 
 // Stats is what a transfer has sent.
@@ -63,13 +64,59 @@ func (b *Broadcaster) Add(now time.Time, file *ticket.File, options Options) *Tr
 	if t.layout.Size > 0 {
 		t.passes = options.Passes
 	}
-	if file.Ticket().OneWay {
+	switch {
+	case file.Ticket().OneWay && !b.traits.Basic:
 		t.schedule = newSchedule(t.layout, options.Parity, b.config.Ceiling)
-	} else if t.passes > 0 {
-		t.plan.request([]blockmap.Range{t.layout.All()}, nil, t.plan.log.begun())
+	case t.passes > 0 && !options.Resume:
+		t.requestPass(0)
+	default:
+		t.plan.load = true
 	}
 	b.transfers = append(b.transfers, t)
 	return t
+}
+
+// requestPass asks for the whole file, as of that many sendings from now.
+func (t *Transfer) requestPass(after int) {
+	t.plan.request([]blockmap.Range{t.layout.All()}, nil, t.plan.log.begun()+after)
+	t.plan.pressing = true
+}
+
+// Passing reports whether the transfer has passes of its own still to make.
+func (t *Transfer) Passing() bool {
+	return t.ownPasses()
+}
+
+// Again makes one more pass, unless one is being made.
+func (t *Transfer) Again(now time.Time) {
+	if t.passes > 0 || t.layout.Size == 0 {
+		return
+	}
+	t.passes = 1
+	t.notices.announce(now, true)
+	if t.schedule == nil {
+		t.requestPass(0)
+	}
+}
+
+// polled reports whether receivers are polled, which needs both a way back and a wire that has polls.
+func (t *Transfer) polled() bool {
+	return t.schedule == nil && !t.lane.traits.Basic
+}
+
+// mergeDue is when the aggregator should next be given requests. On a basic wire they wait for the next round.
+func (t *Transfer) mergeDue(now time.Time) time.Time {
+	due := t.plan.due(now)
+	if !t.lane.traits.Basic || t.plan.pressing || t.plan.more || t.plan.load {
+		return due
+	}
+	if t.hasWork() {
+		return now.Add(never)
+	}
+	if roundEnd := t.lastData.Add(t.lane.config.RoundWait); roundEnd.After(due) {
+		return roundEnd
+	}
+	return due
 }
 
 // Stats returns what has been sent so far.
@@ -99,17 +146,22 @@ func (t *Transfer) RoundTrip() time.Duration {
 
 // QuietSince returns when the transfer last sent data or heard a report, unless it still has something to do.
 func (t *Transfer) QuietSince() (since time.Time, quiet bool) {
-	since = t.lastData
-	if t.lastHeard.After(since) {
-		since = t.lastHeard
-	}
+	since = later(t.lastData, t.lastHeard)
 	busy := !t.started || t.held || t.ownPasses() || t.hasWork() || t.plan.unsettled() || len(t.panel.members) > 0
 	return since, !busy && t.notices.settled(t)
 }
 
 // Report takes a receiver's report, which reached this machine at the given time.
 func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
-	if t.schedule != nil {
+	if t.file.Ticket().OneWay {
+		return
+	}
+	all := t.layout.All()
+	if t.lane.traits.Basic {
+		// The RFC has a full request ignored while the whole file is going out anyway.
+		if len(r.Runs) == 0 || t.plan.runs.Len() == 0 && !t.plan.mergingRuns && !(t.service.active() && t.service.left.whole) {
+			t.plan.request(clipRuns(r.Runs, all.End), t.clipWants(r.Wants), t.plan.log.begun())
+		}
 		return
 	}
 	t.lastHeard = now
@@ -119,10 +171,11 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 		t.polls.urgent = true // it is not hearing our polls, or there are none
 	}
 	lagging := r.Loss.Float() > t.lane.lossLimit
-	if m := t.panel.seat(now, r, lagging, t.lane.Rate()); m != nil && known && r.Prompt {
-		m.observe(now, arrival, mark, r)
+	if r.Receiver != 0 {
+		if m := t.panel.seat(now, r, lagging, t.lane.Rate()); m != nil && known && r.Prompt {
+			m.observe(now, arrival, mark, r)
+		}
 	}
-	all := t.layout.All()
 	t.notices.digests.Add(blockmap.Range{First: r.Digests.First, End: min(r.Digests.End, all.End)})
 	if lagging {
 		return
@@ -136,8 +189,10 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 
 // Leave says that a receiver has finished, one way or the other.
 func (t *Transfer) Leave(now time.Time, id wire.ReceiverID) {
-	t.lastHeard = now
-	t.panel.leave(id)
+	if t.polled() {
+		t.lastHeard = now
+		t.panel.leave(id)
+	}
 }
 
 func clipRuns(runs []blockmap.Range, end uint64) []blockmap.Range {
@@ -151,7 +206,11 @@ func clipRuns(runs []blockmap.Range, end uint64) []blockmap.Range {
 func (t *Transfer) clipWants(wants []wire.Want) []wire.Want {
 	kept := wants[:0]
 	for _, w := range wants {
-		if w.Stripe < t.layout.Stripes() && w.Blocks.Max() < t.layout.Blocks(w.Stripe) {
+		if w.Stripe >= t.layout.Stripes() {
+			continue
+		}
+		w.Blocks = w.Blocks.Without(blockmap.Span(t.layout.Blocks(w.Stripe), wire.MaxSymbols))
+		if w.Need = min(w.Need, w.Blocks.Len()); w.Need > 0 {
 			kept = append(kept, w)
 		}
 	}
@@ -177,15 +236,18 @@ func (t *Transfer) hasWork() bool {
 // it holds back later pushes and all of a lower priority, and shares with the rest.
 func (t *Transfer) review(now time.Time, leader *Transfer) {
 	overtaken := leader != nil && leader != t &&
-		(leader.options.Priority > t.options.Priority || t.ownPasses())
+		(leader.options.Priority > t.options.Priority || t.ownPasses() || t.lane.traits.Rounds)
 	t.held = overtaken || t.gathering(now)
 	// The ticket waits for the first plan, so that the data is on its heels before the receivers stir.
-	if planned := !t.ownPasses() || t.hasWork(); !t.started && !overtaken && planned {
+	if planned := !t.ownPasses() || t.hasWork() || !t.plan.unsettled(); !t.started && !overtaken && planned {
 		t.started, t.stats.Started, t.lastData = true, now, now
 		t.notices.announce(now, t.file.Ticket().Push)
 		t.lane.governor.Reopen(t.lane.octets)
 	}
-	if t.schedule != nil {
+	if t.schedule == nil && t.passes > 0 && !t.hasWork() && !t.plan.unsettled() {
+		t.passes = 0 // what was left of a resumed pass is out
+	}
+	if !t.polled() {
 		return
 	}
 	t.panel.review(now, t.polls.number, t.gathering(now))
@@ -205,7 +267,7 @@ func (t *Transfer) emit(batch *wire.Batch, m wire.Message) int {
 func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
 	if t.started && t.err == nil {
 		t.sendNotices(now, batch)
-		if t.schedule == nil && (t.polls.urgent || t.polls.sent == 0) && !now.Before(t.polls.earliest()) {
+		if t.polled() && (t.polls.urgent || t.polls.sent == 0) && !now.Before(t.polls.earliest()) {
 			t.sendPoll(now, batch)
 		}
 	}
@@ -213,21 +275,24 @@ func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
 
 // sendData sends up to one turn of blocks and parity, and reports whether there was any.
 func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
-	if t.held || t.err != nil || !t.lane.governor.Allows(t.lane.octets) {
+	if t.held || !t.started || t.err != nil || !t.lane.governor.Allows(t.lane.octets) {
 		return false
 	}
 	room := min(turn, t.panel.window(now, t.packets, t.layout.BlockSize))
+	if t.lane.config.PacketGap >= timerStep {
+		room = min(room, 1)
+	}
 	sent := 0
 	for ; sent < room && t.lane.bucket.Open(); sent++ {
 		// A poll goes before a block and not after one: behind it, a full queue would drop every poll.
-		if t.schedule == nil && t.pollDueInStream(now) {
+		if t.polled() && t.pollDueInStream(now) {
 			t.sendPoll(now, batch)
 		}
 		if !t.service.active() && !t.beginService(now) {
 			break
 		}
 		t.sendSymbol(batch)
-		t.lastData = now
+		t.lastData, t.lane.sending = now, t
 	}
 	return sent > 0
 }
@@ -246,7 +311,7 @@ func (t *Transfer) rest(now time.Time, batch *wire.Batch) time.Time {
 	if t.gathering(now) {
 		deadline = earlier(deadline, t.options.HoldTill)
 	}
-	if t.schedule != nil {
+	if !t.polled() {
 		return deadline
 	}
 	if !now.Before(t.pollDueAtRest(now)) && t.lane.bucket.Open() {

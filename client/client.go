@@ -46,6 +46,11 @@ type Config struct {
 	DataPort  uint16     // default 6121
 	NoOffload bool       // do not let the kernel merge packets
 
+	Wire string // "native", which is the default; "rfc1235" for Get; or "cftp" for Listen
+	// Concentrator is a host or host:port to send requests and receipts to, for as long as it answers.
+	Concentrator string
+	Classic      Classic
+
 	// Timeout is how long to go without progress, or without an answer from any server.
 	// The default is 30 seconds for the one and 3 for the other.
 	Timeout time.Duration
@@ -57,6 +62,17 @@ type Config struct {
 	Logger *slog.Logger // nil logs nothing
 	// OnEvent is told what happens to each file. Calls come one at a time, and reception goes on meanwhile.
 	OnEvent func(Event)
+}
+
+// Classic holds the settings of the RFC 1235 and CFTP wires. Zero leaves each at its default.
+type Classic struct {
+	// The time-outs, numbered as each specification numbers them. RFC 1235: how long to listen before a full request,
+	// the silence before a partial request, and when to repeat that; 100 ms each. CFTP: the silence before
+	// a request and when to repeat it, 300 ms each; and when to give up, which is Config.Timeout.
+	Timeout1, Timeout2, Timeout3 time.Duration
+
+	Retries int  // CFTP: rounds of requests before giving up, default 50
+	TCP     bool // CFTP: send requests over TCP, as is always done to a concentrator
 }
 
 // EventKind says what an Event reports.
@@ -86,6 +102,7 @@ type File struct {
 	Size      int64
 	Received  int64
 	Ticket    uint32
+	Meta      map[string]string // from the sender
 	Server    netip.AddrPort
 	Elapsed   time.Duration
 	Loss      float64 // the share of packets that did not arrive, where the sender polls
@@ -103,7 +120,7 @@ func Get(ctx context.Context, config Config, name, dest string) (File, error) {
 	if info, err := os.Stat(dest); base == "" || err == nil && info.IsDir() {
 		dir, base = dest, path.Base(name)
 	}
-	s, err := openSession(config, false)
+	s, err := openSession(config, getting)
 	if err != nil {
 		return File{}, err
 	}
@@ -116,7 +133,7 @@ func Get(ctx context.Context, config Config, name, dest string) (File, error) {
 
 	var got File
 	s.accept = func(t *wire.Ticket) (*sink.File, error) { return sink.NewFile(root, base, t, sink.Replace), nil }
-	s.ended = func(file File, err error) {
+	s.ended = func(_ *receiver.Transfer, file File, err error) {
 		if got = file; !errors.Is(err, receiver.ErrSuperseded) {
 			s.finish(err)
 		}
@@ -143,46 +160,32 @@ type ListenOptions struct {
 	Count    int  // return after this many pushes; 0 goes on until the context ends
 	Silent   bool // send nothing at all
 	OnExists OnExists
+	// Match takes only pushes whose metadata fits every pattern here, with *, ? and [...] as in a shell.
+	// The key "name" stands for the file's name.
+	Match map[string]string
 }
 
 // Listen receives pushed files into a folder, which it makes if need be. With a Count it returns
 // the first failure; without one, failures go to OnEvent and it carries on.
 func Listen(ctx context.Context, config Config, dir string, options ListenOptions) error {
-	s, err := openSession(config, options.Silent)
+	l := &listener{options: options, carousel: map[string]string{}}
+	role := listening
+	if options.Silent {
+		role = overhearing
+	}
+	err := l.compile()
+	if err == nil {
+		l.session, err = openSession(config, role)
+	}
 	if err != nil {
 		return err
 	}
-	defer s.close()
-	root, err := sink.OpenFolder(dir)
-	if err != nil {
+	defer l.session.close()
+	if l.root, err = sink.OpenFolder(dir); err != nil {
 		return err
 	}
-	defer root.Close()
-
-	taken, ended := 0, 0
-	var failure error
-	s.accept = func(t *wire.Ticket) (*sink.File, error) {
-		if options.Count > 0 && taken == options.Count {
-			return nil, nil
-		}
-		taken++
-		name, err := sink.LocalName(t.Name)
-		if err != nil {
-			return nil, err
-		}
-		return sink.NewFile(root, name, t, sink.OnExists(options.OnExists)), nil
-	}
-	s.ended = func(file File, err error) {
-		if err != nil && failure == nil && !errors.Is(err, ErrSkipped) {
-			failure = fmt.Errorf("%s: %w", file.Name, s.advise(err))
-		}
-		if ended++; ended == options.Count {
-			s.finish(failure)
-		}
-	}
-	s.receiver.Listen()
-	s.notify(Event{Kind: Ready})
-	return s.run(ctx)
+	defer l.root.Close()
+	return l.run(ctx)
 }
 
 // Entry is a file that a server offers.
@@ -195,7 +198,7 @@ type Entry struct {
 
 // List returns what the servers offer, in order of name.
 func List(ctx context.Context, config Config) ([]Entry, error) {
-	s, err := openSession(config, false)
+	s, err := openSession(config, listing)
 	if err != nil {
 		return nil, err
 	}

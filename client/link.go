@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net"
 	"net/netip"
-	"strconv"
+	"slices"
 
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -19,65 +17,99 @@ const readBuffer = 4 << 20
 // link is a client's sockets. The data socket is shared with other clients on the machine. The control socket has
 // a port of its own, so that answers come to this client.
 type link struct {
-	network udp.Network
-	server  netip.AddrPort // if one was named
-	data    *udp.Conn
-	control *udp.Conn // nil if silent
+	network      udp.Network
+	server       netip.AddrPort // if one was named
+	concentrator netip.AddrPort // likewise
+	broadcast    bool           // the group is not used, but each subnet's broadcast address
+
+	dataOptions udp.Options
+	data        *udp.Conn
+	otherData   *udp.Conn // on the port that an RFC 1235 ticket named
+	control     *udp.Conn // nil if silent
+	courier     *courier  // nil unless requests go over TCP
+
 	codec   wire.Codec
 	batch   wire.Batch
-	logger  *slog.Logger
 	sendErr error // the last
 }
 
 func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error) {
-	l = &link{codec: codec, logger: config.Logger}
+	l = &link{codec: codec, broadcast: config.Wire == "rfc1235"}
 	if l.network, err = udp.FindNetwork(config.Interface, config.Group, config.Port, config.DataPort); err != nil {
 		return nil, err
 	}
-	if config.Server != "" {
-		if l.server, err = resolve(config.Server, l.network.Control.Port()); err != nil {
-			return nil, err
-		}
+	if l.server, err = l.resolve(config.Server, "--server"); err != nil {
+		return nil, err
 	}
-	l.data, err = udp.Open(udp.Options{
+	if l.concentrator, err = l.resolve(config.Concentrator, "--nak-to"); err != nil {
+		return nil, err
+	}
+	l.dataOptions = udp.Options{
 		Address: l.network.Data, Shared: true, Group: l.network.Data.Addr(), Interfaces: l.network.Interfaces,
 		Offload: !config.NoOffload, ReadBuffer: readBuffer, Stream: true,
-	})
-	if errors.Is(err, udp.ErrPortInUse) {
-		err = fmt.Errorf("%w; stop the program that has it, or give both ends another --data-port", err)
 	}
-	if err != nil {
-		return nil, err
+	if l.broadcast && !config.Group.IsValid() {
+		l.dataOptions.Address, l.dataOptions.Group = netip.AddrPortFrom(netip.IPv4Unspecified(), l.network.Data.Port()), netip.Addr{}
 	}
-	if !silent {
-		l.control, err = udp.Open(udp.Options{})
+	if l.data, err = openData(l.dataOptions); err != nil || silent {
+		return l, err
 	}
-	if err != nil {
+	if l.control, err = udp.Open(udp.Options{}); err != nil {
 		l.close()
 		return nil, err
+	}
+	if config.Wire == "cftp" && config.Classic.TCP {
+		l.courier = startCourier(l.concentrator, config.Logger)
 	}
 	return l, nil
 }
 
-func resolve(server string, port uint16) (netip.AddrPort, error) {
-	if _, _, err := net.SplitHostPort(server); err != nil {
-		server = net.JoinHostPort(server, strconv.Itoa(int(port)))
+func openData(options udp.Options) (*udp.Conn, error) {
+	conn, err := udp.Open(options)
+	if errors.Is(err, udp.ErrPortInUse) {
+		err = fmt.Errorf("%w; stop the program that has it, or give both ends another --data-port", err)
 	}
-	address, err := net.ResolveUDPAddr("udp4", server)
+	return conn, err
+}
+
+// listenAlso opens the data port that a ticket names, unless that is open already.
+func (l *link) listenAlso(port uint16) (conn *udp.Conn, err error) {
+	if port == 0 || port == l.data.Port() || l.otherData != nil {
+		return nil, nil
+	}
+	options := l.dataOptions
+	options.Address = netip.AddrPortFrom(options.Address.Addr(), port)
+	l.otherData, err = openData(options)
+	return l.otherData, err
+}
+
+func (l *link) resolve(host, flag string) (netip.AddrPort, error) {
+	if host == "" {
+		return netip.AddrPort{}, nil
+	}
+	address, err := udp.Resolve(host, l.network.Control.Port())
 	if err != nil {
-		return netip.AddrPort{}, fmt.Errorf("cannot find the server: %w; check --server", err)
+		return address, fmt.Errorf("cannot find %s: %w; check %s", host, err, flag)
 	}
-	return netip.AddrPortFrom(address.AddrPort().Addr().Unmap(), address.AddrPort().Port()), nil
+	return address, nil
+}
+
+// relay is the concentrator, where it is the receiver that must watch over it.
+func (l *link) relay() netip.AddrPort {
+	if l.courier != nil {
+		return netip.AddrPort{}
+	}
+	return l.concentrator
 }
 
 func (l *link) conns() []*udp.Conn {
-	if l.control == nil {
-		return []*udp.Conn{l.data}
-	}
-	return []*udp.Conn{l.data, l.control}
+	return slices.DeleteFunc([]*udp.Conn{l.data, l.otherData, l.control}, func(c *udp.Conn) bool { return c == nil })
 }
 
 func (l *link) close() {
+	if l.courier != nil {
+		l.courier.close()
+	}
 	for _, conn := range l.conns() {
 		conn.Close()
 	}
@@ -85,6 +117,10 @@ func (l *link) close() {
 
 // send treats a failure as a lost packet: the protocol tries again, and a link may come back.
 func (l *link) send(m wire.Message, to netip.AddrPort) {
+	if l.courier != nil {
+		l.courier.post(l.codec.Append(nil, m), to)
+		return
+	}
 	l.batch.Reset()
 	l.batch.Add(l.codec, m)
 	if to = cmp.Or(to, l.server); to.IsValid() {
@@ -92,7 +128,10 @@ func (l *link) send(m wire.Message, to netip.AddrPort) {
 		return
 	}
 	for _, i := range l.network.Interfaces {
-		l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: l.network.Control, Interface: i})
+		if to = l.network.Control; l.broadcast {
+			to = netip.AddrPortFrom(i.Broadcast(), to.Port())
+		}
+		l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: to, Interface: i})
 	}
 }
 
@@ -100,6 +139,9 @@ func (l *link) searchAdvice() string {
 	cause := ""
 	if l.sendErr != nil {
 		cause = fmt.Sprintf(" (%v)", l.sendErr)
+	}
+	if l.broadcast {
+		cause += ", or it has no ticket for that name, which this wire cannot say"
 	}
 	if l.server.IsValid() {
 		return fmt.Sprintf("at %v%s; start 'cfdpsrv serve' there, and let that UDP port through its firewall", l.server, cause)

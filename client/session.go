@@ -17,7 +17,6 @@ import (
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/sink"
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/internal/wire/native"
 )
 
 const progressEvery = 200 * time.Millisecond
@@ -27,31 +26,36 @@ var errStopped = errors.New("the receiver was stopped")
 // session runs a receiver on real sockets, the real clock and a real disk. One goroutine reads each socket,
 // one does the disk's work and one tells the caller of events, so that neither of the last two can stall a read.
 type session struct {
-	config Config
-	link   *link
-	tasks  *queue.Queue[*receiver.Task]
-	events *queue.Queue[Event]
-	wake   queue.Bell
+	config   Config
+	link     *link
+	tasks    *queue.Queue[*receiver.Task]
+	events   *queue.Queue[Event]
+	wake     queue.Bell
+	routines sync.WaitGroup
 
 	// accept and ended are what Get and Listen differ in. They run under mu.
 	accept func(*wire.Ticket) (*sink.File, error)
-	ended  func(File, error)
+	ended  func(*receiver.Transfer, File, error)
 
-	mu       sync.Mutex
-	receiver *receiver.Receiver
-	random   *rand.Rand
-	started  map[uint32]time.Time
-	finished bool
-	result   error
+	mu        sync.Mutex
+	receiver  *receiver.Receiver
+	random    *rand.Rand
+	started   map[uint32]time.Time
+	relayDown bool
+	finished  bool
+	result    error
 }
 
-func openSession(config Config, silent bool) (*session, error) {
+func openSession(config Config, as role) (*session, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	if config.Name == "" {
 		config.Name, _ = os.Hostname() // a receipt has the address as well
 	}
-	codec := new(native.Codec)
-	link, err := openLink(config, codec, silent)
+	codec, timers, err := chooseWire(&config, as)
+	if err != nil {
+		return nil, err
+	}
+	link, err := openLink(config, codec, as == overhearing)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +66,7 @@ func openSession(config Config, silent bool) (*session, error) {
 		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
 	}
 	s.receiver = receiver.New(receiver.Config{
-		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: silent,
+		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: as == overhearing, Relay: link.relay(), Basic: timers,
 		Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
 	})
 	return s, nil
@@ -93,8 +97,8 @@ func (s *session) notify(e Event) {
 }
 
 func (s *session) run(ctx context.Context) error {
-	var routines sync.WaitGroup
-	for _, conn := range s.link.conns() {
+	routines := &s.routines
+	for _, conn := range s.link.conns() { // taken before any reader can add one
 		routines.Go(func() { s.read(conn) })
 	}
 	routines.Go(s.work)
@@ -131,6 +135,10 @@ func (s *session) step(ctx context.Context, progressAt *time.Time) (deadline tim
 		s.receiver.Stop(now, errStopped)
 	}
 	deadline = s.receiver.Tick(now)
+	if down := s.receiver.RelayDown(now); down && !s.relayDown {
+		s.relayDown = true
+		go s.config.Logger.Warn("the concentrator does not answer, so requests go to the sender", "concentrator", s.link.concentrator)
+	}
 	if len(s.receiver.Transfers()) > 0 {
 		if !now.Before(*progressAt) {
 			*progressAt = now.Add(progressEvery)
@@ -168,7 +176,7 @@ func (s *session) work() {
 func (s *session) describe(t *receiver.Transfer) File {
 	ticket := t.Ticket()
 	file := File{
-		Name: ticket.Name, Size: ticket.Layout.Size, Received: t.Progress(), Ticket: ticket.Number, Server: t.Server(),
+		Name: ticket.Name, Size: ticket.Layout.Size, Received: t.Progress(), Ticket: ticket.Number, Server: t.Server(), Meta: ticket.Meta,
 		Loss: t.Loss(), HostDrops: int(s.receiver.HostDrops),
 	}
 	if started, ok := s.started[ticket.Number]; ok {
@@ -193,8 +201,13 @@ func (s *session) Accept(t *wire.Ticket, from netip.AddrPort) (receiver.Sink, er
 	if file == nil {
 		return nil, err
 	}
+	if conn, err := s.link.listenAlso(t.DataPort); err != nil {
+		return nil, err
+	} else if conn != nil {
+		s.routines.Go(func() { s.read(conn) })
+	}
 	s.started[t.Number] = time.Now()
-	s.notify(Event{Kind: Started, File: File{Name: t.Name, Size: t.Layout.Size, Ticket: t.Number, Server: from}})
+	s.notify(Event{Kind: Started, File: File{Name: t.Name, Size: t.Layout.Size, Ticket: t.Number, Server: from, Meta: t.Meta}})
 	return file, nil
 }
 
@@ -208,7 +221,7 @@ func (s *session) Ended(t *receiver.Transfer, err error) {
 		e.Kind = Skipped
 	}
 	s.notify(e)
-	s.ended(e.File, err)
+	s.ended(t, e.File, err)
 }
 
 // advise adds the next step to the errors that the protocol can only name.

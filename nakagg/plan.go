@@ -28,11 +28,12 @@ type Change struct {
 	Runs      []blockmap.Range
 	Wants     []wire.Want
 	From      uint32 // the plan's repairs are read from this stripe on, and round again
+	Load      bool   // read the runs even if none is added
 }
 
 // Plan is what is still wanted.
 type Plan struct {
-	Runs    []blockmap.Range // read only after a change that has Runs, since they cannot have grown otherwise
+	Runs    []blockmap.Range // read only after a change that has Runs or Load, since they cannot have grown otherwise
 	Repairs []wire.Want
 	More    bool // there may be more repairs than were read
 }
@@ -75,7 +76,7 @@ func (a *Aggregator) apply(c *Change) Plan {
 	a.upsert(c.Key, fold(c.Wants))
 
 	var plan Plan
-	if len(c.Runs) > 0 {
+	if len(c.Runs) > 0 || c.Load {
 		a.eachRun(func(run blockmap.Range) { plan.Runs = append(plan.Runs, run) }, selectRuns, c.Transfer, c.Lane)
 	}
 	a.readRepairs(&plan, c.Key, c.From, math.MaxUint32)

@@ -13,6 +13,7 @@ import (
 var (
 	ErrNobodyAnswered = errors.New("nobody answered")
 	ErrIncomplete     = errors.New("not every receiver has the file")
+	ErrCancelled      = errors.New("the push was cancelled")
 	ErrClosed         = errors.New("the sender was stopped")
 )
 
@@ -26,6 +27,13 @@ type Config struct {
 	DataPort  uint16     // default 6121
 	TTL       int        // default 1
 	NoOffload bool       // do not use segmentation offload
+
+	// Wires are the formats to speak: "native", which is the default, "rfc1235" and "cftp". A folder can be served
+	// on the first two together. Pushes use the first that is listed.
+	Wires []string
+	// PacketDelay is the least time between packets, and RoundWait how long a CFTP source waits for requests
+	// after each round, by default 750 ms.
+	PacketDelay, RoundWait time.Duration
 
 	// Rate is a ceiling for each interface, in bits a second with every header down to Ethernet's.
 	// With 0 the rate is found from the receivers' reports, and is 20 Mbit/s while there are none.
@@ -45,6 +53,16 @@ type PushOptions struct {
 	Gather  time.Duration // hold the start until Expect receivers are present, or this long
 	Timeout time.Duration // fail if not done by then
 
+	Priority int               // a higher one overtakes a lower, and equals go in order
+	Meta     map[string]string // travels in the ticket, for listeners to choose by
+	To       []string          // host names or addresses of the only machines that should take it
+	// Carousel sends the file again whenever nothing else is being pushed, taking turns with other such files,
+	// until it is cancelled or has made Repeat turns. A file that is replaced is picked up.
+	Carousel bool
+
+	// Loss, in place of Parity, has a one-way push choose the parity that gets 99.99% of receivers the file
+	// when each loses that share of packets.
+	Loss   float64
 	OneWay bool    // expect no answers: send the passes and end
 	Parity float64 // parity to send with each pass, as a share of the file: 0.2 is 20%
 	Repeat int     // whole passes to make; default 1
@@ -59,6 +77,7 @@ const (
 	Skipped   Outcome = "skipped"   // it kept a file that it had under that name
 	Failed    Outcome = "failed"
 	Silent    Outcome = "silent" // it was heard, and never said how it ended
+	Absent    Outcome = "absent" // it was named as a recipient, and never heard
 )
 
 // Receipt is how a file's transfer ended at one receiver. Host and Detail are the receiver's own words.
@@ -74,11 +93,14 @@ type Receipt struct {
 
 // Status is the state of one transfer.
 type Status struct {
-	Ticket  uint32
-	Name    string
-	Size    int64
-	Elapsed time.Duration // since its turn came
-	Active  bool          // it has started, and is not waiting for somebody to ask
+	Ticket   uint32
+	Name     string
+	Size     int64
+	Elapsed  time.Duration // since its turn came
+	Priority int
+	Pushed   bool
+	Started  bool // it has had its turn
+	Active   bool // it has started, and is not waiting for somebody to ask
 
 	Passed     int64 // octets of the file sent whole, over all passes
 	Sent       int64 // octets on the wire, with every header

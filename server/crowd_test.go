@@ -54,7 +54,7 @@ func (k *checkingSink) WriteAt(p []byte, offset int64) (int, error) {
 	return len(p), nil
 }
 
-func (k *checkingSink) Commit() error {
+func (k *checkingSink) Commit(int64) error {
 	if k.matched != k.size {
 		k.host.sim.t.Fatalf("%v committed a wrong file", k.host.address)
 	}

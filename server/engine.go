@@ -1,7 +1,9 @@
 package server
 
 import (
+	"cmp"
 	"errors"
+	"iter"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -22,6 +24,15 @@ const (
 	maxPulls = 1024
 )
 
+// format is one wire format that the server speaks.
+type format struct {
+	codec     wire.Codec
+	cut       ticket.Cut
+	port      uint16 // that its packets leave from
+	lanes     []*lane
+	roundWait time.Duration
+}
+
 // lane is one destination on one interface.
 type lane struct {
 	to     udp.Destination
@@ -30,26 +41,36 @@ type lane struct {
 }
 
 type reply struct {
+	format  *format
 	message wire.Message
 	to      udp.Destination
+}
+
+// origin is where a message came from.
+type origin struct {
+	format  *format
+	lane    *lane
+	address netip.AddrPort
+	relay   netip.AddrPort // the concentrator that brought it, if one did
+	arrival time.Time
 }
 
 // engine is the server's protocol logic. It takes packets, merged plans and the time, and gives back packets,
 // windows to merge and its next deadline. It owns no socket, clock or goroutine.
 type engine struct {
-	codec  wire.Codec
-	lanes  []*lane
-	logger *slog.Logger
+	formats []*format
+	relays  *format // the native wire, on which concentrators speak whatever their receivers do
+	logger  *slog.Logger
 
-	open      func(name string) (*ticket.File, error) // nil if nothing is offered
-	onList    func(*wire.ListRequest, []udp.Destination)
+	open      func(name string, cut ticket.Cut) (*ticket.File, error) // nil if nothing is offered
+	onList    func(*wire.ListRequest, origin)
 	onReceipt func(Receipt)
 
-	jobs         []*job
-	byTicket     map[uint32]*job
-	replies      []reply
-	rejected     uint64
-	complainedAt time.Time
+	jobs       []*job
+	byTicket   map[uint32]*job
+	replies    []reply
+	rejected   uint64
+	complaints throttle
 
 	window  nakagg.Window
 	inbox   inbox
@@ -60,35 +81,32 @@ type engine struct {
 type merge struct {
 	window    nakagg.Window
 	transfers []*broadcast.Transfer
-	senders   []sender // of each receipt in the window
+	senders   []origin // of each receipt in the window
 }
 
-func newEngine(codec wire.Codec, logger *slog.Logger) *engine {
-	return &engine{codec: codec, logger: logger, byTicket: map[uint32]*job{}}
+func newEngine(logger *slog.Logger) *engine {
+	return &engine{logger: logger, byTicket: map[uint32]*job{}}
 }
 
-func (e *engine) addLane(to udp.Destination, bitsPerSecond int64) {
-	e.lanes = append(e.lanes, &lane{to: to, caster: broadcast.New(broadcast.Config{
-		Lane: to.Interface.Name + "/" + to.Address.String(), Codec: e.codec,
-		Ceiling: float64(bitsPerSecond) / 8, Overhead: udp.Overhead,
-	})})
+func (f *format) addLane(to udp.Destination, config broadcast.Config) {
+	config.Lane, config.Codec = to.Interface.Name+"/"+to.Address.String(), f.codec
+	config.Overhead, config.RoundWait = udp.Overhead, f.roundWait
+	f.lanes = append(f.lanes, &lane{to: to, caster: broadcast.New(config)})
 }
 
-// laneFor returns the lane that serves a packet's sender. A return path may be another link altogether,
-// so a sender on none of them is served by the first.
-func (e *engine) laneFor(p *udp.Packet) *lane {
-	at := slices.IndexFunc(e.lanes, func(l *lane) bool { return l.to.Interface.Reaches(p.From.Addr()) })
-	if in := slices.IndexFunc(e.lanes, func(l *lane) bool { return l.to.Interface.Index == p.Interface }); in >= 0 {
-		at = in
+// laneFor returns the lane that serves an address, heard on an interface. A return path may be another link
+// altogether, so an address on none of them is served by the first.
+func (f *format) laneFor(address netip.Addr, heardOn int) *lane {
+	at := slices.IndexFunc(f.lanes, func(l *lane) bool { return l.to.Interface.Index == heardOn })
+	if at < 0 {
+		at = slices.IndexFunc(f.lanes, func(l *lane) bool { return l.to.Interface.Reaches(address) })
 	}
-	return e.lanes[max(at, 0)]
+	return f.lanes[max(at, 0)]
 }
 
-func (e *engine) reply(m wire.Message, to ...udp.Destination) {
-	for _, destination := range to {
-		if len(e.replies) < maxReplies {
-			e.replies = append(e.replies, reply{m, destination})
-		}
+func (e *engine) reply(f *format, m wire.Message, to udp.Destination) {
+	if len(e.replies) < maxReplies {
+		e.replies = append(e.replies, reply{f, m, to})
 	}
 }
 
@@ -96,60 +114,104 @@ func unicast(to netip.AddrPort) udp.Destination {
 	return udp.Destination{Address: to}
 }
 
-// answerTo is where the answer to a request goes.
-func (e *engine) answerTo(p *udp.Packet, toGroup bool) []udp.Destination {
-	if toGroup {
-		return []udp.Destination{unicast(p.From), e.laneFor(p).to}
+// answerTo sends the answer to a request.
+func (e *engine) answerTo(from origin, toGroup bool, m wire.Message) {
+	if e.reply(from.format, m, unicast(from.address)); toGroup {
+		e.reply(from.format, m, from.lane.to)
 	}
-	return []udp.Destination{unicast(p.From)}
 }
 
 func (e *engine) receive(now time.Time, p *udp.Packet) {
-	message, err := e.codec.Decode(p.Data)
-	if err != nil {
-		e.rejected++
-		return
+	for _, f := range e.formats {
+		if message, err := f.codec.Decode(p.Data); err == nil {
+			e.handle(now, origin{format: f, lane: f.laneFor(p.From.Addr(), p.Interface), address: p.From, arrival: p.Arrival}, message)
+			return
+		}
 	}
+	if f := e.formats[0]; f.codec.Traits().Rounds {
+		if message, _ := e.relays.codec.Decode(p.Data); message != nil {
+			if bundle, ok := message.(*wire.Bundle); ok {
+				e.handle(now, origin{format: f, lane: f.lanes[0], address: p.From, arrival: p.Arrival}, bundle)
+				return
+			}
+		}
+	}
+	e.rejected++
+}
+
+func (e *engine) handle(now time.Time, from origin, message wire.Message) {
+	basic := from.format.codec.Traits().Basic
 	switch m := message.(type) {
 	case *wire.Report:
-		if j := e.byTicket[m.Ticket]; j != nil {
-			j.report(now, p, e.laneFor(p), m)
-		} else {
-			e.reply(&wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket}, unicast(p.From))
+		if basic && !from.relay.IsValid() {
+			// A request may come from a new port each time.
+			m.Receiver = nakagg.ReceiverAt(netip.AddrPortFrom(from.address.Addr(), 0))
 		}
+		e.takeReport(now, from, m)
 	case *wire.Receipt:
-		e.takeReceipt(now, p, m)
+		if basic && !from.relay.IsValid() {
+			m.Receiver = nakagg.ReceiverAt(from.address)
+		}
+		if !basic || e.byTicket[m.Ticket] != nil || from.relay.IsValid() {
+			e.takeReceipt(now, from, m)
+		}
+	case *wire.Bundle:
+		e.reply(e.relays, &wire.Ack{}, unicast(from.address)) // so that the concentrator knows that we are here
+		from.relay = from.address
+		for _, item := range m.Items {
+			from.address = netip.AddrPortFrom(cmp.Or(item.From, from.relay.Addr()), 0)
+			e.handle(now, from, item.Message)
+		}
 	case *wire.Request:
 		if e.open != nil {
-			e.reply(e.answer(now, m), e.answerTo(p, m.ToGroup)...)
+			e.answerTo(from, m.ToGroup, e.answer(now, from, m))
 		}
 	case *wire.ListRequest:
 		if e.onList != nil {
-			e.onList(m, e.answerTo(p, m.ToGroup))
+			e.onList(m, from)
 		}
 	}
 }
 
-func (e *engine) answer(now time.Time, m *wire.Request) wire.Message {
-	j, err := e.pull(now, m.Name)
-	if errors.Is(err, ticket.ErrNoSuchName) {
+func (e *engine) takeReport(now time.Time, from origin, m *wire.Report) {
+	j := e.byTicket[m.Ticket]
+	switch {
+	case j != nil && j.format == from.format:
+		j.report(now, from, m)
+	case j == nil && from.relay.IsValid():
+		e.reply(from.format, &wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket}, from.lane.to)
+	case j == nil:
+		e.reply(from.format, &wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket}, unicast(from.address))
+	}
+}
+
+func (e *engine) answer(now time.Time, from origin, m *wire.Request) wire.Message {
+	j, err := e.pull(now, from.format, m.Name)
+	// RFC 1235 has no way to refuse, so there the log is the only place to learn why.
+	if errors.Is(err, ticket.ErrNoSuchName) && !from.format.codec.Traits().Basic {
 		return &wire.Refusal{Answers: m.Nonce, Cause: wire.NoSuchName}
 	}
 	if err != nil {
-		if now.Sub(e.complainedAt) > time.Second { // clients repeat their requests
-			e.complainedAt = now
+		if e.complaints.allow(now, m.Name) {
 			e.logger.Warn("cannot serve a file", "name", m.Name, "error", err)
 		}
 		return &wire.Refusal{Answers: m.Nonce, Cause: wire.Unavailable, Detail: err.Error()}
 	}
 	answer := *j.file.Ticket()
 	answer.Answers = m.Nonce
+	if from.format.codec.Traits().Basic {
+		own := from.lane.to.Interface.AddressFor(from.address.Addr())
+		if from.address.Addr().IsLoopback() {
+			own = from.address.Addr()
+		}
+		answer.Control, answer.DataPort = netip.AddrPortFrom(own, from.format.port), from.lane.to.Address.Port()
+	}
 	return &answer
 }
 
 // pull returns the job for the present version of a file.
-func (e *engine) pull(now time.Time, name string) (*job, error) {
-	file, err := e.open(name)
+func (e *engine) pull(now time.Time, f *format, name string) (*job, error) {
+	file, err := e.open(name, f.cut)
 	if err != nil {
 		return nil, err
 	}
@@ -158,7 +220,7 @@ func (e *engine) pull(now time.Time, name string) (*job, error) {
 		e.retireIdlest()
 	}
 	if j == nil && len(e.jobs) < maxPulls {
-		return e.add(now, file), nil
+		return e.add(now, f, file), nil
 	}
 	file.Close()
 	if j == nil || j.file.Ticket().Serial != file.Ticket().Serial {
@@ -168,20 +230,33 @@ func (e *engine) pull(now time.Time, name string) (*job, error) {
 	return j, nil
 }
 
-func (e *engine) add(now time.Time, file *ticket.File) *job {
-	j := newJob(now, file)
+func (e *engine) add(now time.Time, f *format, file *ticket.File) *job {
+	j := newJob(now, f, file)
 	e.jobs, e.byTicket[file.Ticket().Number] = append(e.jobs, j), j
 	e.window.Transfers = append(e.window.Transfers, nakagg.Transfer{ID: j.id, Ticket: *file.Ticket(), Created: now})
 	return j
+}
+
+func (e *engine) lanes() iter.Seq[*lane] {
+	return func(yield func(*lane) bool) {
+		for _, f := range e.formats {
+			for _, l := range f.lanes {
+				if !yield(l) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // step fills each lane's batch with what may be sent now, and returns a window to merge, if there is one,
 // and when to call again. The batches and replies are the caller's to send and empty.
 func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time) {
 	deadline = now.Add(never)
-	for _, l := range e.lanes {
+	for l := range e.lanes() {
 		deadline = earlier(deadline, l.caster.Fill(now, &l.batch))
 	}
+	deadline = earlier(deadline, e.turnCarousel(now))
 	for _, j := range slices.Backward(e.jobs) { // one may end, and leave the slice
 		deadline = earlier(deadline, e.review(now, j))
 	}
@@ -189,7 +264,7 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 		return nil, deadline
 	}
 	var transfers []*broadcast.Transfer
-	for _, l := range e.lanes {
+	for l := range e.lanes() {
 		var due time.Time
 		transfers, due = l.caster.Collect(now, &e.window, transfers)
 		deadline = earlier(deadline, due)

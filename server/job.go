@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
-	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
@@ -22,6 +22,7 @@ const maxPeers = 1 << 20
 // job is one ticket: its file, its transfer on each lane, and the receivers that were heard.
 type job struct {
 	id      int64
+	format  *format
 	file    *ticket.File
 	began   time.Time
 	askedAt time.Time
@@ -49,9 +50,9 @@ type peer struct {
 	detail     string
 }
 
-func newJob(now time.Time, file *ticket.File) *job {
+func newJob(now time.Time, f *format, file *ticket.File) *job {
 	return &job{
-		id: int64(binary.BigEndian.Uint64(file.Ticket().Serial[:]) >> 1), file: file, began: now, askedAt: now,
+		id: int64(binary.BigEndian.Uint64(file.Ticket().Serial[:]) >> 1), format: f, file: file, began: now, askedAt: now,
 		peers: map[wire.ReceiverID]*peer{}, counts: map[Outcome]int{},
 	}
 }
@@ -75,20 +76,22 @@ func (j *job) peer(now time.Time, id wire.ReceiverID, address netip.Addr) *peer 
 	return p
 }
 
-func (j *job) report(now time.Time, packet *udp.Packet, l *lane, m *wire.Report) {
-	p := j.peer(now, m.Receiver, packet.From.Addr())
-	if p.outcome == Delivered {
-		return // overtaken by its receipt
+func (j *job) report(now time.Time, from origin, m *wire.Report) {
+	if m.Receiver != 0 {
+		p := j.peer(now, m.Receiver, from.address.Addr())
+		if p.outcome == Delivered {
+			return // overtaken by its receipt
+		}
+		p.heard, p.held = now, m.Held
 	}
-	p.heard, p.held = now, m.Held
 	var r *route
-	if at := slices.IndexFunc(j.routes, func(r *route) bool { return r.lane == l }); at >= 0 {
+	if at := slices.IndexFunc(j.routes, func(r *route) bool { return r.lane == from.lane }); at >= 0 {
 		r = j.routes[at]
 	} else {
-		r = j.addRoute(now, l, broadcast.Options{})
+		r = j.addRoute(now, from.lane, broadcast.Options{})
 	}
 	r.answered = true
-	r.transfer.Report(now, packet.Arrival, m)
+	r.transfer.Report(now, from.arrival, m)
 }
 
 // conclude takes a stored receipt, and reports whether it says anything new.
@@ -101,7 +104,11 @@ func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
 	j.counts[p.outcome]--
 	j.counts[outcome]++
 	p.outcome, p.host, p.detail, p.heard = outcome, stored.Host, stored.Detail, stored.At
-	j.askedAt = now
+	if j.push == nil {
+		j.askedAt = now
+	} else if outcome == Delivered {
+		j.push.confirm(p)
+	}
 	for _, r := range j.routes {
 		r.transfer.Leave(now, stored.Receiver)
 	}
@@ -111,7 +118,7 @@ func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
 func (j *job) receipt(p *peer) Receipt {
 	t := j.file.Ticket()
 	r := Receipt{Ticket: t.Number, Name: t.Name, Host: p.host, Address: p.address, Outcome: p.outcome, Detail: p.detail, At: p.heard}
-	if p.outcome == Silent {
+	if p.outcome == Silent && !j.format.codec.Traits().Basic {
 		r.Detail = fmt.Sprintf("last heard at %d%%", 100*uint64(p.held)/uint64(max(t.Layout.Stripes(), 1)))
 	}
 	return r
@@ -131,7 +138,10 @@ func (j *job) receipts() []Receipt {
 			receipts = append(receipts, j.receipt(p))
 		}
 	}
-	slices.SortFunc(receipts, func(a, b Receipt) int { return cmp.Or(a.Address.Compare(b.Address), a.At.Compare(b.At)) })
+	if j.push != nil {
+		receipts = append(receipts, j.absent()...)
+	}
+	slices.SortStableFunc(receipts, func(a, b Receipt) int { return cmp.Or(a.Address.Compare(b.Address), a.At.Compare(b.At)) })
 	return receipts
 }
 
@@ -141,10 +151,13 @@ func (j *job) status(now time.Time) Status {
 		Ticket: t.Number, Name: t.Name, Size: t.Layout.Size,
 		Receiving: j.counts[Silent], Delivered: j.counts[Delivered], Failed: j.counts[Failed],
 	}
+	if s.Pushed = j.push != nil; s.Pushed {
+		s.Priority = j.push.options.Priority
+	}
 	for _, r := range j.routes {
 		stats := r.transfer.Stats()
 		if !stats.Started.IsZero() {
-			s.Elapsed = max(s.Elapsed, now.Sub(stats.Started))
+			s.Started, s.Elapsed = true, max(s.Elapsed, now.Sub(stats.Started))
 		}
 		s.Passed = max(s.Passed, stats.Passed)
 		s.Sent += stats.Octets
@@ -155,22 +168,40 @@ func (j *job) status(now time.Time) Status {
 	return s
 }
 
-// quietSince returns when the job last had anything to do, unless it still has. Once any lane has answered,
-// those that have not are taken to be empty.
-func (j *job) quietSince() (since time.Time, roundTrip time.Duration, quiet bool) {
-	since = j.askedAt
+// liveRoutes yields the routes that count. Once any lane has answered, those that have not are taken to be empty.
+func (j *job) liveRoutes() iter.Seq[*route] {
 	answered := slices.ContainsFunc(j.routes, func(r *route) bool { return r.answered })
-	for _, r := range j.routes {
-		if r.answered || !answered {
-			at, quiet := r.transfer.QuietSince()
-			if !quiet {
-				return since, 0, false
+	return func(yield func(*route) bool) {
+		for _, r := range j.routes {
+			if (r.answered || !answered) && !yield(r) {
+				return
 			}
-			if at.After(since) {
-				since = at
-			}
-			roundTrip = max(roundTrip, r.transfer.RoundTrip())
 		}
 	}
+}
+
+// quietSince returns when the job last had anything to do, unless it still has.
+func (j *job) quietSince() (since time.Time, roundTrip time.Duration, quiet bool) {
+	since = j.askedAt
+	for r := range j.liveRoutes() {
+		at, quiet := r.transfer.QuietSince()
+		if !quiet {
+			return since, 0, false
+		}
+		if at.After(since) {
+			since = at
+		}
+		roundTrip = max(roundTrip, r.transfer.RoundTrip())
+	}
 	return since, roundTrip, true
+}
+
+// passing reports whether the job has passes of its own still to make.
+func (j *job) passing() bool {
+	for r := range j.liveRoutes() {
+		if r.transfer.Passing() {
+			return true
+		}
+	}
+	return false
 }

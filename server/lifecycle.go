@@ -1,13 +1,14 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/broadcast"
 	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
 )
 
@@ -29,35 +30,15 @@ const (
 	unansweredAdvice = "start 'cfdpcln listen' on the receivers; if they cannot reach this machine, send with --one-way"
 )
 
-// push is what a pushed job has besides.
-type push struct {
-	options PushOptions
-	warnAt  time.Time
-	warned  bool
-	done    func(Result, error)
-}
-
-func (e *engine) push(now time.Time, file *ticket.File, options PushOptions, done func(Result, error)) *job {
-	file.Ticket().OneWay = options.OneWay
-	for e.byTicket[file.Ticket().Number] != nil {
-		file.Ticket().Number++
-	}
-	j := e.add(now, file)
-	j.push = &push{options: options, done: done}
-	for _, l := range e.lanes {
-		j.addRoute(now, l, broadcast.Options{
-			Passes: max(options.Repeat, 1), Parity: options.Parity, Audience: options.Expect, HoldTill: now.Add(options.Gather),
-		})
-	}
-	return j
-}
-
 // review ends the job if it is over, and returns when to look again.
 func (e *engine) review(now time.Time, j *job) time.Time {
 	for _, r := range j.routes {
 		if err := r.transfer.Err(); err != nil {
-			e.abort(now, j, err)
-			return now
+			if j.push == nil || !j.push.turning() {
+				e.abort(now, j, err)
+				return now
+			}
+			return now.Add(never) // turnCarousel waits for the file to settle
 		}
 	}
 	since, roundTrip, quiet := j.quietSince()
@@ -65,7 +46,7 @@ func (e *engine) review(now time.Time, j *job) time.Time {
 	if j.push != nil {
 		deadline = e.reviewPush(now, j)
 	}
-	if quiet && (j.push == nil || j.push.options.Expect == 0) {
+	if quiet && (j.push == nil || j.push.options.Expect == 0 && !j.push.turning()) {
 		deadline = earlier(deadline, since.Add(j.linger(roundTrip)))
 	}
 	if now.Before(deadline) {
@@ -85,6 +66,8 @@ func (j *job) linger(roundTrip time.Duration) time.Duration {
 		return pullLinger
 	case j.push.options.OneWay:
 		return 0
+	case j.format.codec.Traits().Rounds:
+		return j.format.roundWait
 	case len(j.peers) == 0:
 		return lingerWhenUnanswered
 	case j.counts[Silent] > 0:
@@ -96,15 +79,15 @@ func (j *job) linger(roundTrip time.Duration) time.Duration {
 // reviewPush returns when the push must end whatever it is doing.
 func (e *engine) reviewPush(now time.Time, j *job) time.Time {
 	options := &j.push.options
-	if options.Expect > 0 && len(j.peers) >= options.Expect {
+	if awaited := cmp.Or(options.Expect, len(options.To)); awaited > 0 && len(j.peers) >= awaited {
 		for _, r := range j.routes {
 			r.transfer.Release()
 		}
 	}
-	if options.Expect > 0 && j.counts[Delivered] >= options.Expect {
+	if j.satisfied() {
 		return now
 	}
-	if !j.push.warned && !options.OneWay && len(j.peers) == 0 && j.routes[0].transfer.Stats().Octets > 0 {
+	if !j.push.warned && !options.OneWay && !j.format.codec.Traits().Basic && len(j.peers) == 0 && j.routes[0].transfer.Stats().Octets > 0 {
 		if j.push.warnAt.IsZero() {
 			j.push.warnAt = now.Add(lingerWhenUnanswered * 3 / 2)
 		}
@@ -122,7 +105,7 @@ func (e *engine) reviewPush(now time.Time, j *job) time.Time {
 func (j *job) verdict(quiet bool) error {
 	options, delivered := j.push.options, j.counts[Delivered]
 	switch {
-	case options.OneWay && quiet, options.Expect > 0 && delivered >= options.Expect:
+	case options.OneWay && (quiet || options.Carousel), j.satisfied():
 		return nil
 	case options.OneWay:
 		return fmt.Errorf("%w: the passes were not over after %v; allow a longer --timeout", ErrIncomplete, options.Timeout)
@@ -133,7 +116,7 @@ func (j *job) verdict(quiet bool) error {
 	}
 	receipts := j.receipts()
 	if delivered+j.counts[Skipped] < len(receipts) {
-		return fmt.Errorf("%w: %d of the %d that answered confirmed", ErrIncomplete, delivered, len(receipts))
+		return fmt.Errorf("%w: %d of %d confirmed", ErrIncomplete, delivered, len(receipts))
 	}
 	return nil
 }
@@ -160,13 +143,15 @@ func (e *engine) abort(now time.Time, j *job, why error) {
 	}
 }
 
-// shutDown ends every job. Clients that pull are told nothing, so that they carry on if the server comes back.
+// shutDown ends every job. Those that a later process can take up keep their plans, and their receivers are told nothing.
 func (e *engine) shutDown(now time.Time, why error) {
 	for _, j := range slices.Backward(e.jobs) {
-		if j.push != nil {
+		if j.push != nil && !j.push.durable {
 			e.abort(now, j, why)
-		} else {
-			e.remove(j)
+			continue
+		}
+		if e.detach(j); j.push != nil {
+			j.push.done(Result{j.status(now), j.receipts()}, why)
 		}
 	}
 }
@@ -175,18 +160,24 @@ func (e *engine) withdraw(j *job, cause wire.Cause, detail string) {
 	refusal := &wire.Refusal{Ticket: j.file.Ticket().Number, Cause: cause, Detail: detail}
 	for _, r := range j.routes {
 		for range refusalCopies {
-			e.reply(refusal, r.lane.to)
+			e.reply(j.format, refusal, r.lane.to)
 		}
 	}
 }
 
 func (e *engine) remove(j *job) {
+	e.window.Closed = append(e.window.Closed, e.detach(j)...)
+}
+
+// detach forgets a job, and returns the keys of the plans that it leaves in the database.
+func (e *engine) detach(j *job) (plans []nakagg.Key) {
 	for _, r := range j.routes {
-		e.window.Closed = append(e.window.Closed, r.lane.caster.Remove(r.transfer))
+		plans = append(plans, r.lane.caster.Remove(r.transfer))
 	}
 	e.jobs = slices.DeleteFunc(e.jobs, func(other *job) bool { return other == j })
 	delete(e.byTicket, j.file.Ticket().Number)
 	j.file.Close()
+	return plans
 }
 
 // retireIdlest makes room by closing the pulled file that has been quiet for longest.

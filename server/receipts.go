@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -19,20 +18,14 @@ const (
 	groupAck = 8
 )
 
-// sender is where a receipt came from.
-type sender struct {
-	address netip.AddrPort
-	lane    *lane
-}
-
 // inbox holds receipts until they go to the aggregator. None is acked or counted before it is stored.
 type inbox struct {
 	receipts    []nakagg.Receipt
-	senders     []sender
+	senders     []origin
 	collectedAt time.Time
 }
 
-func (e *engine) takeReceipt(now time.Time, p *udp.Packet, m *wire.Receipt) {
+func (e *engine) takeReceipt(now time.Time, from origin, m *wire.Receipt) {
 	in := &e.inbox
 	if len(in.receipts) >= maxReceipts {
 		return
@@ -45,14 +38,14 @@ func (e *engine) takeReceipt(now time.Time, p *udp.Packet, m *wire.Receipt) {
 		outcome = Skipped
 	}
 	in.receipts = append(in.receipts, nakagg.Receipt{
-		Ticket: m.Ticket, Receiver: m.Receiver, Host: m.Host, Address: p.From.Addr(),
+		Ticket: m.Ticket, Receiver: m.Receiver, Host: m.Host, Address: from.address.Addr(),
 		Outcome: string(outcome), Detail: m.Detail, At: now,
 	})
-	in.senders = append(in.senders, sender{p.From, e.laneFor(p)})
+	in.senders = append(in.senders, from)
 }
 
 // collect moves the receipts into the window if it is time, and otherwise returns when it will be.
-func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []sender, due time.Time) {
+func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []origin, due time.Time) {
 	if len(in.receipts) == 0 {
 		return nil, now.Add(never)
 	}
@@ -65,37 +58,44 @@ func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []sender, due
 }
 
 // acknowledge counts receipts that are now stored, and tells their senders.
-func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []sender) {
+func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []origin) {
+	// audience is those who can be told together: all behind one concentrator, or else all on one lane.
 	type audience struct {
 		ticket uint32
 		lane   *lane
+		relay  netip.AddrPort
 	}
 	var order []audience
-	fresh := map[audience][]int{}
-	ackAlone := func(i int) {
-		e.reply(&wire.Ack{Ticket: stored[i].Ticket, Receivers: []wire.ReceiverID{stored[i].Receiver}}, unicast(senders[i].address))
+	together := map[audience][]int{}
+	ack := func(batch ...int) *wire.Ack {
+		m := &wire.Ack{Ticket: stored[batch[0]].Ticket}
+		for _, i := range batch {
+			m.Receivers = append(m.Receivers, stored[i].Receiver)
+		}
+		return m
 	}
 	for i, r := range stored {
 		// A repeated receipt may mean that the group's packets do not reach its sender.
-		if !e.count(now, r) {
-			ackAlone(i)
+		if from := senders[i]; !e.count(now, r) && !from.relay.IsValid() {
+			e.reply(from.format, ack(i), unicast(from.address))
 			continue
 		}
-		key := audience{r.Ticket, senders[i].lane}
-		if fresh[key] = append(fresh[key], i); len(fresh[key]) == 1 {
+		key := audience{r.Ticket, senders[i].lane, senders[i].relay}
+		if together[key] = append(together[key], i); len(together[key]) == 1 {
 			order = append(order, key)
 		}
 	}
 	for _, key := range order {
-		for batch := range slices.Chunk(fresh[key], wire.MaxAcked) {
-			ack := &wire.Ack{Ticket: key.ticket}
-			for _, i := range batch {
-				if ack.Receivers = append(ack.Receivers, stored[i].Receiver); len(batch) < groupAck {
-					ackAlone(i)
+		for batch := range slices.Chunk(together[key], wire.MaxAcked) {
+			switch {
+			case key.relay.IsValid():
+				e.reply(e.relays, ack(batch...), unicast(key.relay))
+			case len(batch) >= groupAck:
+				e.reply(senders[batch[0]].format, ack(batch...), key.lane.to)
+			default:
+				for _, i := range batch {
+					e.reply(senders[i].format, ack(i), unicast(senders[i].address))
 				}
-			}
-			if len(batch) >= groupAck {
-				e.reply(ack, key.lane.to)
 			}
 		}
 	}

@@ -17,14 +17,15 @@ import (
 const (
 	// listingLife is how long one walk of the folder answers list requests.
 	listingLife = 2 * time.Second
-	// complainEvery bounds the log while the network is down.
-	complainEvery = time.Minute
 )
 
 func (s *Server) run(aggregator *nakagg.Aggregator) {
 	var readers, workers sync.WaitGroup
-	for _, conn := range s.sockets.conns() {
-		readers.Go(func() { s.read(conn) })
+	for _, conn := range s.sockets.conns {
+		readers.Go(func() { s.stop(readAll(conn, s.receive)) })
+	}
+	if s.sockets.tcp != nil {
+		readers.Go(func() { acceptRequests(s.sockets.tcp, s.receive) })
 	}
 	workers.Go(func() { s.merge(aggregator) })
 	workers.Go(s.list)
@@ -44,32 +45,38 @@ func (s *Server) run(aggregator *nakagg.Aggregator) {
 	close(s.stopped)
 }
 
-func (s *Server) read(conn *udp.Conn) {
+// readAll hands take a socket's packets, and returns the error that ends that.
+func readAll(conn *udp.Conn, take func([]udp.Packet)) error {
 	for {
 		packets, _, err := conn.Read()
 		if err != nil {
-			s.stop(fmt.Errorf("reading from the network: %w", err))
-			return
+			return fmt.Errorf("reading from the network: %w", err)
 		}
-		s.mu.Lock()
-		now := time.Now()
-		for i := 0; i < len(packets) && !s.closing; i++ {
-			s.engine.receive(now, &packets[i])
-		}
-		s.mu.Unlock()
-		s.wake.Ring()
+		take(packets)
 	}
+}
+
+func (s *Server) receive(packets []udp.Packet) {
+	s.mu.Lock()
+	now := time.Now()
+	for i := 0; i < len(packets) && !s.closing; i++ {
+		s.engine.receive(now, &packets[i])
+	}
+	s.mu.Unlock()
+	s.wake.Ring()
 }
 
 // send is the only writer to the socket. It returns once the server is closing and has nothing left to say or store.
 func (s *Server) send() {
 	var replies []reply
 	var batches []wire.Batch
-	var complained time.Time
-	write := func(batch *wire.Batch, to udp.Destination) {
+	var complaints throttle
+	write := func(f *format, batch *wire.Batch, to udp.Destination) {
+		if len(batch.Ends) == 0 {
+			return
+		}
 		// A failure counts as loss: the link may come back, and receivers ask again.
-		if err := s.sockets.main.Write(batch, to); err != nil && time.Since(complained) > complainEvery {
-			complained = time.Now()
+		if err := s.sockets.byPort[f.port].Write(batch, to); err != nil && complaints.allow(time.Now(), err.Error()) {
 			s.config.Logger.Warn("cannot send; check the link and the firewall", "to", to.Address, "error", err)
 		}
 		batch.Reset()
@@ -83,7 +90,7 @@ func (s *Server) send() {
 			if i == len(batches) {
 				batches = append(batches, wire.Batch{})
 			}
-			batches[i].Add(e.codec, r.message)
+			batches[i].Add(r.format.codec, r.message)
 		}
 		over := s.closing && e.merging == nil
 		s.mu.Unlock()
@@ -91,13 +98,13 @@ func (s *Server) send() {
 		if window != nil {
 			s.windows <- window
 		}
-		for _, l := range e.lanes {
-			if len(l.batch.Ends) > 0 {
-				write(&l.batch, l.to)
+		for _, f := range e.formats {
+			for _, l := range f.lanes {
+				write(f, &l.batch, l.to)
 			}
 		}
 		for i, r := range replies {
-			write(&batches[i], r.to)
+			write(r.format, &batches[i], r.to)
 		}
 		if over {
 			return
@@ -131,12 +138,12 @@ func (s *Server) abandonMerge() {
 
 type listRequest struct {
 	request *wire.ListRequest
-	to      []udp.Destination
+	from    origin
 }
 
-func (s *Server) queueList(request *wire.ListRequest, to []udp.Destination) {
+func (s *Server) queueList(request *wire.ListRequest, from origin) {
 	select {
-	case s.lists <- listRequest{request, to}:
+	case s.lists <- listRequest{request, from}:
 	default: // the client asks again
 	}
 }
@@ -152,7 +159,7 @@ func (s *Server) list() {
 		}
 		used = time.Now()
 		s.mu.Lock()
-		s.engine.reply(ticket.Page(entries, r.request), r.to...)
+		s.engine.answerTo(r.from, r.request.ToGroup, ticket.Page(entries, r.request))
 		s.mu.Unlock()
 		s.wake.Ring()
 	}

@@ -2,27 +2,20 @@ package server
 
 import (
 	"cmp"
-	"context"
 	"database/sql"
 	"fmt"
 	"log/slog"
 	"os"
-	"path/filepath"
+	"strings"
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/broadcast"
-	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/queue"
 	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/internal/udp"
-	"github.com/coherentcast/cfdp/internal/wire/native"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
 )
-
-// maxParity is where a stripe has shrunk to 23 blocks.
-const maxParity = 10
 
 // Server is a running sender. Its methods are safe for concurrent use.
 type Server struct {
@@ -56,10 +49,6 @@ func Start(config Config) (*Server, error) {
 		s.release()
 		return nil, err
 	}
-	s.engine = newEngine(new(native.Codec), config.Logger)
-	for _, i := range s.network.Interfaces {
-		s.engine.addLane(udp.Destination{Address: s.network.Data, Interface: i}, config.Rate)
-	}
 	if s.catalogue != nil {
 		s.engine.open, s.engine.onList = s.catalogue.Open, s.queueList
 	}
@@ -75,7 +64,8 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 	if s.network, err = udp.FindNetwork(c.Interface, c.Group, c.Port, c.DataPort); err != nil {
 		return nil, err
 	}
-	if c.BlockSize, err = blockSize(c.BlockSize, s.network.Interfaces); err != nil {
+	s.engine = newEngine(c.Logger)
+	if err = s.engine.addFormats(c, s.network); err != nil {
 		return nil, err
 	}
 	if c.State == "" {
@@ -83,14 +73,13 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 			return nil, err
 		}
 	}
-	if s.sockets, err = openSockets(c, s.network); err != nil {
+	if s.sockets, err = openSockets(c, s.network, s.engine); err != nil {
 		return nil, err
 	}
 	if c.Dir != "" {
 		host, _ := os.Hostname() // it only keeps tickets apart
-		cut := ticket.Cut{BlockSize: c.BlockSize, StripeBlocks: broadcast.StripeBlocks(false, 0)}
-		identity := fmt.Sprint(host, s.network.Interfaces[0].HardwareAddr, s.sockets.main.Port())
-		if s.catalogue, err = ticket.OpenCatalogue(c.Dir, cut, identity); err != nil {
+		identity := fmt.Sprint(host, s.network.Interfaces[0].HardwareAddr, s.engine.formats[0].port)
+		if s.catalogue, err = ticket.OpenCatalogue(c.Dir, identity); err != nil {
 			return nil, err
 		}
 		if c.State != store.Memory && s.catalogue.WouldOffer(c.State) {
@@ -139,7 +128,11 @@ func (s *Server) Done() <-chan struct{} {
 
 // String says where the server sends.
 func (s *Server) String() string {
-	return fmt.Sprintf("%v on %s", s.network.Data, udp.Describe(s.network.Interfaces))
+	var places []string
+	for l := range s.engine.lanes() {
+		places = append(places, fmt.Sprintf("%v on %v", l.to.Address, l.to.Interface))
+	}
+	return strings.Join(places, ", ")
 }
 
 // Transfers returns the state of every open ticket, oldest first.
@@ -152,77 +145,4 @@ func (s *Server) Transfers() []Status {
 		all = append(all, j.status(now))
 	}
 	return all
-}
-
-// Push is a file that is being pushed.
-type Push struct {
-	server *Server
-	job    *job
-	done   chan struct{}
-	result Result
-	err    error
-}
-
-// Push opens a file and queues it. Files are sent in the order in which they were pushed.
-func (s *Server) Push(path string, options PushOptions) (*Push, error) {
-	file, err := openPush(path, options, s.config.BlockSize)
-	if err != nil {
-		return nil, err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closing {
-		file.Close()
-		return nil, cmp.Or(s.failure, ErrClosed)
-	}
-	p := &Push{server: s, done: make(chan struct{})}
-	p.job = s.engine.push(time.Now(), file, options, func(result Result, err error) {
-		p.result, p.err = result, err
-		close(p.done)
-	})
-	s.wake.Ring()
-	return p, nil
-}
-
-// CheckPush reports what would keep a file from being pushed, without sending anything.
-func CheckPush(path string, options PushOptions) error {
-	file, err := openPush(path, options, defaultBlockSize)
-	if err != nil {
-		return err
-	}
-	return file.Close()
-}
-
-func openPush(path string, options PushOptions, blockSize int) (*ticket.File, error) {
-	switch {
-	case !(options.Parity >= 0 && options.Parity <= maxParity):
-		return nil, fmt.Errorf("parity of %g%% is outside 0 to %d%%; for more, repeat the passes", 100*options.Parity, 100*maxParity)
-	case options.OneWay && (options.Expect > 0 || options.Gather > 0):
-		return nil, fmt.Errorf("a one-way push hears nobody, so it can neither expect nor gather receivers")
-	}
-	name := cmp.Or(options.Name, filepath.Base(path))
-	cut := ticket.Cut{BlockSize: blockSize, StripeBlocks: broadcast.StripeBlocks(options.OneWay, options.Parity)}
-	file, err := ticket.OpenPush(path, name, cut)
-	if err == nil && names.Hidden(name) {
-		file.Close()
-		return nil, fmt.Errorf("cannot send %s: listeners refuse hidden names; give it another with --name", path)
-	}
-	return file, err
-}
-
-// Wait returns when the push has ended. If the context ends first, the push is cancelled.
-// The result is filled in also where there is an error.
-func (p *Push) Wait(ctx context.Context) (Result, error) {
-	select {
-	case <-p.done:
-	case <-ctx.Done():
-		s := p.server
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if s.engine.byTicket[p.job.file.Ticket().Number] == p.job {
-			s.engine.abort(time.Now(), p.job, fmt.Errorf("%w: %w", ErrClosed, context.Cause(ctx)))
-			s.wake.Ring()
-		}
-	}
-	return p.result, p.err
 }

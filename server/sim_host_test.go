@@ -135,8 +135,8 @@ func (k *simSink) WriteAt(p []byte, offset int64) (int, error) {
 	return copy(k.data[offset:], p), nil
 }
 
-func (k *simSink) Commit() error {
-	if !bytes.Equal(k.data, k.want) {
+func (k *simSink) Commit(size int64) error {
+	if !bytes.Equal(k.data[:size], k.want) {
 		k.host.sim.t.Fatalf("%v committed a wrong %s", k.host.address, k.name)
 	}
 	k.host.files[k.name], k.data = k.want, nil

@@ -49,10 +49,12 @@ type tester interface {
 // sim is one server, its link to a switch, and receivers behind that.
 type sim struct {
 	*simnet.World
-	t         tester
-	newCodec  func() wire.Codec
-	blockSize int
-	rate      int64
+	t                    tester
+	newCodec             func() wire.Codec // a receiver's
+	newServerCodec       func() wire.Codec
+	roundWait, packetGap time.Duration
+	blockSize            int
+	rate                 int64
 
 	out, trunk, back simnet.Link // the server's interface, a hop past it that all share, and the way back
 	hosts            []*host
@@ -102,18 +104,24 @@ func newSim(t tester, seed uint64) *sim {
 		t.Fatalf("%v", err)
 	}
 	s.out.Delay, s.back.Delay = 50*time.Microsecond, 50*time.Microsecond
+	s.newServerCodec = func() wire.Codec { return s.newCodec() }
 	s.alarm = s.NewAlarm(s.step)
 	return s
 }
 
 // start starts the server, or replaces it with a new process that has only the database of the old.
 func (s *sim) start() {
-	s.engine = newEngine(s.newCodec(), slog.New(slog.DiscardHandler))
-	s.engine.addLane(udp.Destination{
+	s.engine = newEngine(slog.New(slog.DiscardHandler))
+	f := &format{codec: s.newServerCodec(), port: simServer.Port(), roundWait: s.roundWait}
+	f.addLane(udp.Destination{
 		Address:   netip.AddrPortFrom(wire.DefaultGroup, wire.DefaultDataPort),
-		Interface: &udp.Interface{Interface: net.Interface{Name: "sim"}},
-	}, s.rate)
-	s.engine.open = func(name string) (*ticket.File, error) {
+		Interface: &udp.Interface{Interface: net.Interface{Name: "sim"}, Prefixes: []netip.Prefix{netip.PrefixFrom(simServer.Addr(), 8)}},
+	}, broadcast.Config{Ceiling: float64(s.rate) / 8, PacketGap: s.packetGap})
+	s.engine.formats, s.engine.relays = []*format{f}, f
+	if f.codec.Traits().Basic {
+		s.engine.relays = &format{codec: new(native.Codec)}
+	}
+	s.engine.open = func(name string, _ ticket.Cut) (*ticket.File, error) {
 		if s.files[name] == nil {
 			return nil, ticket.ErrNoSuchName
 		}
@@ -134,6 +142,9 @@ func (s *sim) ticketFor(name string, options PushOptions) *ticket.File {
 	t := wire.Ticket{Name: name, Layout: wire.Layout{
 		Size: int64(len(f.data)), BlockSize: s.blockSize, StripeBlocks: broadcast.StripeBlocks(options.OneWay, options.Parity),
 	}}
+	if s.newCodec().Traits().Basic {
+		t.Layout.StripeBlocks = 128
+	}
 	sum := sha256.Sum256(append([]byte(name), f.data[:min(len(f.data), 64)]...))
 	copy(t.Serial[:], sum[:])
 	t.Number = uint32(sum[0])<<16 | uint32(sum[1])<<8 | uint32(sum[2])
@@ -153,7 +164,14 @@ func (s *sim) push(name string, options PushOptions) *simPush {
 	}
 	file, p := s.ticketFor(name, options), new(simPush)
 	file.Ticket().Push = true
-	s.engine.push(s.Now(), file, options, func(result Result, err error) { *p = simPush{result, err, true} })
+	s.engine.push(s.Now(), file, &push{
+		options: options, done: func(result Result, err error) { *p = simPush{result, err, true} },
+		reopen: func() (*ticket.File, error) {
+			file := s.ticketFor(name, options)
+			file.Ticket().Push = true
+			return file, nil
+		},
+	})
 	s.alarm.Set(s.Now())
 	return p
 }
@@ -173,14 +191,16 @@ func (s *sim) step() {
 	if window != nil {
 		s.After(mergeTime, func() { s.merge(e, window) })
 	}
-	for _, l := range e.lanes {
+	for l := range e.lanes() {
 		for i := range l.batch.Ends {
 			s.transmit(slices.Clone(l.batch.Packet(i)), l.to.Address)
 		}
 		l.batch.Reset()
 	}
 	for _, r := range e.replies {
-		s.transmit(e.codec.Append(nil, r.message), r.to.Address)
+		if packet := r.format.codec.Append(nil, r.message); len(packet) > 0 {
+			s.transmit(packet, r.to.Address)
+		}
 	}
 	e.replies = nil
 	s.alarm.Set(deadline)

@@ -1,7 +1,6 @@
 package ticket
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,17 +22,16 @@ var ErrNoSuchName = errors.New("no such file")
 type Catalogue struct {
 	root   *os.Root
 	dir    string // absolute, with no links in it
-	cut    Cut
 	server string
 }
 
 // OpenCatalogue opens a folder. The server's name keeps its tickets apart from those of other servers.
-func OpenCatalogue(dir string, cut Cut, server string) (*Catalogue, error) {
+func OpenCatalogue(dir, server string) (*Catalogue, error) {
 	resolved, err := resolve(dir)
 	if err == nil {
 		var root *os.Root
 		if root, err = os.OpenRoot(resolved); err == nil {
-			return &Catalogue{root, resolved, cut, server}, nil
+			return &Catalogue{root, resolved, server}, nil
 		}
 	}
 	return nil, fmt.Errorf("cannot serve %s: %w; name a folder that you can read", dir, bare(err))
@@ -91,7 +89,7 @@ func (c *Catalogue) target(name string) (string, error) {
 }
 
 // Open returns the present version of a file. The same version always gets the same ticket, also after a restart.
-func (c *Catalogue) Open(name string) (*File, error) {
+func (c *Catalogue) Open(name string, cut Cut) (*File, error) {
 	target, err := c.target(name)
 	if err != nil {
 		return nil, err
@@ -100,13 +98,11 @@ func (c *Catalogue) Open(name string) (*File, error) {
 	if err != nil {
 		return nil, bare(err)
 	}
-	t, content, err := describe(file, name, c.cut)
+	t, content, err := describe(file, name, cut)
 	if err != nil {
 		return nil, bare(err)
 	}
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %v %v", c.server, c.dir, name, content.opened, c.cut))
-	copy(t.Serial[:], sum[:])
-	t.Number = number(t.Serial)
+	identify(&t, c.server+c.dir, content, cut)
 	return NewFile(t, content), nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -48,14 +49,14 @@ func folder(t *testing.T) string {
 }
 
 func catalogue(t *testing.T, dir, server string) *Catalogue {
-	c, err := OpenCatalogue(dir, cut, server)
+	c, err := OpenCatalogue(dir, server)
 	must(t, err)
 	t.Cleanup(func() { c.Close() })
 	return c
 }
 
 func openFile(t *testing.T, c *Catalogue, name string) *File {
-	f, err := c.Open(name)
+	f, err := c.Open(name, cut)
 	must(t, err)
 	t.Cleanup(func() { f.Close() })
 	return f
@@ -68,7 +69,7 @@ func TestHiddenAndOutsideNamesDoNotExist(t *testing.T) {
 		"", ".", "missing", ".secret", ".git/config", "sub/.env", "../outside", "sub/../a", "a/", "a/b", "a\x00",
 		filepath.Join(dir, "a"), "out", "absolute", "up/outside", "unhide", "git/config", "loop", "dangling",
 	} {
-		if _, err := c.Open(name); !errors.Is(err, ErrNoSuchName) {
+		if _, err := c.Open(name, cut); !errors.Is(err, ErrNoSuchName) {
 			t.Errorf("%q gives %v", name, err)
 		}
 	}
@@ -89,8 +90,8 @@ func TestHiddenAndOutsideNamesDoNotExist(t *testing.T) {
 func TestPipesAndFoldersAreRefused(t *testing.T) {
 	dir := folder(t)
 	for name, reason := range map[string]string{"pipe": "not a regular file", "sub": "is a folder"} {
-		_, pullErr := catalogue(t, dir, "s").Open(name)
-		_, pushErr := OpenPush(filepath.Join(dir, name), name, cut)
+		_, pullErr := catalogue(t, dir, "s").Open(name, cut)
+		_, pushErr := OpenPush(filepath.Join(dir, name), name, cut, "o")
 		if strings.Count(fmt.Sprint(pullErr, pushErr), reason) != 2 {
 			t.Errorf("%s gives %v and %v", name, pullErr, pushErr)
 		}
@@ -101,7 +102,7 @@ func TestATicketNamesOneVersion(t *testing.T) {
 	dir := folder(t)
 	ticketOf := func(server, name string) wire.Ticket { return *openFile(t, catalogue(t, dir, server), name).Ticket() }
 	first := ticketOf("s", "a")
-	if again := ticketOf("s", "a"); again != first {
+	if again := ticketOf("s", "a"); !reflect.DeepEqual(again, first) {
 		t.Errorf("%+v became %+v", first, again)
 	}
 	others := []wire.Ticket{ticketOf("other", "a"), ticketOf("s", "sub/b")}

@@ -1,7 +1,8 @@
 package ticket
 
 import (
-	"crypto/rand"
+	"cmp"
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 
 // Cut is how a file is to be cut into blocks and stripes.
 type Cut struct {
+	Wire         wire.Traits
 	BlockSize    int
 	StripeBlocks int
 }
@@ -75,15 +77,19 @@ func describe(file *os.File, name string, cut Cut) (t wire.Ticket, content *disk
 		Name: name, Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0,
 		Layout: wire.Layout{Size: content.opened.size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
 	}
-	return t, content, t.Layout.Check()
+	return t, content, cmp.Or(t.Layout.Check(), cut.Wire.Fits(t.Layout))
 }
 
-func number(serial wire.Serial) uint32 {
-	return binary.BigEndian.Uint32(serial[:])
+// identify gives a ticket its serial and number: the same for the same version of a file from the same origin.
+func identify(t *wire.Ticket, origin string, content *diskFile, cut Cut) {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %v %s %d %d", origin, t.Name, content.opened, cut.Wire.Name, cut.BlockSize, cut.StripeBlocks))
+	copy(t.Serial[:], sum[:])
+	t.Number = binary.BigEndian.Uint32(sum[:])
 }
 
-// OpenPush opens a file that is to be pushed under the given name. Every push has a ticket of its own.
-func OpenPush(path, name string, cut Cut) (*File, error) {
+// OpenPush opens a file that is to be pushed under the given name.
+// Pushes have tickets of their own unless both their origin and their file's version are the same.
+func OpenPush(path, name string, cut Cut, origin string) (*File, error) {
 	if err := names.Check(name); err != nil {
 		return nil, fmt.Errorf("cannot send %s: %w", path, err)
 	}
@@ -95,8 +101,8 @@ func OpenPush(path, name string, cut Cut) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot send %s: %w", path, bare(err))
 	}
-	rand.Read(t.Serial[:])
-	t.Number, t.Push = number(t.Serial), true
+	identify(&t, origin, content, cut)
+	t.Push = true
 	return NewFile(t, content), nil
 }
 

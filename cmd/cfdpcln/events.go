@@ -9,16 +9,17 @@ import (
 )
 
 type fileEvent struct {
-	Event     client.EventKind `json:"event"`
-	Name      string           `json:"name"`
-	Path      string           `json:"path,omitempty"`
-	Size      int64            `json:"size"`
-	Ticket    uint32           `json:"ticket"`
-	Server    string           `json:"server"`
-	Seconds   float64          `json:"seconds"`
-	Loss      float64          `json:"loss"`
-	HostDrops int              `json:"host_drops"`
-	Error     string           `json:"error,omitempty"`
+	Event     client.EventKind  `json:"event"`
+	Name      string            `json:"name"`
+	Path      string            `json:"path,omitempty"`
+	Size      int64             `json:"size"`
+	Ticket    uint32            `json:"ticket"`
+	Server    string            `json:"server"`
+	Seconds   float64           `json:"seconds"`
+	Loss      float64           `json:"loss"`
+	HostDrops int               `json:"host_drops"`
+	Meta      map[string]string `json:"meta,omitempty"`
+	Error     string            `json:"error,omitempty"`
 }
 
 // show tells scripts and people of an event. A failure's words are left to the command, which may end with them.
@@ -61,7 +62,7 @@ func emit(out *cli.Output, e client.Event) {
 	}
 	event := fileEvent{
 		Event: e.Kind, Name: e.Name, Path: e.Path, Size: e.Size, Ticket: e.Ticket, Server: e.Server.String(),
-		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops,
+		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops, Meta: e.Meta,
 	}
 	if e.Err != nil {
 		event.Error = e.Err.Error()

@@ -11,11 +11,15 @@ func getCommand(o *options) *ucli.Command {
 	var dest string
 	return &ucli.Command{
 		Name: "get", Usage: "fetch a file, sharing the transfer with everyone else who wants it", ArgsUsage: "NAME",
-		Flags: []ucli.Flag{
+		Flags: append([]ucli.Flag{
 			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &dest,
 				Usage: "write to this `PATH`: a file, which is replaced, or a folder", DefaultText: "this folder"},
 			o.serverFlag(),
-		},
+		}, o.feedbackFlags("rfc1235", [3]string{
+			"listen this `DURATION` before asking for the whole file",
+			"ask for what is missing after this `DURATION` of silence",
+			"repeat that request after this `DURATION`",
+		}, [3]string{"100ms", "100ms", "100ms"})...),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Fetch into this folder", Command: "cfdpcln get image.iso"},
 			cli.Example{Purpose: "Name the server and the destination", Command: "cfdpcln get boot/root.img --server 192.0.2.1 -o /srv/root.img"},
@@ -23,6 +27,9 @@ func getCommand(o *options) *ucli.Command {
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() != 1 {
 				return cli.Usagef("get takes one name, and has %d; 'cfdpcln ls' shows what is offered", call.NArg())
+			}
+			if err := o.RequireWire("get", "native", "rfc1235"); err != nil {
+				return err
 			}
 			if dest == "-" {
 				return cli.Usagef("-o - is not supported; name a file")

@@ -16,13 +16,21 @@ func listenCommand(o *options) *ucli.Command {
 	var listen client.ListenOptions
 	return &ucli.Command{
 		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send'", ArgsUsage: "--dir FOLDER",
-		Flags: []ucli.Flag{
+		Flags: append([]ucli.Flag{
 			&ucli.StringFlag{Name: "dir", Destination: &dir, Usage: "the `FOLDER` to receive into; required"},
 			cli.Count("count", &listen.Count, 1, math.MaxInt32, "exit after `N` pushes", "listen until stopped"),
 			&ucli.BoolFlag{Name: "silent", Destination: &listen.Silent, Usage: "send nothing at all, as on a one-way link"},
 			&ucli.StringFlag{Name: "on-exists", Value: "rename", Destination: &onExists,
 				Usage: "the `ACTION` if a name is taken: rename, replace or skip", DefaultText: "rename"},
-		},
+			&ucli.GenericFlag{Name: "match", Value: (*cli.Pairs)(&listen.Match),
+				Usage: "take only pushes whose metadata fits `KEY=GLOB`; the key name is the file's name; may be repeated"},
+			cli.Count("retries", &o.retries, 1, math.MaxInt32, "cftp: give up after `N` rounds of requests", "50"),
+			&ucli.BoolFlag{Name: "tcp", Destination: &o.tcp, Usage: "cftp: send requests over TCP"},
+		}, o.feedbackFlags("cftp", [3]string{
+			"ask for what is missing after this `DURATION` of silence",
+			"repeat that request after this `DURATION`",
+			"give up after this `DURATION` without progress",
+		}, [3]string{"300ms", "300ms", "--timeout"})...),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
 			cli.Example{Purpose: "Take one file from a one-way link", Command: "cfdpcln listen --dir in --silent --count 1"},
@@ -34,6 +42,9 @@ func listenCommand(o *options) *ucli.Command {
 				return cli.Usagef("--on-exists is %q; want rename, replace or skip", onExists)
 			case dir == "" || call.NArg() > 0:
 				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into")
+			}
+			if err := o.RequireWire("listen", "native", "cftp"); err != nil {
+				return err
 			}
 			return runListen(call, out, o.config(out), dir, listen)
 		}),

@@ -29,6 +29,9 @@ func listCommand(o *options) *ucli.Command {
 			if call.NArg() > 0 {
 				return cli.Usagef("ls takes no arguments; name a server with --server")
 			}
+			if err := o.RequireWire("ls", "native"); err != nil {
+				return err
+			}
 			entries, err := client.List(call.Context, o.config(out))
 			if err != nil {
 				return err

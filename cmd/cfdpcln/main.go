@@ -2,6 +2,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"time"
 
@@ -18,7 +19,11 @@ func main() {
 // options holds the flags that more than one command takes.
 type options struct {
 	cli.Common
-	server string
+	server   string
+	nakTo    string
+	timeouts [3]cli.Duration
+	retries  int
+	tcp      bool
 }
 
 func newApp() *ucli.App {
@@ -38,9 +43,25 @@ func (o *options) serverFlag() ucli.Flag {
 	return &ucli.StringFlag{Name: "server", Destination: &o.server, Usage: "ask only this `HOST`", DefaultText: "search the network"}
 }
 
+// feedbackFlags are about when and where requests go. The time-outs are those of the one classic wire that the command speaks.
+func (o *options) feedbackFlags(wire string, timeouts [3]string, defaults [3]string) []ucli.Flag {
+	flags := []ucli.Flag{&ucli.StringFlag{Name: "nak-to", Destination: &o.nakTo, DefaultText: "the sender",
+		Usage: "send requests and receipts to the concentrator on this `HOST`, for as long as it answers"}}
+	for i, usage := range timeouts {
+		flags = append(flags, &ucli.GenericFlag{
+			Name: fmt.Sprint("tout", i+1), Value: &o.timeouts[i], DefaultText: defaults[i], Usage: wire + ": " + usage,
+		})
+	}
+	return flags
+}
+
 func (o *options) config(out *cli.Output) client.Config {
 	return client.Config{
 		Server: o.server, Interface: o.Interface, Group: o.Group.Addr, Port: uint16(o.Port), DataPort: uint16(o.DataPort),
+		Wire: o.Wire, Concentrator: o.nakTo, Classic: client.Classic{
+			Timeout1: time.Duration(o.timeouts[0]), Timeout2: time.Duration(o.timeouts[1]), Timeout3: time.Duration(o.timeouts[2]),
+			Retries: o.retries, TCP: o.tcp,
+		},
 		NoOffload: o.NoOffload, Timeout: time.Duration(o.Timeout),
 		Logger: out.Logger(), OnEvent: func(e client.Event) { show(out, e) },
 	}

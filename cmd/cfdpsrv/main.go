@@ -3,6 +3,7 @@ package main
 
 import (
 	"os"
+	"time"
 
 	ucli "github.com/urfave/cli/v2"
 
@@ -21,10 +22,11 @@ func main() {
 // options holds the flags that more than one command takes.
 type options struct {
 	cli.Common
-	rate      cli.Rate
-	blockSize int
-	ttl       int
-	state     string
+	rate                 cli.Rate
+	blockSize            int
+	ttl                  int
+	state                string
+	packetDelay, ackWait cli.Duration
 }
 
 func newApp() *ucli.App {
@@ -40,12 +42,14 @@ func newApp() *ucli.App {
 					}
 					return nil
 				}},
-			cli.Count("block-size", &o.blockSize, wire.MinBlockSize, wire.MaxBlockSize, "`OCTETS` of the file in each packet", "1408"),
+			cli.Count("block-size", &o.blockSize, wire.MinBlockSize, wire.MaxBlockSize, "`OCTETS` of the file in each packet", "1408, and 512 for rfc1235"),
+			&ucli.GenericFlag{Name: "packet-delay", Value: &o.packetDelay, DefaultText: "none", Usage: "leave at least this `DURATION` between packets"},
+			&ucli.GenericFlag{Name: "ack-wait", Value: &o.ackWait, DefaultText: "750ms", Usage: "on the cftp wire, wait this `DURATION` for requests after each round"},
 			cli.Count("ttl", &o.ttl, 1, 255, "let multicast travel `N` hops", "1"),
 			&ucli.StringFlag{Name: "state", Destination: &o.state, Usage: "the SQLite `FILE` for requests and receipts",
 				DefaultText: "~/.local/state/cfdp/state.db"},
 		),
-		Commands: []*ucli.Command{serveCommand(o), sendCommand(o)},
+		Commands: []*ucli.Command{serveCommand(o), sendCommand(o), concentrateCommand(o)},
 		CustomAppHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Let machines fetch what is in a folder", Command: "cfdpsrv serve /srv/images"},
 			cli.Example{Purpose: "Push a file to 30 listeners", Command: "cfdpsrv send --expect 30 slides.pdf"},
@@ -57,6 +61,7 @@ func (o *options) config(out *cli.Output) server.Config {
 	return server.Config{
 		Interface: o.Interface, Group: o.Group.Addr, Port: uint16(o.Port), DataPort: uint16(o.DataPort), NoOffload: o.NoOffload,
 		Rate: int64(o.rate), BlockSize: o.blockSize, TTL: o.ttl, State: o.state,
+		Wires: o.Wires(), PacketDelay: time.Duration(o.packetDelay), RoundWait: time.Duration(o.ackWait),
 		Logger: out.Logger(), OnReceipt: func(r server.Receipt) { showReceipt(out, r) },
 	}
 }

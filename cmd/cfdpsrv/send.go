@@ -41,7 +41,7 @@ func (p *pushFlags) flags() []ucli.Flag {
 func (p *pushFlags) resolve(call *ucli.Context, o *options) (server.PushOptions, error) {
 	push := p.options
 	push.Gather, push.Timeout, push.Parity = time.Duration(p.gather), time.Duration(o.Timeout), p.parity.Fraction()
-	if push.OneWay && !call.IsSet("fec") {
+	if push.OneWay && !call.IsSet("fec") && o.Wire != "cftp" {
 		push.Parity = oneWayParity
 	}
 	switch {
@@ -72,12 +72,6 @@ func sendCommand(o *options) *ucli.Command {
 			if err != nil {
 				return err
 			}
-			// All are looked at before any is sent, so that a mistake in the last does not show an hour later.
-			for _, path := range call.Args().Slice() {
-				if err := server.CheckPush(path, push); err != nil {
-					return err
-				}
-			}
 			s, err := server.Start(o.config(out))
 			if err != nil {
 				return err
@@ -94,6 +88,12 @@ func sendCommand(o *options) *ucli.Command {
 }
 
 func send(ctx context.Context, out *cli.Output, s *server.Server, paths []string, options server.PushOptions) error {
+	// All are looked at before any is sent, so that a mistake in the last does not show an hour later.
+	for _, path := range paths {
+		if err := s.CheckPush(path, options); err != nil {
+			return err
+		}
+	}
 	var pushes []*server.Push
 	for _, path := range paths {
 		push, err := s.Push(path, options)

@@ -28,7 +28,8 @@ type Mark struct {
 // Sample is a receiver's answer to a poll.
 type Sample struct {
 	Mark
-	RoundTrip time.Duration // less the time that the receiver held the poll
+	RoundTrip time.Duration // in the network
+	Held      time.Duration // how long the receiver, and any concentrator, held it
 	Arrival   uint32        // microseconds, by the receiver's clock
 	Received  uint32
 }
@@ -68,7 +69,8 @@ type Path struct {
 
 	recent  [16]Sample
 	seen    int
-	arrived uint64 // packets
+	arrived uint64        // packets
+	held    time.Duration // smoothed
 	delay   delayFilter
 	judge   lossJudge
 
@@ -103,6 +105,7 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	p.recent[p.seen%len(p.recent)] = s
 	p.seen++
 	p.delay.add(now, s.RoundTrip)
+	p.held += (s.Held - p.held) / time.Duration(min(p.seen, 8))
 	if verdict := p.judge.observe(now, &s, p.delay.base()); verdict > 0 {
 		p.overflowed(now, verdict)
 	}
@@ -122,7 +125,7 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	}
 	p.lastLoss = latest.loss
 	// A correction shows after this long, and acting over twice that keeps the loop from swinging.
-	response := 2 * (p.delay.smooth + interval + standingQueue).Seconds()
+	response := 2 * (p.RoundTrip() + interval + standingQueue).Seconds()
 	if queue >= p.target()/2 && p.passage*queue.Seconds() >= frame {
 		p.hold(now, queue, response, latest)
 	} else {
@@ -215,9 +218,9 @@ func (p *Path) Measured() bool {
 	return p.passage > 0
 }
 
-// RoundTrip is the smoothed round trip, or 0 before the first sample.
+// RoundTrip is how long an answer to a poll takes, smoothed, or 0 before the first sample.
 func (p *Path) RoundTrip() time.Duration {
-	return p.delay.smooth
+	return p.delay.smooth + p.held
 }
 
 // InFlight is how many octets the network holds on the way to this receiver and back.
@@ -234,7 +237,7 @@ func (p *Path) allowance(rate float64) float64 {
 	}
 	// Early on, a burst through a shaper can show any rate, so no more is risked than has been seen to arrive.
 	proven := distance + 2*frame*float64(p.arrived)
-	return 2*openingOctets + min(proven, min(rate, 4*p.passage)*(2*p.delay.smooth+5*standingQueue).Seconds())
+	return 2*openingOctets + min(proven, min(rate, 4*p.passage)*(2*p.RoundTrip()+2*p.held+5*standingQueue).Seconds())
 }
 
 // RandomLoss is the share of packets that is lost whatever the rate, where that is known.

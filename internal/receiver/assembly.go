@@ -56,7 +56,7 @@ type journal struct {
 }
 
 func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) {
-	if m.Stripe >= t.layout.Stripes() || m.Blocks != t.layout.Blocks(m.Stripe) ||
+	if t.r.traits.Basic && !t.describe(m) || m.Stripe >= t.layout.Stripes() || m.Blocks != t.layout.Blocks(m.Stripe) ||
 		len(m.Data) != t.layout.SymbolLen(m.Stripe, m.Symbol) {
 		t.r.Rejected++
 		return
@@ -101,7 +101,7 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 	if last := m.Stripe == t.layout.Stripes()-1; last || !t.ticket.OneWay {
 		s.buf = t.r.pool.forStripe(t.bufferSize(), last)
 	}
-	if m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate {
+	if m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate && !t.r.traits.Basic {
 		s.joinedAt = min(m.Symbol, m.Blocks)
 	} else {
 		t.track(s)

@@ -88,6 +88,7 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	eager := m.RoundTrip == 0 && m.Audience > 1 && !m.Held
 	speak := t.pilot || (rested || eager) && t.r.id.Tag() <= m.Invite
 	report := t.newReport()
+	report.Called = speak
 	// Until the sender has heard anybody, it cannot tell a crowd to be quiet; so one report each must do.
 	if report.Loss <= m.LossLimit && (rested || m.RoundTrip > 0) {
 		if speak = speak || t.listNeeds(now, m, nil); speak {
@@ -113,7 +114,8 @@ func (t *Transfer) newReport() *wire.Report {
 
 func (t *Transfer) sendReport(now time.Time, report *wire.Report) {
 	t.reportedAt = now
-	t.r.send(report, t.server)
+	// A concentrator that answers may still not be getting our requests to this sender.
+	t.r.send(report, t.r.route(now, t.server, now.Sub(t.progressAt) < maxSilence+2*t.poll.RoundTrip))
 }
 
 // backOff is a random wait that grows with the group, so that a few speak first and the repair silences the rest.

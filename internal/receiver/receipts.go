@@ -37,6 +37,13 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 		rc.message.Outcome, rc.message.Detail = wire.Failed, t.err.Error()
 		rc.tries = receiptTries / 2
 	}
+	if r.config.Relay.IsValid() {
+		rc.tries += receiptTries // the last few go straight to the sender
+	}
+	if r.traits.Basic {
+		rc.tries = r.config.Basic.AckCopies // nothing answers them
+		rc.acked = rc.acked || !r.traits.Rounds || t.err != nil
+	}
 	if errors.Is(t.err, ErrSkipped) {
 		rc.message.Outcome = wire.Skipped
 	}
@@ -57,7 +64,7 @@ func (r *Receiver) tickReceipts(now time.Time) time.Time {
 	deadline := now.Add(never)
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
-			r.send(&rc.message, rc.server)
+			r.send(&rc.message, r.route(now, rc.server, rc.tries > receiptTries/2))
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 		}
 		deadline = earlier(deadline, rc.sendAt)
@@ -85,7 +92,7 @@ func (r *Receiver) remind(now time.Time, from netip.AddrPort, m *wire.Ticket) bo
 		if rc.serial != m.Serial {
 			continue
 		}
-		if !rc.acked && rc.tries == 0 && now.Sub(rc.sendAt) > remindGap {
+		if !rc.acked && !r.traits.Basic && rc.tries == 0 && now.Sub(rc.sendAt) > remindGap {
 			rc.server, rc.tries, rc.sendAt, rc.gap = from, 1, now.Add(r.within(remindGap/4)), receiptGap
 			r.unacked = append(r.unacked, rc)
 		}

@@ -3,6 +3,7 @@
 package receiver
 
 import (
+	"cmp"
 	"io"
 	"math"
 	"math/rand/v2"
@@ -27,7 +28,8 @@ type Sink interface {
 	io.ReaderAt
 	io.WriterAt
 	// Commit makes the content, which is whole and verified, durable under its final name.
-	Commit() error
+	// Not every ticket gives the exact size.
+	Commit(size int64) error
 	// Discard removes all trace of the content. It may come without Open, or after a failure.
 	Discard()
 }
@@ -55,11 +57,16 @@ type Config struct {
 	Timeout    time.Duration // how long a transfer may go without progress
 	SocketRoom int           // octets of blocks that the socket can queue
 	Memory     int           // for stripes; 0 is the default
+
+	Relay netip.AddrPort // a concentrator to send reports and receipts to, while it answers
+	Basic BasicTimers
 }
 
 // Receiver takes any number of transfers.
 type Receiver struct {
 	config    Config
+	traits    wire.Traits
+	relay     relay
 	id        wire.ReceiverID
 	transfers []*Transfer
 	finished  []*receipt // oldest first
@@ -79,7 +86,7 @@ type Receiver struct {
 
 // New returns a receiver with nothing in progress.
 func New(config Config) *Receiver {
-	return &Receiver{config: config, id: wire.ReceiverID(config.Random.Uint64()), pool: newPool(config.Memory)}
+	return &Receiver{config: config, traits: config.Codec.Traits(), id: wire.ReceiverID(config.Random.Uint64()), pool: newPool(config.Memory)}
 }
 
 // Listen has the receiver offer pushed tickets to its host.
@@ -134,7 +141,7 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 		if t := r.find(m.Ticket); t != nil {
 			t.takeBlock(now, from, m)
 		}
-		return false
+		return r.traits.Basic && r.noteBasic(now, from, m.Ticket, m)
 	case *wire.Poll:
 		if t := r.find(m.Ticket); t != nil {
 			t.takePoll(now, arrival, from, m)
@@ -147,6 +154,9 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 		return false
 	case *wire.Ticket:
 		r.takeTicket(now, from, m)
+		if r.traits.Basic {
+			r.noteBasic(now, from, m.Number, nil)
+		}
 	case *wire.Refusal:
 		r.takeRefusal(now, from, m)
 	case *wire.Listing:
@@ -154,6 +164,9 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 	case *wire.Ack:
 		settled := r.Settled()
 		r.takeAck(m)
+		if from == r.config.Relay {
+			r.relay.unanswered = 0
+		}
 		return r.Settled() && !settled
 	}
 	return true
@@ -161,6 +174,9 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 
 func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket) {
 	roundTrip, asked := r.answered(now, m)
+	if m.Control.IsValid() {
+		from = netip.AddrPortFrom(cmp.Or(specified(m.Control.Addr()), from.Addr()), m.Control.Port())
+	}
 	if t := r.find(m.Number); t != nil {
 		t.takeTicket(now, from, m, asked)
 		return
@@ -212,6 +228,13 @@ func (r *Receiver) send(m wire.Message, to netip.AddrPort) {
 	if !r.config.Silent {
 		r.config.Host.Send(m, to)
 	}
+}
+
+func specified(address netip.Addr) netip.Addr {
+	if address.IsUnspecified() {
+		return netip.Addr{}
+	}
+	return address
 }
 
 // within returns a random part of d.

@@ -96,7 +96,7 @@ func (w *Worker) Do(task *Task) {
 	case task.kind == storeChunk:
 		task.err = w.store(task)
 	case task.kind == commitSink:
-		task.err = task.sink.Commit()
+		task.err = task.sink.Commit(task.layout.Size)
 	}
 	if task.err != nil {
 		w.failed, w.failure = task.sink, task.err

@@ -42,6 +42,7 @@ type Transfer struct {
 
 	assembly
 	feedback
+	basic basicState
 
 	held      blockmap.Set // chunks that are in the sink
 	known     blockmap.Set // chunks whose hash the sender has told
@@ -53,7 +54,7 @@ type Transfer struct {
 func newTransfer(r *Receiver, now time.Time, from netip.AddrPort, m *wire.Ticket, sink Sink) *Transfer {
 	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now}
 	t.stripes = map[uint32]*stripe{}
-	t.heardAt = now
+	t.heardAt, t.basic.heardAt = now, now
 	return t
 }
 
@@ -86,7 +87,7 @@ func (t *Transfer) begin(now time.Time, roundTrip time.Duration, pulled bool) {
 	t.pulled, t.poll.RoundTrip = pulled, roundTrip
 	t.run(t.newTask(openSink))
 	t.finishIfWhole(now)
-	if pulled && t.state == receiving {
+	if pulled && t.state == receiving && !t.r.traits.Basic {
 		t.speakUp(now)
 	}
 }
@@ -94,6 +95,9 @@ func (t *Transfer) begin(now time.Time, roundTrip time.Duration, pulled bool) {
 func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket, asked bool) {
 	if m.Serial != t.ticket.Serial || m.Layout != t.layout {
 		return
+	}
+	if m.Carousel {
+		t.progressAt = now // its turn will come
 	}
 	if asked {
 		t.server = from
@@ -144,11 +148,12 @@ func (t *Transfer) whole() bool {
 }
 
 // finishIfWhole is the only way to a final name: every chunk is held, and their hashes add up to the sealed root.
+// The basic wires have no hashes, and only their checksums to go by.
 func (t *Transfer) finishIfWhole(now time.Time) {
-	if t.state != receiving || !t.whole() || !t.ticket.Sealed {
+	if t.state != receiving || !t.whole() || !t.ticket.Sealed && !t.r.traits.Basic {
 		return
 	}
-	if t.hashes.Root(t.layout) == t.ticket.Root {
+	if t.r.traits.Basic || t.hashes.Root(t.layout) == t.ticket.Root {
 		t.state = committing
 		t.releaseBuffers()
 		t.run(t.newTask(commitSink))
@@ -163,8 +168,11 @@ func (t *Transfer) finishIfWhole(now time.Time) {
 
 // needsSender reports whether anything has yet to arrive. If not, only the disk is behind.
 func (t *Transfer) needsSender() bool {
-	arrived := t.begun.Len() == t.layout.All().End && t.partial.Len() == 0 && t.ticket.Sealed && !t.doubting
-	return t.state == receiving && !arrived
+	return t.state == receiving && (t.lacking() || !t.ticket.Sealed || t.doubting)
+}
+
+func (t *Transfer) lacking() bool {
+	return t.begun.Len() < t.layout.All().End || t.partial.Len() > 0
 }
 
 func (t *Transfer) withdrawn(now time.Time, m *wire.Refusal) {
@@ -193,6 +201,8 @@ func (t *Transfer) tick(now time.Time) time.Time {
 		t.fail(now, fmt.Errorf("%w for %v", ErrStalled, t.r.config.Timeout))
 	case t.badChunks > 2*t.layout.All().End+8:
 		t.fail(now, errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory"))
+	case t.r.traits.Basic:
+		return earlier(giveUpAt, t.tickBasic(now))
 	default:
 		return earlier(giveUpAt, t.breakSilence(now))
 	}

@@ -48,6 +48,11 @@ func NewFile(root *os.Root, name string, ticket *wire.Ticket, onExists OnExists)
 	return &File{root: root, name: name, ticket: *ticket, onExists: onExists}
 }
 
+// Name is the file's name under the root.
+func (f *File) Name() string {
+	return f.name
+}
+
 // Path is where the file is, or is to go.
 func (f *File) Path() string {
 	return filepath.Join(f.root.Name(), f.name)
@@ -120,12 +125,12 @@ func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 }
 
 // Commit implements receiver.Sink.
-func (f *File) Commit() error {
-	return f.explain(f.commit())
+func (f *File) Commit(size int64) error {
+	return f.explain(f.commit(size))
 }
 
-func (f *File) commit() error {
-	if err := errors.Join(f.part.Sync(), f.part.Close()); err != nil {
+func (f *File) commit(size int64) error {
+	if err := errors.Join(f.part.Truncate(size), f.part.Sync(), f.part.Close()); err != nil {
 		return err
 	}
 	_ = f.root.Chtimes(f.partName, f.ticket.Modified, f.ticket.Modified) // not every file system keeps times

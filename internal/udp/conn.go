@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"syscall"
 	"time"
 
@@ -73,6 +74,9 @@ func Open(o Options) (*Conn, error) {
 	socket, err := listen(o)
 	if isAddressInUse(err) {
 		return nil, fmt.Errorf("UDP port %d: %w", o.Address.Port(), ErrPortInUse)
+	}
+	if errors.Is(err, os.ErrPermission) {
+		return nil, fmt.Errorf("UDP port %d needs root or CAP_NET_BIND_SERVICE; or give both ends a --port above 1023", o.Address.Port())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("opening UDP port %d: %w", o.Address.Port(), err)

@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -92,4 +93,18 @@ func usable() ([]*Interface, error) {
 		}
 	}
 	return all, nil
+}
+
+// Broadcast is the broadcast address of the interface's first subnet.
+func (i *Interface) Broadcast() netip.Addr {
+	address := i.Prefixes[0].Addr().As4()
+	hosts := uint32(1)<<(32-i.Prefixes[0].Bits()) - 1
+	binary.BigEndian.PutUint32(address[:], binary.BigEndian.Uint32(address[:])|hosts)
+	return netip.AddrFrom4(address)
+}
+
+// AddressFor is the interface's address on a peer's subnet, or else its first.
+func (i *Interface) AddressFor(peer netip.Addr) netip.Addr {
+	at := slices.IndexFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Contains(peer) })
+	return i.Prefixes[max(at, 0)].Addr()
 }

@@ -3,7 +3,9 @@ package udp
 import (
 	"cmp"
 	"fmt"
+	"net"
 	"net/netip"
+	"strconv"
 
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -31,4 +33,16 @@ func FindNetwork(interfaces string, group netip.Addr, port, dataPort uint16) (Ne
 	var err error
 	n.Interfaces, err = Interfaces(interfaces)
 	return n, err
+}
+
+// Resolve turns a host, or a host and port, into an address.
+func Resolve(host string, port uint16) (netip.AddrPort, error) {
+	if _, _, err := net.SplitHostPort(host); err != nil {
+		host = net.JoinHostPort(host, strconv.Itoa(int(port)))
+	}
+	address, err := net.ResolveUDPAddr("udp4", host)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	return netip.AddrPortFrom(address.AddrPort().Addr().Unmap(), address.AddrPort().Port()), nil
 }

@@ -52,6 +52,11 @@ func (l Layout) Stripes() uint32 {
 	return uint32((l.Size + chunk - 1) / chunk)
 }
 
+// TotalBlocks counts the blocks of the whole content.
+func (l Layout) TotalBlocks() int64 {
+	return (l.Size + int64(l.BlockSize) - 1) / int64(l.BlockSize)
+}
+
 // All is the range of every stripe.
 func (l Layout) All() blockmap.Range {
 	return blockmap.Range{End: uint64(l.Stripes())}

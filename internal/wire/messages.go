@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -19,7 +20,7 @@ const (
 	// MaxListBytes is the room in a Report for its Runs and Wants, and in a Listing for its Entries.
 	MaxListBytes = 1100
 	RunBytes     = 8
-	MaxWantBytes = 5 + MaxSymbols/8
+	MaxWantBytes = 6 + MaxSymbols/8
 )
 
 // Hash is a BLAKE3 hash.
@@ -40,8 +41,9 @@ func (id ReceiverID) Tag() uint32 {
 type Block struct {
 	Ticket uint32
 	Stripe uint32
-	Blocks int // how many blocks the stripe has
-	Symbol int // a block's index, or from Blocks upwards a parity row
+	Blocks int  // how many blocks the stripe has; 0 on a basic wire, which does not say
+	Symbol int  // a block's index, or from Blocks upwards a parity row
+	Last   bool // of a round, on wires that have rounds
 	Data   []byte
 }
 
@@ -58,6 +60,15 @@ type Ticket struct {
 	OneWay     bool // the sender hears nothing
 	Sealed     bool // Root is known
 	Root       Hash
+
+	Carousel   bool // it comes round again, and a later version takes its place
+	Meta       map[string]string
+	Recipients []string    // as the sender's user named them
+	To         []Addressee // some of the recipients, in this copy of the ticket; none means everybody
+
+	// RFC 1235 tells clients where to send requests, and where to listen.
+	Control  netip.AddrPort
+	DataPort uint16
 }
 
 // Digests carries the hashes of consecutive chunks.
@@ -106,16 +117,21 @@ type Want struct {
 
 // Bytes is the most that the want adds to a Report.
 func (w Want) Bytes() int {
-	return 5 + min(w.Blocks.Len(), w.Blocks.Max()/8+1)
+	octets := 5 + min(w.Blocks.Len(), w.Blocks.Max()/8+1)
+	if w.Need < w.Blocks.Len() {
+		octets++
+	}
+	return octets
 }
 
 // Report is a receiver's PARREQ, with what it measured.
 type Report struct {
 	Ticket    uint32
-	Receiver  ReceiverID
-	Polled    bool          // Poll is the number of a poll that was heard
-	Prompt    bool          // sent on reading that poll, so that Delay, Arrival and Packets are a measurement
-	Poll      uint32        //
+	Receiver  ReceiverID // 0 where a concentrator has merged the requests of many
+	Polled    bool       // Poll is the number of a poll that was heard
+	Prompt    bool       // sent on reading that poll, so that Delay, Arrival and Packets are a measurement
+	Called    bool       // the poll named or invited the receiver
+	Poll      uint32
 	Delay     time.Duration // from the poll's arrival to this report
 	Arrival   uint32        // the receiver's clock at the poll's arrival, in microseconds
 	Packets   uint32        // Blocks that arrived under this ticket before the poll
@@ -151,6 +167,17 @@ type Receipt struct {
 type Ack struct {
 	Ticket    uint32
 	Receivers []ReceiverID
+}
+
+// Relayed is a report or a receipt, with the address that it first came from.
+type Relayed struct {
+	From    netip.Addr
+	Message Message
+}
+
+// Bundle is what a concentrator sends upstream.
+type Bundle struct {
+	Items []Relayed
 }
 
 // Request asks for the ticket of a name.
@@ -217,3 +244,4 @@ func (*Request) message()     {}
 func (*Refusal) message()     {}
 func (*ListRequest) message() {}
 func (*Listing) message()     {}
+func (*Bundle) message()      {}

@@ -4,6 +4,7 @@ package wire
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 )
 
@@ -28,9 +29,29 @@ type Message interface {
 	message()
 }
 
+// Traits is what a wire format can and cannot do.
+type Traits struct {
+	Name string
+	// Basic says that it has blocks and lists of missing blocks, and no parity, polls or hashes.
+	Basic bool
+	// Rounds says that files are pushed in rounds, each ended by a marked block and a wait for requests.
+	Rounds    bool
+	MaxBlocks int64 // 0 is no limit of its own
+}
+
+// Fits reports whether the format can number a file's blocks.
+func (t Traits) Fits(l Layout) error {
+	if t.MaxBlocks > 0 && l.TotalBlocks() > t.MaxBlocks {
+		return fmt.Errorf("it has %d blocks of %d octets, and the %s wire numbers only %d; use a larger --block-size, or the native wire",
+			l.TotalBlocks(), l.BlockSize, t.Name, t.MaxBlocks)
+	}
+	return nil
+}
+
 // Codec is one wire format. It is not safe for concurrent use.
 type Codec interface {
-	// Append adds the packet for m to dst.
+	Traits() Traits
+	// Append adds the packet for m to dst, or nothing if the format has no such message.
 	Append(dst []byte, m Message) []byte
 	// Decode parses a packet. The message may point into the packet and into the codec,
 	// and holds until the next call.
@@ -46,8 +67,9 @@ type Batch struct {
 // Add appends the packet for m and returns its length.
 func (b *Batch) Add(c Codec, m Message) int {
 	start := len(b.Bytes)
-	b.Bytes = c.Append(b.Bytes, m)
-	b.Ends = append(b.Ends, len(b.Bytes))
+	if b.Bytes = c.Append(b.Bytes, m); len(b.Bytes) > start {
+		b.Ends = append(b.Ends, len(b.Bytes))
+	}
 	return len(b.Bytes) - start
 }
 

@@ -1,14 +1,21 @@
 package native
 
-import "github.com/coherentcast/cfdp/internal/wire"
+import (
+	"net/netip"
 
-// This file has the packets about what a receiver holds: reports, receipts and their acks.
+	"github.com/coherentcast/cfdp/internal/wire"
+)
 
-// asBitmap marks a want whose blocks are a bitmap and not a list. The other bits are the length in octets.
-const asBitmap = 0x80
+// This file has the packets about what a receiver holds: reports, receipts, their acks, and bundles of them.
+
+// A want's form octet has these two bits, and the length in octets of its blocks.
+const (
+	asBitmap = 0x80 // the blocks are a bitmap and not a list
+	withNeed = 0x40 // the need follows the form, and is less than the number of blocks
+)
 
 func appendReport(dst []byte, m *wire.Report) []byte {
-	dst = header{typeReport, flags(m.Polled, m.Prompt), uint8(len(m.Wants)), m.Ticket}.append(dst)
+	dst = header{typeReport, flags(m.Polled, m.Prompt, m.Called), uint8(len(m.Wants)), m.Ticket}.append(dst)
 	dst = be.AppendUint32(be.AppendUint64(dst, uint64(m.Receiver)), m.Poll)
 	dst = appendDuration(dst, m.Delay)
 	for _, n := range [...]uint32{m.Arrival, m.Packets, m.Room, m.Held, m.HostDrops} {
@@ -24,14 +31,20 @@ func appendReport(dst []byte, m *wire.Report) []byte {
 
 func appendWant(dst []byte, w wire.Want) []byte {
 	dst = be.AppendUint32(dst, w.Stripe)
+	form := func(octet int) []byte {
+		if w.Need > 0 && w.Need < w.Blocks.Len() {
+			return append(dst, byte(octet)|withNeed, byte(w.Need))
+		}
+		return append(dst, byte(octet))
+	}
 	if octets := w.Blocks.Max()/8 + 1; octets < w.Blocks.Len() {
-		dst = append(dst, asBitmap|byte(octets))
+		dst = form(asBitmap | octets)
 		for i := range octets {
 			dst = append(dst, byte(w.Blocks[i/8]>>(i%8*8)))
 		}
 		return dst
 	}
-	dst = append(dst, byte(w.Blocks.Len()))
+	dst = form(w.Blocks.Len())
 	for block := range w.Blocks.All() {
 		dst = append(dst, byte(block))
 	}
@@ -40,7 +53,7 @@ func appendWant(dst []byte, w wire.Want) []byte {
 
 func (r *reader) report(h header, m *wire.Report) *wire.Report {
 	*m = wire.Report{
-		Ticket: h.ticket, Polled: h.flag(0), Prompt: h.flag(1),
+		Ticket: h.ticket, Polled: h.flag(0), Prompt: h.flag(1), Called: h.flag(2),
 		Receiver: wire.ReceiverID(r.u64()), Poll: r.u32(), Delay: r.duration(),
 		Arrival: r.u32(), Packets: r.u32(), Room: r.u32(), Held: r.u32(), HostDrops: r.u32(),
 		Loss: wire.Fraction(r.u16()), Digests: r.span(),
@@ -55,15 +68,19 @@ func (r *reader) report(h header, m *wire.Report) *wire.Report {
 func (r *reader) want() wire.Want {
 	w := wire.Want{Stripe: r.u32()}
 	form := r.u8()
-	r.require(form&^asBitmap <= wire.MaxSymbols/8)
-	for i, octet := range r.bytes(form &^ asBitmap) {
+	need, length := wire.MaxSymbols, form&^(asBitmap|withNeed)
+	if form&withNeed != 0 {
+		need = r.u8()
+	}
+	r.require(length <= wire.MaxSymbols/8)
+	for i, octet := range r.bytes(length) {
 		if form&asBitmap != 0 {
 			w.Blocks[i/8] |= uint64(octet) << (i % 8 * 8)
 		} else {
 			w.Blocks.Add(int(octet))
 		}
 	}
-	w.Need = w.Blocks.Len()
+	w.Need = min(need, w.Blocks.Len())
 	r.require(w.Need > 0)
 	return w
 }
@@ -94,6 +111,43 @@ func (r *reader) ack(h header, m *wire.Ack) *wire.Ack {
 	r.require(h.b <= wire.MaxAcked)
 	for ids := r.bytes(8 * int(h.b)); len(ids) > 0; ids = ids[8:] {
 		m.Receivers = append(m.Receivers, wire.ReceiverID(be.Uint64(ids)))
+	}
+	return m
+}
+
+// RelayedBytes is what an item adds to a bundle.
+func RelayedBytes(item wire.Relayed) int {
+	return len(appendRelayed(nil, item))
+}
+
+func appendRelayed(dst []byte, item wire.Relayed) []byte {
+	address := item.From.AsSlice()
+	dst = append(append(dst, byte(len(address))), address...)
+	return appendSized(dst, func(dst []byte) []byte { return appendMessage(dst, item.Message) })
+}
+
+func appendBundle(dst []byte, m *wire.Bundle) []byte {
+	dst = header{typeBundle, 0, uint8(len(m.Items)), 0}.append(dst)
+	for _, item := range m.Items {
+		dst = appendRelayed(dst, item)
+	}
+	return dst
+}
+
+func (r *reader) bundle(h header) *wire.Bundle {
+	m := new(wire.Bundle)
+	for range h.b {
+		octets := r.bytes(r.u8())
+		from, valid := netip.AddrFromSlice(octets)
+		body := r.bytes(r.u16())
+		r.require((valid || len(octets) == 0) && len(body) >= headerLen && body[0] == version &&
+			(packetType(body[1]) == typeReport || packetType(body[1]) == typeReceipt))
+		if r.failed {
+			break
+		}
+		message, err := new(Codec).decodeMessage(body)
+		r.require(err == nil)
+		m.Items = append(m.Items, wire.Relayed{From: from, Message: message})
 	}
 	return m
 }

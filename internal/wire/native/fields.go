@@ -129,11 +129,27 @@ func (h header) flag(bit int) bool {
 	return h.a&(1<<bit) != 0
 }
 
-func (r *reader) skipExtensions() {
+// extension returns the next extension, passing over padding.
+func (r *reader) extension() (tag int, value reader, ok bool) {
 	for len(r.rest) > 0 {
-		if tag := r.u8(); tag != extensionPadding {
-			r.bytes(r.u16())
-			r.require(tag < extensionCritical)
+		if tag = r.u8(); tag != extensionPadding {
+			value.rest = r.bytes(r.u16())
+			return tag, value, !r.failed
 		}
 	}
+	return 0, value, false
+}
+
+func (r *reader) skipExtensions() {
+	for tag, _, ok := r.extension(); ok; tag, _, ok = r.extension() {
+		r.require(tag < extensionCritical)
+	}
+}
+
+// appendSized appends what fill does, behind its length.
+func appendSized(dst []byte, fill func([]byte) []byte) []byte {
+	start := len(dst)
+	dst = fill(append(dst, 0, 0))
+	be.PutUint16(dst[start:], uint16(len(dst)-start-2))
+	return dst
 }

@@ -32,6 +32,7 @@ const (
 	typeRefusal
 	typeListRequest
 	typeListing
+	typeBundle
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -55,6 +56,11 @@ type Codec struct {
 	poll    wire.Poll
 	report  wire.Report
 	ack     wire.Ack
+}
+
+// Traits implements wire.Codec.
+func (*Codec) Traits() wire.Traits {
+	return wire.Traits{Name: "native"}
 }
 
 // Append implements wire.Codec.
@@ -88,6 +94,8 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendListRequest(dst, m)
 	case *wire.Listing:
 		return appendListing(dst, m)
+	case *wire.Bundle:
+		return appendBundle(dst, m)
 	}
 	panic("native: a message type has no encoder")
 }
@@ -131,6 +139,8 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = r.listRequest(h)
 	case typeListing:
 		m = r.listing(h)
+	case typeBundle:
+		m = r.bundle(h)
 	default:
 		return nil, wire.ErrForeign
 	}

@@ -1,11 +1,22 @@
 package native
 
-import "github.com/coherentcast/cfdp/internal/wire"
+import (
+	"maps"
+	"slices"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
 
 // This file has the packets of the ticket server: requests, tickets, refusals and listings.
 
+// A ticket's extensions.
+const (
+	extensionMeta = 1
+	extensionTo   = extensionCritical
+)
+
 func appendTicket(dst []byte, m *wire.Ticket) []byte {
-	set := flags(m.Push, m.OneWay, m.Sealed, m.Executable)
+	set := flags(m.Push, m.OneWay, m.Sealed, m.Executable, m.Carousel)
 	dst = header{typeTicket, set, uint8(m.Layout.StripeBlocks), m.Number}.append(dst)
 	dst = append(be.AppendUint32(dst, m.Answers), m.Serial[:]...)
 	dst = be.AppendUint16(be.AppendUint64(dst, uint64(m.Layout.Size)), uint16(m.Layout.BlockSize))
@@ -13,12 +24,50 @@ func appendTicket(dst []byte, m *wire.Ticket) []byte {
 	if m.Sealed {
 		dst = append(dst, m.Root[:]...)
 	}
+	if len(m.Meta) > 0 {
+		dst = appendSized(append(dst, extensionMeta), func(dst []byte) []byte { return appendMeta(dst, m.Meta) })
+	}
+	if len(m.To) > 0 {
+		dst = be.AppendUint16(append(dst, extensionTo), uint16(8*len(m.To)))
+		for _, addressee := range m.To {
+			dst = be.AppendUint64(dst, uint64(addressee))
+		}
+	}
 	return dst
+}
+
+func appendMeta(dst []byte, meta map[string]string) []byte {
+	for _, key := range slices.Sorted(maps.Keys(meta)) {
+		dst = appendText(appendText(dst, key, wire.MaxDescription), meta[key], wire.MaxDescription)
+	}
+	return dst
+}
+
+func (r *reader) ticketExtensions(m *wire.Ticket) {
+	for tag, value, ok := r.extension(); ok; tag, value, ok = r.extension() {
+		switch tag {
+		case extensionMeta:
+			for len(value.rest) > 0 {
+				if m.Meta == nil {
+					m.Meta = map[string]string{}
+				}
+				key := value.text(wire.MaxDescription)
+				m.Meta[key] = value.text(wire.MaxDescription)
+			}
+		case extensionTo:
+			for more := true; more; more = len(value.rest) > 0 {
+				m.To = append(m.To, wire.Addressee(value.u64()))
+			}
+		default:
+			r.require(tag < extensionCritical)
+		}
+		r.require(!value.failed)
+	}
 }
 
 func (r *reader) ticket(h header) *wire.Ticket {
 	m := &wire.Ticket{
-		Number: h.ticket, Push: h.flag(0), OneWay: h.flag(1), Sealed: h.flag(2), Executable: h.flag(3),
+		Number: h.ticket, Push: h.flag(0), OneWay: h.flag(1), Sealed: h.flag(2), Executable: h.flag(3), Carousel: h.flag(4),
 		Answers: r.u32(),
 	}
 	copy(m.Serial[:], r.bytes(len(m.Serial)))
@@ -27,6 +76,7 @@ func (r *reader) ticket(h header) *wire.Ticket {
 	if m.Sealed {
 		copy(m.Root[:], r.bytes(len(m.Root)))
 	}
+	r.ticketExtensions(m)
 	r.require(m.Layout.Check() == nil && m.Name != "")
 	return m
 }

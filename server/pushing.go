@@ -1,0 +1,181 @@
+package server
+
+import (
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
+	"github.com/coherentcast/cfdp/ticket"
+)
+
+// This file has what the engine does for pushes alone: starting them, their named recipients, and the carousel.
+
+// carouselRetry is how often a carousel file that is empty, missing or being rewritten is looked at.
+const carouselRetry = 500 * time.Millisecond
+
+// push is what a pushed job has besides.
+type push struct {
+	options PushOptions
+	done    func(Result, error)
+	// reopen returns the file's present version, for a carousel.
+	reopen func() (*ticket.File, error)
+	// durable says that a later process will take the push up, if this one stops.
+	durable bool
+	// earlier is set where an earlier process began the push.
+	earlier *progress
+
+	job    *job
+	warnAt time.Time
+	warned bool
+
+	named     map[wire.Addressee]int // each recipient's place in options.To
+	confirmed map[int]bool
+
+	turns  int
+	turnAt time.Time // when the last turn began, or when to try again
+}
+
+// progress is what the database holds of a push that was begun.
+type progress struct {
+	receipts []nakagg.Receipt
+}
+
+func (e *engine) push(now time.Time, file *ticket.File, p *push) {
+	t, options := file.Ticket(), p.options
+	t.OneWay, t.Carousel, t.Meta, t.Recipients = options.OneWay, options.Carousel, options.Meta, options.To
+	for e.byTicket[t.Number] != nil {
+		t.Number++
+	}
+	j := e.add(now, e.formats[0], file)
+	j.push, p.job, p.turnAt = p, j, now
+	p.turns++
+	p.named, p.confirmed = map[wire.Addressee]int{}, map[int]bool{}
+	for i, name := range options.To {
+		p.named[wire.AddresseeOf(name)] = i
+	}
+	sending := broadcast.Options{
+		Passes: max(options.Repeat, 1), Parity: options.Parity, Priority: options.Priority,
+		Audience: options.Expect, HoldTill: now.Add(options.Gather),
+	}
+	if options.Carousel || p.earlier != nil && !options.OneWay {
+		sending.Passes = 1
+	}
+	if p.earlier != nil && !options.OneWay {
+		sending.Resume, sending.HoldTill = true, now
+	}
+	for _, l := range j.format.lanes {
+		j.addRoute(now, l, sending)
+	}
+	if p.earlier != nil {
+		for _, receipt := range p.earlier.receipts {
+			j.conclude(now, receipt)
+		}
+		p.earlier = nil
+	}
+}
+
+// names returns the places in options.To at which a receiver is named.
+func (p *push) names(receiver *peer) (places []int) {
+	if len(p.named) == 0 {
+		return nil
+	}
+	for _, addressee := range wire.Addressees(receiver.host, receiver.address.String()) {
+		if place, ok := p.named[addressee]; ok {
+			places = append(places, place)
+		}
+	}
+	return places
+}
+
+func (p *push) confirm(receiver *peer) {
+	for _, place := range p.names(receiver) {
+		p.confirmed[place] = true
+	}
+}
+
+// satisfied reports whether everybody that the push waits for has confirmed.
+func (j *job) satisfied() bool {
+	p := j.push
+	if p.options.Expect > 0 {
+		return j.counts[Delivered] >= p.options.Expect
+	}
+	return len(p.named) > 0 && len(p.confirmed) == len(p.named) && !p.options.Carousel
+}
+
+// absent lists the named recipients that were never heard. A CFTP acknowledgement has an address and no name,
+// so there a name counts as heard if there are acknowledgements enough.
+func (j *job) absent() (receipts []Receipt) {
+	heard := map[int]bool{}
+	nameless := 0
+	for _, receiver := range j.peers {
+		places := j.push.names(receiver)
+		for _, place := range places {
+			heard[place] = true
+		}
+		if len(places) == 0 && receiver.host == "" && receiver.outcome == Delivered {
+			nameless++
+		}
+	}
+	if j.push.options.OneWay || len(heard)+nameless >= len(j.push.named) {
+		return nil
+	}
+	t := j.file.Ticket()
+	for place, name := range j.push.options.To {
+		if !heard[place] && j.push.named[wire.AddresseeOf(name)] == place {
+			receipts = append(receipts, Receipt{Ticket: t.Number, Name: t.Name, Host: name, Outcome: Absent, Detail: "never confirmed"})
+		}
+	}
+	return receipts
+}
+
+// turning reports whether the push is a carousel with turns still to make.
+func (p *push) turning() bool {
+	return p.options.Carousel && (p.options.Repeat == 0 || p.turns < p.options.Repeat)
+}
+
+// turnCarousel gives the next turn to the carousel file that has waited longest, once no push is making a pass.
+// It returns when to call again.
+func (e *engine) turnCarousel(now time.Time) time.Time {
+	var next *job
+	for _, j := range e.jobs {
+		if j.push != nil && j.push.turning() && (next == nil || j.push.turnAt.Before(next.push.turnAt)) {
+			next = j
+		}
+	}
+	if next == nil || slices.ContainsFunc(e.jobs, (*job).passing) {
+		return now.Add(never)
+	}
+	p := next.push
+	if now.Before(p.turnAt) {
+		return p.turnAt
+	}
+	file, err := p.reopen()
+	switch {
+	case err != nil:
+		if p.turnAt = now.Add(carouselRetry); e.complaints.allow(now, next.file.Ticket().Name) {
+			e.logger.Warn("a carousel file misses its turn", "error", err)
+		}
+		return now
+	case file.Ticket().Serial != next.file.Ticket().Serial || next.failed():
+		e.withdraw(next, wire.SourceChanged, "")
+		e.remove(next)
+		e.push(now, file, p)
+		p.job.began = next.began
+	default:
+		file.Close()
+		p.turns, p.turnAt = p.turns+1, now
+		for _, r := range next.routes {
+			r.transfer.Again(now)
+		}
+	}
+	if p.job.file.Ticket().Layout.Size == 0 {
+		p.turnAt = now.Add(carouselRetry)
+	}
+	return now
+}
+
+func (j *job) failed() bool {
+	return slices.ContainsFunc(j.routes, func(r *route) bool { return r.transfer.Err() != nil })
+}
