@@ -7,11 +7,11 @@ import (
 	"github.com/coherentcast/cfdp/internal/udp"
 )
 
-// Waking costs far more than a packet does, so a reader that has emptied its socket lets some gather.
-// Arrival times come from the kernel, so the sender does not take the nap for a queue.
 const (
+	// minNap is the shortest that Go's timers keep.
 	minNap = time.Millisecond
-	maxNap = 4 * time.Millisecond
+	// gaugeSpan is the least time over which the arrival rate is taken.
+	gaugeSpan = 4 * time.Millisecond
 )
 
 // read feeds a socket's packets to the receiver until the socket is closed.
@@ -35,12 +35,13 @@ func (s *session) read(conn *udp.Conn) {
 				sooner = s.receiver.Handle(now, p.Arrival, p.From, p.Data) || sooner
 			}
 		}
-		slack := min(int64(conn.Room()), s.receiver.Slack())
+		nap := s.receiver.Nap(gauge.update(now))
 		s.mu.Unlock()
 		if sooner {
 			s.wake.Ring()
 		}
-		if nap := gauge.timeFor(now, slack/4); !more && nap >= minNap {
+		// Arrival times come from the kernel, so the sender does not take the nap for a queue.
+		if !more && nap >= minNap && conn != s.link.control {
 			time.Sleep(nap)
 		}
 	}
@@ -53,11 +54,10 @@ type rateGauge struct {
 	rate   float64
 }
 
-// timeFor is how long that many octets take to arrive, up to maxNap.
-func (g *rateGauge) timeFor(now time.Time, octets int64) time.Duration {
-	if elapsed := now.Sub(g.since); elapsed >= maxNap {
+func (g *rateGauge) update(now time.Time) float64 {
+	if elapsed := now.Sub(g.since); elapsed >= gaugeSpan {
 		g.rate = max(float64(g.octets)/elapsed.Seconds(), g.rate*0.9)
 		g.since, g.octets = now, 0
 	}
-	return time.Duration(min(float64(octets)/max(g.rate, 1), maxNap.Seconds()) * float64(time.Second))
+	return g.rate
 }

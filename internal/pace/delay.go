@@ -9,7 +9,7 @@ import (
 // It spans several of the Governor's drains, so that our own queue is never taken for distance.
 const baseWindow = 5 * time.Second
 
-// delayFilter tells queueing from distance and from noise.
+// delayFilter tells queueing from distance and from noise, in round trips or in one-way trips.
 type delayFilter struct {
 	last   [3]time.Duration
 	seen   int
@@ -21,7 +21,6 @@ type delayFilter struct {
 }
 
 func (d *delayFilter) add(now time.Time, roundTrip time.Duration) {
-	roundTrip = max(roundTrip, time.Microsecond)
 	if d.seen == 0 {
 		d.last = [3]time.Duration{roundTrip, roundTrip, roundTrip}
 		d.least = [2]time.Duration{roundTrip, roundTrip}

@@ -122,5 +122,5 @@ func (g *Governor) drain(now time.Time, p *Path) time.Duration {
 		g.drainAt = now.Add(max(drainEvery, 8*p.delay.smooth))
 	}
 	g.drainBase = p.delay.base()
-	return min(p.delay.queue()+p.delay.base()-p.delay.floor, 4*p.target()) + g.margin
+	return min(p.queue()+p.delay.base()-p.delay.floor, 4*p.target()) + g.margin
 }

@@ -72,6 +72,10 @@ type Path struct {
 	arrived uint64        // packets
 	held    time.Duration // smoothed
 	delay   delayFilter
+	// forward filters the trip out, which is known but for the offset between two clocks. It is blind to a busy
+	// receiver and to the way back, and the round trip is blind to a clock that is set: a queue shows in both.
+	forward delayFilter
+	oneWay  time.Duration
 	judge   lossJudge
 
 	limit    float64
@@ -101,10 +105,12 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	}
 	if p.seen > 0 {
 		p.arrived += uint64(s.Received - p.back(0).Received)
+		p.oneWay += time.Duration(int32(s.Arrival-p.back(0).Arrival))*time.Microsecond - s.Sent.Sub(p.back(0).Sent)
 	}
 	p.recent[p.seen%len(p.recent)] = s
 	p.seen++
-	p.delay.add(now, s.RoundTrip)
+	p.delay.add(now, max(s.RoundTrip, time.Microsecond))
+	p.forward.add(now, p.oneWay)
 	p.held += (s.Held - p.held) / time.Duration(min(p.seen, 8))
 	if verdict := p.judge.observe(now, &s, p.delay.base()); verdict > 0 {
 		p.overflowed(now, verdict)
@@ -116,8 +122,8 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	}
 	// Where a full queue drops packets, more passes than the bottleneck carries. One bad span may be a mere burst.
 	carried := func(loss float64) float64 { return latest.passage * min(1, (1-loss)/(1-p.judge.usual(latest.packets))) }
-	loss, queue := min(latest.loss, p.lastLoss), p.delay.queue()
-	if delayed := s.RoundTrip - p.delay.base(); latest.loss > p.judge.usual(latest.packets) && delayed > 2*p.target() {
+	loss, queue := min(latest.loss, p.lastLoss), p.queue()
+	if delayed := min(s.RoundTrip-p.delay.base(), p.oneWay-p.forward.base()); latest.loss > p.judge.usual(latest.packets) && delayed > 2*p.target() {
 		loss, queue = latest.loss, delayed // loss together with a long queue needs no second look
 	}
 	if passage := carried(loss); !latest.rested || passage > p.passage {
@@ -133,12 +139,20 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	}
 }
 
+func (p *Path) queue() time.Duration {
+	return min(p.delay.queue(), p.forward.queue())
+}
+
+func (p *Path) jitter() time.Duration {
+	return min(p.delay.jitter, p.forward.jitter)
+}
+
 // latestSpan returns the shortest recent stretch that is long enough to show a rate.
 func (p *Path) latestSpan() (s span, length time.Duration, ok bool) {
 	last := p.back(0)
 	for n := 1; n < min(p.seen, len(p.recent)); n++ {
 		s, length = between(p.back(n), last), last.Sent.Sub(p.back(n).Sent)
-		if s.packets >= 16 && length >= max(4*time.Millisecond, 16*p.delay.jitter) || s.packets >= 2 && length >= 200*time.Millisecond {
+		if s.packets >= 16 && length >= max(4*time.Millisecond, 16*p.jitter()) || s.packets >= 2 && length >= 200*time.Millisecond {
 			return s, length, true
 		}
 	}
@@ -150,7 +164,7 @@ func (p *Path) target() time.Duration {
 	if p.shallow > 0 {
 		return p.shallow
 	}
-	return max(standingQueue, p.delay.base()/16) + 2*p.delay.jitter
+	return max(standingQueue, p.delay.base()/16) + 2*p.jitter()
 }
 
 func (p *Path) hold(now time.Time, queue time.Duration, response float64, latest span) {
@@ -225,7 +239,7 @@ func (p *Path) RoundTrip() time.Duration {
 
 // InFlight is how many octets the network holds on the way to this receiver and back.
 func (p *Path) InFlight() float64 {
-	return p.passage * (p.delay.base() + min(p.delay.queue(), p.target())).Seconds()
+	return p.passage * (p.delay.base() + min(p.queue(), p.target())).Seconds()
 }
 
 // allowance is how many octets may be sent beyond the last answered poll. The rate does the fine work; this

@@ -5,7 +5,6 @@ package receiver
 import (
 	"cmp"
 	"io"
-	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -15,7 +14,9 @@ import (
 )
 
 const (
-	never = time.Hour
+	never    = time.Hour
+	usualNap = 4 * time.Millisecond
+	maxNap   = 40 * time.Millisecond
 	// maxTransfers is how many files are taken at once. More are picked up from their repeated tickets.
 	maxTransfers = 64
 	// maxRemembered is how many finished tickets are remembered, so that their repeats are not taken again.
@@ -99,14 +100,28 @@ func (r *Receiver) Committing() bool {
 	return slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.state == committing })
 }
 
-// Slack is how many octets may lie unread without holding anything up. It is small at the start of a transfer,
-// when the sender is finding its rate, and at the end, when the last repairs are asked for.
-func (r *Receiver) Slack() int64 {
-	slack := int64(math.MaxInt64)
-	for _, t := range r.transfers {
-		slack = min(slack, t.Progress()/4, t.layout.Size-t.Progress())
+// Nap is how long packets may be left unread, if they arrive at the given rate in octets a second.
+//
+// Waking costs far more than a packet does, so a reader that has emptied its socket should let some gather. The nap is
+// short at the start of a transfer, when the sender is finding its rate, and at the end, when the last repairs are asked
+// for. In a large group it is longer for all but the pilots, since the others wait before they speak anyway.
+func (r *Receiver) Nap(rate float64) time.Duration {
+	timeFor := func(octets int64) time.Duration {
+		return time.Duration(min(float64(octets)/4/max(rate, 1), maxNap.Seconds()) * float64(time.Second))
 	}
-	return slack
+	nap := timeFor(int64(r.config.SocketRoom))
+	for _, t := range r.transfers {
+		longest, least := usualNap, time.Duration(0)
+		if !t.pilot && t.poll.Audience > firstSpeakers {
+			least = time.Duration(t.poll.Audience) * 2 * spacing
+			longest = max(longest, 2*least)
+		}
+		nap = min(nap, longest, max(least, timeFor(min(t.Progress()/4, t.layout.Size-t.Progress()))))
+	}
+	if len(r.transfers) == 0 && r.query != nil {
+		return 0
+	}
+	return nap
 }
 
 // Transfers returns those in progress.
