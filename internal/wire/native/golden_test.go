@@ -3,6 +3,7 @@ package native
 import (
 	"bytes"
 	"encoding/hex"
+	"net/netip"
 	"os"
 	"reflect"
 	"strings"
@@ -59,6 +60,21 @@ var goldens = []golden{
 	{&wire.ListRequest{Nonce: exampleNonce, After: "a"}, "c10a0000000000000a0b0c0d000161..aaef6fbd"},
 	{&wire.Listing{Answers: exampleNonce, More: true, Entries: []wire.Entry{{Name: "a.txt", Size: 40, Modified: exampleTime}}},
 		"c10b0101000000000a0b0c0d00000000000000002800060a24181e40000005612e7478745ca564e9"},
+	{&wire.Ticket{
+		Number: exampleTicket, Serial: wire.Serial(unhex("0102030405060708090a0b0c0d0e0f10")),
+		Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2}, Name: "a.txt", Push: true, Carousel: true,
+		Meta: map[string]string{"os": "bsd"}, To: []wire.Addressee{wire.AddresseeOf("PC1.")},
+	}, "c102110201020304000000000102030405060708090a0b0c0d0e0f100000000000000028001000000000000000000005612e74787401000900026f7300036273648000083a4acb76858ff689591f0324"},
+	{&wire.Report{Ticket: exampleTicket, Receiver: exampleReceiver, Polled: true, Prompt: true, Called: true, Poll: 7},
+		"c10507000102030411223344556677880000000700000000000000000000000000000000000000000000000000000000000000000000000b0b32c4"},
+	{&wire.Ack{}, "c107000000000000f6f02272"},
+	{&wire.Bundle{Items: []wire.Relayed{
+		{Message: &wire.Report{
+			Ticket: exampleTicket, Polled: true, Prompt: true, Poll: 7,
+			Wants: []wire.Want{{Stripe: 2, Need: 1, Blocks: blockmap.Bitmap{1 << 5, 1 << (100 - 64)}}},
+		}},
+		{From: netip.MustParseAddr("192.0.2.7"), Message: &wire.Receipt{Ticket: exampleTicket, Receiver: exampleReceiver, Host: "pc1"}},
+	}}, "c10c00020000000000003fc1050301010203040000000000000000000000070000000000000000000000000000000000000000000000000000000000000000000000000000024201056404c00002070017c106000001020304112233445566778800037063310000390de65a"},
 }
 
 func unhex(s string) []byte {

@@ -45,6 +45,11 @@ func TestShortBodyIsRefusedDespiteItsChecksum(t *testing.T) {
 		if block, ok := g.message.(*wire.Block); ok {
 			body = body[:len(body)-len(block.Data)+1] // only the layout knows a block's length
 		}
+		if ticket, ok := g.message.(*wire.Ticket); ok {
+			bare := *ticket
+			bare.Meta, bare.To = nil, nil // a ticket is whole without its extensions
+			body = bodyOf(encode(&bare))
+		}
 		for n := range body {
 			if _, err := decode(withChecksum(body[:n])); err == nil {
 				t.Errorf("%T with a body of %d octets is accepted", g.message, n)
@@ -55,8 +60,8 @@ func TestShortBodyIsRefusedDespiteItsChecksum(t *testing.T) {
 
 func TestExtensions(t *testing.T) {
 	for tail, want := range map[string]error{
-		"000000": nil, "010000": nil, "7f00028080": nil, "000100018000020000": nil,
-		"800000": wire.ErrMalformed, "01000000ff000101": wire.ErrMalformed,
+		"000000": nil, "020000": nil, "7f00028080": nil, "000200018000030000": nil,
+		"810000": wire.ErrMalformed, "02000000ff000101": wire.ErrMalformed,
 		"01": wire.ErrMalformed, "0100": wire.ErrMalformed, "010002aa": wire.ErrMalformed,
 	} {
 		for _, g := range goldens[1:] { // a block has no extensions
@@ -68,8 +73,19 @@ func TestExtensions(t *testing.T) {
 	}
 }
 
+func TestBrokenTicketExtensionsAreRefused(t *testing.T) {
+	for name, tail := range map[string]string{
+		"key without value": "010003000161", "key past the end": "010003000261",
+		"no recipients": "800000", "part of a recipient": "800009010203040506070809",
+	} {
+		if _, err := decode(withChecksum(append(bodyOf(goldens[1].packet()), unhex(tail)...))); !errors.Is(err, wire.ErrMalformed) {
+			t.Errorf("%s gives %v", name, err)
+		}
+	}
+}
+
 func TestUnknownVersionOrTypeIsForeign(t *testing.T) {
-	for _, body := range []string{"c207000000000000", "c100000000000000", "c10c000000000000"} {
+	for _, body := range []string{"c207000000000000", "c100000000000000", "c10d000000000000"} {
 		if _, err := decode(withChecksum(unhex(body))); !errors.Is(err, wire.ErrForeign) {
 			t.Errorf("%s gives %v", body, err)
 		}
@@ -87,6 +103,9 @@ func TestSenselessFieldsAreRefused(t *testing.T) {
 		"many runs":           &wire.Report{Runs: make([]blockmap.Range, wire.MaxRuns+1)},
 		"span wraps":          &wire.Report{Digests: blockmap.Range{First: 1, End: 1 << 32}},
 		"empty want":          &wire.Report{Wants: []wire.Want{{}}},
+		"nested bundle":       &wire.Bundle{Items: []wire.Relayed{{Message: &wire.Bundle{}}}},
+		"bundled ack":         &wire.Bundle{Items: []wire.Relayed{{Message: &wire.Ack{}}}},
+		"bundled empty want":  &wire.Bundle{Items: []wire.Relayed{{Message: &wire.Report{Wants: []wire.Want{{}}}}}},
 		"negative size":       &wire.Listing{Entries: []wire.Entry{{Name: "a", Size: -1}}},
 	} {
 		if _, err := decode(encode(m)); !errors.Is(err, wire.ErrMalformed) {

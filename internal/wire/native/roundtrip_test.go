@@ -3,6 +3,8 @@ package native
 import (
 	"fmt"
 	"math"
+	"net/netip"
+	"reflect"
 	"testing"
 	"time"
 
@@ -36,7 +38,7 @@ func (d draw) want() wire.Want {
 	for range 1 + d.upTo(60) {
 		w.Blocks.Add(d.upTo(255))
 	}
-	w.Need = w.Blocks.Len()
+	w.Need = 1 + d.upTo(w.Blocks.Len()-1)
 	return w
 }
 
@@ -48,7 +50,11 @@ func (d draw) ticket() *wire.Ticket {
 	m := &wire.Ticket{
 		Number: d.u32(), Answers: d.u32(), Serial: wire.Serial(d.octets(16)), Name: d.text(wire.MaxName),
 		Layout:   wire.Layout{Size: int64(d.u32()) * 8, BlockSize: 16 + d.upTo(64984), StripeBlocks: 1 + d.upTo(254)},
-		Modified: d.instant(), Executable: d.flag(), Push: d.flag(), OneWay: d.flag(), Sealed: d.flag(),
+		Modified: d.instant(), Executable: d.flag(), Push: d.flag(), OneWay: d.flag(), Sealed: d.flag(), Carousel: d.flag(),
+		Meta: map[string]string{}, To: several(d, 12, func() wire.Addressee { return wire.Addressee(d.receiver()) }),
+	}
+	for range d.upTo(3) {
+		m.Meta[d.text(20)] = d.text(50)
 	}
 	if m.Sealed {
 		m.Root = d.hash()
@@ -56,7 +62,7 @@ func (d draw) ticket() *wire.Ticket {
 	return m
 }
 
-func several[T wire.Hash | uint32 | blockmap.Range | wire.Want | wire.Entry](d draw, most int, one func() T) (list []T) {
+func several[T wire.Hash | wire.Addressee | uint32 | blockmap.Range | wire.Want | wire.Entry](d draw, most int, one func() T) (list []T) {
 	for range d.upTo(most) {
 		list = append(list, one())
 	}
@@ -74,7 +80,7 @@ func (d draw) messages() []wire.Message {
 			Crowded: d.flag(), Pilots: several(d, wire.MaxPilots, d.u32), Planned: several(d, wire.MaxPlanned, d.span),
 		},
 		&wire.Report{
-			Ticket: d.u32(), Receiver: d.receiver(), Polled: d.flag(), Prompt: d.flag(), Poll: d.u32(), Delay: d.duration(),
+			Ticket: d.u32(), Receiver: d.receiver(), Polled: d.flag(), Prompt: d.flag(), Called: d.flag(), Poll: d.u32(), Delay: d.duration(),
 			Arrival: d.u32(), Packets: d.u32(), Room: d.u32(), Held: d.u32(), HostDrops: d.u32(), Loss: d.fraction(),
 			Digests: d.span(), Runs: several(d, wire.MaxRuns, d.span), Wants: several(d, 15, d.want),
 		},
@@ -98,6 +104,24 @@ func TestEveryMessageSurvivesARoundTrip(t *testing.T) {
 			if err != nil || fmt.Sprintf("%T%+[1]v", got) != fmt.Sprintf("%T%+[1]v", m) {
 				t.Fatalf("%+v comes back as %+v, %v", m, got, err)
 			}
+		}
+	})
+}
+
+func TestBundlesSurviveARoundTrip(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		d, bundle, size := draw{t}, new(wire.Bundle), headerLen+checksumLen
+		for range 1 + d.upTo(5) {
+			from, _ := netip.AddrFromSlice(d.octets([]int{0, 4, 16}[d.upTo(2)]))
+			item := wire.Relayed{From: from, Message: &wire.Receipt{Ticket: d.u32(), Receiver: d.receiver(), Host: d.text(255)}}
+			if d.flag() {
+				item.Message = &wire.Report{Ticket: d.u32(), Called: d.flag(), Runs: several(d, 3, d.span), Wants: several(d, 3, d.want)}
+			}
+			bundle.Items, size = append(bundle.Items, item), size+RelayedBytes(item)
+		}
+		packet := encode(bundle)
+		if got, err := decode(packet); err != nil || !reflect.DeepEqual(got, bundle) || len(packet) != size {
+			t.Fatalf("%+v comes back as %+v, %v, from %d octets and not %d", bundle, got, err, len(packet), size)
 		}
 	})
 }
