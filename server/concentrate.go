@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -30,12 +31,37 @@ type concentrator struct {
 	upstream netip.AddrPort
 	conn     *udp.Conn
 	wake     queue.Bell
+	door     *door // nil on the native wire
 
 	mu     sync.Mutex
 	core   nakagg.Concentrator
 	native wire.Codec
 	batch  wire.Batch
 	below  cftp.Source
+}
+
+// door is the TCP port for CFTP recipients. A refused connection is the only way to send them to the source.
+type door struct {
+	port     uint16
+	readers  *sync.WaitGroup
+	take     func([]udp.Packet)
+	listener net.Listener // nil while shut
+}
+
+func (d *door) set(open bool) error {
+	switch {
+	case open && d.listener == nil:
+		listener, err := listenTCP(d.port)
+		if err != nil {
+			return err
+		}
+		d.listener = listener
+		d.readers.Go(func() { acceptRequests(listener, d.take) })
+	case !open && d.listener != nil:
+		d.listener.Close()
+		d.listener = nil
+	}
+	return nil
 }
 
 // Concentrate merges the requests of receivers that were pointed at this machine, and passes few upstream,
@@ -61,12 +87,11 @@ func Concentrate(ctx context.Context, config ConcentratorConfig) (err error) {
 	defer readers.Wait()
 	defer c.conn.Close()
 	if c.core.Basic {
-		listener, err := listenTCP(port)
-		if err != nil {
+		c.door = &door{port: port, readers: &readers, take: c.receive}
+		if err := c.door.set(true); err != nil {
 			return err
 		}
-		defer listener.Close()
-		readers.Go(func() { acceptRequests(listener, c.receive) })
+		defer func() { _ = c.door.set(false) }()
 	}
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
@@ -86,7 +111,11 @@ func (c *concentrator) tickUntil(running context.Context) {
 	for running.Err() == nil {
 		c.mu.Lock()
 		deadline := c.core.Tick(time.Now())
+		alive := c.core.Alive(time.Now())
 		c.mu.Unlock()
+		if c.door != nil && c.door.set(alive) != nil {
+			deadline = earlier(deadline, time.Now().Add(time.Second)) // recipients go to the source meanwhile
+		}
 		c.wake.Wait(deadline)
 	}
 }
@@ -110,11 +139,7 @@ func (c *concentrator) receive(packets []udp.Packet) {
 
 // send treats a failure as a lost packet.
 func (c *concentrator) send(m wire.Message, to netip.AddrPort) {
-	codec := c.native
-	if _, request := m.(*wire.Report); request {
-		codec = new(cftp.Recipient) // native requests travel in bundles
-	}
 	c.batch.Reset()
-	c.batch.Add(codec, m)
+	c.batch.Add(c.native, m)
 	_ = c.conn.Write(&c.batch, unicast(cmp.Or(to, c.upstream)))
 }

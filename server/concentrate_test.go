@@ -1,0 +1,159 @@
+package server
+
+import (
+	"flag"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+var (
+	everySite = flag.Bool("sites", false, "run the concentrators at every rate, size and loss")
+	siteSeed  = flag.Uint64("sites-seed", 1, "the seed of the concentrators' tests")
+)
+
+// sites is a transfer to receivers that are spread evenly over some concentrators.
+type sites struct {
+	receivers, mbit, mib int
+	loss                 float64 // at every receiver and concentrator
+	pull                 bool
+}
+
+func (c sites) String() string {
+	return fmt.Sprintf("%dMbit,%dMiB,loss=%g,pull=%t", c.mbit, c.mib, c.loss, c.pull)
+}
+
+// layout adds concentrators, and returns those that receivers are pointed at.
+type layout func(s *sim, in link) []*simConcentrator
+
+func direct(*sim, link) []*simConcentrator { return nil }
+
+func fourUnder(s *sim, upstream *simConcentrator, in link) (four []*simConcentrator) {
+	for range 4 {
+		four = append(four, s.addConcentrator(upstream, in))
+	}
+	return four
+}
+
+func flat(s *sim, in link) []*simConcentrator { return fourUnder(s, nil, in) }
+
+func chained(s *sim, in link) []*simConcentrator { return fourUnder(s, s.addConcentrator(nil, in), in) }
+
+type siteFigures struct {
+	packets int64 // that reached the source
+	cost    float64
+	took    time.Duration
+}
+
+func (f siteFigures) String() string {
+	return fmt.Sprintf("%d packets, cost %.3f, %v", f.packets, f.cost, f.took.Round(ms))
+}
+
+// run fails the test unless every receiver gets the file and has its receipt stored.
+func (c sites) run(t *testing.T, arrange layout) siteFigures {
+	t.Helper()
+	s := newSim(t, *siteSeed)
+	s.blockSize, s.newCodec = crowdBlock, func() wire.Codec { return new(padded) }
+	s.newSink = func(k simSink) receiver.Sink { return &checkingSink{simSink: k} }
+	s.out.Rate = float64(c.mbit) * mbit
+	s.addFile("f", c.mib*mib/defaultBlockSize*crowdBlock)
+	s.start()
+	concentrators := arrange(s, link{Loss: c.loss})
+	for i, h := range s.addHosts(c.receivers, link{Loss: c.loss}) {
+		if len(concentrators) == 0 {
+			h.start()
+		} else {
+			h.startBehind(concentrators[i%len(concentrators)])
+		}
+		if c.pull {
+			h.receiver.Ask(s.Now(), receiver.Query{Name: "f", Patience: 10 * time.Second, Done: func([]receiver.Offer, error) {}})
+		} else {
+			h.receiver.Listen()
+		}
+	}
+	var p *simPush
+	if !c.pull {
+		p = s.push("f", PushOptions{})
+	}
+	took := s.await(s.hosts, 1, 2*time.Minute)
+	s.idle(10 * time.Second)
+	var stored int
+	err := s.db.QueryRow(`SELECT count(DISTINCT address) FROM receipt WHERE outcome = 'delivered' AND host = address`).Scan(&stored)
+	if err != nil || stored != c.receivers {
+		t.Errorf("%d receipts have their own name and address: %v", stored, err)
+	}
+	if p != nil && (!p.ended || p.err != nil || len(p.Receipts) != c.receivers) {
+		t.Errorf("the push has ended: %t, with %d receipts and error %v", p.ended, len(p.Receipts), p.err)
+	}
+	return siteFigures{s.back.Packets, s.cost(c.mib * mib), took}
+}
+
+func TestConcentratorsLeaveATenthOfThePackets(t *testing.T) {
+	courses := []sites{{200, 100, 4, 0.01, false}}
+	if !testing.Short() {
+		courses = append(courses, sites{200, 1000, 4, 0.05, true}, sites{200, 20, 4, 0.05, false})
+	}
+	if *everySite {
+		courses = nil
+		for _, pull := range []bool{false, true} {
+			for _, rate := range []int{20, 100, 1000} {
+				for _, size := range []int{4, 16, 64} {
+					courses = append(courses, sites{200, rate, size, 0.01, pull}, sites{200, rate, size, 0.05, pull})
+				}
+			}
+		}
+	}
+	for _, c := range courses {
+		t.Run(c.String(), func(t *testing.T) {
+			t.Parallel()
+			without, with := c.run(t, direct), c.run(t, flat)
+			if c.pull {
+				// Requests for the ticket go straight to the server, concentrators or not.
+				without.packets, with.packets = without.packets-int64(c.receivers), with.packets-int64(c.receivers)
+			}
+			t.Logf("%v: %.1f%%; without: %v; with: %v", c, 100*float64(with.packets)/float64(without.packets), without, with)
+			if 10*with.packets > without.packets || with.cost > without.cost*1.08 || with.took > without.took*11/10+150*ms {
+				t.Error("want a tenth of the packets, at about the same cost and speed")
+			}
+		})
+	}
+}
+
+func TestConcentratorsChainAndDie(t *testing.T) {
+	c := sites{receivers: 200, mbit: 20, mib: 4, loss: 0.01}
+	if testing.Short() {
+		t.Skip("this delivers millions of packets")
+	}
+	without := c.run(t, direct)
+	t.Logf("without: %v", without)
+	if got := c.run(t, chained); 10*got.packets > without.packets || got.took > without.took*5/4 {
+		t.Errorf("a chain gives %v", got)
+	} else {
+		t.Logf("a chain: %v", got)
+	}
+	for name, victims := range map[string]func(four []*simConcentrator) []*simConcentrator{
+		"one":      func(four []*simConcentrator) []*simConcentrator { return four[:1] },
+		"all":      func(four []*simConcentrator) []*simConcentrator { return four },
+		"upstream": func(four []*simConcentrator) []*simConcentrator { return []*simConcentrator{four[0].upstream} },
+	} {
+		// From the start, in the middle, and while the receipts are on their way.
+		for _, at := range []time.Duration{0, without.took / 2, without.took + 10*ms} {
+			t.Run(fmt.Sprintf("%s at %v", name, at.Round(ms)), func(t *testing.T) {
+				t.Parallel()
+				got := c.run(t, func(s *sim, in link) []*simConcentrator {
+					four := chained(s, in)
+					for _, victim := range victims(four) {
+						s.After(at, func() { victim.dead = true })
+					}
+					return four
+				})
+				if t.Logf("%s at %v: %v", name, at.Round(ms), got); got.took > without.took+3*time.Second {
+					t.Error("want a delay of at most three seconds")
+				}
+			})
+		}
+	}
+}
