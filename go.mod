@@ -3,12 +3,14 @@ module github.com/coherentcast/cfdp
 go 1.26.8
 
 require (
+	github.com/gofrs/flock v0.13.2
 	github.com/klauspost/reedsolomon v1.14.2
 	github.com/mattn/go-sqlite3 v1.14.53
 	github.com/urfave/cli/v2 v2.27.7
 	golang.org/x/net v0.64.0
 	golang.org/x/sys v0.50.0
 	golang.org/x/term v0.48.0
+	golang.org/x/text v0.44.0
 	lukechampine.com/blake3 v1.5.2
 	pgregory.net/rapid v1.3.0
 )

@@ -9,10 +9,13 @@ CREATE TABLE transfer (
     size          INTEGER NOT NULL,    -- FILSZ
     block_size    INTEGER NOT NULL,    -- BLKSZ
     stripe_blocks INTEGER NOT NULL,
-    created       INTEGER NOT NULL
+    created       INTEGER NOT NULL,
+    used          INTEGER NOT NULL DEFAULT 0, -- when a process last had it open
+    job           INTEGER NOT NULL DEFAULT 0  -- 0 unless it was submitted; a carousel's job has one for each version
 ) STRICT;
 
 CREATE INDEX transfer_by_ticket ON transfer (ticket, created);
+CREATE INDEX transfer_by_job ON transfer (job);
 
 -- The repair plan has two parts, both kept for each lane: an interface and a destination on it.
 -- First, runs of stripes that somebody wants whole. Runs never touch or overlap.
@@ -48,5 +51,23 @@ CREATE TABLE receipt (
     at       INTEGER NOT NULL,
     PRIMARY KEY (transfer, receiver)
 ) STRICT, WITHOUT ROWID;
+
+CREATE INDEX receipt_by_time ON receipt (at);
+
+-- A file that was submitted to the queue.
+CREATE TABLE job (
+    id     INTEGER PRIMARY KEY AUTOINCREMENT,
+    origin TEXT    NOT NULL, -- random: it keeps the ticket the same after a restart, and names the copy in the spool
+    folder TEXT    NOT NULL, -- what was being served
+    begun  INTEGER NOT NULL, -- whether any of it has been sent
+    ended  INTEGER,          -- NULL while it is in the queue
+    record TEXT    NOT NULL  -- the JSON of /api/v1/transfers/{id}, as it was on submission and then at the end
+) STRICT;
+
+-- What all the processes that share this file go by. It has at most one row.
+CREATE TABLE setting (
+    id     INTEGER PRIMARY KEY CHECK (id = 1),
+    retain INTEGER NOT NULL -- milliseconds for which history is kept
+) STRICT;
 
 PRAGMA user_version = 1;

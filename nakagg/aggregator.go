@@ -18,6 +18,7 @@ type Transfer struct {
 	ID      int64
 	Ticket  wire.Ticket
 	Created time.Time
+	Job     int64 // in the queue, or 0
 }
 
 // Window is what happened since the last merge. It is stored in one transaction.
@@ -26,11 +27,13 @@ type Window struct {
 	Transfers []Transfer
 	Changes   []Change
 	Receipts  []Receipt
+	// Unconfirmed stands for receivers that sent no receipt. It never replaces one.
+	Unconfirmed []Receipt
 }
 
 // Empty reports whether the window holds nothing.
 func (w *Window) Empty() bool {
-	return len(w.Closed)+len(w.Transfers)+len(w.Changes)+len(w.Receipts) == 0
+	return len(w.Closed)+len(w.Transfers)+len(w.Changes)+len(w.Receipts)+len(w.Unconfirmed) == 0
 }
 
 // Aggregator merges windows into a database. It is not safe for concurrent use.
@@ -45,7 +48,7 @@ type Aggregator struct {
 func New(db *sql.DB) (*Aggregator, error) {
 	a := &Aggregator{db: db, statements: map[string]*sql.Stmt{}}
 	for _, query := range []string{
-		insertTransfer, insertReceipt, upsertStripe, upsertStripes, deleteStripes, selectStripes,
+		insertTransfer, insertReceipt, insertUnconfirmed, upsertStripe, upsertStripes, deleteStripes, selectStripes,
 		selectRuns, takeRuns, insertRun,
 	} {
 		statement, err := db.Prepare(query)
@@ -57,8 +60,8 @@ func New(db *sql.DB) (*Aggregator, error) {
 	return a, nil
 }
 
-const insertTransfer = `INSERT INTO transfer (id, ticket, name, size, block_size, stripe_blocks, created)
-	VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`
+const insertTransfer = `INSERT INTO transfer (id, ticket, name, size, block_size, stripe_blocks, created, used, job)
+	VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?7, ?8) ON CONFLICT DO UPDATE SET used = excluded.used`
 
 // Merge stores a window, and returns the plan that then stands for each of its changes.
 // After an error nothing is stored, and the same window can be tried again.
@@ -72,13 +75,16 @@ func (a *Aggregator) Merge(w *Window) ([]Plan, error) {
 		for _, t := range w.Transfers {
 			layout := t.Ticket.Layout
 			a.exec(insertTransfer, t.ID, t.Ticket.Number, t.Ticket.Name, layout.Size, layout.BlockSize,
-				layout.StripeBlocks, t.Created.UnixMilli())
+				layout.StripeBlocks, t.Created.UnixMilli(), t.Job)
 		}
 		for i := range w.Changes {
 			plans[i] = a.apply(&w.Changes[i])
 		}
 		for _, r := range w.Receipts {
-			a.storeReceipt(r)
+			a.storeReceipt(insertReceipt, r)
+		}
+		for _, r := range w.Unconfirmed {
+			a.storeReceipt(insertUnconfirmed, r)
 		}
 		return a.err
 	})

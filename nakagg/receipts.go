@@ -26,6 +26,11 @@ const insertReceipt = `INSERT INTO receipt
 		detail = excluded.detail, at = excluded.at
 	WHERE outcome <> excluded.outcome`
 
-func (a *Aggregator) storeReceipt(r Receipt) {
-	a.exec(insertReceipt, r.Ticket, int64(r.Receiver), r.Host, r.Address.String(), r.Outcome, r.Detail, r.At.UnixMilli())
+const insertUnconfirmed = `INSERT INTO receipt
+	SELECT id, ?2, ?3, ?4, ?5, ?6, ?7 FROM transfer WHERE ticket = ?1 ORDER BY created DESC LIMIT 1
+	ON CONFLICT DO NOTHING`
+
+func (a *Aggregator) storeReceipt(query string, r Receipt) {
+	address, _ := r.Address.MarshalText() // empty for a machine that was never heard
+	a.exec(query, r.Ticket, int64(r.Receiver), r.Host, string(address), r.Outcome, r.Detail, r.At.UnixMilli())
 }

@@ -41,6 +41,11 @@ type Config struct {
 	BlockSize int    // default 1408, or less on an interface that cannot carry that
 	State     string // the SQLite file; default cfdp/state.db in the user's state folder
 
+	// Queue, if set, has the server take up the jobs in the state file, and take new ones on a Unix socket.
+	Queue *QueueConfig
+	// Retain is how long history is kept. The state file remembers it; the default is the last one set, or 90 days.
+	Retain time.Duration
+
 	Logger *slog.Logger // nil logs nothing
 	// OnReceipt is told of each receipt, once it is stored. Calls come one at a time, and sending goes on meanwhile.
 	OnReceipt func(Receipt)
@@ -66,6 +71,8 @@ type PushOptions struct {
 	OneWay bool    // expect no answers: send the passes and end
 	Parity float64 // parity to send with each pass, as a share of the file: 0.2 is 20%
 	Repeat int     // whole passes to make; default 1
+
+	open opener // for a queued file; nil opens the path
 }
 
 // Outcome is how far a receiver got.
@@ -89,6 +96,8 @@ type Receipt struct {
 	Outcome Outcome
 	Detail  string
 	At      time.Time
+
+	receiver uint64
 }
 
 // Status is the state of one transfer.

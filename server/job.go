@@ -41,6 +41,7 @@ type route struct {
 }
 
 type peer struct {
+	id         wire.ReceiverID
 	address    netip.Addr
 	firstHeard time.Time
 	heard      time.Time
@@ -50,9 +51,13 @@ type peer struct {
 	detail     string
 }
 
+func transferID(file *ticket.File) int64 {
+	return int64(binary.BigEndian.Uint64(file.Ticket().Serial[:]) >> 1)
+}
+
 func newJob(now time.Time, f *format, file *ticket.File) *job {
 	return &job{
-		id: int64(binary.BigEndian.Uint64(file.Ticket().Serial[:]) >> 1), format: f, file: file, began: now, askedAt: now,
+		id: transferID(file), format: f, file: file, began: now, askedAt: now,
 		peers: map[wire.ReceiverID]*peer{}, counts: map[Outcome]int{},
 	}
 }
@@ -67,7 +72,7 @@ func (j *job) addRoute(now time.Time, l *lane, options broadcast.Options) *route
 func (j *job) peer(now time.Time, id wire.ReceiverID, address netip.Addr) *peer {
 	p := j.peers[id]
 	if p == nil {
-		p = &peer{address: address, firstHeard: now, outcome: Silent}
+		p = &peer{id: id, address: address, firstHeard: now, outcome: Silent}
 		if len(j.peers) < maxPeers {
 			j.peers[id] = p
 			j.counts[Silent]++
@@ -117,7 +122,7 @@ func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
 
 func (j *job) receipt(p *peer) Receipt {
 	t := j.file.Ticket()
-	r := Receipt{Ticket: t.Number, Name: t.Name, Host: p.host, Address: p.address, Outcome: p.outcome, Detail: p.detail, At: p.heard}
+	r := Receipt{Ticket: t.Number, Name: t.Name, Host: p.host, Address: p.address, Outcome: p.outcome, Detail: p.detail, At: p.heard, receiver: uint64(p.id)}
 	if p.outcome == Silent && !j.format.codec.Traits().Basic {
 		r.Detail = fmt.Sprintf("last heard at %d%%", 100*uint64(p.held)/uint64(max(t.Layout.Stripes(), 1)))
 	}

@@ -125,7 +125,7 @@ func (e *engine) endPush(now time.Time, j *job, verdict error) {
 	// Listeners that still lack something need not wait for their time-out.
 	e.withdraw(j, wire.NoSuchTicket, "")
 	e.remove(j)
-	j.push.done(Result{j.status(now), j.receipts()}, verdict)
+	e.finish(now, j, verdict)
 }
 
 // abort ends a job that cannot go on.
@@ -137,7 +137,7 @@ func (e *engine) abort(now time.Time, j *job, why error) {
 	e.withdraw(j, cause, why.Error())
 	e.remove(j)
 	if j.push != nil {
-		j.push.done(Result{j.status(now), j.receipts()}, why)
+		e.finish(now, j, why)
 	} else {
 		e.logger.Warn("a transfer was withdrawn", "error", why)
 	}

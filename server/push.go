@@ -135,7 +135,11 @@ func openPush(path string, options PushOptions, cut ticket.Cut, origin string) (
 	if !cut.Wire.Basic {
 		cut.StripeBlocks = broadcast.StripeBlocks(options.OneWay, options.Parity)
 	}
-	file, err := ticket.OpenPush(path, name, cut, origin)
+	open := options.open
+	if open == nil {
+		open = ticket.OpenPush
+	}
+	file, err := open(path, name, cut, origin)
 	if err != nil {
 		return nil, err
 	}

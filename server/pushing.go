@@ -23,6 +23,7 @@ type push struct {
 	reopen func() (*ticket.File, error)
 	// durable says that a later process will take the push up, if this one stops.
 	durable bool
+	queueID int64
 	// earlier is set where an earlier process began the push.
 	earlier *progress
 
@@ -49,6 +50,7 @@ func (e *engine) push(now time.Time, file *ticket.File, p *push) {
 		t.Number++
 	}
 	j := e.add(now, e.formats[0], file)
+	e.window.Transfers[len(e.window.Transfers)-1].Job = p.queueID
 	j.push, p.job, p.turnAt = p, j, now
 	p.turns++
 	p.named, p.confirmed = map[wire.Addressee]int{}, map[int]bool{}
@@ -124,7 +126,8 @@ func (j *job) absent() (receipts []Receipt) {
 	t := j.file.Ticket()
 	for place, name := range j.push.options.To {
 		if !heard[place] && j.push.named[wire.AddresseeOf(name)] == place {
-			receipts = append(receipts, Receipt{Ticket: t.Number, Name: t.Name, Host: name, Outcome: Absent, Detail: "never confirmed"})
+			receipts = append(receipts, Receipt{Ticket: t.Number, Name: t.Name, Host: name, Outcome: Absent, Detail: "never confirmed",
+				receiver: uint64(wire.AddresseeOf(name))})
 		}
 	}
 	return receipts

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/queue"
 	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/internal/udp"
@@ -31,6 +32,9 @@ type Server struct {
 	receipts *queue.Queue[Receipt]
 	stopped  chan struct{}
 
+	queue       *control.Queue
+	stopPruning func()
+
 	mu      sync.Mutex
 	engine  *engine
 	closing bool
@@ -45,6 +49,9 @@ func Start(config Config) (*Server, error) {
 		receipts: queue.New[Receipt](), stopped: make(chan struct{}),
 	}
 	aggregator, err := s.open()
+	if err == nil {
+		err = s.openQueue()
+	}
 	if err != nil {
 		s.release()
 		return nil, err
@@ -55,6 +62,7 @@ func Start(config Config) (*Server, error) {
 	if config.OnReceipt != nil {
 		s.engine.onReceipt = s.receipts.Put
 	}
+	s.stopPruning = s.keepPruning()
 	go s.run(aggregator)
 	return s, nil
 }
@@ -93,6 +101,12 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 }
 
 func (s *Server) release() {
+	if s.queue != nil {
+		s.queue.Close()
+	}
+	if s.stopPruning != nil {
+		s.stopPruning()
+	}
 	if s.sockets != nil {
 		s.sockets.close()
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/cli"
@@ -39,15 +40,37 @@ type sentEvent struct {
 	Error       string  `json:"error,omitempty"`
 }
 
+type oddsEvent struct {
+	Event  string  `json:"event"`
+	Name   string  `json:"name"`
+	Loss   float64 `json:"loss"`
+	Parity float64 `json:"parity"`
+	Odds   float64 `json:"odds"`
+}
+
+// showOdds says what --loss chose, if it was given.
+func showOdds(out *cli.Output, name string, loss, parity, odds float64) {
+	if loss == 0 {
+		return
+	}
+	emit(out, oddsEvent{"odds", name, loss, parity, odds})
+	// Rounded down, since the odds are never 100%.
+	out.Printf("%s: %.1f%% parity; a receiver that loses %.4g%% of packets at random has a %.4f%% chance of the whole file",
+		cli.Printable(name), 100*parity, 100*loss, min(math.Floor(odds*1e6), 1e6-1)/1e4)
+}
+
 // emit does not stop a transfer for a script that has stopped reading.
 func emit[Event any](out *cli.Output, event Event) {
 	_ = cli.Emit(out, event)
 }
 
 func showReceipt(out *cli.Output, r server.Receipt) {
-	emit(out, receiptEvent{"receipt", r.Name, r.Ticket, r.Host, r.Address.String(), r.Outcome, r.Detail})
-	who, detail := r.Address.String(), ""
-	if r.Host != "" {
+	address, _ := r.Address.MarshalText() // empty for a machine that was never heard
+	emit(out, receiptEvent{"receipt", r.Name, r.Ticket, r.Host, string(address), r.Outcome, r.Detail})
+	who, detail := string(address), ""
+	if who == "" {
+		who = cli.Printable(r.Host)
+	} else if r.Host != "" {
 		who = fmt.Sprintf("%s (%s)", cli.Printable(r.Host), who)
 	}
 	if r.Detail != "" {
@@ -59,7 +82,7 @@ func showReceipt(out *cli.Output, r server.Receipt) {
 func showResult(out *cli.Output, r server.Result, options server.PushOptions, err error) {
 	out.Finish(fmt.Sprint(r.Ticket))
 	for _, receipt := range r.Receipts {
-		if receipt.Outcome == server.Silent {
+		if receipt.Outcome == server.Silent || receipt.Outcome == server.Absent {
 			showReceipt(out, receipt)
 		}
 	}

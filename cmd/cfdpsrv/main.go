@@ -27,6 +27,8 @@ type options struct {
 	ttl                  int
 	state                string
 	packetDelay, ackWait cli.Duration
+	retain               cli.Duration
+	control              string
 }
 
 func newApp() *ucli.App {
@@ -48,8 +50,17 @@ func newApp() *ucli.App {
 			cli.Count("ttl", &o.ttl, 1, 255, "let multicast travel `N` hops", "1"),
 			&ucli.StringFlag{Name: "state", Destination: &o.state, Usage: "the SQLite `FILE` for requests and receipts",
 				DefaultText: "~/.local/state/cfdp/state.db"},
+			&ucli.GenericFlag{Name: "retain", Value: &o.retain, DefaultText: "as last set, or 90d", Usage: "keep receipts and ended jobs for this `DURATION`",
+				Action: func(*ucli.Context, any) error {
+					if time.Duration(o.retain) < time.Second {
+						return cli.Usagef("--retain is %v; want at least 1s, such as 30d", o.retain)
+					}
+					return nil
+				}},
+			&ucli.StringFlag{Name: "control", Destination: &o.control, Usage: "the Unix `SOCKET` of the queue", DefaultText: "the state file's name with .sock"},
 		),
-		Commands: []*ucli.Command{serveCommand(o), sendCommand(o), concentrateCommand(o)},
+		Commands: []*ucli.Command{serveCommand(o), sendCommand(o),
+			submitCommand(o), statusCommand(o), cancelCommand(o), receiptsCommand(o), concentrateCommand(o)},
 		CustomAppHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Let machines fetch what is in a folder", Command: "cfdpsrv serve /srv/images"},
 			cli.Example{Purpose: "Push a file to 30 listeners", Command: "cfdpsrv send --expect 30 slides.pdf"},
@@ -60,7 +71,7 @@ func newApp() *ucli.App {
 func (o *options) config(out *cli.Output) server.Config {
 	return server.Config{
 		Interface: o.Interface, Group: o.Group.Addr, Port: uint16(o.Port), DataPort: uint16(o.DataPort), NoOffload: o.NoOffload,
-		Rate: int64(o.rate), BlockSize: o.blockSize, TTL: o.ttl, State: o.state,
+		Rate: int64(o.rate), BlockSize: o.blockSize, TTL: o.ttl, State: o.state, Retain: time.Duration(o.retain),
 		Wires: o.Wires(), PacketDelay: time.Duration(o.packetDelay), RoundWait: time.Duration(o.ackWait),
 		Logger: out.Logger(), OnReceipt: func(r server.Receipt) { showReceipt(out, r) },
 	}

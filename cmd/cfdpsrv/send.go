@@ -5,57 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
-	"time"
+	"path/filepath"
 
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/server"
 )
-
-// oneWayParity survives about a tenth of the packets being lost.
-const oneWayParity = 0.2
-
-// pushFlags holds the flags that say how files are pushed.
-type pushFlags struct {
-	options server.PushOptions
-	gather  cli.Duration
-	parity  cli.Percent
-}
-
-func (p *pushFlags) flags() []ucli.Flag {
-	return []ucli.Flag{
-		cli.Count("expect", &p.options.Expect, 1, math.MaxInt32,
-			"succeed once `N` receivers have confirmed, and serve latecomers until then", "all that answer"),
-		&ucli.GenericFlag{Name: "gather", Value: &p.gather, DefaultText: "start at once",
-			Usage: "hold the start until the expected receivers are present, or for this `DURATION`"},
-		&ucli.BoolFlag{Name: "one-way", Destination: &p.options.OneWay, Usage: "expect no answers; the rate is 20M unless --rate is given"},
-		&ucli.GenericFlag{Name: "fec", Value: &p.parity, DefaultText: "20% one-way, otherwise as needed",
-			Usage: "send this `PERCENT` of parity with each pass"},
-		cli.Count("repeat", &p.options.Repeat, 1, math.MaxInt32, "make `N` whole passes", "1"),
-		&ucli.StringFlag{Name: "name", Destination: &p.options.Name, Usage: "the `NAME` that receivers give the file", DefaultText: "its own"},
-	}
-}
-
-func (p *pushFlags) resolve(call *ucli.Context, o *options) (server.PushOptions, error) {
-	push := p.options
-	push.Gather, push.Timeout, push.Parity = time.Duration(p.gather), time.Duration(o.Timeout), p.parity.Fraction()
-	if push.OneWay && !call.IsSet("fec") && o.Wire != "cftp" {
-		push.Parity = oneWayParity
-	}
-	switch {
-	case call.NArg() == 0:
-		return push, cli.Usagef("name at least one file to send")
-	case push.Name != "" && call.NArg() > 1:
-		return push, cli.Usagef("--name is for one file, and there are %d", call.NArg())
-	case push.OneWay && (push.Expect > 0 || push.Gather > 0):
-		return push, cli.Usagef("a --one-way sender hears nobody, so it takes neither --expect nor --gather")
-	case p.parity > 1000:
-		return push, cli.Usagef("--fec is at most 1000%%; for more, use --repeat")
-	}
-	return push, nil
-}
 
 func sendCommand(o *options) *ucli.Command {
 	var p pushFlags
@@ -68,8 +24,14 @@ func sendCommand(o *options) *ucli.Command {
 			cli.Example{Purpose: "Send over a link with no way back", Command: "cfdpsrv send update.tar --one-way --rate 40M --fec 20% --repeat 2"},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
+			if err := o.RequireWire("send", "native", "cftp"); err != nil {
+				return err
+			}
 			push, err := p.resolve(call, o)
 			if err != nil {
+				return err
+			}
+			if err := fitWire(&push, call, o.Wire); err != nil {
 				return err
 			}
 			s, err := server.Start(o.config(out))
@@ -101,11 +63,16 @@ func send(ctx context.Context, out *cli.Output, s *server.Server, paths []string
 			return err
 		}
 		pushes = append(pushes, push)
+		parity, odds := push.Parity()
+		showOdds(out, cmp.Or(options.Name, filepath.Base(path)), options.Loss, parity, odds)
 	}
 	out.Printf("sending to %v", s)
 	var failures []error
 	for _, push := range pushes {
 		result, err := push.Wait(ctx)
+		if options.Carousel && errors.Is(err, server.ErrCancelled) {
+			err = nil // that is how a carousel ends
+		}
 		showResult(out, result, options, err)
 		if err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", result.Name, err))

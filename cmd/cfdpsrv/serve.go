@@ -1,6 +1,8 @@
 package main
 
 import (
+	"slices"
+
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
@@ -8,8 +10,12 @@ import (
 )
 
 func serveCommand(o *options) *ucli.Command {
+	var spoolLimit cli.Size
 	return &ucli.Command{
-		Name: "serve", Usage: "let clients fetch the files under a folder, until stopped", ArgsUsage: "DIR",
+		Name: "serve", Usage: "let clients fetch the files under a folder, and push what is submitted", ArgsUsage: "DIR",
+		Flags: []ucli.Flag{
+			&ucli.GenericFlag{Name: "spool-limit", Value: &spoolLimit, DefaultText: "64G", Usage: "the `SIZE` that copies of submitted files may take together"},
+		},
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Serve a folder", Command: "cfdpsrv serve /srv/images"},
 			cli.Example{Purpose: "Keep to one interface and a tenth of a gigabit", Command: "cfdpsrv serve /srv/images --interface eth1 --rate 100M"},
@@ -18,11 +24,18 @@ func serveCommand(o *options) *ucli.Command {
 			if call.NArg() != 1 || call.Args().First() == "" {
 				return cli.Usagef("serve takes one folder")
 			}
+			if slices.Contains(o.Wires(), "cftp") && len(o.Wires()) > 1 {
+				return cli.Usagef("the cftp wire cannot be spoken beside another; run a second serve with its own --state and --port")
+			}
 			config := o.config(out)
 			config.Dir = call.Args().First()
+			config.Queue = &server.QueueConfig{Socket: o.control, SpoolLimit: int64(spoolLimit), Optional: o.control == "" && o.Wire != "cftp"}
 			s, err := server.Start(config)
 			if err != nil {
 				return err
+			}
+			if o.Wire == "cftp" {
+				out.Printf("the cftp wire only pushes: clients cannot fetch, so hand files over with 'cfdpsrv submit'")
 			}
 			out.Printf("serving %s; data goes to %v", config.Dir, s)
 			emit(out, servingEvent{"serving", config.Dir})

@@ -1,0 +1,147 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/store"
+)
+
+type jobEvent struct {
+	Event string `json:"event"`
+	control.Transfer
+}
+
+type pullEvent struct {
+	Event string `json:"event"`
+	control.Progress
+}
+
+func (o *options) statePath() (string, error) {
+	if o.state != "" {
+		return o.state, nil
+	}
+	return store.DefaultPath()
+}
+
+func (o *options) client() (*control.Client, error) {
+	if o.control != "" {
+		return control.NewClient(o.control), nil
+	}
+	state, err := o.statePath()
+	return control.NewClient(control.SocketFor(state)), err
+}
+
+func statusCommand(o *options) *ucli.Command {
+	var all bool
+	return &ucli.Command{
+		Name: "status", Usage: "show a running serve's queue, and what clients are fetching",
+		Flags:              []ucli.Flag{&ucli.BoolFlag{Name: "all", Destination: &all, Usage: "show every job that has ended, and not only the last 10"}},
+		CustomHelpTemplate: cli.Examples(cli.Example{Purpose: "See the queue", Command: "cfdpsrv status"}),
+		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
+			if call.NArg() > 0 {
+				return cli.Usagef("status takes no arguments; for one job's machines, use 'cfdpsrv receipts --job N'")
+			}
+			client, err := o.client()
+			if err != nil {
+				return err
+			}
+			ended := 10
+			if all {
+				ended = math.MaxInt32
+			}
+			jobs, err := client.Transfers(call.Context, ended)
+			if err != nil {
+				return err
+			}
+			pulls, err := client.Pulls(call.Context)
+			if err == nil {
+				showStatus(out, jobs, pulls)
+			}
+			return err
+		}),
+	}
+}
+
+func showStatus(out *cli.Output, jobs []control.Transfer, pulls []control.Progress) {
+	var rows [][]string
+	add := func(id, state, priority string, p control.Progress, note string) {
+		rows = append(rows, []string{id, state, priority, p.Name, cli.FormatSize(p.Size), cli.FormatSize(p.Sent),
+			fmt.Sprint(p.Receiving), fmt.Sprint(p.Delivered), fmt.Sprint(p.Failed), note})
+	}
+	for _, job := range jobs {
+		emit(out, jobEvent{"job", job})
+		note := job.Error
+		if job.Options.Carousel {
+			note = cmp.Or(note, "carousel")
+		}
+		add(fmt.Sprint(job.ID), string(job.State), fmt.Sprint(job.Options.Priority), job.Progress, note)
+	}
+	for _, pull := range pulls {
+		emit(out, pullEvent{"pull", pull})
+		add("-", "pulled", "-", pull, "")
+	}
+	showTable(out, "JOB STATE PRIORITY NAME SIZE SENT RECEIVING DELIVERED FAILED NOTE", rows, "the queue is empty")
+}
+
+func showTable(out *cli.Output, headings string, rows [][]string, ifEmpty string) {
+	if len(rows) == 0 {
+		out.Printf("%s", ifEmpty)
+		return
+	}
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, strings.ReplaceAll(headings, " ", "\t"))
+	for _, row := range rows {
+		for i, cell := range row {
+			row[i] = cli.Printable(cell)
+		}
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	_ = table.Flush() // a Builder takes everything
+	for line := range strings.Lines(text.String()) {
+		out.Resultf("%s", strings.TrimRight(line, " \n"))
+	}
+}
+
+func cancelCommand(o *options) *ucli.Command {
+	return &ucli.Command{
+		Name: "cancel", Usage: "take jobs out of a running serve's queue", ArgsUsage: "JOB...",
+		CustomHelpTemplate: cli.Examples(cli.Example{Purpose: "Stop job 7, whether it waits or is being sent", Command: "cfdpsrv cancel 7"}),
+		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
+			var ids []int64
+			for _, word := range call.Args().Slice() {
+				id, err := strconv.ParseInt(word, 10, 64)
+				if err != nil || id < 1 {
+					return cli.Usagef("%q is not a job's number; 'cfdpsrv status' lists them", word)
+				}
+				ids = append(ids, id)
+			}
+			if len(ids) == 0 {
+				return cli.Usagef("give at least one job's number; 'cfdpsrv status' lists them")
+			}
+			client, err := o.client()
+			if err != nil {
+				return err
+			}
+			var failures []error
+			for _, id := range ids {
+				job, err := client.Cancel(call.Context, id)
+				if failures = append(failures, err); err == nil {
+					emit(out, jobEvent{"cancelled", job})
+					out.Resultf("job %d  cancelled  %s", job.ID, cli.Printable(job.Name))
+				}
+			}
+			return errors.Join(failures...)
+		}),
+	}
+}

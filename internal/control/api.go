@@ -1,0 +1,154 @@
+// Package control is the durable push queue, its HTTP/JSON API under /api/v1, and that API's client.
+package control
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"net/netip"
+	"time"
+)
+
+// About describes the server.
+type About struct {
+	Dir        string `json:"dir"`  // absolute, with no links in it
+	Wire       string `json:"wire"` // that pushes go on
+	SpoolLimit int64  `json:"spool_limit"`
+}
+
+// Options says how a file is pushed. They are server.PushOptions, with times in seconds.
+type Options struct {
+	Priority int               `json:"priority,omitempty"`
+	Expect   int               `json:"expect,omitempty"`
+	Gather   float64           `json:"gather_seconds,omitempty"`
+	Timeout  float64           `json:"timeout_seconds,omitempty"`
+	Meta     map[string]string `json:"meta,omitempty"`
+	To       []string          `json:"to,omitempty"`
+	Carousel bool              `json:"carousel,omitempty"`
+	OneWay   bool              `json:"one_way,omitempty"`
+	Loss     float64           `json:"loss,omitempty"`
+	Parity   float64           `json:"parity,omitempty"`
+	Repeat   int               `json:"repeat,omitempty"`
+}
+
+// MaxPriority bounds a priority on both sides of 0.
+const MaxPriority = 1000
+
+func (o Options) check() error {
+	for _, n := range []float64{float64(o.Expect), float64(o.Repeat), o.Gather, o.Timeout} {
+		if n < 0 || n > math.MaxInt32 {
+			return refuse(http.StatusBadRequest, "expect, repeat, gather_seconds and timeout_seconds are from 0 to %d", math.MaxInt32)
+		}
+	}
+	if o.Priority < -MaxPriority || o.Priority > MaxPriority {
+		return refuse(http.StatusBadRequest, "priority is from %d to %d", -MaxPriority, MaxPriority)
+	}
+	return nil
+}
+
+// Submission is files to queue, all or none.
+type Submission struct {
+	Files   []File  `json:"files"`
+	Options Options `json:"options"`
+}
+
+// File is a file under the served folder, or else one whose bytes follow.
+type File struct {
+	Name       string    `json:"name"`
+	Served     string    `json:"served,omitempty"`
+	Size       int64     `json:"size,omitempty"` // lets a file that cannot fit be refused at once
+	Modified   time.Time `json:"modified,omitzero"`
+	Executable bool      `json:"executable,omitempty"`
+}
+
+// Progress is how far a file has got. The counts start again when the server does, but for receipts.
+type Progress struct {
+	Name       string  `json:"name"`
+	Ticket     uint32  `json:"ticket"`
+	Size       int64   `json:"size"`
+	Seconds    float64 `json:"seconds"`
+	Passed     int64   `json:"passed_bytes"`
+	Sent       int64   `json:"sent_bytes"`
+	SentRepair int64   `json:"repair_bytes"`
+	Receiving  int     `json:"receiving"`
+	Delivered  int     `json:"delivered"`
+	Failed     int     `json:"failed"`
+}
+
+// State is where a job is in its life.
+type State string
+
+// The states.
+const (
+	Queued    State = "queued"
+	Sending   State = "sending"
+	Done      State = "done"
+	Failed    State = "failed"
+	Cancelled State = "cancelled"
+)
+
+// Transfer is a job as the API shows it.
+type Transfer struct {
+	ID    int64 `json:"id"`
+	State State `json:"state"`
+	Progress
+	Served    string    `json:"served,omitempty"`
+	Options   Options   `json:"options"`
+	Parity    float64   `json:"parity,omitempty"`
+	Odds      float64   `json:"odds,omitempty"`
+	Submitted time.Time `json:"submitted"`
+	Ended     time.Time `json:"ended,omitzero"`
+	Error     string    `json:"error,omitempty"`
+}
+
+// Receipt is how a transfer ended at one machine. Host and Detail are that machine's own words.
+type Receipt struct {
+	Job      int64      `json:"job,omitempty"`
+	Name     string     `json:"name"`
+	Ticket   uint32     `json:"ticket"`
+	Receiver string     `json:"receiver"` // tells two receivers on one machine apart
+	Host     string     `json:"host"`
+	Address  netip.Addr `json:"address"`
+	Outcome  string     `json:"outcome"`
+	Detail   string     `json:"detail,omitempty"`
+	At       time.Time  `json:"at"`
+}
+
+// Filter chooses receipts. Its zero value chooses all.
+type Filter struct {
+	Job  int64
+	Name string // a name, or a pattern with * and ?
+}
+
+type transferList struct {
+	Transfers []Transfer `json:"transfers"`
+}
+
+type pullList struct {
+	Pulls []Progress `json:"pulls"`
+}
+
+type receiptList struct {
+	Receipts []Receipt `json:"receipts"`
+}
+
+// refusal is an error with its HTTP status.
+type refusal struct {
+	status  int
+	Message string `json:"error"`
+}
+
+func (r *refusal) Error() string { return r.Message }
+
+func refuse(status int, format string, args ...any) error {
+	return &refusal{status, fmt.Sprintf(format, args...)}
+}
+
+// Errors to be told apart with errors.Is.
+var (
+	ErrNoQueue   = errors.New("this server has no queue")
+	ErrNoServer  = errors.New("no server answers")
+	ErrCancelled = errors.New("the push was cancelled")
+	ErrSuspended = errors.New("the server is stopping")
+)

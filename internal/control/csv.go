@@ -1,0 +1,38 @@
+package control
+
+import (
+	"encoding/csv"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+// WriteCSV writes receipts so that a spreadsheet, or a terminal, takes every cell as text.
+func WriteCSV(w io.Writer, receipts []Receipt) error {
+	rows := [][]string{{"time", "job", "name", "ticket", "host", "address", "outcome", "detail"}}
+	for _, r := range receipts {
+		job := ""
+		if r.Job != 0 {
+			job = fmt.Sprint(r.Job)
+		}
+		address, _ := r.Address.MarshalText() // it cannot fail
+		rows = append(rows, []string{
+			r.At.Format(time.RFC3339), job, inert(r.Name), fmt.Sprint(r.Ticket), inert(r.Host), string(address), r.Outcome, inert(r.Detail),
+		})
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// inert keeps text from being a formula, also where the locale starts a new cell at a semicolon.
+func inert(text string) string {
+	cells := strings.Split(cli.Printable(text), ";")
+	for i, cell := range cells {
+		if strings.IndexAny(strings.TrimSpace(strings.ReplaceAll(cell, `"`, "")), "=+-@＝＋－＠") == 0 {
+			cells[i] = "'" + cell
+		}
+	}
+	return strings.Join(cells, ";")
+}

@@ -1,0 +1,89 @@
+package control
+
+import (
+	"database/sql"
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/store"
+)
+
+// Job is a transfer with what only the server needs.
+type Job struct {
+	Transfer
+	Origin  string
+	Spooled string // the path of its copy, unless it is served
+	Begun   bool
+	folder  string
+}
+
+func insertJobs(db *sql.DB, jobs []*Job) error {
+	return store.Durably(db, func(tx *sql.Tx) error {
+		for _, job := range jobs {
+			record, err := json.Marshal(job.Transfer)
+			if err != nil {
+				return err
+			}
+			if err := tx.QueryRow(`INSERT INTO job (origin, folder, begun, record) VALUES (?, ?, 0, ?) RETURNING id`,
+				job.Origin, job.folder, string(record)).Scan(&job.ID); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func markBegun(db *sql.DB, id int64) error {
+	_, err := db.Exec(`UPDATE job SET begun = 1 WHERE id = ?`, id)
+	return err
+}
+
+func markEnded(db *sql.DB, t Transfer) error {
+	record, err := json.Marshal(t)
+	if err != nil {
+		return err
+	}
+	return store.Durably(db, func(tx *sql.Tx) error {
+		_, err := tx.Exec(`UPDATE job SET ended = ?, record = ? WHERE id = ?`, t.Ended.UnixMilli(), string(record), t.ID)
+		return err
+	})
+}
+
+func selectJobs(db *sql.DB, where string, args ...any) (jobs []*Job, _ error) {
+	rows, err := db.Query(`SELECT record, id, origin, folder, begun FROM job WHERE `+where+` ORDER BY id`, args...)
+	err = store.EachRow(rows, err, func(rows *sql.Rows) error {
+		var record []byte
+		var id int64
+		job := new(Job)
+		if err := rows.Scan(&record, &id, &job.Origin, &job.folder, &job.Begun); err != nil {
+			return err
+		}
+		err := json.Unmarshal(record, &job.Transfer)
+		job.ID, jobs = id, append(jobs, job)
+		return err
+	})
+	return jobs, err
+}
+
+// Receipts reads receipts from a state file, oldest first.
+func Receipts(db *sql.DB, filter Filter) ([]Receipt, error) {
+	receipts := []Receipt{}
+	rows, err := db.Query(`SELECT job, name, ticket, receiver, host, address, outcome, detail, at
+		FROM transfer CROSS JOIN receipt ON receipt.transfer = id
+		WHERE ?1 IN (0, job) AND (?2 = '' OR name GLOB ?2) ORDER BY at, address, host`,
+		filter.Job, strings.ReplaceAll(filter.Name, "[", "[[]"))
+	err = store.EachRow(rows, err, func(rows *sql.Rows) error {
+		var r Receipt
+		var receiver, at int64
+		var address string
+		err := rows.Scan(&r.Job, &r.Name, &r.Ticket, &receiver, &r.Host, &address, &r.Outcome, &r.Detail, &at)
+		r.Receiver, r.At = fmt.Sprintf("%016x", uint64(receiver)), time.UnixMilli(at).UTC()
+		r.Address, _ = netip.ParseAddr(address) // an absent machine has none
+		receipts = append(receipts, r)
+		return err
+	})
+	return receipts, err
+}

@@ -1,0 +1,85 @@
+package control
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"time"
+)
+
+// maxSocketPath is what every system's socket address holds.
+const maxSocketPath = 103
+
+// Resolve makes a path absolute and free of links, as far as it can.
+func Resolve(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	return path
+}
+
+// SocketFor returns the default socket of a state file.
+func SocketFor(state string) string {
+	return Resolve(state) + ".sock"
+}
+
+// shortened gives use a name for path that fits a socket address.
+func shortened[T any](path string, use func(string) (T, error)) (none T, _ error) {
+	if len(path) > maxSocketPath && runtime.GOOS == "linux" {
+		dir, err := os.Open(filepath.Dir(path))
+		if err != nil {
+			return none, err
+		}
+		defer dir.Close()
+		path = fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), filepath.Base(path))
+	}
+	if len(path) > maxSocketPath {
+		return none, fmt.Errorf("a socket's path holds at most %d octets", maxSocketPath)
+	}
+	return use(path)
+}
+
+func dial(path string) (net.Conn, error) {
+	return shortened(Resolve(path), func(short string) (net.Conn, error) { return net.DialTimeout("unix", short, 5*time.Second) })
+}
+
+// listen replaces a socket that nobody listens on, and nothing else.
+func listen(path string) (net.Listener, error) {
+	if _, err := shortened(path, func(string) (bool, error) { return true, nil }); err != nil {
+		return nil, err
+	}
+	if info, err := os.Lstat(path); err == nil && info.Mode()&os.ModeSocket == 0 {
+		return nil, fmt.Errorf("it exists, and is not a socket")
+	}
+	if conn, err := dial(path); err == nil {
+		conn.Close()
+		return nil, fmt.Errorf("another program listens on it")
+	}
+	// It is made in a private folder, so that there is no moment at which others could connect.
+	private, err := os.MkdirTemp(filepath.Dir(path), ".cfdp")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(private) //nolint:errcheck // at worst an empty folder stays
+	fresh := filepath.Join(private, "s")
+	listener, err := shortened(fresh, func(short string) (*net.UnixListener, error) {
+		return net.ListenUnix("unix", &net.UnixAddr{Name: short})
+	})
+	if err != nil {
+		return nil, err
+	}
+	listener.SetUnlinkOnClose(false)
+	if err := os.Chmod(fresh, 0o600); err != nil {
+		return nil, cmp.Or(err, listener.Close())
+	}
+	if err := os.Rename(fresh, path); err != nil {
+		return nil, cmp.Or(err, listener.Close())
+	}
+	return listener, nil
+}

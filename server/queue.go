@@ -1,0 +1,189 @@
+package server
+
+import (
+	"crypto/sha256"
+	"database/sql"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
+	"github.com/coherentcast/cfdp/ticket"
+)
+
+// This file lets the queue in internal/control drive the engine.
+
+// QueueConfig sets the queue up.
+type QueueConfig struct {
+	Socket     string // default the state file's name with ".sock"
+	SpoolLimit int64  // the octets that copies of submitted files may take together; default 64 GiB
+	Optional   bool   // run without a queue if another server has the state file's
+}
+
+// openQueue must come before the first packet is read, or a stored job's receivers would be told that its ticket is closed.
+func (s *Server) openQueue() (err error) {
+	config := s.config.Queue
+	if config == nil {
+		return nil
+	}
+	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name, SpoolLimit: config.SpoolLimit}
+	if s.catalogue != nil {
+		about.Dir = control.Resolve(s.config.Dir)
+	}
+	s.queue, err = control.Open(control.Config{
+		Sender: queueSender{s}, DB: s.db, State: s.config.State, Socket: config.Socket, About: about, Logger: s.config.Logger,
+	})
+	if config.Optional && errors.Is(err, control.ErrNoQueue) {
+		s.config.Logger.Warn(err.Error())
+		return nil
+	}
+	return err
+}
+
+type opener func(path, name string, cut ticket.Cut, origin string) (*ticket.File, error)
+
+// openServed goes through the catalogue at every turn, so that no link leads out of the folder.
+func (s *Server) openServed(served, name string, cut ticket.Cut, origin string) (*ticket.File, error) {
+	file, err := (*ticket.File)(nil), names.Check(name)
+	if s.catalogue == nil {
+		err = ticket.ErrNoSuchName
+	}
+	if err == nil {
+		file, err = s.catalogue.Open(served, cut)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot send %s from the served folder: %w", served, err)
+	}
+	t := file.Ticket()
+	sum := sha256.Sum256(append(t.Serial[:], origin...))
+	copy(t.Serial[:], sum[:])
+	t.Name, t.Number, t.Push = name, binary.BigEndian.Uint32(sum[:]), true
+	return file, nil
+}
+
+type queueSender struct{ *Server }
+
+func (s queueSender) prepare(job *control.Job) (*Push, *ticket.File, error) {
+	o := job.Options
+	seconds := func(n float64) time.Duration { return time.Duration(n * float64(time.Second)) }
+	options := PushOptions{
+		Name: job.Name, Expect: o.Expect, Gather: seconds(o.Gather), Timeout: seconds(o.Timeout), Priority: o.Priority,
+		Meta: o.Meta, To: o.To, Carousel: o.Carousel, Loss: o.Loss, OneWay: o.OneWay, Parity: o.Parity, Repeat: o.Repeat,
+	}
+	if job.Served != "" {
+		options.open = s.openServed
+		return s.preparePush(job.Served, options, job.Origin)
+	}
+	p, file, err := s.preparePush(job.Spooled, options, job.Origin)
+	if err != nil {
+		return nil, nil, errors.New(strings.ReplaceAll(err.Error(), job.Spooled, job.Name))
+	}
+	return p, file, nil
+}
+
+func (s queueSender) Check(job *control.Job) error {
+	p, file, err := s.prepare(job)
+	if err != nil {
+		return err
+	}
+	job.Ticket, job.Size = file.Ticket().Number, file.Ticket().Layout.Size
+	job.Parity, job.Odds = p.Parity()
+	return file.Close()
+}
+
+func (s queueSender) Start(job *control.Job) (control.Push, error) {
+	p, file, err := s.prepare(job)
+	if err != nil {
+		return nil, err
+	}
+	p.state.durable, p.state.queueID = true, job.ID
+	if p.state.earlier, err = storedProgress(s.db, file, job.Begun); err != nil {
+		file.Close()
+		return nil, err
+	}
+	queued := &queuedPush{Push: p}
+	done := p.state.done
+	p.state.done = func(result Result, err error) {
+		queued.suspended = s.closing
+		done(result, err)
+	}
+	if s.startPush(p, file) != nil {
+		return nil, control.ErrSuspended
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p.state.job.began = job.Submitted // a restart does not renew the time-out
+	return queued, nil
+}
+
+// storedProgress returns nil unless an earlier process began to send this version of the file.
+func storedProgress(db *sql.DB, file *ticket.File, begun bool) (*progress, error) {
+	id, known, earlier := transferID(file), false, new(progress)
+	if err := db.QueryRow(`SELECT EXISTS (SELECT 1 FROM transfer WHERE id = ?)`, id).Scan(&known); err != nil || !known {
+		return nil, err
+	}
+	rows, err := db.Query(`SELECT receiver, host, address, outcome, detail, at FROM receipt
+		WHERE transfer = ? AND outcome NOT IN (?, ?)`, id, Silent, Absent)
+	err = store.EachRow(rows, err, func(rows *sql.Rows) error {
+		var r nakagg.Receipt
+		var receiver, at int64
+		var address string
+		err := rows.Scan(&receiver, &r.Host, &address, &r.Outcome, &r.Detail, &at)
+		r.Receiver, r.At = wire.ReceiverID(receiver), time.UnixMilli(at)
+		r.Address, _ = netip.ParseAddr(address) // it is only shown
+		earlier.receipts = append(earlier.receipts, r)
+		return err
+	})
+	if err != nil || !begun && len(earlier.receipts) == 0 {
+		return nil, err
+	}
+	return earlier, nil
+}
+
+func (s queueSender) Pulls() []control.Progress {
+	pulls := []control.Progress{}
+	for _, status := range s.Transfers() {
+		if !status.Pushed && status.Active {
+			pulls = append(pulls, status.progress())
+		}
+	}
+	return pulls
+}
+
+func (s Status) progress() control.Progress {
+	return control.Progress{
+		Name: s.Name, Ticket: s.Ticket, Size: s.Size, Seconds: float64(s.Elapsed.Milliseconds()) / 1000,
+		Passed: s.Passed, Sent: s.Sent, SentRepair: s.SentRepair, Receiving: s.Receiving, Delivered: s.Delivered, Failed: s.Failed,
+	}
+}
+
+type queuedPush struct {
+	*Push
+	suspended bool
+}
+
+func (p *queuedPush) Done() <-chan struct{} { return p.done }
+
+func (p *queuedPush) Progress() control.Progress {
+	p.server.mu.Lock()
+	defer p.server.mu.Unlock()
+	return p.state.job.status(time.Now()).progress()
+}
+
+func (p *queuedPush) Err() error {
+	p.server.awaitStored()
+	switch {
+	case p.suspended:
+		return control.ErrSuspended
+	case errors.Is(p.err, ErrCancelled):
+		return control.ErrCancelled
+	}
+	return p.err
+}
