@@ -117,6 +117,9 @@ func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
 	for _, t := range b.transfers {
 		deadline = earlier(deadline, t.rest(now, batch))
 		busy = busy || t.hasWork() && !t.held
+		if b.traits.Rounds && t.held && !t.gathering(now) && !t.behindAnother(now) {
+			deadline = now // the round that held it has just ended, and no poll will wake the lane
+		}
 	}
 	if !busy && !b.resting {
 		b.resting = true
@@ -129,7 +132,7 @@ func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
 // Where there are rounds it is the first with anything to send, and a round that has begun is finished.
 func (b *Broadcaster) leader(now time.Time) (leader *Transfer) {
 	for _, t := range b.transfers {
-		if !t.ownPasses() && !(b.traits.Rounds && t.hasWork()) || t.gathering(now) {
+		if !t.ownPasses() && (!b.traits.Rounds || !t.hasWork()) || t.gathering(now) {
 			continue
 		}
 		if leader == nil || t.options.Priority > leader.options.Priority ||

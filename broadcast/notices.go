@@ -112,8 +112,15 @@ func (t *Transfer) basicNoticesDue(now time.Time) time.Time {
 		return now
 	case t.options.Audience == 0 || t.hasWork() && !t.gathering(now) || t.plan.unsettled():
 		return now.Add(never)
+	case t.behindAnother(now):
+		return now.Add(never) // its recipients would take a change of ticket for the end of their round
 	}
 	return later(t.lastData, t.notices.ticketAt).Add(t.lane.config.RoundWait + ticketGap)
+}
+
+func (t *Transfer) behindAnother(now time.Time) bool {
+	leader := t.lane.leader(now)
+	return leader != nil && leader != t
 }
 
 func (t *Transfer) digestsDue() bool {

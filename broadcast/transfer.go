@@ -159,7 +159,7 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 	all := t.layout.All()
 	if t.lane.traits.Basic {
 		// The RFC has a full request ignored while the whole file is going out anyway.
-		if len(r.Runs) == 0 || t.plan.runs.Len() == 0 && !t.plan.mergingRuns && !(t.service.active() && t.service.left.whole) {
+		if len(r.Runs) == 0 || t.plan.runs.Len() == 0 && !t.plan.mergingRuns && (!t.service.active() || !t.service.left.whole) {
 			t.plan.request(clipRuns(r.Runs, all.End), t.clipWants(r.Wants), t.plan.log.begun())
 		}
 		return
@@ -236,7 +236,7 @@ func (t *Transfer) hasWork() bool {
 // it holds back later pushes and all of a lower priority, and shares with the rest.
 func (t *Transfer) review(now time.Time, leader *Transfer) {
 	overtaken := leader != nil && leader != t &&
-		(leader.options.Priority > t.options.Priority || t.ownPasses() || t.lane.traits.Rounds)
+		(leader.options.Priority > t.options.Priority || t.ownPasses() || t.lane.traits.Rounds && (t.hasWork() || !t.started))
 	t.held = overtaken || t.gathering(now)
 	// The ticket waits for the first plan, so that the data is on its heels before the receivers stir.
 	if planned := !t.ownPasses() || t.hasWork() || !t.plan.unsettled(); !t.started && !overtaken && planned {

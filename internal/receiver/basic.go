@@ -11,6 +11,9 @@ import (
 
 // This file is when to ask on the RFC 1235 and CFTP wires, which have no polls and go by silence.
 
+// busyTimeouts is how many times as long a CFTP recipient waits for a source that is sending other tickets.
+const busyTimeouts = 10
+
 // BasicTimers are the time-outs of the basic wires.
 type BasicTimers struct {
 	Listen    time.Duration // before a full request: the RFC's TOUT-1
@@ -56,7 +59,10 @@ func (r *Receiver) noteBasic(now time.Time, from netip.AddrPort, ticket uint32, 
 			b.heardAt, b.blocks, b.asked, b.ended = now, true, false, block.Last
 		case t.ticket.Number != ticket && r.traits.Rounds && from == t.server:
 			// The source has gone on to another ticket: our round is over, and the next will come in its turn.
-			b.ended, t.progressAt = b.blocks, now
+			// But our ticket may have been closed, so a source that is always busy must not hold it for ever.
+			if b.ended = b.blocks; now.Sub(b.heardAt)/(busyTimeouts-1) < r.config.Timeout {
+				t.progressAt = now
+			}
 		}
 		ask = ask || b.ended && !b.asked
 	}
