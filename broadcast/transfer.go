@@ -111,6 +111,9 @@ func (t *Transfer) mergeDue(now time.Time) time.Time {
 		return due
 	}
 	if t.hasWork() {
+		if len(t.plan.askedRuns)+len(t.plan.askedWants) == 0 {
+			return due // only progress, which a restart needs
+		}
 		return now.Add(never)
 	}
 	if roundEnd := t.lastData.Add(t.lane.config.RoundWait); roundEnd.After(due) {
