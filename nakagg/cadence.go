@@ -11,6 +11,11 @@ const (
 	// maxWindow is well inside the silence after which the sender gives a pilot's seat away.
 	firstWindow = 2 * time.Millisecond
 	maxWindow   = 100 * time.Millisecond
+	// Where a window takes in under sparseMessages, the transfer is slow, and the next may be longer still.
+	// That lengthens the last repairs, which only a transfer that has run for sparseAfter can afford.
+	sparseAfter    = 3 * time.Second
+	sparseMessages = 24
+	sparseWindow   = 400 * time.Millisecond
 	// After a pause this long, the windows start short again.
 	pause = time.Second
 	// windowMessages end a window early: a crowd has something to say.
@@ -22,9 +27,11 @@ const (
 
 // cadence decides when a concentrator's window ends.
 type cadence struct {
+	began          time.Time // after the last pause
 	opened, closed time.Time
 	length         time.Duration
 	taken          int
+	sparse         bool // the last window took in little
 	awaited        bool // the sender is waiting for what the window holds, or soon will be
 	pilots         map[receiptKey]pilotCount
 }
@@ -40,9 +47,13 @@ func (c *cadence) take(now time.Time, steady bool) {
 	if c.taken++; c.taken > 1 {
 		return
 	}
-	c.opened, c.length = now, min(2*c.length, maxWindow)
+	longest := maxWindow
+	if c.sparse && now.Sub(c.began) > sparseAfter {
+		longest = sparseWindow
+	}
+	c.opened, c.length = now, min(2*c.length, longest)
 	if now.Sub(c.closed) > pause {
-		c.length = firstWindow
+		c.length, c.began = firstWindow, now
 	}
 	if steady {
 		c.length = maxWindow
@@ -86,5 +97,5 @@ func (c *cadence) close(now time.Time) {
 	for key, count := range c.pilots {
 		c.pilots[key] = pilotCount{count.latest, count.latest}
 	}
-	c.closed, c.taken, c.awaited = now, 0, false
+	c.closed, c.sparse, c.taken, c.awaited = now, c.taken < sparseMessages, 0, false
 }

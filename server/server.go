@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -146,7 +147,7 @@ func (s *Server) String() string {
 	for l := range s.engine.lanes() {
 		places = append(places, fmt.Sprintf("%v on %v", l.to.Address, l.to.Interface))
 	}
-	return strings.Join(places, ", ")
+	return strings.Join(slices.Compact(places), ", ")
 }
 
 // Transfers returns the state of every open ticket, oldest first.

@@ -92,10 +92,7 @@ func TestQueueSurvivesAKilledServer(t *testing.T) {
 			wantFile(t, receiver, "inbox/b", second)
 		}
 		cost := float64(sent(t, host).Bytes) / size
-		most := 1.25
-		if wire == "--wire=cftp" {
-			most = 1.7 // the round that was cut short starts again
-		}
+		const most = 1.25
 		if t.Logf("sent %.3f times the file", cost); cost > most {
 			t.Errorf("want at most %v", most)
 		}
