@@ -20,6 +20,8 @@ const (
 	turn = 45
 	// timerStep is the shortest gap between packets that can be kept one by one. A shorter one is kept as a rate.
 	timerStep = time.Millisecond
+	// minPiece keeps a receiver from having us send mostly headers.
+	minPiece = 256
 	// never stands for no deadline.
 	never = time.Hour
 )
@@ -31,6 +33,7 @@ type Config struct {
 	Ceiling  float64 // octets a second on the wire, or 0
 	Overhead int     // what the layers below add to each packet
 
+	Direct    bool          // the lane goes to one receiver
 	PacketGap time.Duration // the least time between packets
 	RoundWait time.Duration // for requests after each round, on a wire that has rounds
 }
@@ -48,7 +51,9 @@ type Broadcaster struct {
 	paths     []*pace.Path
 	losses    []float64
 	octets    uint64
-	lastBlock int // its octets on the wire
+	maxPiece  int    // 0 sends blocks whole
+	digestsAt uint64 // the lane's octets from which more hashes may be sent beside data
+	lastBlock int    // its octets on the wire
 	rests     uint32
 	resting   bool
 	resumeAt  time.Time
@@ -65,6 +70,40 @@ func New(config Config) *Broadcaster {
 // Rate is the present rate, in octets a second.
 func (b *Broadcaster) Rate() float64 {
 	return b.governor.Rate()
+}
+
+// Direct reports whether the lane goes to one receiver.
+func (b *Broadcaster) Direct() bool {
+	return b.config.Direct
+}
+
+// Empty reports whether the lane has no transfer.
+func (b *Broadcaster) Empty() bool {
+	return len(b.transfers) == 0
+}
+
+// Busy reports whether the lane is sending data.
+func (b *Broadcaster) Busy() bool {
+	return !b.resting && !b.Empty()
+}
+
+// SetCeiling sets the most octets a second that the lane may send.
+func (b *Broadcaster) SetCeiling(rate float64) {
+	b.governor.Ceiling = rate
+}
+
+// CutInto has blocks sent in pieces of at most that many octets. Zero sends them whole.
+func (b *Broadcaster) CutInto(octets int) {
+	if octets > 0 {
+		octets = max(octets, minPiece)
+	}
+	if octets != b.maxPiece {
+		// What was learnt of the path was learnt with packets that it could not carry.
+		b.maxPiece, b.governor = octets, pace.Governor{Ceiling: b.governor.Ceiling}
+		for _, t := range b.transfers {
+			t.panel.members = nil
+		}
+	}
 }
 
 // Remove ends a transfer, and returns the key of its plan, which the aggregator should drop.

@@ -1,7 +1,6 @@
 package broadcast
 
 import (
-	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -16,6 +15,8 @@ const (
 	idleTicketGap  = 250 * time.Millisecond
 	// ticketShare: while data flows, tickets take at most one part in this many of the lane.
 	ticketShare = 100
+	// digestGap is the longest that a hash waits for others to fill its packet.
+	digestGap = 250 * time.Millisecond
 	// closingTickets is how many a one-way transfer sends after its seal, at least, before it may end.
 	closingTickets = 8
 )
@@ -28,10 +29,9 @@ type notices struct {
 	repeats  int // since the last news
 	sealed   bool
 
-	digests blockmap.Set // to be sent
-	message wire.Digests
-
-	addressees []wire.Addressee
+	digests   blockmap.Set // to be sent
+	digestsAt time.Time    // when some last were
+	message   wire.Digests
 }
 
 func (n *notices) announce(now time.Time, atOnce bool) {
@@ -79,15 +79,7 @@ func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
 
 // sendTicket sends the ticket, in as many copies as it takes to name every recipient, and returns their octets.
 func (t *Transfer) sendTicket(batch *wire.Batch) (octets int) {
-	n, ticket := &t.notices, t.file.Ticket()
-	if len(ticket.Recipients) == 0 {
-		return t.emit(batch, ticket)
-	}
-	for _, name := range ticket.Recipients[len(n.addressees):] {
-		n.addressees = append(n.addressees, wire.AddresseeOf(name))
-	}
-	page := *ticket
-	for page.To = range slices.Chunk(n.addressees, ticket.AddresseesPerTicket()) {
+	for page := range t.file.Ticket().Pages() {
 		octets += t.emit(batch, &page)
 	}
 	return octets
@@ -125,7 +117,9 @@ func (t *Transfer) behindAnother(now time.Time) bool {
 
 func (t *Transfer) digestsDue() bool {
 	waiting := t.notices.digests.Len()
-	return t.err == nil && (waiting >= wire.MaxDigests || waiting > 0 && !t.hasWork())
+	// However many are asked for, hashes leave most of a busy lane to the data.
+	return t.err == nil && (t.lane.resting || t.lane.octets >= t.lane.digestsAt) &&
+		(waiting >= wire.MaxDigests || waiting > 0 && (!t.hasWork() || t.lastData.Sub(t.notices.digestsAt) > digestGap))
 }
 
 // sendDigests sends one packet of hashes, reading the chunks that have none yet. It reports whether it could.
@@ -147,7 +141,12 @@ func (t *Transfer) sendDigests(batch *wire.Batch) bool {
 		n.message.Hashes = append(n.message.Hashes, hash)
 	}
 	n.digests.Remove(run)
-	t.emit(batch, &n.message)
+	n.digestsAt = t.lastData
+	if t.lane.traits.Signs {
+		n.message.Serial = t.file.Ticket().Serial
+	}
+	octets := t.emit(batch, &n.message)
+	t.lane.digestsAt = t.lane.octets + uint64(4*octets)
 	return !read // reading is slow, so others get a turn
 }
 

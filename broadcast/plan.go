@@ -14,6 +14,8 @@ const (
 	mergeWindow = 10 * time.Millisecond
 	// progressWindow is how often the aggregator is told what was sent, when nobody asks for anything.
 	progressWindow = 250 * time.Millisecond
+	// maxOvertaken keeps endless small requests from starving a large one.
+	maxOvertaken = 16
 	// maxAsked bounds the requests that wait for the aggregator. Receivers repeat what is dropped.
 	maxAsked = 1 << 16
 )
@@ -29,11 +31,12 @@ type asked[T wire.Want | blockmap.Range] struct {
 type plan struct {
 	log sendLog
 
-	runs    blockmap.Set
-	repairs []wire.Want
-	more    bool   // the aggregator has repairs beyond these
-	wheel   uint64 // where the next whole stripe is looked for
-	mended  uint32 // the stripe after the last repair
+	runs      blockmap.Set
+	repairs   []wire.Want
+	overtaken int    // how often the first of them has been passed over
+	more      bool   // the aggregator has repairs beyond these
+	wheel     uint64 // where the next whole stripe is looked for
+	mended    uint32 // the stripe after the last repair
 
 	askedRuns  []asked[blockmap.Range]
 	askedWants []asked[wire.Want]
@@ -172,6 +175,9 @@ func (p *plan) takeRepair(small int) (wire.Want, bool) {
 		return wire.Want{}, false
 	}
 	i := max(slices.IndexFunc(p.repairs, func(w wire.Want) bool { return w.Need <= small }), 0)
+	if p.overtaken++; i == 0 || p.overtaken > maxOvertaken {
+		i, p.overtaken = 0, 0
+	}
 	want := p.repairs[i]
 	p.repairs = slices.Delete(p.repairs, i, i+1)
 	p.repaired.Add(blockmap.One(uint64(want.Stripe)))

@@ -39,8 +39,9 @@ type poller struct {
 	message    wire.Poll
 }
 
-func (p *poller) earliest() time.Time {
-	return p.last.Sent.Add(minPollGap)
+// earliestPoll is how soon a receiver can have another poll sent. However often it asks, polls take little of the lane.
+func (t *Transfer) earliestPoll() time.Time {
+	return t.polls.last.Sent.Add(max(minPollGap, min(t.lane.airTime(t.layout.BlockSize), maxPollGap)))
 }
 
 func (p *poller) add(m mark) {
@@ -89,7 +90,7 @@ func (t *Transfer) pollDueAtRest(now time.Time) time.Time {
 	case t.packets != t.polls.last.Packets:
 		return now // the poll that follows the last block is what starts the last repairs
 	case t.polls.urgent:
-		return t.polls.earliest()
+		return t.earliestPoll()
 	case t.wanted(now):
 		return t.polls.last.Sent.Add(t.restGap(t.polls.last.Sent))
 	}
@@ -101,7 +102,7 @@ func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
 	*m = wire.Poll{
 		Ticket: t.file.Ticket().Number, Number: t.polls.number + 1, Packets: t.packets,
 		RoundTrip: t.panel.roundTrip, Interval: t.restGap(now), Invite: t.panel.invite, Current: wire.NoStripe,
-		Audience: t.panel.audience(), LossLimit: wire.FractionOf(t.lane.lossLimit), Held: t.held,
+		Audience: t.panel.audience(), LossLimit: wire.FractionOf(t.lane.lossLimit), Held: t.held, Direct: t.lane.config.Direct,
 		Pilots: m.Pilots[:0], Planned: m.Planned[:0],
 	}
 	services := t.plan.log.begun()

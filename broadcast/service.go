@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -15,6 +16,7 @@ type service struct {
 	data     []byte // the stripe's blocks
 	row      []byte
 	block    wire.Block
+	piece    wire.Piece
 	endsPass bool
 
 	// repairLead is how many packets repairs have had more than the wheel, while both had work.
@@ -147,8 +149,24 @@ func (t *Transfer) sendSymbol(batch *wire.Batch) {
 		}
 	}
 	s.block.Last = !s.active() && !t.plan.hasWork() && !t.plan.more && t.passes == 0
-	if t.lane.lastBlock = t.emit(batch, &s.block); repair {
+	if t.lane.lastBlock = t.emitBlock(batch, &s.block); repair {
 		t.stats.RepairOctets += int64(t.lane.lastBlock)
 	}
 	t.packets++
+}
+
+// emitBlock sends a block whole, or in even pieces where the lane cannot carry that.
+func (t *Transfer) emitBlock(batch *wire.Batch, block *wire.Block) (octets int) {
+	length, most := len(block.Data), t.lane.maxPiece
+	if most == 0 || length <= most {
+		return t.emit(batch, block)
+	}
+	pieces := (length + most - 1) / most
+	piece := &t.service.piece
+	*piece = wire.Piece{Block: *block, Length: length}
+	for piece.Data = range slices.Chunk(block.Data, (length+pieces-1)/pieces) {
+		octets += t.emit(batch, piece)
+		piece.Offset += len(piece.Data)
+	}
+	return octets
 }

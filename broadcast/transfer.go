@@ -270,7 +270,7 @@ func (t *Transfer) emit(batch *wire.Batch, m wire.Message) int {
 func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
 	if t.started && t.err == nil {
 		t.sendNotices(now, batch)
-		if t.polled() && (t.polls.urgent || t.polls.sent == 0) && !now.Before(t.polls.earliest()) {
+		if t.polled() && (t.polls.urgent || t.polls.sent == 0) && !now.Before(t.earliestPoll()) {
 			t.sendPoll(now, batch)
 		}
 	}

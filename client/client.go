@@ -29,6 +29,7 @@ var (
 	ErrNoServer   = receiver.ErrNoServer
 	ErrNoSuchName = receiver.ErrNoSuchName
 	ErrStalled    = receiver.ErrStalled // nothing new arrived for Config.Timeout
+	ErrUntrusted  = receiver.ErrUntrusted
 	ErrSkipped    = receiver.ErrSkipped // the file exists, and OnExists is Skip
 )
 
@@ -50,6 +51,10 @@ type Config struct {
 	// Concentrator is a host or host:port to send requests and receipts to, for as long as it answers.
 	Concentrator string
 	Classic      Classic
+
+	// Key is the text of a shared key, with which every packet is encrypted. Trust is the text of public keys, one
+	// a line: only what one of them has signed is taken. 'cfdpsrv keygen' makes both. They need the native wire.
+	Key, Trust string
 
 	// Timeout is how long to go without progress, or without an answer from any server.
 	// The default is 30 seconds for the one and 3 for the other.
@@ -106,6 +111,8 @@ type File struct {
 	Server    netip.AddrPort
 	Elapsed   time.Duration
 	Loss      float64 // the share of packets that did not arrive, where the sender polls
+	Unicast   bool    // the group's packets did not arrive, so it came by unicast
+	Kept      bool    // it failed, and what had come is kept for the next try
 	HostDrops int     // packets that reached this machine and were dropped in it
 }
 
@@ -140,7 +147,10 @@ func Get(ctx context.Context, config Config, name, dest string) (File, error) {
 	}
 	s.ask(name, func(_ []receiver.Offer, err error) { s.finish(err) })
 	if err := s.run(ctx); err != nil {
-		return got, fmt.Errorf("%s: %w", name, s.advise(err))
+		if err = s.advise(err); got.Kept && ctx.Err() == nil {
+			err = fmt.Errorf("%w; what has come is kept for the next try", err)
+		}
+		return got, fmt.Errorf("%s: %w", name, err)
 	}
 	return got, nil
 }
@@ -160,6 +170,13 @@ type ListenOptions struct {
 	Count    int  // return after this many pushes; 0 goes on until the context ends
 	Silent   bool // send nothing at all
 	OnExists OnExists
+	// MaxSize and MaxFiles bound what strangers can send: by default 4 TiB a file and 100,000 files.
+	// A file is also refused if it would leave under 2% of the disk, or 1 GiB if that is less.
+	MaxSize  int64
+	MaxFiles int
+	// History is the file that holds when the newest signed push of each name was made, so that an older one
+	// cannot be played again. The default is in the user's state folder. It is used only with Config.Trust.
+	History string
 	// Match takes only pushes whose metadata fits every pattern here, with *, ? and [...] as in a shell.
 	// The key "name" stands for the file's name.
 	Match map[string]string
@@ -185,6 +202,11 @@ func Listen(ctx context.Context, config Config, dir string, options ListenOption
 		return err
 	}
 	defer l.root.Close()
+	if config.Trust != "" {
+		if l.history, err = openHistory(options.History, dir); err != nil {
+			return err
+		}
+	}
 	return l.run(ctx)
 }
 

@@ -28,9 +28,10 @@ type link struct {
 	control     *udp.Conn // nil if silent
 	courier     *courier  // nil unless requests go over TCP
 
-	codec   wire.Codec
-	batch   wire.Batch
-	sendErr error // the last
+	codec    wire.Codec
+	batch    wire.Batch
+	searches int
+	sendErr  error // the last
 }
 
 func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error) {
@@ -45,16 +46,18 @@ func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error)
 		return nil, err
 	}
 	l.dataOptions = udp.Options{
-		Address: l.network.Data, Shared: true, Group: l.network.Data.Addr(), Interfaces: l.network.Interfaces,
+		// Any address, so that broadcasts arrive as well as the group's packets.
+		Address: netip.AddrPortFrom(netip.IPv4Unspecified(), l.network.Data.Port()), Shared: true, WantInterface: config.Interface != "",
+		Group: l.network.Data.Addr(), Interfaces: l.network.Interfaces,
 		Offload: !config.NoOffload, ReadBuffer: readBuffer, Stream: true,
 	}
 	if l.broadcast && !config.Group.IsValid() {
-		l.dataOptions.Address, l.dataOptions.Group = netip.AddrPortFrom(netip.IPv4Unspecified(), l.network.Data.Port()), netip.Addr{}
+		l.dataOptions.Group = netip.Addr{}
 	}
 	if l.data, err = openData(l.dataOptions); err != nil || silent {
 		return l, err
 	}
-	if l.control, err = udp.Open(udp.Options{}); err != nil {
+	if l.control, err = udp.Open(udp.Options{Offload: !config.NoOffload, ReadBuffer: readBuffer}); err != nil {
 		l.close()
 		return nil, err
 	}
@@ -127,12 +130,21 @@ func (l *link) send(m wire.Message, to netip.AddrPort) {
 		l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: to})
 		return
 	}
+	// A search that multicast has not answered tries broadcast too.
+	l.searches++
 	for _, i := range l.network.Interfaces {
-		if to = l.network.Control; l.broadcast {
-			to = netip.AddrPortFrom(i.Broadcast(), to.Port())
+		if !l.broadcast {
+			l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: l.network.Control, Interface: i})
 		}
-		l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: to, Interface: i})
+		if l.broadcast || l.searches > 2 && i.Broadcasts() {
+			l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), l.network.Control.Port())})
+		}
 	}
+}
+
+// hears reports whether a packet came in on an interface that we were told to use. Broadcasts come in on any.
+func (l *link) hears(p *udp.Packet) bool {
+	return p.Interface == 0 || slices.ContainsFunc(l.network.Interfaces, func(i *udp.Interface) bool { return i.Index == p.Interface })
 }
 
 func (l *link) searchAdvice() string {

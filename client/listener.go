@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,10 +9,19 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/sink"
 	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const (
+	defaultMaxSize  = 4 << 40
+	defaultMaxFiles = 100_000
+	keepFree        = 0.02
+	// maxChunk is above the 255 jumbo blocks of any real sender, and bounds what one ticket can have us allocate.
+	maxChunk = 4 << 20
 )
 
 // listener decides which pushes Listen takes, and when it is done.
@@ -20,11 +30,13 @@ type listener struct {
 	session *session
 	root    *os.Root
 
-	self     []wire.Addressee
-	carousel map[string]string // where the last version of each carousel file went
-	taken    int
-	ended    int
-	failure  error
+	self      []wire.Addressee
+	carousel  map[string]string // where the last version of each carousel file went
+	history   *history          // nil unless pushes are signed
+	delivered int
+	taken     int
+	ended     int
+	failure   error
 }
 
 func (l *listener) compile() error {
@@ -42,6 +54,8 @@ func matches(pattern, text string) (bool, error) {
 }
 
 func (l *listener) run(ctx context.Context) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	s := l.session
 	var addresses []string
 	for _, i := range s.link.network.Interfaces {
@@ -51,7 +65,8 @@ func (l *listener) run(ctx context.Context) error {
 	}
 	l.self = wire.Addressees(s.config.Name, addresses...)
 	s.accept, s.ended = l.accept, l.end
-	s.receiver.Listen()
+	s.receiver.Listen(time.Now(), s.link.server.IsValid())
+	go l.expireParts(ctx)
 	s.notify(Event{Kind: Ready})
 	return s.run(ctx)
 }
@@ -76,22 +91,60 @@ func (l *listener) accept(t *wire.Ticket) (*sink.File, error) {
 	if !l.wants(t) {
 		return nil, nil
 	}
-	l.taken++
-	if name, again := l.carousel[t.Name]; again && t.Carousel {
-		return sink.NewFile(l.root, name, t, sink.Replace), nil
-	}
+	// What is refused here is not one of the pushes to count, or any stranger could end a listener.
 	name, err := sink.LocalName(t.Name)
-	if err != nil {
+	if err = cmp.Or(err, l.checkLimits(t), l.history.check(t)); err != nil {
 		return nil, err
 	}
-	return sink.NewFile(l.root, name, t, sink.OnExists(l.options.OnExists)), nil
+	l.taken++
+	onExists := sink.OnExists(l.options.OnExists)
+	if last, again := l.carousel[t.Name]; again && t.Carousel {
+		name, onExists = last, sink.Replace
+	}
+	file := sink.NewFile(l.root, name, t, onExists)
+	file.KeepFree = keepFree
+	return file, nil
+}
+
+func (l *listener) checkLimits(t *wire.Ticket) error {
+	maxSize, maxFiles := cmp.Or(l.options.MaxSize, defaultMaxSize), cmp.Or(l.options.MaxFiles, defaultMaxFiles)
+	_, replacing := l.carousel[t.Name]
+	switch {
+	case t.Layout.Size > maxSize:
+		return fmt.Errorf("it has %d octets, and this listener takes %d; raise --max-size", t.Layout.Size, maxSize)
+	case l.delivered+l.taken-l.ended >= maxFiles && !(replacing && t.Carousel):
+		return fmt.Errorf("this listener has taken its %d files; raise --max-files", maxFiles)
+	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && !l.session.link.codec.Traits().Basic:
+		return fmt.Errorf("its stripes have %d octets, and the limit is %d; send it with a smaller --block-size", t.Layout.ChunkSize(), maxChunk)
+	}
+	return nil
+}
+
+func (l *listener) expireParts(ctx context.Context) {
+	for hourly := time.Tick(time.Hour); ; sink.Expire(l.root, ".") {
+		select {
+		case <-hourly:
+		case <-ctx.Done():
+			return
+		}
+	}
 }
 
 func (l *listener) end(t *receiver.Transfer, file File, err error) {
+	if _, replaced := l.carousel[file.Name]; err == nil && !(replaced && t.Ticket().Carousel) {
+		l.delivered++
+	}
+	if err == nil {
+		if err := l.history.add(t.Ticket()); err != nil {
+			l.session.Warn(err)
+		}
+	}
 	switch carousel := t.Ticket().Carousel; {
+	case t.Sink() == nil:
+		return
 	case carousel && err == nil:
 		l.carousel[file.Name] = t.Sink().(*sink.File).Name()
-	case carousel && errors.Is(err, receiver.ErrSuperseded):
+	case carousel && errors.Is(err, receiver.ErrSuperseded), errors.Is(err, receiver.ErrDisplaced):
 		l.taken-- // the new version counts in its place
 		return
 	case err != nil && l.failure == nil && !errors.Is(err, ErrSkipped):

@@ -31,7 +31,7 @@ func (s *session) read(conn *udp.Conn) {
 		now, sooner := time.Now(), false
 		for _, p := range packets {
 			gauge.octets += len(p.Data)
-			if s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss {
+			if s.link.hears(&p) && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
 				sooner = s.receiver.Handle(now, p.Arrival, p.From, p.Data) || sooner
 			}
 		}

@@ -16,12 +16,19 @@ import (
 	"github.com/coherentcast/cfdp/internal/queue"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 const progressEvery = 200 * time.Millisecond
 
-var errStopped = errors.New("the receiver was stopped")
+var (
+	errStopped   = errors.New("the receiver was stopped")
+	errRelayDown = errors.New("the concentrator does not answer, so requests go to the sender")
+)
+
+// warning is an event that goes to the log.
+const warning EventKind = "warning"
 
 // session runs a receiver on real sockets, the real clock and a real disk. One goroutine reads each socket,
 // one does the disk's work and one tells the caller of events, so that neither of the last two can stall a read.
@@ -37,13 +44,13 @@ type session struct {
 	accept func(*wire.Ticket) (*sink.File, error)
 	ended  func(*receiver.Transfer, File, error)
 
-	mu        sync.Mutex
-	receiver  *receiver.Receiver
-	random    *rand.Rand
-	started   map[uint32]time.Time
-	relayDown bool
-	finished  bool
-	result    error
+	mu       sync.Mutex
+	receiver *receiver.Receiver
+	random   *rand.Rand
+	started  map[uint32]time.Time
+	warned   throttle.Throttle
+	finished bool
+	result   error
 }
 
 func openSession(config Config, as role) (*session, error) {
@@ -66,7 +73,7 @@ func openSession(config Config, as role) (*session, error) {
 		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
 	}
 	s.receiver = receiver.New(receiver.Config{
-		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: as == overhearing, Relay: link.relay(), Basic: timers,
+		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: as == overhearing, Relay: link.relay(), Basic: timers, Group: link.network.OwnGroup(),
 		Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
 	})
 	return s, nil
@@ -104,7 +111,11 @@ func (s *session) run(ctx context.Context) error {
 	routines.Go(s.work)
 	routines.Go(func() {
 		for e := range s.events.All() {
-			s.config.OnEvent(e)
+			if e.Kind == warning {
+				s.config.Logger.Warn(e.Err.Error())
+			} else {
+				s.config.OnEvent(e)
+			}
 		}
 	})
 	defer context.AfterFunc(ctx, s.wake.Ring)()
@@ -135,9 +146,8 @@ func (s *session) step(ctx context.Context, progressAt *time.Time) (deadline tim
 		s.receiver.Stop(now, errStopped)
 	}
 	deadline = s.receiver.Tick(now)
-	if down := s.receiver.RelayDown(now); down && !s.relayDown {
-		s.relayDown = true
-		go s.config.Logger.Warn("the concentrator does not answer, so requests go to the sender", "concentrator", s.link.concentrator)
+	if s.receiver.RelayDown(now) {
+		s.Warn(errRelayDown)
 	}
 	if len(s.receiver.Transfers()) > 0 {
 		if !now.Before(*progressAt) {
@@ -177,7 +187,7 @@ func (s *session) describe(t *receiver.Transfer) File {
 	ticket := t.Ticket()
 	file := File{
 		Name: ticket.Name, Size: ticket.Layout.Size, Received: t.Progress(), Ticket: ticket.Number, Server: t.Server(), Meta: ticket.Meta,
-		Loss: t.Loss(), HostDrops: int(s.receiver.HostDrops),
+		Loss: t.Loss(), HostDrops: int(s.receiver.HostDrops), Unicast: t.Unicast() != "", Kept: t.Kept(),
 	}
 	if started, ok := s.started[ticket.Number]; ok {
 		file.Elapsed = time.Since(started)
@@ -188,6 +198,13 @@ func (s *session) describe(t *receiver.Transfer) File {
 // Send implements receiver.Host.
 func (s *session) Send(m wire.Message, to netip.AddrPort) {
 	s.link.send(m, to)
+}
+
+// Warn implements receiver.Host.
+func (s *session) Warn(err error) {
+	if s.warned.Allow(time.Now(), err.Error()) {
+		s.events.Put(Event{Kind: warning, Err: err})
+	}
 }
 
 // Run implements receiver.Host.
@@ -220,7 +237,10 @@ func (s *session) Ended(t *receiver.Transfer, err error) {
 	} else if errors.Is(err, ErrSkipped) {
 		e.Kind = Skipped
 	}
-	s.notify(e)
+	// Strangers can have any number of tickets refused, and must not fill the log with that.
+	if t.Sink() != nil || s.warned.Allow(time.Now(), e.Name) {
+		s.notify(e)
+	}
 	s.ended(t, e.File, err)
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/keys"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
@@ -36,9 +37,14 @@ const (
 func chooseWire(config *Config, as role) (wire.Codec, receiver.BasicTimers, error) {
 	c := &config.Classic
 	var timers receiver.BasicTimers
+	if config.Wire == "" || config.Wire == "native" {
+		codec, err := nativeCodec(config)
+		return codec, timers, err
+	}
+	if config.Key != "" || config.Trust != "" {
+		return nil, timers, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire", config.Wire)
+	}
 	switch config.Wire {
-	case "", "native":
-		return new(native.Codec), timers, nil
 	case "rfc1235":
 		if as != getting || config.Concentrator != "" {
 			return nil, timers, errors.New("the rfc1235 wire can only get a file by name, straight from its server; use the native wire")
@@ -59,4 +65,17 @@ func chooseWire(config *Config, as role) (wire.Codec, receiver.BasicTimers, erro
 		return new(cftp.Recipient), timers, nil
 	}
 	return nil, timers, fmt.Errorf("there is no wire %q; choose native, rfc1235 or cftp", config.Wire)
+}
+
+func nativeCodec(config *Config) (codec *native.Codec, err error) {
+	var k native.Keys
+	if k.Shared, err = keys.Parse(keys.Shared, config.Key); err != nil {
+		return nil, fmt.Errorf("the shared key: %w", err)
+	}
+	if config.Trust != "" {
+		if k.Trusted, err = keys.ParseAll(keys.Public, config.Trust); err != nil {
+			return nil, fmt.Errorf("the trusted keys: %w", err)
+		}
+	}
+	return native.New(k), nil
 }

@@ -35,6 +35,12 @@ type Config struct {
 	// after each round, by default 750 ms.
 	PacketDelay, RoundWait time.Duration
 
+	Broadcast bool           // send to each subnet's broadcast address, and not to the group
+	Allow     []netip.Prefix // if any are given, packets from elsewhere are ignored
+	// Key is the text of a shared key, with which every packet is encrypted. Sign is the text of a signing key,
+	// whose public key receivers may trust. 'cfdpsrv keygen' makes both. They need the native wire.
+	Key, Sign string
+
 	// Rate is a ceiling for each interface, in bits a second with every header down to Ethernet's.
 	// With 0 the rate is found from the receivers' reports, and is 20 Mbit/s while there are none.
 	Rate      int64

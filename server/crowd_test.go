@@ -45,7 +45,7 @@ type checkingSink struct {
 	matched int64
 }
 
-func (k *checkingSink) Open() error { return nil }
+func (k *checkingSink) Open() ([]byte, error) { return nil, nil }
 
 func (k *checkingSink) WriteAt(p []byte, offset int64) (int, error) {
 	if bytes.Equal(p, k.want[offset:][:len(p)]) {
@@ -55,7 +55,7 @@ func (k *checkingSink) WriteAt(p []byte, offset int64) (int, error) {
 }
 
 func (k *checkingSink) Commit(int64) error {
-	if k.matched != k.size {
+	if k.matched != int64(len(k.want)) {
 		k.host.sim.t.Fatalf("%v committed a wrong file", k.host.address)
 	}
 	return nil

@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"iter"
 	"log/slog"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
@@ -28,13 +30,15 @@ const (
 type format struct {
 	codec     wire.Codec
 	cut       ticket.Cut
-	port      uint16 // that its packets leave from
-	lanes     []*lane
+	port      uint16  // that its packets leave from
+	lanes     []*lane // one for each interface
+	direct    []*lane // each to one receiver
 	roundWait time.Duration
 }
 
 // lane is one destination on one interface.
 type lane struct {
+	format *format
 	to     udp.Destination
 	caster *broadcast.Broadcaster
 	batch  wire.Batch
@@ -62,6 +66,11 @@ type engine struct {
 	relays  *format // the native wire, on which concentrators speak whatever their receivers do
 	logger  *slog.Logger
 
+	ceiling float64 // for each interface, in octets a second
+	allow   []netip.Prefix
+	group   netip.Addr // unless it is the default
+	secret  [32]byte   // behind cookies
+
 	open      func(name string, cut ticket.Cut) (*ticket.File, error) // nil if nothing is offered
 	onList    func(*wire.ListRequest, origin)
 	onReceipt func(Receipt)
@@ -70,7 +79,7 @@ type engine struct {
 	byTicket   map[uint32]*job
 	replies    []reply
 	rejected   uint64
-	complaints throttle
+	complaints throttle.Throttle
 
 	window  nakagg.Window
 	inbox   inbox
@@ -85,13 +94,15 @@ type merge struct {
 }
 
 func newEngine(logger *slog.Logger) *engine {
-	return &engine{logger: logger, byTicket: map[uint32]*job{}}
+	e := &engine{logger: logger, byTicket: map[uint32]*job{}}
+	rand.Read(e.secret[:])
+	return e
 }
 
-func (f *format) addLane(to udp.Destination, config broadcast.Config) {
+func (f *format) newLane(to udp.Destination, config broadcast.Config) *lane {
 	config.Lane, config.Codec = to.Interface.Name+"/"+to.Address.String(), f.codec
 	config.Overhead, config.RoundWait = udp.Overhead, f.roundWait
-	f.lanes = append(f.lanes, &lane{to: to, caster: broadcast.New(config)})
+	return &lane{format: f, to: to, caster: broadcast.New(config)}
 }
 
 // laneFor returns the lane that serves an address, heard on an interface. A return path may be another link
@@ -122,10 +133,23 @@ func (e *engine) answerTo(from origin, toGroup bool, m wire.Message) {
 }
 
 func (e *engine) receive(now time.Time, p *udp.Packet) {
+	if len(e.allow) > 0 && !slices.ContainsFunc(e.allow, func(allowed netip.Prefix) bool { return allowed.Contains(p.From.Addr().WithZone("")) }) {
+		if e.rejected++; e.complaints.Allow(now, "not allowed") {
+			e.logger.Info("a machine outside --allow is ignored", "address", p.From.Addr())
+		}
+		return
+	}
 	for _, f := range e.formats {
-		if message, err := f.codec.Decode(p.Data); err == nil {
+		message, err := f.codec.Decode(p.Data)
+		if err == nil {
 			e.handle(now, origin{format: f, lane: f.laneFor(p.From.Addr(), p.Interface), address: p.From, arrival: p.Arrival}, message)
 			return
+		}
+		if keyed := errors.Is(err, wire.ErrWrongKey) || errors.Is(err, wire.ErrNeedsKey) || errors.Is(err, wire.ErrNotSealed); keyed && len(p.Data) >= wire.MaxControl {
+			e.reply(f, &wire.KeyNotice{Sealed: f.codec.Traits().Sealed}, unicast(p.From))
+			if e.complaints.Allow(now, "key") {
+				e.logger.Warn("cannot read a client", "address", p.From.Addr(), "error", err)
+			}
 		}
 	}
 	if f := e.formats[0]; f.codec.Traits().Rounds {
@@ -163,7 +187,9 @@ func (e *engine) handle(now time.Time, from origin, message wire.Message) {
 			e.handle(now, from, item.Message)
 		}
 	case *wire.Request:
-		if e.open != nil {
+		if m.Name == "" && !basic {
+			e.pushedTicket(from, m.Nonce)
+		} else if e.open != nil {
 			e.answerTo(from, m.ToGroup, e.answer(now, from, m))
 		}
 	case *wire.ListRequest:
@@ -177,6 +203,13 @@ func (e *engine) takeReport(now time.Time, from origin, m *wire.Report) {
 	j := e.byTicket[m.Ticket]
 	switch {
 	case j != nil && j.format == from.format:
+		if m.Direct.Wanted && !from.relay.IsValid() && !j.file.Ticket().OneWay {
+			if l := e.directLane(now, from, j, m); l != nil {
+				from.lane = l
+			} else {
+				m.Runs, m.Wants = nil, nil // the group would be sent them in vain
+			}
+		}
 		j.report(now, from, m)
 	case j == nil && from.relay.IsValid():
 		e.reply(from.format, &wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket}, from.lane.to)
@@ -192,7 +225,7 @@ func (e *engine) answer(now time.Time, from origin, m *wire.Request) wire.Messag
 		return &wire.Refusal{Answers: m.Nonce, Cause: wire.NoSuchName}
 	}
 	if err != nil {
-		if e.complaints.allow(now, m.Name) {
+		if e.complaints.Allow(now, m.Name) {
 			e.logger.Warn("cannot serve a file", "name", m.Name, "error", err)
 		}
 		return &wire.Refusal{Answers: m.Nonce, Cause: wire.Unavailable, Detail: err.Error()}
@@ -232,6 +265,9 @@ func (e *engine) pull(now time.Time, f *format, name string) (*job, error) {
 
 func (e *engine) add(now time.Time, f *format, file *ticket.File) *job {
 	j := newJob(now, f, file)
+	if file.Ticket().Group = e.group; file.Ticket().Push && f.codec.Traits().Signs {
+		file.Ticket().Issued = now.Truncate(time.Microsecond)
+	}
 	e.jobs, e.byTicket[file.Ticket().Number] = append(e.jobs, j), j
 	e.window.Transfers = append(e.window.Transfers, nakagg.Transfer{ID: j.id, Ticket: *file.Ticket(), Created: now})
 	return j
@@ -240,9 +276,11 @@ func (e *engine) add(now time.Time, f *format, file *ticket.File) *job {
 func (e *engine) lanes() iter.Seq[*lane] {
 	return func(yield func(*lane) bool) {
 		for _, f := range e.formats {
-			for _, l := range f.lanes {
-				if !yield(l) {
-					return
+			for _, lanes := range [...][]*lane{f.lanes, f.direct} {
+				for _, l := range lanes {
+					if !yield(l) {
+						return
+					}
 				}
 			}
 		}
@@ -253,12 +291,17 @@ func (e *engine) lanes() iter.Seq[*lane] {
 // and when to call again. The batches and replies are the caller's to send and empty.
 func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time) {
 	deadline = now.Add(never)
+	for _, f := range e.formats {
+		f.direct = slices.DeleteFunc(f.direct, func(l *lane) bool { return l.caster.Empty() })
+	}
+	e.shareCeiling()
 	for l := range e.lanes() {
 		deadline = earlier(deadline, l.caster.Fill(now, &l.batch))
 	}
 	deadline = earlier(deadline, e.turnCarousel(now))
 	for _, j := range slices.Backward(e.jobs) { // one may end, and leave the slice
-		deadline = earlier(deadline, e.review(now, j))
+		e.closeDirect(now, j)
+		deadline = earlier(earlier(deadline, e.beacon(now, j)), e.review(now, j))
 	}
 	if e.merging != nil {
 		return nil, deadline

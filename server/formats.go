@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/keys"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/basic"
@@ -31,6 +32,7 @@ const (
 
 // addFormats sets up the configured wires, each with a lane on every interface.
 func (e *engine) addFormats(c *Config, network udp.Network) error {
+	e.ceiling, e.allow, e.group = float64(c.Rate)/8, c.Allow, network.OwnGroup()
 	wires := slices.Compact(slices.Clone(c.Wires))
 	if len(wires) == 0 {
 		wires = []string{"native"}
@@ -49,10 +51,10 @@ func (e *engine) addFormats(c *Config, network udp.Network) error {
 		}
 		for _, i := range network.Interfaces {
 			to := udp.Destination{Address: network.Data, Interface: i}
-			if name == "rfc1235" && !c.Group.IsValid() {
+			if c.Broadcast || name == "rfc1235" && !c.Group.IsValid() {
 				to.Address = netip.AddrPortFrom(i.Broadcast(), network.Data.Port())
 			}
-			f.addLane(to, broadcast.Config{Ceiling: float64(c.Rate) / 8, PacketGap: c.PacketDelay})
+			f.lanes = append(f.lanes, f.newLane(to, broadcast.Config{Ceiling: e.ceiling, PacketGap: c.PacketDelay}))
 		}
 		e.formats = append(e.formats, f)
 	}
@@ -66,11 +68,21 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 	if c.BlockSize != 0 && (c.BlockSize < wire.MinBlockSize || c.BlockSize > wire.MaxBlockSize) {
 		return nil, fmt.Errorf("a block size of %d is outside %d to %d", c.BlockSize, wire.MinBlockSize, wire.MaxBlockSize)
 	}
+	if name != "native" && (c.Key != "" || c.Sign != "") {
+		return nil, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire alone", name)
+	}
 	f = &format{port: network.Control.Port(), cut: ticket.Cut{StripeBlocks: basic.StripeBlocks}}
 	switch name {
 	case "native":
-		f.codec, f.cut.StripeBlocks = new(native.Codec), broadcast.StripeBlocks(false, 0)
-		f.cut.BlockSize, err = fitBlockSize(c.BlockSize, network.Interfaces)
+		if f.codec, err = nativeCodec(c.Key, c.Sign); err != nil {
+			return nil, err
+		}
+		headers := blockHeaders
+		if c.Key != "" {
+			headers += native.SealOverhead
+		}
+		f.cut.StripeBlocks = broadcast.StripeBlocks(false, 0)
+		f.cut.BlockSize, err = fitBlockSize(c.BlockSize, headers, network.Interfaces)
 	case "rfc1235":
 		f.codec, f.port, f.cut.BlockSize = new(rfc1235.Server), cmp.Or(c.Port, rfc1235.TicketPort), cmp.Or(c.BlockSize, rfc1235.BlockSize)
 		if bits.OnesCount(uint(f.cut.BlockSize)) != 1 {
@@ -80,7 +92,7 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 		// The draft favours blocks of 2,000 octets and more, so one that is chosen may be fragmented.
 		f.codec, f.roundWait, f.cut.BlockSize = new(cftp.Source), cmp.Or(c.RoundWait, defaultRoundWait), c.BlockSize
 		if c.BlockSize == 0 {
-			f.cut.BlockSize, err = fitBlockSize(0, network.Interfaces)
+			f.cut.BlockSize, err = fitBlockSize(0, blockHeaders, network.Interfaces)
 		}
 	default:
 		return nil, fmt.Errorf("there is no wire %q; choose native, rfc1235 or cftp", name)
@@ -89,11 +101,22 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 	return f, err
 }
 
+func nativeCodec(key, sign string) (codec wire.Codec, err error) {
+	var k native.Keys
+	if k.Shared, err = keys.Parse(keys.Shared, key); err != nil {
+		return nil, fmt.Errorf("the shared key: %w", err)
+	}
+	if k.Signing, err = keys.Parse(keys.Signing, sign); err != nil {
+		return nil, fmt.Errorf("the signing key: %w", err)
+	}
+	return native.New(k), nil
+}
+
 // fitBlockSize checks or chooses a block size, so that no packet is fragmented.
-func fitBlockSize(chosen int, interfaces []*udp.Interface) (int, error) {
+func fitBlockSize(chosen, headers int, interfaces []*udp.Interface) (int, error) {
 	size := cmp.Or(chosen, defaultBlockSize)
 	for _, i := range interfaces {
-		if most := i.MTU - blockHeaders; size > most && chosen != 0 {
+		if most := i.MTU - headers; size > most && chosen != 0 {
 			return 0, fmt.Errorf("blocks of %d do not fit the MTU of %s, which is %d; use --block-size %d or less", size, i.Name, i.MTU, most)
 		} else if size > most {
 			size = max(most&^63, wire.MinBlockSize)

@@ -21,13 +21,15 @@ const maxPeers = 1 << 20
 
 // job is one ticket: its file, its transfer on each lane, and the receivers that were heard.
 type job struct {
-	id      int64
-	format  *format
-	file    *ticket.File
-	began   time.Time
-	askedAt time.Time
-	routes  []*route
-	push    *push // nil for a file that is pulled
+	id       int64
+	format   *format
+	file     *ticket.File
+	began    time.Time
+	askedAt  time.Time
+	beaconAt time.Time
+	routes   []*route
+	closed   broadcast.Stats // of routes that are gone
+	push     *push           // nil for a file that is pulled
 
 	peers  map[wire.ReceiverID]*peer
 	counts map[Outcome]int // of peers; Silent counts those that have not ended
@@ -69,6 +71,13 @@ func (j *job) addRoute(now time.Time, l *lane, options broadcast.Options) *route
 	return r
 }
 
+func (j *job) routeOn(l *lane) *route {
+	if at := slices.IndexFunc(j.routes, func(r *route) bool { return r.lane == l }); at >= 0 {
+		return j.routes[at]
+	}
+	return nil
+}
+
 func (j *job) peer(now time.Time, id wire.ReceiverID, address netip.Addr) *peer {
 	p := j.peers[id]
 	if p == nil {
@@ -89,10 +98,8 @@ func (j *job) report(now time.Time, from origin, m *wire.Report) {
 		}
 		p.heard, p.held = now, m.Held
 	}
-	var r *route
-	if at := slices.IndexFunc(j.routes, func(r *route) bool { return r.lane == from.lane }); at >= 0 {
-		r = j.routes[at]
-	} else {
+	r := j.routeOn(from.lane)
+	if r == nil {
 		r = j.addRoute(now, from.lane, broadcast.Options{})
 	}
 	r.answered = true
@@ -154,6 +161,7 @@ func (j *job) status(now time.Time) Status {
 	t := j.file.Ticket()
 	s := Status{
 		Ticket: t.Number, Name: t.Name, Size: t.Layout.Size,
+		Sent: j.closed.Octets, SentRepair: j.closed.RepairOctets,
 		Receiving: j.counts[Silent], Delivered: j.counts[Delivered], Failed: j.counts[Failed],
 	}
 	if s.Pushed = j.push != nil; s.Pushed {

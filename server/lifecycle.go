@@ -123,7 +123,7 @@ func (j *job) verdict(quiet bool) error {
 
 func (e *engine) endPush(now time.Time, j *job, verdict error) {
 	// Listeners that still lack something need not wait for their time-out.
-	e.withdraw(j, wire.NoSuchTicket, "")
+	e.withdraw(j, wire.Closed, "")
 	e.remove(j)
 	e.finish(now, j, verdict)
 }

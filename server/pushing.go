@@ -157,7 +157,7 @@ func (e *engine) turnCarousel(now time.Time) time.Time {
 	file, err := p.reopen()
 	switch {
 	case err != nil:
-		if p.turnAt = now.Add(carouselRetry); e.complaints.allow(now, next.file.Ticket().Name) {
+		if p.turnAt = now.Add(carouselRetry); e.complaints.Allow(now, next.file.Ticket().Name) {
 			e.logger.Warn("a carousel file misses its turn", "error", err)
 		}
 		return now

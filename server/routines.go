@@ -2,9 +2,11 @@ package server
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
@@ -68,15 +70,16 @@ func (s *Server) receive(packets []udp.Packet) {
 
 // send is the only writer to the socket. It returns once the server is closing and has nothing left to say or store.
 func (s *Server) send() {
+	var lanes []*lane
 	var replies []reply
 	var batches []wire.Batch
-	var complaints throttle
+	var complaints throttle.Throttle
 	write := func(f *format, batch *wire.Batch, to udp.Destination) {
 		if len(batch.Ends) == 0 {
 			return
 		}
 		// A failure counts as loss: the link may come back, and receivers ask again.
-		if err := s.sockets.byPort[f.port].Write(batch, to); err != nil && complaints.allow(time.Now(), err.Error()) {
+		if err := s.sockets.byPort[f.port].Write(batch, to); err != nil && complaints.Allow(time.Now(), err.Error()) {
 			s.config.Logger.Warn("cannot send; check the link and the firewall", "to", to.Address, "error", err)
 		}
 		batch.Reset()
@@ -92,16 +95,15 @@ func (s *Server) send() {
 			}
 			batches[i].Add(r.format.codec, r.message)
 		}
+		lanes = slices.AppendSeq(lanes[:0], e.lanes())
 		over := s.closing && e.merging == nil
 		s.mu.Unlock()
 
 		if window != nil {
 			s.windows <- window
 		}
-		for _, f := range e.formats {
-			for _, l := range f.lanes {
-				write(f, &l.batch, l.to)
-			}
+		for _, l := range lanes {
+			write(l.format, &l.batch, l.to)
 		}
 		for i, r := range replies {
 			write(r.format, &batches[i], r.to)

@@ -18,6 +18,7 @@ type host struct {
 	address     netip.AddrPort
 	in, out     simnet.Link
 	noMulticast bool
+	noBroadcast bool
 	diskRate    float64 // bits a second; 0 is instant
 	config      receiver.Config
 
@@ -31,17 +32,19 @@ type host struct {
 	delivered         int
 	failure           error
 	files             map[string][]byte
+	parts             map[string]*simPart // survive a restart
+	warnings          []string
 }
 
 // addHosts adds receivers, each behind a link like the given one. They do nothing until they listen or get.
 func (s *sim) addHosts(n int, in simnet.Link) []*host {
 	for range n {
 		number := len(s.hosts) + 2
-		h := &host{sim: s, in: in, files: map[string][]byte{}}
+		h := &host{sim: s, in: in, files: map[string][]byte{}, parts: map[string]*simPart{}}
 		h.address = netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, byte(number >> 8), byte(number)}), 40000)
 		h.deliver = h.handle
 		h.alarm = s.NewAlarm(func() {
-			if h.receiver != nil {
+			if h.receiver != nil && !s.isPaused(h) {
 				h.alarm.Set(h.receiver.Tick(s.Now()))
 			}
 		})
@@ -55,14 +58,14 @@ func (h *host) start() {
 	config.Host, config.Codec, config.Name = h, s.newCodec(), h.address.Addr().String()
 	config.Random = rand.New(rand.NewPCG(s.Random.Uint64(), 0))
 	config.Timeout, config.SocketRoom = cmp.Or(config.Timeout, 30*time.Second), cmp.Or(config.SocketRoom, 4*mib)
-	h.receiver, h.startedAt = receiver.New(config), s.Elapsed()
+	h.receiver, h.worker, h.startedAt = receiver.New(config), receiver.Worker{}, s.Elapsed()
 	h.alarm.Set(s.Now())
 }
 
 func listen(hosts []*host) []*host {
 	for _, h := range hosts {
 		h.start()
-		h.receiver.Listen()
+		h.receiver.Listen(h.sim.Now(), false)
 	}
 	return hosts
 }
@@ -75,7 +78,7 @@ func (h *host) get(name string) {
 }
 
 func (h *host) handle(packet []byte) {
-	if now := h.sim.Now(); h.receiver != nil && h.receiver.Handle(now, now, simServer, packet) {
+	if now := h.sim.Now(); h.receiver != nil && !h.sim.isPaused(h) && h.receiver.Handle(now, now, simServer, packet) {
 		h.alarm.Set(now)
 	}
 }
@@ -85,7 +88,12 @@ func (h *host) Send(m wire.Message, _ netip.AddrPort) {
 }
 
 func (h *host) Accept(t *wire.Ticket, _ netip.AddrPort) (receiver.Sink, error) {
-	return h.sim.newSink(simSink{host: h, name: t.Name, size: t.Layout.Size, want: h.sim.files[t.Name].data}), nil
+	source := cmp.Or(h.sim.versions[t.Serial], h.sim.files[t.Name])
+	return h.sim.newSink(simSink{host: h, name: t.Name, size: t.Layout.TotalBlocks() * int64(t.Layout.BlockSize), want: source.data}), nil
+}
+
+func (h *host) Warn(err error) {
+	h.warnings = append(h.warnings, err.Error())
 }
 
 func (h *host) Run(task *receiver.Task) {
@@ -116,9 +124,24 @@ type simSink struct {
 	data []byte
 }
 
-func (k *simSink) Open() error {
-	k.data = make([]byte, k.size)
-	return nil
+// simPart is a partial file and its record.
+type simPart struct {
+	data, record []byte
+}
+
+func (k *simSink) Open() ([]byte, error) {
+	part := k.host.parts[k.name]
+	if part == nil || int64(len(part.data)) != k.size {
+		part = &simPart{data: make([]byte, k.size)}
+	}
+	k.host.parts[k.name], k.data = part, part.data
+	return part.record, nil
+}
+
+func (k *simSink) Save(record []byte) {
+	if part := k.host.parts[k.name]; part != nil && len(record) > 0 {
+		part.record = record
+	}
 }
 
 func (k *simSink) ReadAt(p []byte, offset int64) (int, error) {
@@ -140,9 +163,12 @@ func (k *simSink) Commit(size int64) error {
 		k.host.sim.t.Fatalf("%v committed a wrong %s", k.host.address, k.name)
 	}
 	k.host.files[k.name], k.data = k.want, nil
+	delete(k.host.parts, k.name)
 	return nil
 }
 
-func (k *simSink) Discard() {
-	k.data = nil
+func (k *simSink) Abandon(record []byte) {
+	if k.Save(record); record == nil {
+		delete(k.host.parts, k.name)
+	}
 }

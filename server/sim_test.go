@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"database/sql"
+	"encoding/binary"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net"
@@ -62,11 +64,14 @@ type sim struct {
 	tap              func(packet []byte) // sees what the server sends
 	newSink          func(simSink) receiver.Sink
 
+	isPaused func(*host) bool
+
 	db         *sql.DB
 	aggregator *nakagg.Aggregator
 	engine     *engine
 	alarm      *simnet.Alarm
 	files      map[string]*simFile
+	versions   map[wire.Serial]*simFile
 }
 
 // simFile is a ticket.Content in memory.
@@ -98,13 +103,14 @@ func newSim(t tester, seed uint64) *sim {
 		World: simnet.New(seed), t: t, db: db, blockSize: defaultBlockSize,
 		newCodec:  func() wire.Codec { return new(native.Codec) },
 		newSink:   func(k simSink) receiver.Sink { return &k },
-		byAddress: map[netip.AddrPort]*host{}, files: map[string]*simFile{},
+		byAddress: map[netip.AddrPort]*host{}, files: map[string]*simFile{}, versions: map[wire.Serial]*simFile{},
 	}
 	if s.aggregator, err = nakagg.New(db); err != nil {
 		t.Fatalf("%v", err)
 	}
 	s.out.Delay, s.back.Delay = 50*time.Microsecond, 50*time.Microsecond
 	s.newServerCodec = func() wire.Codec { return s.newCodec() }
+	s.isPaused = func(*host) bool { return false }
 	s.alarm = s.NewAlarm(s.step)
 	return s
 }
@@ -113,10 +119,11 @@ func newSim(t tester, seed uint64) *sim {
 func (s *sim) start() {
 	s.engine = newEngine(slog.New(slog.DiscardHandler))
 	f := &format{codec: s.newServerCodec(), port: simServer.Port(), roundWait: s.roundWait}
-	f.addLane(udp.Destination{
+	s.engine.ceiling = float64(s.rate) / 8
+	f.lanes = append(f.lanes, f.newLane(udp.Destination{
 		Address:   netip.AddrPortFrom(wire.DefaultGroup, wire.DefaultDataPort),
-		Interface: &udp.Interface{Interface: net.Interface{Name: "sim"}, Prefixes: []netip.Prefix{netip.PrefixFrom(simServer.Addr(), 8)}},
-	}, broadcast.Config{Ceiling: float64(s.rate) / 8, PacketGap: s.packetGap})
+		Interface: &udp.Interface{Interface: net.Interface{Name: "sim", Flags: net.FlagBroadcast}, Prefixes: []netip.Prefix{netip.PrefixFrom(simServer.Addr(), 8)}},
+	}, broadcast.Config{Ceiling: float64(s.rate) / 8, PacketGap: s.packetGap}))
 	s.engine.formats, s.engine.relays = []*format{f}, f
 	if f.codec.Traits().Basic {
 		s.engine.relays = &format{codec: new(native.Codec)}
@@ -132,7 +139,7 @@ func (s *sim) start() {
 func (s *sim) addFile(name string, size int) {
 	data := make([]byte, size)
 	var seed [32]byte
-	seed[0], seed[1] = byte(s.Random.Uint32()), byte(len(s.files))
+	binary.BigEndian.PutUint64(seed[:], s.Random.Uint64())
 	_, _ = rand.NewChaCha8(seed).Read(data)
 	s.files[name] = &simFile{data: data}
 }
@@ -145,9 +152,10 @@ func (s *sim) ticketFor(name string, options PushOptions) *ticket.File {
 	if s.newCodec().Traits().Basic {
 		t.Layout.StripeBlocks = 128
 	}
-	sum := sha256.Sum256(append([]byte(name), f.data[:min(len(f.data), 64)]...))
+	sum := sha256.Sum256(fmt.Append(nil, name, len(f.data), f.data[:min(len(f.data), 64)]))
 	copy(t.Serial[:], sum[:])
 	t.Number = uint32(sum[0])<<16 | uint32(sum[1])<<8 | uint32(sum[2])
+	s.versions[t.Serial] = f
 	return ticket.NewFile(t, f)
 }
 
@@ -226,9 +234,9 @@ func (s *sim) transmit(packet []byte, to netip.AddrPort) {
 		s.trunk.Send(s.World, packet, func(packet []byte) {
 			if h := s.byAddress[to]; h != nil {
 				h.in.Send(s.World, packet, h.deliver)
-			} else if to.Addr().IsMulticast() {
+			} else if to.Port() == wire.DefaultDataPort {
 				for _, h := range s.hosts {
-					if !h.noMulticast {
+					if group := to.Addr().IsMulticast(); group && !h.noMulticast || !group && !h.noBroadcast {
 						h.in.Send(s.World, packet, h.deliver)
 					}
 				}

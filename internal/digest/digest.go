@@ -59,6 +59,16 @@ func (t *Table) Get(chunk uint32) wire.Hash {
 	return wire.Hash{}
 }
 
+// Covers reports whether the memory for a chunk's hash has been taken.
+func (t *Table) Covers(chunk uint32) bool {
+	return t.pages[chunk/pageHashes] != nil
+}
+
+// Pages is how much memory the table takes, in units of 16 KiB.
+func (t *Table) Pages() int {
+	return len(t.pages)
+}
+
 // Set stores the hash of a chunk.
 func (t *Table) Set(chunk uint32, hash wire.Hash) {
 	page := t.pages[chunk/pageHashes]

@@ -1,6 +1,7 @@
 package pace
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -38,7 +39,7 @@ type Governor struct {
 
 // Rate is the rate that Steer last found.
 func (g *Governor) Rate() float64 {
-	return g.rate
+	return cmp.Or(g.rate, BlindRate)
 }
 
 // Steer sets the rate from the paths, given how many octets the lane has sent.

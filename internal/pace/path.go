@@ -181,6 +181,10 @@ func (p *Path) hold(now time.Time, queue time.Duration, response float64, latest
 	if p.queued > 8 {
 		p.stake = max(p.stake, min(fair, p.passage*queue.Seconds()))
 	}
+	// A stake from faster times may not fit the buffer, and would then keep it overflowing a little.
+	if latest.loss > p.judge.random+0.03 && queue > 2*p.target() {
+		p.stake *= 0.9
+	}
 	correction := (max(p.stake, fair) - p.passage*queue.Seconds()) / response
 	limit := max(p.passage+min(max(correction, -p.passage/2), p.passage/2), minRate)
 	if correction > 0 {

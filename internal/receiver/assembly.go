@@ -2,6 +2,7 @@ package receiver
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -61,20 +62,33 @@ func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) 
 		t.r.Rejected++
 		return
 	}
-	kept := true
-	if s, needed := t.stripeFor(m); needed {
-		if kept = s != nil && t.place(s, m); kept {
-			t.progressAt = now
-		} else {
-			t.r.HostDrops++
-		}
-	}
 	if from == t.server {
 		t.received++
-		if !kept {
-			t.spilt++
-		}
+		t.blockAt, t.direct.fed = now, t.direct.fed || len(m.Data) == t.layout.SymbolLen(0, 0) || len(m.Data) == t.layout.BlockSize
+	} else if from.Addr() != t.server.Addr() && now.Sub(t.blockAt) < time.Second {
+		t.r.Rejected++ // a stranger's block could take the place of a true one
+		return
 	}
+	if !t.opened && len(t.early) < maxEarly && len(t.early)*len(m.Data) < t.r.pool.budget/16 && !t.r.traits.Basic {
+		t.early = append(t.early, *m)
+		t.early[len(t.early)-1].Data = slices.Clone(m.Data)
+	} else if !t.gather(now, m) && from == t.server {
+		t.spilt++
+	}
+}
+
+// gather keeps a block if it is needed, and reports false if it had to be dropped.
+func (t *Transfer) gather(now time.Time, m *wire.Block) bool {
+	s, needed := t.stripeFor(m)
+	if !needed {
+		return true
+	}
+	if s == nil || !t.place(s, m) {
+		t.r.HostDrops++
+		return false
+	}
+	t.progressAt = now
+	return true
 }
 
 // stripeFor says whether a block is needed, and returns its stripe unless there is no room to begin that.
@@ -90,22 +104,22 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 	}
 	// While the disk is behind, whole stripes are let go. Scraps of each would only give it more to do.
 	stillPassing := t.letGo.Stripe == m.Stripe && t.letGo.Symbol+1 == m.Symbol && t.letGo.Blocks > 0
-	if stillPassing || t.r.pool.exhausted(t.bufferSize()) || len(t.stripes) >= maxPartial {
+	if stillPassing || t.r.pool.exhausted(t.bufferSize()) || t.r.partial >= maxPartial {
 		t.letGo = wire.Block{Stripe: m.Stripe, Symbol: m.Symbol, Blocks: m.Blocks}
 		return nil, true
 	}
 	s = take(&t.spare)
 	*s = stripe{number: m.Stripe, blocks: m.Blocks, guests: s.guests[:0]}
-	// The last stripe's slots reach past the end of the file, so it always stays in memory.
 	// One-way stripes fill side by side and end together, so they go to the sink as they come, and not all at the end.
-	if last := m.Stripe == t.layout.Stripes()-1; last || !t.ticket.OneWay {
-		s.buf = t.r.pool.forStripe(t.bufferSize(), last)
+	if !t.ticket.OneWay {
+		s.buf = t.r.pool.forStripe(t.bufferSize())
 	}
 	if m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate && !t.r.traits.Basic {
 		s.joinedAt = min(m.Symbol, m.Blocks)
 	} else {
 		t.track(s)
 	}
+	t.r.partial++
 	t.stripes[m.Stripe], t.current, t.sawBlock = s, s, t.sawBlock || m.Symbol < m.Blocks
 	return s, true
 }
@@ -193,6 +207,7 @@ func (t *Transfer) complete(s *stripe) {
 	t.begun.Add(blockmap.One(uint64(s.number)))
 	t.partial.Remove(blockmap.One(uint64(s.number)))
 	delete(t.stripes, s.number)
+	t.r.partial--
 	t.current, s.buf = nil, nil
 	if len(t.spare) < 256 {
 		t.spare = append(t.spare, s)
@@ -207,6 +222,7 @@ func (t *Transfer) releaseBuffers() {
 			t.r.pool.release(s.buf)
 		}
 	}
+	t.r.partial -= len(t.stripes)
 	clear(t.stripes)
 	t.partial.Clear()
 	t.current = nil

@@ -23,7 +23,7 @@ const (
 	maxScan = 1024
 
 	minSilence = 200 * time.Millisecond
-	maxSilence = 2 * time.Second
+	maxSilence = time.Second
 )
 
 // askTimer says when something that is missing may be asked for.
@@ -64,9 +64,11 @@ func (t *Transfer) mute() bool {
 func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire.Poll) {
 	// After a silence the sender may have restarted, or be heard on another interface.
 	stale := int32(m.Number-t.poll.Number) <= 0 || from != t.server
-	if t.polled && stale && now.Sub(t.heardAt) < time.Second {
+	// A server that was asked at one of its addresses may send from another.
+	if (t.polled && stale || !t.pulled && from != t.server) && now.Sub(t.heardAt) < time.Second || m.Direct != t.direct.on {
 		return
 	}
+	t.noteStarvation(now, m)
 	t.meter.update(m.Packets, t.received-t.spilt)
 	t.server, t.poll, t.polled, t.heardAt = from, *m, true, now
 	t.poll.Pilots, t.poll.Planned = nil, nil
@@ -86,7 +88,7 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	// A sender that knows its audience has invited only a few. They answer every poll until it has heard them,
 	// which on a long path saves a round trip in finding the rate.
 	eager := m.RoundTrip == 0 && m.Audience > 1 && !m.Held
-	speak := t.pilot || (rested || eager) && t.r.id.Tag() <= m.Invite
+	speak := t.pilot || t.direct.pieces > 0 && !t.direct.on || (rested || eager) && t.r.id.Tag() <= m.Invite
 	report := t.newReport()
 	report.Called = speak
 	// Until the sender has heard anybody, it cannot tell a crowd to be quiet; so one report each must do.
@@ -114,8 +116,9 @@ func (t *Transfer) newReport() *wire.Report {
 
 func (t *Transfer) sendReport(now time.Time, report *wire.Report) {
 	t.reportedAt = now
+	t.askDirect(report)
 	// A concentrator that answers may still not be getting our requests to this sender.
-	t.r.send(report, t.r.route(now, t.server, now.Sub(t.progressAt) < maxSilence+2*t.poll.RoundTrip))
+	t.r.send(report, t.r.route(now, t.server, !report.Direct.Wanted && now.Sub(t.progressAt) < 2*maxSilence+2*t.poll.RoundTrip))
 }
 
 // backOff is a random wait that grows with the group, so that a few speak first and the repair silences the rest.
@@ -144,7 +147,7 @@ func (t *Transfer) due(now time.Time, timer *askTimer, report *wire.Report, retr
 
 // listNeeds adds to the report what is missing and not on its way. With no report, it only says whether any is due.
 func (t *Transfer) listNeeds(now time.Time, poll *wire.Poll, report *wire.Report) (due bool) {
-	if t.state != receiving {
+	if t.state != receiving || !t.opened {
 		return false
 	}
 	// The sender takes off what is in flight, so asking twice in a round trip costs nothing, and covers a lost report.
@@ -229,7 +232,7 @@ func (t *Transfer) breakSilence(now time.Time) time.Time {
 
 func (t *Transfer) patience() time.Duration {
 	wait := max(minSilence, 4*t.poll.Interval, 2*t.poll.RoundTrip)
-	wait = max(wait, min(wait<<min(t.unheeded, 8), maxSilence))
+	wait = max(wait, min(wait<<min(max(t.unheeded-3*deafAfter, 0), 8), maxSilence))
 	return wait + t.r.within(time.Duration(t.poll.Audience)*spacing)
 }
 

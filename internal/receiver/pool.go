@@ -38,8 +38,8 @@ func (p *pool) exhausted(size int) bool {
 }
 
 // forStripe returns a buffer for an unfinished stripe, or nil if that must be kept on disk.
-func (p *pool) forStripe(size int, must bool) []byte {
-	if !must && p.open+size > p.budget/4*3 {
+func (p *pool) forStripe(size int) []byte {
+	if p.open+size > p.budget/4*3 {
 		return nil
 	}
 	p.open += size

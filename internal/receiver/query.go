@@ -109,7 +109,7 @@ func (r *Receiver) answered(now time.Time, m *wire.Ticket) (roundTrip time.Durat
 	q.open = nil
 	for _, t := range slices.Backward(r.transfers) {
 		if t.pulled && t.state == receiving && t.ticket.Serial != m.Serial {
-			t.fail(now, ErrSuperseded)
+			t.suspend(now, ErrSuperseded)
 		}
 	}
 	return min(now.Sub(q.search.since), time.Second), true

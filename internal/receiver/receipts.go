@@ -55,7 +55,7 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 		r.unacked = append(r.unacked, rc)
 	}
 	// After a stall the ticket may come back, and is then worth another try.
-	if !errors.Is(t.err, ErrStalled) {
+	if !errors.Is(t.err, ErrStalled) && !errors.Is(t.err, ErrDisplaced) {
 		r.finished = append(r.finished[max(len(r.finished)+1-maxRemembered, 0):], rc)
 	}
 }

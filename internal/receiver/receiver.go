@@ -4,6 +4,7 @@ package receiver
 
 import (
 	"cmp"
+	"errors"
 	"io"
 	"math/rand/v2"
 	"net/netip"
@@ -17,6 +18,8 @@ const (
 	never    = time.Hour
 	usualNap = 4 * time.Millisecond
 	maxNap   = 40 * time.Millisecond
+	pauseGap = time.Second
+	helloGap = 500 * time.Millisecond
 	// maxTransfers is how many files are taken at once. More are picked up from their repeated tickets.
 	maxTransfers = 64
 	// maxRemembered is how many finished tickets are remembered, so that their repeats are not taken again.
@@ -24,15 +27,20 @@ const (
 )
 
 // Sink is where one transfer's content goes. Only a Worker calls it, so it may block.
+// Until Commit it must hold whole blocks, so a little more than the content.
 type Sink interface {
-	Open() error
+	// Open returns the last record that was saved for the same destination, if there is one.
+	Open() (record []byte, err error)
 	io.ReaderAt
 	io.WriterAt
 	// Commit makes the content, which is whole and verified, durable under its final name.
 	// Not every ticket gives the exact size.
 	Commit(size int64) error
-	// Discard removes all trace of the content. It may come without Open, or after a failure.
-	Discard()
+	// Save stores a record once all that was written is durable. It may return before that, or pass a record over.
+	Save(record []byte)
+	// Abandon keeps the content and the record for a later process or, with no record, removes all trace of them.
+	// An empty record leaves the last one. It may come without Open, or after a failure.
+	Abandon(record []byte)
 }
 
 // Host is what a Receiver needs from its surroundings. No method may block or call back.
@@ -46,6 +54,8 @@ type Host interface {
 	Run(*Task)
 	// Ended says how an accepted or refused transfer ended. A nil error means that the file is in place.
 	Ended(*Transfer, error)
+	// Warn tells the user of something that ends no transfer. The same thing may come again and again.
+	Warn(error)
 }
 
 // Config sets a receiver up.
@@ -59,25 +69,30 @@ type Config struct {
 	SocketRoom int           // octets of blocks that the socket can queue
 	Memory     int           // for stripes; 0 is the default
 
+	Group netip.Addr     // that we listen to, unless it is the default
 	Relay netip.AddrPort // a concentrator to send reports and receipts to, while it answers
 	Basic BasicTimers
 }
 
 // Receiver takes any number of transfers.
 type Receiver struct {
-	config    Config
-	traits    wire.Traits
-	relay     relay
-	id        wire.ReceiverID
-	transfers []*Transfer
-	finished  []*receipt // oldest first
-	unacked   []*receipt
-	query     *query
-	listening bool
-	pool      pool
-	spareTask []*Task
-	running   int
-	report    wire.Report
+	config      Config
+	traits      wire.Traits
+	relay       relay
+	id          wire.ReceiverID
+	transfers   []*Transfer
+	finished    []*receipt // oldest first
+	unacked     []*receipt
+	query       *query
+	listening   bool
+	pool        pool
+	spareTask   []*Task
+	partial     int // unfinished stripes, of every transfer
+	keyWarnedAt time.Time
+	tickAt      time.Time // when Tick asked to be called
+	helloAt     time.Time // when a named server is next asked what it pushes; zero if there is none
+	running     int
+	report      wire.Report
 
 	// HostDrops counts packets that reached this machine and were dropped in it. The driver adds the socket's.
 	HostDrops uint32
@@ -90,9 +105,12 @@ func New(config Config) *Receiver {
 	return &Receiver{config: config, traits: config.Codec.Traits(), id: wire.ReceiverID(config.Random.Uint64()), pool: newPool(config.Memory)}
 }
 
-// Listen has the receiver offer pushed tickets to its host.
-func (r *Receiver) Listen() {
-	r.listening = true
+// Listen has the receiver offer pushed tickets to its host. With ask, it also asks its server for them now and then,
+// for networks that pass neither multicast nor broadcast.
+func (r *Receiver) Listen(now time.Time, ask bool) {
+	if r.listening = true; ask {
+		r.helloAt = now
+	}
 }
 
 // Committing reports whether a verified file is being put in place.
@@ -149,9 +167,25 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 	message, err := r.config.Codec.Decode(packet)
 	if err != nil {
 		r.Rejected++
+		if errors.Is(err, wire.ErrWrongKey) || errors.Is(err, wire.ErrNeedsKey) || errors.Is(err, wire.ErrNotSealed) {
+			r.keyTrouble(now, from, err, false)
+		}
 		return false
 	}
 	switch m := message.(type) {
+	case *wire.Piece:
+		if t := r.find(m.Ticket); t != nil && from == t.server {
+			if block := t.direct.join(m); block != nil {
+				t.takeBlock(now, from, block)
+			}
+		}
+		return false
+	case *wire.Cookie:
+		if t := r.find(m.Ticket); t != nil {
+			t.takeCookie(now, m)
+		}
+	case *wire.KeyNotice:
+		r.takeKeyNotice(now, from, m)
 	case *wire.Block:
 		if t := r.find(m.Ticket); t != nil {
 			t.takeBlock(now, from, m)
@@ -188,6 +222,9 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 }
 
 func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket) {
+	if !r.admits(now, from, m) {
+		return
+	}
 	roundTrip, asked := r.answered(now, m)
 	if m.Control.IsValid() {
 		from = netip.AddrPortFrom(cmp.Or(specified(m.Control.Addr()), from.Addr()), m.Control.Port())
@@ -196,7 +233,7 @@ func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 		t.takeTicket(now, from, m, asked)
 		return
 	}
-	if !asked && (!r.listening || !m.Push || len(r.transfers) >= maxTransfers || r.remind(now, from, m)) {
+	if !asked && (!r.listening || !m.Push || r.remind(now, from, m) || !r.makeRoom(now, from, m)) {
 		return
 	}
 	sink, err := r.config.Host.Accept(m, from)
@@ -213,6 +250,10 @@ func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 }
 
 func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal) {
+	// Asking for the ticket again is all that an unsigned refusal can make a trusting receiver do.
+	if t := r.find(m.Ticket); r.traits.Trusts && !m.Trusted && m.Answers == 0 && (t == nil || !t.pulled || m.Cause != wire.NoSuchTicket) {
+		return
+	}
 	if m.Answers != 0 {
 		r.refused(now, m)
 	} else if t := r.find(m.Ticket); t != nil && from == t.server && t.needsSender() {
@@ -222,10 +263,24 @@ func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refus
 
 // Tick does what is due, and returns when to call it again.
 func (r *Receiver) Tick(now time.Time) time.Time {
+	// Time for which this process was stopped, or the machine asleep, is not the sender's silence.
+	if late := now.Sub(r.tickAt); late > pauseGap && !r.tickAt.IsZero() {
+		for _, t := range r.transfers {
+			t.progressAt = now
+		}
+	}
 	deadline := earlier(r.tickQuery(now), r.tickReceipts(now))
 	for _, t := range slices.Backward(r.transfers) { // one may end, and leave the slice
 		deadline = earlier(deadline, t.tick(now))
 	}
+	if r.listening && !r.helloAt.IsZero() {
+		if !now.Before(r.helloAt) {
+			r.send(&wire.Request{Nonce: r.config.Random.Uint32() | 1}, netip.AddrPort{})
+			r.helloAt = now.Add(helloGap)
+		}
+		deadline = earlier(deadline, r.helloAt)
+	}
+	r.tickAt = deadline
 	return deadline
 }
 
@@ -234,7 +289,7 @@ func (r *Receiver) Stop(now time.Time, why error) {
 	r.query, r.listening = nil, false
 	for _, t := range slices.Backward(r.transfers) {
 		if t.state == receiving {
-			t.fail(now, why)
+			t.suspend(now, why)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/digest"
 	"github.com/coherentcast/cfdp/internal/fec"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -16,7 +17,9 @@ const (
 	writeSlots
 	storeChunk
 	commitSink
-	discardSink
+	hashChunk
+	saveRecord
+	abandonSink
 )
 
 // Task is work that is too slow for whoever reads the socket: decoding, hashing and the disk.
@@ -27,7 +30,7 @@ type Task struct {
 	layout   wire.Layout
 
 	stripe  uint32
-	data    []byte // nil in storeChunk if the slots are in the sink
+	data    []byte // slots, or a record; nil in storeChunk if the slots are in the sink
 	owned   []byte // goes back to the pool afterwards
 	guests  []fec.Guest
 	offsets []int64 // of each block in data, for writeSlots
@@ -58,13 +61,20 @@ func (r *Receiver) Done(now time.Time, task *Task) bool {
 	}
 	t := task.transfer
 	switch {
-	case task.kind == discardSink, task.kind == commitSink && task.err == nil:
+	case task.kind == abandonSink, task.kind == commitSink && task.err == nil:
 		t.end(now)
 	case t.state == discarding:
 	case task.err != nil:
+		t.broken = true
 		t.fail(now, task.err)
+	case task.kind == openSink:
+		t.sinkOpened(now, task.data)
 	case task.kind == storeChunk:
 		t.stored(now, task.stripe, task.hash)
+	case task.kind == hashChunk:
+		t.rehashing.Remove(blockmap.One(uint64(task.stripe)))
+		t.stored(now, task.stripe, task.hash)
+		t.rehash()
 	}
 	task.transfer, task.sink, task.data, task.owned = nil, nil, nil, nil
 	if len(r.spareTask) < 256 {
@@ -85,12 +95,16 @@ type Worker struct {
 // Do does one task.
 func (w *Worker) Do(task *Task) {
 	switch {
-	case task.kind == discardSink:
-		task.sink.Discard()
+	case task.kind == abandonSink:
+		task.sink.Abandon(task.data)
 	case task.sink == w.failed:
 		task.err = w.failure
 	case task.kind == openSink:
-		task.err = task.sink.Open()
+		task.data, task.err = task.sink.Open()
+	case task.kind == saveRecord:
+		task.sink.Save(task.data)
+	case task.kind == hashChunk:
+		task.err = w.hashChunk(task)
 	case task.kind == writeSlots:
 		task.err = writeRuns(task)
 	case task.kind == storeChunk:
@@ -116,16 +130,30 @@ func writeRuns(task *Task) error {
 	return nil
 }
 
+// read returns that many octets of the task's chunk, as the sink has them.
+func (w *Worker) read(task *Task, size int) ([]byte, error) {
+	w.scratch = slices.Grow(w.scratch[:0], size)[:size]
+	if n, err := task.sink.ReadAt(w.scratch, task.layout.Offset(task.stripe)); n < size {
+		return nil, err
+	}
+	return w.scratch, nil
+}
+
+func (w *Worker) hashChunk(task *Task) error {
+	chunk, err := w.read(task, task.layout.ChunkLen(task.stripe))
+	task.hash = w.hasher.Chunk(chunk)
+	return err
+}
+
 func (w *Worker) store(task *Task) error {
 	layout, offset := task.layout, task.layout.Offset(task.stripe)
 	size := layout.Blocks(task.stripe) * layout.BlockSize
 	slots := task.data
 	if slots == nil {
-		w.scratch = slices.Grow(w.scratch[:0], size)[:size]
-		if n, err := task.sink.ReadAt(w.scratch, offset); n < size {
+		var err error
+		if slots, err = w.read(task, size); err != nil {
 			return err
 		}
-		slots = w.scratch
 	}
 	if len(task.guests) > 0 {
 		w.decoder.Mend(slots[:size], layout.BlockSize, task.guests)

@@ -16,8 +16,12 @@ import (
 var (
 	ErrStalled    = errors.New("no progress")
 	ErrSuperseded = errors.New("the file changed on the sender")
+	ErrDisplaced  = errors.New("its sender fell silent, and another push took its place")
 	ErrSkipped    = errors.New("skipped")
 )
+
+// sparePages of hashes are kept for chunks that have yet to come: 1 MiB, for 5 GiB of a usual file.
+const sparePages = 64
 
 type state int
 
@@ -38,11 +42,17 @@ type Transfer struct {
 
 	state      state
 	err        error
+	kept       bool
+	broken     bool // the sink has failed
+	acceptedAt time.Time
 	progressAt time.Time
+	blockAt    time.Time // of the last block from the server
 
 	assembly
 	feedback
-	basic basicState
+	resumption
+	direct direct
+	basic  basicState
 
 	held      blockmap.Set // chunks that are in the sink
 	known     blockmap.Set // chunks whose hash the sender has told
@@ -52,9 +62,9 @@ type Transfer struct {
 }
 
 func newTransfer(r *Receiver, now time.Time, from netip.AddrPort, m *wire.Ticket, sink Sink) *Transfer {
-	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now}
+	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now, acceptedAt: now}
 	t.stripes = map[uint32]*stripe{}
-	t.heardAt, t.basic.heardAt = now, now
+	t.heardAt, t.basic.heardAt, t.savedAt = now, now, now
 	return t
 }
 
@@ -87,9 +97,6 @@ func (t *Transfer) begin(now time.Time, roundTrip time.Duration, pulled bool) {
 	t.pulled, t.poll.RoundTrip = pulled, roundTrip
 	t.run(t.newTask(openSink))
 	t.finishIfWhole(now)
-	if pulled && t.state == receiving && !t.r.traits.Basic {
-		t.speakUp(now)
-	}
 }
 
 func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket, asked bool) {
@@ -100,7 +107,7 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 		t.progressAt = now // its turn will come
 	}
 	if asked {
-		t.server = from
+		t.server, t.polled = from, false
 		t.speakUp(now)
 	}
 	if m.Sealed && (!t.ticket.Sealed || t.doubting && m.Root != t.ticket.Root) {
@@ -110,7 +117,12 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 }
 
 func (t *Transfer) takeDigests(m *wire.Digests) {
-	if t.state != receiving || uint64(m.First)+uint64(len(m.Hashes)) > t.layout.All().End {
+	if t.state != receiving || uint64(m.First)+uint64(len(m.Hashes)) > t.layout.All().End ||
+		t.r.traits.Trusts && (!m.Trusted || m.Serial != t.ticket.Serial) {
+		return
+	}
+	// Hashes take memory in step with the chunks that have come, and not with what a stranger claims.
+	if !t.hashes.Covers(m.First) && t.hashes.Pages() > sparePages+int(t.held.Len()/64) {
 		return
 	}
 	for i, hash := range m.Hashes {
@@ -168,7 +180,7 @@ func (t *Transfer) finishIfWhole(now time.Time) {
 
 // needsSender reports whether anything has yet to arrive. If not, only the disk is behind.
 func (t *Transfer) needsSender() bool {
-	return t.state == receiving && (t.lacking() || !t.ticket.Sealed || t.doubting)
+	return t.state == receiving && (t.lacking() && t.opened || !t.ticket.Sealed || t.doubting)
 }
 
 func (t *Transfer) lacking() bool {
@@ -182,12 +194,12 @@ func (t *Transfer) withdrawn(now time.Time, m *wire.Refusal) {
 			t.fail(now, ErrSuperseded)
 		}
 		t.r.askAgain(now)
-	case m.Cause == wire.NoSuchTicket:
-		t.fail(now, errors.New("the sender has closed the transfer; have the file sent again"))
+	case m.Cause == wire.NoSuchTicket || m.Cause == wire.Closed:
+		t.suspend(now, errors.New("the sender has closed the transfer; have the file sent again"))
 	case m.Cause == wire.SourceChanged:
 		t.fail(now, ErrSuperseded)
 	default:
-		t.fail(now, fmt.Errorf("the sender gave up: %s", m.Detail))
+		t.suspend(now, fmt.Errorf("the sender gave up: %s", m.Detail))
 	}
 }
 
@@ -195,28 +207,50 @@ func (t *Transfer) tick(now time.Time) time.Time {
 	if t.state != receiving {
 		return now.Add(never)
 	}
+	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || t.r.pool.exhausted(t.bufferSize()) || !t.lacking()) {
+		t.progressAt = now // the wait is for our own disk
+	}
 	giveUpAt := t.progressAt.Add(t.r.config.Timeout)
 	switch {
 	case !now.Before(giveUpAt):
-		t.fail(now, fmt.Errorf("%w for %v", ErrStalled, t.r.config.Timeout))
+		t.suspend(now, fmt.Errorf("%w for %v", ErrStalled, t.r.config.Timeout))
 	case t.badChunks > 2*t.layout.All().End+8:
 		t.fail(now, errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory"))
 	case t.r.traits.Basic:
 		return earlier(giveUpAt, t.tickBasic(now))
 	default:
-		return earlier(giveUpAt, t.breakSilence(now))
+		return earlier(earlier(giveUpAt, t.save(now)), t.breakSilence(now))
 	}
 	return now
 }
 
+// fail ends the transfer and removes what has come.
 func (t *Transfer) fail(now time.Time, err error) {
-	t.state, t.err = discarding, err
+	t.abandon(now, err, nil)
+}
+
+// suspend ends the transfer, and keeps what has come for another try.
+func (t *Transfer) suspend(now time.Time, err error) {
+	t.abandon(now, err, t.record())
+}
+
+func (t *Transfer) abandon(now time.Time, err error, record []byte) {
+	t.state, t.err, t.kept = discarding, err, record != nil
 	t.releaseBuffers()
 	if t.sink == nil {
 		t.end(now)
 		return
 	}
-	t.run(t.newTask(discardSink))
+	task := t.newTask(abandonSink)
+	if task.data = record; !t.opened && !t.broken {
+		task.data = []byte{} // whatever an earlier process left stays as it is
+	}
+	t.run(task)
+}
+
+// Kept reports whether a transfer that has failed left its progress for another try.
+func (t *Transfer) Kept() bool {
+	return t.kept
 }
 
 func (t *Transfer) end(now time.Time) {

@@ -2,7 +2,7 @@
 package sink
 
 import (
-	"crypto/rand"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -25,9 +25,9 @@ const (
 )
 
 const (
-	partSuffix = ".cfdp-part"
 	// writeBehind is how much is written before the system is asked to start on it, so that the last sync is short.
 	writeBehind = 8 << 20
+	maxReserve  = 1 << 30
 	maxRenames  = 10_000
 )
 
@@ -38,8 +38,10 @@ type File struct {
 	ticket   wire.Ticket
 	onExists OnExists
 
-	part      *os.File
-	partName  string
+	// KeepFree is the share of the disk that must stay free.
+	KeepFree float64
+
+	part      *part
 	unflushed int
 }
 
@@ -66,8 +68,11 @@ func (f *File) explain(err error) error {
 }
 
 // Open implements receiver.Sink.
-func (f *File) Open() error {
-	return f.explain(f.open())
+func (f *File) Open() (record []byte, err error) {
+	if err = f.open(); err == nil {
+		record = f.part.readRecord()
+	}
+	return record, f.explain(err)
 }
 
 func (f *File) open() (err error) {
@@ -89,15 +94,26 @@ func (f *File) open() (err error) {
 	if f.ticket.Executable {
 		mode = 0o777
 	}
-	f.partName = filepath.Join(dir, "."+rand.Text()+partSuffix)
-	if f.part, err = f.root.OpenFile(f.partName, os.O_RDWR|os.O_CREATE|os.O_EXCL, mode); err != nil {
+	if dir != "." {
+		Expire(f.root, dir)
+	}
+	if f.part, err = openPart(f.root, f.name, mode); err != nil {
 		return err
 	}
-	size := f.ticket.Layout.Size
-	if free, known := freeSpace(f.part); known && free < size {
-		return fmt.Errorf("%w: the file needs %d octets and %d are free", errDiskFull, size, free)
+	info, err := f.part.Stat()
+	if err != nil {
+		return err
 	}
-	return f.part.Truncate(size)
+	size := f.ticket.Layout.TotalBlocks() * int64(f.ticket.Layout.BlockSize)
+	return cmp.Or(f.checkRoom(size-allocated(info)), f.part.Truncate(size))
+}
+
+func (f *File) checkRoom(need int64) error {
+	free, capacity := freeSpace(f.part.File)
+	if reserve := min(int64(f.KeepFree*float64(capacity)), maxReserve); capacity > 0 && free-reserve < need {
+		return fmt.Errorf("%w: the file needs %d more octets and %d are free", errDiskFull, need, max(free-reserve, 0))
+	}
+	return nil
 }
 
 func (f *File) skipped() error {
@@ -119,7 +135,10 @@ func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 	}
 	if f.unflushed >= writeBehind {
 		f.unflushed = 0
-		startWriting(f.part)
+		startWriting(f.part.File)
+		if f.KeepFree > 0 && err == nil {
+			err = f.checkRoom(0) // other transfers may have been promised the same room
+		}
 	}
 	return n, f.explain(err)
 }
@@ -130,24 +149,32 @@ func (f *File) Commit(size int64) error {
 }
 
 func (f *File) commit(size int64) error {
-	if err := errors.Join(f.part.Truncate(size), f.part.Sync(), f.part.Close()); err != nil {
+	if err := f.part.finish(size); err != nil {
 		return err
 	}
-	_ = f.root.Chtimes(f.partName, f.ticket.Modified, f.ticket.Modified) // not every file system keeps times
-	if err := f.claimName(); err != nil {
+	// A partial file may have been begun for a version that had another mode. Not every file system keeps these.
+	if info, err := f.part.Stat(); err == nil {
+		mode := info.Mode().Perm() &^ 0o111
+		if f.ticket.Executable {
+			mode |= mode & 0o444 >> 2
+		}
+		_ = f.part.Chmod(mode)
+	}
+	_ = f.root.Chtimes(f.part.stem+partSuffix, f.ticket.Modified, f.ticket.Modified)
+	if err := f.part.whileLocked(f.claimName); err != nil {
 		return err
 	}
 	f.part = nil
 	return syncDir(f.root, filepath.Dir(f.name))
 }
 
-func (f *File) claimName() error {
+func (f *File) claimName(from string) error {
 	if f.onExists == Replace {
-		return f.root.Rename(f.partName, f.name)
+		return f.root.Rename(from, f.name)
 	}
 	for n := range maxRenames {
 		name := numbered(f.name, n)
-		switch err := renameIfFree(f.root, f.partName, name); {
+		switch err := renameIfFree(f.root, from, name); {
 		case err == nil:
 			f.name = name
 			return nil
@@ -184,11 +211,22 @@ func renameIfFree(root *os.Root, from, to string) error {
 	return root.Rename(from, to)
 }
 
-// Discard implements receiver.Sink.
-func (f *File) Discard() {
-	if f.part != nil {
+// Save implements receiver.Sink.
+func (f *File) Save(record []byte) {
+	f.part.saveLater(record)
+}
+
+// Abandon implements receiver.Sink.
+func (f *File) Abandon(record []byte) {
+	switch {
+	case f.part == nil || f.part.File == nil:
+	case record == nil || len(record) == 0 && f.part.readRecord() == nil:
+		f.part.remove()
+	default:
+		if f.part.saving.Wait(); len(record) > 0 {
+			f.part.save(record)
+		}
 		f.part.Close()
-		_ = f.root.Remove(f.partName) // nothing more can be done about it
-		f.part = nil
 	}
+	f.part = nil
 }

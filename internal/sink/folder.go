@@ -44,6 +44,7 @@ func OpenFolder(dir string) (*os.Root, error) {
 		root.Close()
 		return nil, cannotWrite(dir, err)
 	}
+	Expire(root, ".")
 	return root, nil
 }
 

@@ -4,6 +4,6 @@ package sink
 
 import "os"
 
-func freeSpace(*os.File) (octets int64, known bool) {
-	return 0, false
+func freeSpace(*os.File) (free, capacity int64) {
+	return 0, 0
 }

@@ -8,11 +8,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// freeSpace is how much more the file's disk can take. Some file systems, such as ramfs, do not say.
-func freeSpace(file *os.File) (octets int64, known bool) {
+// freeSpace is how much more the file's disk can take. Some file systems, such as ramfs, give no capacity.
+func freeSpace(file *os.File) (free, capacity int64) {
 	var st unix.Statfs_t
-	if err := unix.Fstatfs(int(file.Fd()), &st); err != nil || st.Blocks == 0 {
-		return 0, false
+	if err := unix.Fstatfs(int(file.Fd()), &st); err != nil {
+		return 0, 0
 	}
-	return int64(st.Bavail) * int64(st.Bsize), true //nolint:unconvert // the fields' types differ between systems
+	return int64(st.Bavail) * int64(st.Bsize), int64(st.Blocks) * int64(st.Bsize) //nolint:unconvert // the fields' types differ between systems
 }

@@ -8,11 +8,11 @@ import (
 )
 
 // freeSpace is how much more the file's disk can take.
-func freeSpace(file *os.File) (octets int64, known bool) {
+func freeSpace(file *os.File) (free, capacity int64) {
 	dir, err := windows.UTF16PtrFromString(filepath.Dir(file.Name()))
-	var free uint64
-	if err != nil || windows.GetDiskFreeSpaceEx(dir, &free, nil, nil) != nil {
-		return 0, false
+	var available, total uint64
+	if err != nil || windows.GetDiskFreeSpaceEx(dir, &available, &total, nil) != nil {
+		return 0, 0
 	}
-	return int64(free), true
+	return int64(available), int64(total)
 }

@@ -108,3 +108,8 @@ func (i *Interface) AddressFor(peer netip.Addr) netip.Addr {
 	at := slices.IndexFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Contains(peer) })
 	return i.Prefixes[max(at, 0)].Addr()
 }
+
+// Broadcasts reports whether the interface has a subnet to broadcast on.
+func (i *Interface) Broadcasts() bool {
+	return i.Flags&net.FlagBroadcast != 0 && i.Prefixes[0].Addr().Is4() && i.Prefixes[0].Bits() < 31
+}

@@ -46,3 +46,11 @@ func Resolve(host string, port uint16) (netip.AddrPort, error) {
 	}
 	return netip.AddrPortFrom(address.AddrPort().Addr().Unmap(), address.AddrPort().Port()), nil
 }
+
+// OwnGroup is the group if it is not the default, as a ticket names it.
+func (n Network) OwnGroup() netip.Addr {
+	if group := n.Data.Addr(); group != wire.DefaultGroup {
+		return group
+	}
+	return netip.Addr{}
+}

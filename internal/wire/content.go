@@ -4,6 +4,8 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"iter"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -48,9 +50,22 @@ func (t *Ticket) DescriptionBytes() int {
 	return n
 }
 
-// AddresseesPerTicket is how many of a long list fit in one copy of the ticket.
-func (t *Ticket) AddresseesPerTicket() int {
-	return 12 + (MaxDescription-t.DescriptionBytes())/8
+// Pages yields as many copies of the ticket as it takes to name every recipient.
+func (t *Ticket) Pages() iter.Seq[Ticket] {
+	return func(yield func(Ticket) bool) {
+		if len(t.Recipients) == 0 {
+			yield(*t)
+		}
+		for _, name := range t.Recipients[min(len(t.To), len(t.Recipients)):] {
+			t.To = append(t.To, AddresseeOf(name))
+		}
+		page := *t
+		for page.To = range slices.Chunk(t.To, 8+(MaxDescription-t.DescriptionBytes())/8) {
+			if !yield(page) {
+				return
+			}
+		}
+	}
 }
 
 // CheckDescription reports what keeps the ticket's metadata or recipients from being sent.

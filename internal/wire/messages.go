@@ -47,6 +47,12 @@ type Block struct {
 	Data   []byte
 }
 
+// Piece is a part of a Block, for a path that cannot carry it whole.
+type Piece struct {
+	Block              // with Data holding the part
+	Offset, Length int // of the part in the block, and of the block
+}
+
 // Ticket describes what is sent under a ticket number.
 type Ticket struct {
 	Number     uint32
@@ -66,6 +72,10 @@ type Ticket struct {
 	Recipients []string    // as the sender's user named them
 	To         []Addressee // some of the recipients, in this copy of the ticket; none means everybody
 
+	Group   netip.Addr // that the blocks go to, unless it is the default
+	Issued  time.Time  // when a signed push was made
+	Trusted bool       // set by a codec: a key that it trusts has signed this
+
 	// RFC 1235 tells clients where to send requests, and where to listen.
 	Control  netip.AddrPort
 	DataPort uint16
@@ -73,9 +83,11 @@ type Ticket struct {
 
 // Digests carries the hashes of consecutive chunks.
 type Digests struct {
-	Ticket uint32
-	First  uint32
-	Hashes []Hash
+	Ticket  uint32
+	First   uint32
+	Hashes  []Hash
+	Serial  Serial // of the ticket, where the packet is signed
+	Trusted bool
 }
 
 // Poll marks a point in the sender's stream, and says who should report on what they hold at that point.
@@ -90,6 +102,7 @@ type Poll struct {
 	Audience  int           // about how many receivers there are
 	LossLimit Fraction      // receivers that lose more must hold their requests back
 	Held      bool          // the sender is holding this transfer back for now
+	Direct    bool          // this is the stream to one receiver
 	Crowded   bool          // more is planned than Planned lists
 	Pilots    []uint32      // tags of the receivers that answer every poll
 	Planned   []blockmap.Range
@@ -139,9 +152,28 @@ type Report struct {
 	Held      uint32        // chunks that it has
 	HostDrops uint32        // packets that reached its machine and were dropped there
 	Loss      Fraction      // recent loss, from any cause
+	Direct    Direct
 	Digests   blockmap.Range
 	Runs      []blockmap.Range // stripes wanted whole
 	Wants     []Want
+}
+
+// Direct is a receiver's wish to be sent to by unicast.
+type Direct struct {
+	Wanted   bool
+	Cookie   uint64 // from the sender; without it the wish only draws one
+	MaxPiece int    // the most octets of a block to send in one packet; 0 is all
+}
+
+// Cookie shows, when it comes back, that a receiver is at the address that it sends from.
+type Cookie struct {
+	Ticket uint32
+	Value  uint64
+}
+
+// KeyNotice answers a request that could not be read, because the two ends do not have the same key.
+type KeyNotice struct {
+	Sealed bool // the sender has a key
 }
 
 // Outcome is how a transfer ended at one receiver.
@@ -180,7 +212,7 @@ type Bundle struct {
 	Items []Relayed
 }
 
-// Request asks for the ticket of a name.
+// Request asks for the ticket of a name or, with no name, for any that is being pushed.
 type Request struct {
 	Nonce   uint32
 	ToGroup bool // unicast answers have not arrived, so answer to the group as well
@@ -197,6 +229,7 @@ const (
 	NoSuchTicket
 	SourceChanged
 	Cancelled
+	Closed
 )
 
 // Refusal answers a Request that gets no ticket, or ends a ticket.
@@ -204,6 +237,7 @@ type Refusal struct {
 	Ticket  uint32
 	Answers uint32
 	Cause   Cause
+	Trusted bool
 	Detail  string
 }
 
@@ -245,3 +279,5 @@ func (*Refusal) message()     {}
 func (*ListRequest) message() {}
 func (*Listing) message()     {}
 func (*Bundle) message()      {}
+func (*Cookie) message()      {}
+func (*KeyNotice) message()   {}

@@ -22,6 +22,10 @@ var (
 	ErrForeign   = errors.New("not a packet of this wire format")
 	ErrChecksum  = errors.New("wrong checksum")
 	ErrMalformed = errors.New("malformed packet")
+
+	ErrWrongKey  = errors.New("it encrypts with a different key; give both ends the same --key-file")
+	ErrNeedsKey  = errors.New("it encrypts its packets; give the same key here with --key-file")
+	ErrNotSealed = errors.New("it does not encrypt; give it the same --key-file, or leave that out here")
 )
 
 // Message is a pointer to one of this package's message types.
@@ -37,6 +41,9 @@ type Traits struct {
 	// Rounds says that files are pushed in rounds, each ended by a marked block and a wait for requests.
 	Rounds    bool
 	MaxBlocks int64 // 0 is no limit of its own
+
+	// What the codec does with the keys that it was given.
+	Sealed, Signs, Trusts bool
 }
 
 // Fits reports whether the format can number a file's blocks.

@@ -14,6 +14,9 @@ const (
 	withNeed = 0x40 // the need follows the form, and is less than the number of blocks
 )
 
+// extensionDirect is a report's wish for unicast.
+const extensionDirect = 3
+
 func appendReport(dst []byte, m *wire.Report) []byte {
 	dst = header{typeReport, flags(m.Polled, m.Prompt, m.Called), uint8(len(m.Wants)), m.Ticket}.append(dst)
 	dst = be.AppendUint32(be.AppendUint64(dst, uint64(m.Receiver)), m.Poll)
@@ -25,6 +28,9 @@ func appendReport(dst []byte, m *wire.Report) []byte {
 	dst = appendSpans(dst, m.Runs)
 	for _, want := range m.Wants {
 		dst = appendWant(dst, want)
+	}
+	if m.Direct.Wanted {
+		dst = be.AppendUint16(be.AppendUint64(append(dst, extensionDirect, 0, 10), m.Direct.Cookie), uint16(m.Direct.MaxPiece))
 	}
 	return dst
 }
@@ -62,6 +68,12 @@ func (r *reader) report(h header, m *wire.Report) *wire.Report {
 	for i := 0; i < int(h.b) && !r.failed; i++ {
 		m.Wants = append(m.Wants, r.want())
 	}
+	r.extensions(func(tag int) bool {
+		if tag == extensionDirect {
+			m.Direct = wire.Direct{Wanted: true, Cookie: r.u64(), MaxPiece: r.u16()}
+		}
+		return tag == extensionDirect
+	})
 	return m
 }
 

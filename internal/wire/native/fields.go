@@ -140,6 +140,18 @@ func (r *reader) extension() (tag int, value reader, ok bool) {
 	return 0, value, false
 }
 
+// extensions calls take for each extension, with r reading its value. It reports whether it knows the tag.
+func (r *reader) extensions(take func(tag int) bool) {
+	for tag, value, ok := r.extension(); ok; tag, value, ok = r.extension() {
+		rest := r.rest
+		r.rest = value.rest
+		r.require(take(tag) || tag < extensionCritical)
+		if !r.failed {
+			r.rest = rest
+		}
+	}
+}
+
 func (r *reader) skipExtensions() {
 	for tag, _, ok := r.extension(); ok; tag, _, ok = r.extension() {
 		r.require(tag < extensionCritical)

@@ -2,6 +2,7 @@
 package native
 
 import (
+	"crypto/ed25519"
 	"encoding/binary"
 	"hash/crc32"
 
@@ -33,6 +34,9 @@ const (
 	typeListRequest
 	typeListing
 	typeBundle
+	typeCookie
+	typePiece
+	typeKeyNotice
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -51,6 +55,11 @@ func (h header) append(dst []byte) []byte {
 // Codec implements wire.Codec. The zero value is ready. It decodes the frequent messages
 // into its own fields, so that they cost no allocation.
 type Codec struct {
+	sealer  *sealer
+	signer  ed25519.PrivateKey
+	trusted []ed25519.PublicKey
+
+	piece   wire.Piece
 	block   wire.Block
 	digests wire.Digests
 	poll    wire.Poll
@@ -58,15 +67,48 @@ type Codec struct {
 	ack     wire.Ack
 }
 
+// Keys are what a codec may have. Any may be missing.
+type Keys struct {
+	Shared  []byte   // encrypts every packet
+	Signing []byte   // an Ed25519 seed
+	Trusted [][]byte // Ed25519 public keys
+}
+
+// New returns a codec that uses the keys.
+func New(keys Keys) *Codec {
+	c := new(Codec)
+	if keys.Shared != nil {
+		c.sealer = &sealer{shared: keys.Shared}
+	}
+	if keys.Signing != nil {
+		c.signer = ed25519.NewKeyFromSeed(keys.Signing)
+	}
+	for _, key := range keys.Trusted {
+		c.trusted = append(c.trusted, key)
+	}
+	return c
+}
+
 // Traits implements wire.Codec.
-func (*Codec) Traits() wire.Traits {
-	return wire.Traits{Name: "native"}
+func (c *Codec) Traits() wire.Traits {
+	return wire.Traits{Name: "native", Sealed: c.sealer != nil, Signs: c.signer != nil, Trusts: len(c.trusted) > 0}
 }
 
 // Append implements wire.Codec.
 func (c *Codec) Append(dst []byte, m wire.Message) []byte {
 	start := len(dst)
-	dst = appendMessage(dst, m)
+	_, notice := m.(*wire.KeyNotice) // for somebody who lacks the key
+	sealed := c.sealer != nil && !notice
+	if sealed {
+		dst = c.sealer.begin(dst)
+	}
+	body := len(dst)
+	if dst = appendMessage(dst, m); c.signer != nil && signable(m) {
+		dst = sign(dst, body, c.signer)
+	}
+	if sealed {
+		return c.sealer.seal(dst, start)
+	}
 	return binary.BigEndian.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli))
 }
 
@@ -96,18 +138,37 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendListing(dst, m)
 	case *wire.Bundle:
 		return appendBundle(dst, m)
+	case *wire.Cookie:
+		return be.AppendUint64(header{typeCookie, 0, 0, m.Ticket}.append(dst), m.Value)
+	case *wire.Piece:
+		return appendPiece(dst, m)
+	case *wire.KeyNotice:
+		return header{typeKeyNotice, flags(m.Sealed), 0, 0}.append(dst)
 	}
 	panic("native: a message type has no encoder")
 }
 
 // Decode implements wire.Codec.
 func (c *Codec) Decode(packet []byte) (wire.Message, error) {
+	if len(packet) >= headerLen+checksumLen+SealOverhead && packet[0] == sealedVersion {
+		if c.sealer == nil {
+			return nil, wire.ErrNeedsKey
+		}
+		body, err := c.sealer.open(packet)
+		if err != nil {
+			return nil, err
+		}
+		return c.decodeMessage(body)
+	}
 	if len(packet) < headerLen+checksumLen || packet[0] != version {
 		return nil, wire.ErrForeign
 	}
 	body := packet[:len(packet)-checksumLen]
 	if crc32.Checksum(body, castagnoli) != binary.BigEndian.Uint32(packet[len(body):]) {
 		return nil, wire.ErrChecksum
+	}
+	if c.sealer != nil && packetType(body[1]) != typeKeyNotice {
+		return nil, wire.ErrNotSealed
 	}
 	return c.decodeMessage(body)
 }
@@ -141,12 +202,26 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = r.listing(h)
 	case typeBundle:
 		m = r.bundle(h)
+	case typeCookie:
+		m = &wire.Cookie{Ticket: h.ticket, Value: r.u64()}
+	case typePiece:
+		m = r.piece(h, &c.piece)
+	case typeKeyNotice:
+		m = &wire.KeyNotice{Sealed: h.flag(0)}
 	default:
 		return nil, wire.ErrForeign
 	}
 	r.skipExtensions()
 	if r.failed {
 		return nil, wire.ErrMalformed
+	}
+	switch m := m.(type) {
+	case *wire.Ticket:
+		m.Trusted = c.trusts(body)
+	case *wire.Digests:
+		m.Trusted = c.trusts(body)
+	case *wire.Refusal:
+		m.Trusted = c.trusts(body)
 	}
 	return m, nil
 }

@@ -20,11 +20,29 @@ func (r *reader) block(h header, m *wire.Block) *wire.Block {
 	return m
 }
 
+func appendPiece(dst []byte, m *wire.Piece) []byte {
+	dst = be.AppendUint32(header{typePiece, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst), m.Stripe)
+	return append(be.AppendUint16(be.AppendUint16(dst, uint16(m.Offset)), uint16(m.Length)), m.Data...)
+}
+
+func (r *reader) piece(h header, m *wire.Piece) *wire.Piece {
+	m.Ticket, m.Blocks, m.Symbol, m.Stripe, m.Offset, m.Length = h.ticket, int(h.a), int(h.b), r.u32(), r.u16(), r.u16()
+	m.Data = r.bytes(len(r.rest))
+	r.require(m.Blocks > 0 && len(m.Data) > 0 && m.Offset+len(m.Data) <= m.Length)
+	return m
+}
+
+// extensionSerial binds signed digests to one version of a file, which a ticket's 32 bits cannot.
+const extensionSerial = 3
+
 func appendDigests(dst []byte, m *wire.Digests) []byte {
 	dst = header{typeDigests, 0, uint8(len(m.Hashes)), m.Ticket}.append(dst)
 	dst = be.AppendUint32(dst, m.First)
 	for i := range m.Hashes {
 		dst = append(dst, m.Hashes[i][:]...)
+	}
+	if m.Serial != (wire.Serial{}) {
+		dst = append(append(dst, extensionSerial, 0, byte(len(m.Serial))), m.Serial[:]...)
 	}
 	return dst
 }
@@ -37,12 +55,18 @@ func (r *reader) digests(h header, m *wire.Digests) *wire.Digests {
 		copy(hash[:], r.bytes(len(hash)))
 		m.Hashes = append(m.Hashes, hash)
 	}
+	r.extensions(func(tag int) bool {
+		if tag == extensionSerial {
+			copy(m.Serial[:], r.bytes(len(m.Serial)))
+		}
+		return tag == extensionSerial
+	})
 	return m
 }
 
 func appendPoll(dst []byte, m *wire.Poll) []byte {
 	audienceLog := uint8(bits.Len(uint(max(m.Audience, 1) - 1)))
-	dst = header{typePoll, flags(m.Held, m.Crowded), audienceLog, m.Ticket}.append(dst)
+	dst = header{typePoll, flags(m.Held, m.Crowded, m.Direct), audienceLog, m.Ticket}.append(dst)
 	dst = be.AppendUint32(be.AppendUint32(dst, m.Number), m.Packets)
 	dst = appendDuration(appendDuration(dst, m.RoundTrip), m.Interval)
 	dst = be.AppendUint32(be.AppendUint32(dst, m.Invite), m.Current)
@@ -55,7 +79,7 @@ func appendPoll(dst []byte, m *wire.Poll) []byte {
 
 func (r *reader) poll(h header, m *wire.Poll) *wire.Poll {
 	*m = wire.Poll{
-		Ticket: h.ticket, Held: h.flag(0), Crowded: h.flag(1), Audience: 1 << min(h.b, 30),
+		Ticket: h.ticket, Held: h.flag(0), Crowded: h.flag(1), Direct: h.flag(2), Audience: 1 << min(h.b, 30),
 		Number: r.u32(), Packets: r.u32(), RoundTrip: r.duration(), Interval: r.duration(),
 		Invite: r.u32(), Current: r.u32(), LossLimit: wire.Fraction(r.u16()),
 		Pilots: m.Pilots[:0], Planned: m.Planned[:0],

@@ -2,6 +2,7 @@ package native
 
 import (
 	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -11,8 +12,10 @@ import (
 
 // A ticket's extensions.
 const (
-	extensionMeta = 1
-	extensionTo   = extensionCritical
+	extensionMeta   = 1
+	extensionGroup  = 3
+	extensionIssued = 4
+	extensionTo     = extensionCritical
 )
 
 func appendTicket(dst []byte, m *wire.Ticket) []byte {
@@ -26,6 +29,12 @@ func appendTicket(dst []byte, m *wire.Ticket) []byte {
 	}
 	if len(m.Meta) > 0 {
 		dst = appendSized(append(dst, extensionMeta), func(dst []byte) []byte { return appendMeta(dst, m.Meta) })
+	}
+	if m.Group.IsValid() {
+		dst = appendSized(append(dst, extensionGroup), func(dst []byte) []byte { return append(dst, m.Group.AsSlice()...) })
+	}
+	if !m.Issued.IsZero() {
+		dst = appendInstant(append(dst, extensionIssued, 0, 8), m.Issued)
 	}
 	if len(m.To) > 0 {
 		dst = be.AppendUint16(append(dst, extensionTo), uint16(8*len(m.To)))
@@ -43,26 +52,29 @@ func appendMeta(dst []byte, meta map[string]string) []byte {
 	return dst
 }
 
-func (r *reader) ticketExtensions(m *wire.Ticket) {
-	for tag, value, ok := r.extension(); ok; tag, value, ok = r.extension() {
-		switch tag {
-		case extensionMeta:
-			for len(value.rest) > 0 {
-				if m.Meta == nil {
-					m.Meta = map[string]string{}
-				}
-				key := value.text(wire.MaxDescription)
-				m.Meta[key] = value.text(wire.MaxDescription)
+func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
+	switch tag {
+	case extensionMeta:
+		for len(r.rest) > 0 {
+			if m.Meta == nil {
+				m.Meta = map[string]string{}
 			}
-		case extensionTo:
-			for more := true; more; more = len(value.rest) > 0 {
-				m.To = append(m.To, wire.Addressee(value.u64()))
-			}
-		default:
-			r.require(tag < extensionCritical)
+			key := r.text(wire.MaxDescription)
+			m.Meta[key] = r.text(wire.MaxDescription)
 		}
-		r.require(!value.failed)
+	case extensionTo:
+		for more := true; more; more = len(r.rest) > 0 {
+			m.To = append(m.To, wire.Addressee(r.u64()))
+		}
+	case extensionGroup:
+		m.Group, known = netip.AddrFromSlice(r.rest)
+		r.require(known)
+	case extensionIssued:
+		m.Issued = r.instant()
+	default:
+		return false
 	}
+	return true
 }
 
 func (r *reader) ticket(h header) *wire.Ticket {
@@ -76,7 +88,7 @@ func (r *reader) ticket(h header) *wire.Ticket {
 	if m.Sealed {
 		copy(m.Root[:], r.bytes(len(m.Root)))
 	}
-	r.ticketExtensions(m)
+	r.extensions(func(tag int) bool { return r.ticketExtension(tag, m) })
 	r.require(m.Layout.Check() == nil && m.Name != "")
 	return m
 }

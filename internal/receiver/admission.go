@@ -1,0 +1,74 @@
+package receiver
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// This file decides which tickets are looked at, and what the user is told of those that are not.
+
+// ErrUntrusted says that a ticket has no signature that we trust.
+var ErrUntrusted = errors.New("it is not signed by a trusted key; check the sender's --sign and this machine's --trust")
+
+// abandonedAfter is how long a push must have been silent to give way to another.
+const abandonedAfter = time.Second
+
+// admits reports whether a ticket is meant for receivers like this one.
+func (r *Receiver) admits(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
+	asked := r.query.find(m.Answers) != nil
+	// Broadcasts reach every group's receivers. A server that was named is listened to whatever its group.
+	if named := asked && r.query.OneServer || !r.helloAt.IsZero() || r.find(m.Number) != nil; m.Group != r.config.Group && !named && !r.traits.Basic {
+		return false
+	}
+	if !r.traits.Trusts || m.Trusted {
+		return true
+	}
+	if asked {
+		r.query.refusal = ErrUntrusted
+		r.query.someoneSpoke(now)
+	} else if r.listening && m.Push {
+		r.config.Host.Warn(fmt.Errorf("%s from %v is not taken: %w", m.Name, from.Addr(), ErrUntrusted))
+	}
+	return false
+}
+
+// makeRoom reports whether a new push can be taken now. A silent one gives way if it is the same file from the same
+// machine, which was restarted; or if there is no other room, so that tickets with nothing behind them block nothing.
+func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
+	for _, t := range slices.Backward(r.transfers) {
+		same := t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && now.Sub(later(t.heardAt, t.blockAt)) > abandonedAfter
+		empty := len(r.transfers) >= maxTransfers && t.gathered == 0 && now.Sub(t.acceptedAt) > abandonedAfter
+		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && (same || empty) {
+			t.suspend(now, ErrDisplaced)
+			return false // the ticket is repeated
+		}
+	}
+	return len(r.transfers) < maxTransfers
+}
+
+func (r *Receiver) takeKeyNotice(now time.Time, from netip.AddrPort, m *wire.KeyNotice) {
+	err := wire.ErrNotSealed
+	if m.Sealed && r.traits.Sealed {
+		err = wire.ErrWrongKey
+	} else if m.Sealed {
+		err = wire.ErrNeedsKey
+	}
+	r.keyTrouble(now, from, err, true)
+}
+
+// keyTrouble notes a sender whose packets cannot be read. Anybody can forge that, so it ends nothing that could work.
+func (r *Receiver) keyTrouble(now time.Time, from netip.AddrPort, cause error, answer bool) {
+	q := r.query
+	if searching := q != nil && len(q.open) > 0; searching && answer && q.refusal == nil {
+		q.refusal = fmt.Errorf("cannot talk to the server at %v: %w", from.Addr(), cause)
+		q.giveUpAt = earlier(q.giveUpAt, now.Add(4*otherServers))
+	} else if r.listening && now.Sub(r.keyWarnedAt) > time.Second && !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.server == from }) {
+		r.keyWarnedAt = now
+		r.config.Host.Warn(fmt.Errorf("cannot read the sender at %v: %w", from.Addr(), cause))
+	}
+}

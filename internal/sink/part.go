@@ -1,0 +1,178 @@
+package sink
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	partSuffix   = ".cfdp-part"
+	recordSuffix = ".cfdp-record"
+	// maxRecord is well above what 65,536 unfinished stripes take.
+	maxRecord = 64 << 20
+	// partLife is how long a partial file is kept with nobody adding to it.
+	partLife = 7 * 24 * time.Hour
+)
+
+// part is the hidden file in which content gathers, and the record beside it.
+type part struct {
+	*os.File
+	root *os.Root
+	stem string // both names, less their suffixes
+
+	saving  sync.WaitGroup
+	busy    atomic.Bool
+	nextAt  time.Time // of the next save; set while busy
+	syncErr error     // likewise. The system reports a failed write only once, so Commit must be told
+}
+
+// stemFor is where the partial file for a destination is, so that a later process finds it.
+func stemFor(name string) string {
+	dir, base := filepath.Split(name)
+	sum := sha256.Sum256([]byte(base))
+	return filepath.Join(dir, fmt.Sprintf(".%s.%x", strings.ToValidUTF8(base[:min(len(base), 100)], ""), sum[:4]))
+}
+
+// openPart opens the destination's partial file and locks it. Where another process has that,
+// or somebody else made it, it makes one of its own.
+func openPart(root *os.Root, name string, mode fs.FileMode) (*part, error) {
+	p := &part{root: root, stem: stemFor(name)}
+	if p.claim(os.O_CREATE|os.O_EXCL, mode) == nil || p.claim(0, mode) == nil {
+		return p, nil
+	}
+	p.stem += "." + rand.Text()
+	return p, p.claim(os.O_CREATE|os.O_EXCL, mode)
+}
+
+var errNotOurs = errors.New("another process has it")
+
+func (p *part) claim(flags int, mode fs.FileMode) (err error) {
+	name := p.stem + partSuffix
+	if info, err := p.root.Lstat(name); err == nil && !isOwnFile(info) {
+		return errNotOurs
+	}
+	if p.File, err = p.root.OpenFile(name, os.O_RDWR|flags, mode); err != nil {
+		return err
+	}
+	// Looked at again under the lock, since its last holder may just have given it its final name.
+	if lock(p.File) {
+		named, nameErr := p.root.Lstat(name)
+		if opened, err := p.Stat(); err == nil && nameErr == nil && os.SameFile(named, opened) {
+			return nil
+		}
+	}
+	p.Close()
+	return errNotOurs
+}
+
+func (p *part) readRecord() []byte {
+	if info, err := p.root.Lstat(p.stem + recordSuffix); err != nil || !info.Mode().IsRegular() {
+		return nil
+	}
+	file, err := p.root.Open(p.stem + recordSuffix)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	record, _ := io.ReadAll(io.LimitReader(file, maxRecord)) // a short one fails its own check
+	return record
+}
+
+// saveLater saves beside the writing, and passes over a record if the disk has been kept too busy by the last.
+func (p *part) saveLater(record []byte) {
+	if !p.busy.CompareAndSwap(false, true) {
+		return
+	}
+	if time.Now().Before(p.nextAt) {
+		p.busy.Store(false)
+		return
+	}
+	p.saving.Go(func() {
+		began := time.Now()
+		p.save(record)
+		p.nextAt = time.Now().Add(min(time.Since(began), 5*time.Second))
+		p.busy.Store(false)
+	})
+}
+
+// save syncs the data before it stores the record, so that the record never claims what a power cut can take.
+func (p *part) save(record []byte) {
+	if p.syncErr = errors.Join(p.syncErr, p.Sync()); p.syncErr != nil {
+		return
+	}
+	// Without a record the transfer still works, so no room for one is no failure.
+	fresh := p.stem + ".new" + recordSuffix
+	_ = p.root.Remove(fresh)
+	file, err := p.root.OpenFile(fresh, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return
+	}
+	_, err = file.Write(record)
+	if errors.Join(err, file.Close()) != nil || p.root.Rename(fresh, p.stem+recordSuffix) != nil {
+		_ = p.root.Remove(fresh)
+	}
+}
+
+// finish makes the content durable at its final size, and drops the record.
+func (p *part) finish(size int64) error {
+	p.saving.Wait()
+	p.dropRecord()
+	return errors.Join(p.syncErr, p.Truncate(size), p.Sync())
+}
+
+func (p *part) dropRecord() {
+	for _, name := range []string{p.stem + recordSuffix, p.stem + ".new" + recordSuffix} {
+		_ = p.root.Remove(name) // there may be none
+	}
+}
+
+// whileLocked renames or removes the file, and closes it. Only Windows must close it first.
+func (p *part) whileLocked(change func(name string) error) error {
+	if !renamesOpenFiles {
+		p.Close()
+	}
+	defer p.Close()
+	return change(p.stem + partSuffix)
+}
+
+func (p *part) remove() {
+	p.saving.Wait()
+	p.dropRecord()
+	_ = p.whileLocked(p.root.Remove) // nothing more can be done about it
+}
+
+// Expire removes the partial files in a folder that nobody has added to for a week.
+func Expire(root *os.Root, dir string) {
+	folder, err := root.Open(dir)
+	if err != nil {
+		return
+	}
+	defer folder.Close()
+	for names, err := folder.Readdirnames(1024); err == nil; names, err = folder.Readdirnames(1024) {
+		for _, name := range names {
+			stem, isPart := strings.CutSuffix(filepath.Join(dir, name), partSuffix)
+			if !strings.HasPrefix(name, ".") || !isPart && !strings.HasSuffix(name, recordSuffix) {
+				continue
+			}
+			info, err := root.Lstat(filepath.Join(dir, name))
+			if err != nil || time.Since(info.ModTime()) < partLife {
+				continue
+			}
+			if p := (&part{root: root, stem: stem}); !isPart {
+				_ = root.Remove(stem)
+			} else if p.claim(0, 0) == nil {
+				p.remove()
+			}
+		}
+	}
+}

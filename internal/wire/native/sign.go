@@ -1,0 +1,50 @@
+package native
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"slices"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// This file signs the packets that say what a file is: tickets, digests and refusals.
+// Blocks need no signature, since the signed hashes cover them.
+
+const (
+	// extensionSignature is a packet's last extension, and covers all that comes before it.
+	extensionSignature = 2
+	signatureLen       = 3 + ed25519.SignatureSize
+	signedPrefix       = "cfdp signed packet v1\x00"
+)
+
+var signatureHeader = []byte{extensionSignature, 0, ed25519.SignatureSize}
+
+// signable reports whether a message is signed by a sender that has a key. The one refusal that any stranger
+// can draw is left out, since it would be longer than what drew it.
+func signable(m wire.Message) bool {
+	switch m := m.(type) {
+	case *wire.Ticket, *wire.Digests:
+		return true
+	case *wire.Refusal:
+		return m.Cause != wire.NoSuchTicket
+	}
+	return false
+}
+
+func sign(dst []byte, start int, key ed25519.PrivateKey) []byte {
+	signature := ed25519.Sign(key, append([]byte(signedPrefix), dst[start:]...))
+	return append(append(dst, signatureHeader...), signature...)
+}
+
+// trusts reports whether one of the trusted keys has signed a packet.
+func (c *Codec) trusts(body []byte) bool {
+	end := len(body) - signatureLen
+	if len(c.trusted) == 0 || end < headerLen || !bytes.HasPrefix(body[end:], signatureHeader) {
+		return false
+	}
+	signed := append([]byte(signedPrefix), body[:end]...)
+	return slices.ContainsFunc(c.trusted, func(key ed25519.PublicKey) bool {
+		return ed25519.Verify(key, signed, body[end+len(signatureHeader):])
+	})
+}
