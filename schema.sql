@@ -36,7 +36,7 @@ CREATE TABLE wanted_stripe (
     blocks0  INTEGER NOT NULL, -- the union of the blocks asked for; block n is bit n % 64 of column n / 64
     blocks1  INTEGER NOT NULL,
     blocks2  INTEGER NOT NULL,
-    blocks3  INTEGER NOT NULL,
+    blocks3  INTEGER NOT NULL, -- its top bit says that the stripe is wanted in its packed shape
     PRIMARY KEY (transfer, lane, stripe)
 ) STRICT, WITHOUT ROWID;
 

@@ -67,7 +67,7 @@ func (t *Transfer) insure() (sending, bool) {
 	s.insured = max(s.insured, confirmed, log.first)
 	for _, sent := range log.since(s.insured) {
 		s.insured++
-		if sent.insurance || log.latest[sent.stripe] >= s.insured {
+		if sent.insurance || sent.size == 0 || log.latest[sent.stripe] >= s.insured {
 			continue
 		}
 		// Of a repair, only the neediest receivers need every row.
@@ -77,7 +77,7 @@ func (t *Transfer) insure() (sending, bool) {
 		}
 		risk := tailRisk / (float64(exposed) * open)
 		if rows := fec.RowsFor(carried, t.panel.randomLoss, risk, spare+t.freshRows(sent.stripe)/2) - spare; rows > 0 {
-			return sending{stripe: sent.stripe, rows: rows, insurance: true}, true
+			return sending{stripe: sent.stripe, rows: rows, packed: sent.packed, insurance: true}, true
 		}
 	}
 	return sending{}, false

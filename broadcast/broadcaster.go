@@ -33,6 +33,7 @@ type Config struct {
 	Ceiling  float64 // octets a second on the wire, or 0
 	Overhead int     // what the layers below add to each packet
 
+	NoPacking bool
 	Direct    bool          // the lane goes to one receiver
 	PacketGap time.Duration // the least time between packets
 	RoundWait time.Duration // for requests after each round, on a wire that has rounds
@@ -55,6 +56,7 @@ type Broadcaster struct {
 	digestsAt uint64 // the lane's octets from which more hashes may be sent beside data
 	lastBlock int    // its octets on the wire
 	rests     uint32
+	yield     bool // much was read and little sent, so the caller should have a turn
 	resting   bool
 	resumeAt  time.Time
 
@@ -133,7 +135,8 @@ func (b *Broadcaster) Fill(now time.Time, batch *wire.Batch) time.Time {
 		t.sendControl(now, batch)
 	}
 	for idle := 0; idle < len(b.transfers); b.next++ {
-		if !b.bucket.Open() || len(batch.Bytes) >= maxBatch {
+		if !b.bucket.Open() || len(batch.Bytes) >= maxBatch || b.yield {
+			b.yield = false
 			return now.Add(b.bucket.Wait())
 		}
 		idle++

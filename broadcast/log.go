@@ -11,6 +11,8 @@ import (
 type sending struct {
 	stripe    uint32
 	blocks    blockmap.Bitmap
+	size      int // blocks in the stripe, in this shape
+	packed    bool
 	rows      int  // parity rows
 	whole     bool // blocks is all of them
 	insurance bool
@@ -65,8 +67,10 @@ func (l *sendLog) discount(w wire.Want, from int) (wire.Want, bool) {
 	number, ok := l.latest[w.Stripe]
 	for ok && number >= max(from, l.first) {
 		s := &l.entries[number-l.first]
-		w.Blocks = w.Blocks.Without(s.blocks)
-		w.Need = min(w.Need, w.Blocks.Len()) - s.rows
+		if s.packed == w.Packed && s.size > 0 {
+			w.Blocks = w.Blocks.Without(s.blocks)
+			w.Need = min(w.Need, w.Blocks.Len()) - s.rows
+		}
 		number, ok = number-s.before, s.before > 0
 	}
 	return w, w.Need > 0

@@ -29,6 +29,8 @@ type notices struct {
 	repeats  int // since the last news
 	sealed   bool
 
+	prints    blockmap.Set // to be sent
+	scratch   []byte       // for chunks that are read only to be hashed
 	digests   blockmap.Set // to be sent
 	digestsAt time.Time    // when some last were
 	message   wire.Digests
@@ -73,8 +75,7 @@ func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
 		}
 		n.ticketAt, n.gap = now.Add(gap), min(2*n.gap, idleTicketGap)
 	}
-	for t.digestsDue() && t.lane.bucket.Open() && len(batch.Bytes) < maxBatch && t.sendDigests(batch) {
-	}
+	t.sendHashes(batch)
 }
 
 // sendTicket sends the ticket, in as many copies as it takes to name every recipient, and returns their octets.
@@ -115,47 +116,12 @@ func (t *Transfer) behindAnother(now time.Time) bool {
 	return leader != nil && leader != t
 }
 
-func (t *Transfer) digestsDue() bool {
-	waiting := t.notices.digests.Len()
-	// However many are asked for, hashes leave most of a busy lane to the data.
-	return t.err == nil && (t.lane.resting || t.lane.octets >= t.lane.digestsAt) &&
-		(waiting >= wire.MaxDigests || waiting > 0 && (!t.hasWork() || t.lastData.Sub(t.notices.digestsAt) > digestGap))
-}
-
-// sendDigests sends one packet of hashes, reading the chunks that have none yet. It reports whether it could.
-func (t *Transfer) sendDigests(batch *wire.Batch) bool {
-	n := &t.notices
-	run, _ := n.digests.Next(0)
-	run.End = min(run.End, run.First+wire.MaxDigests)
-	n.message = wire.Digests{Ticket: t.file.Ticket().Number, First: uint32(run.First), Hashes: n.message.Hashes[:0]}
-	read := false
-	for stripe := uint32(run.First); stripe < uint32(run.End); stripe++ {
-		if _, known := t.file.Digest(stripe); !known {
-			// The one buffer is the visit's while that lasts.
-			if t.service.active() || !t.load(stripe, 0, 0) {
-				return false
-			}
-			read = true
-		}
-		hash, _ := t.file.Digest(stripe)
-		n.message.Hashes = append(n.message.Hashes, hash)
-	}
-	n.digests.Remove(run)
-	n.digestsAt = t.lastData
-	if t.lane.traits.Signs {
-		n.message.Serial = t.file.Ticket().Serial
-	}
-	octets := t.emit(batch, &n.message)
-	t.lane.digestsAt = t.lane.octets + uint64(4*octets)
-	return !read // reading is slow, so others get a turn
-}
-
 // noticesDue is when sendNotices next has something to send.
 func (t *Transfer) noticesDue(now time.Time) time.Time {
 	switch {
 	case t.lane.traits.Basic:
 		return t.basicNoticesDue(now)
-	case t.digestsDue() && !t.service.active(), t.file.Ticket().Sealed != t.notices.sealed:
+	case t.digestsDue(), t.printsDue(), t.file.Ticket().Sealed != t.notices.sealed:
 		return now
 	case t.wanted(now):
 		return t.notices.ticketAt

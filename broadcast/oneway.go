@@ -18,6 +18,8 @@ const (
 	// visitsPerSecond is the most stripe visits that we want, since each costs a read and a write.
 	visitsPerSecond = 10_000
 	maxVisitSymbols = 8
+	// zerosNotices is how often in a pass each stripe of zeros is told of.
+	zerosNotices = 12
 )
 
 // StripeBlocks returns the stripe length for a transfer. Where receivers can ask, half the code's symbols are kept
@@ -39,9 +41,11 @@ type schedule struct {
 	segments int
 	rounds   int
 
+	packed  map[uint32]uint8 // blocks, for the stripes that are
 	segment int
 	round   int
 	stripe  uint32
+	passed  int
 	ended   bool // the last visit of a pass has been handed out
 }
 
@@ -51,7 +55,7 @@ func newSchedule(layout wire.Layout, parity, rate float64) *schedule {
 	visit := min(int(rate/float64(layout.BlockSize))/visitsPerSecond+1, maxVisitSymbols)
 	symbols := layout.StripeBlocks + budgetRows(layout.StripeBlocks, layout.StripeBlocks, parity)
 	return &schedule{
-		layout: layout, parity: parity,
+		layout: layout, parity: parity, packed: map[uint32]uint8{},
 		segments: max(int(layout.Stripes())/stripes, 1), rounds: (symbols + visit - 1) / visit,
 	}
 }
@@ -61,12 +65,11 @@ func (s *schedule) segmentStart(segment int) uint32 {
 }
 
 // next returns the next visit, which is empty where a short stripe sits out a round, and whether it ends the pass.
-func (s *schedule) next() (visit sending, last bool) {
-	blocks := s.layout.Blocks(s.stripe)
-	symbols := blocks + budgetRows(blocks, s.layout.StripeBlocks, s.parity)
+func (s *schedule) next(blocks int) (visit sending, last bool) {
+	symbols := blocks + min(budgetRows(blocks, s.layout.StripeBlocks, s.parity), wire.MaxSymbols-s.layout.Blocks(s.stripe))
 	upTo := func(round int) int { return (symbols*round + s.rounds - 1) / s.rounds }
 	first, end := upTo(s.round), upTo(s.round+1)
-	visit = sending{stripe: s.stripe, blocks: blockmap.Span(first, min(end, blocks)), rows: max(end-max(first, blocks), 0)}
+	visit = sending{stripe: s.stripe, size: blocks, packed: s.packed[s.stripe] > 0, blocks: blockmap.Span(first, min(end, blocks)), rows: max(end-max(first, blocks), 0)}
 
 	if s.stripe++; s.stripe == s.segmentStart(s.segment+1) {
 		if s.round++; s.round == s.rounds {
@@ -79,17 +82,44 @@ func (s *schedule) next() (visit sending, last bool) {
 }
 
 func (t *Transfer) chooseScheduled() (sending, bool) {
-	for t.passes > 0 && !t.schedule.ended {
-		visit, last := t.schedule.next()
-		t.schedule.ended = last
-		if blocks := visit.blocks.Len(); blocks+visit.rows > 0 {
-			t.stats.Passed += int64(blocks * t.layout.BlockSize)
-			return visit, true
-		}
+	s := t.schedule
+	if s.ended {
+		t.passes, s.ended = t.passes-1, false
+		s.passed++
 	}
 	if t.passes == 0 {
 		return sending{}, false
 	}
-	t.passes, t.schedule.ended = t.passes-1, false
-	return t.chooseScheduled()
+	stripe, opening := s.stripe, s.round == 0
+	if opening && s.passed == 0 {
+		t.settleShape(stripe)
+	}
+	blocks := cmp.Or(int(s.packed[stripe]), t.layout.Blocks(stripe))
+	if t.file.IsZeros(stripe) {
+		if blocks = 0; s.round%(s.rounds/zerosNotices+1) == 0 {
+			t.shaping.zeros.Add(blockmap.One(uint64(stripe)))
+		}
+	}
+	t.stats.Passed += int64(t.layout.ChunkLen(stripe)*(s.round+1)/s.rounds - t.layout.ChunkLen(stripe)*s.round/s.rounds)
+	visit, last := s.next(blocks)
+	s.ended = last
+	first, end := visit.blocks.Min(), visit.blocks.Max()+1
+	if visit.rows > 0 {
+		first, end = 0, blocks
+	}
+	switch {
+	case end == 0 || t.err != nil:
+	case visit.packed:
+		t.err = t.file.ReadStashed(stripe, first, end, t.service.data)
+	default:
+		t.load(stripe, first, end)
+	}
+	return visit, true
+}
+
+// settleShape decides once how a stripe is sent, since all its visits must agree.
+func (t *Transfer) settleShape(stripe uint32) {
+	if blocks, packed := t.loadWhole(stripe); packed && t.file.Stash(stripe, t.service.data[:blocks*t.layout.BlockSize]) {
+		t.schedule.packed[stripe] = uint8(blocks)
+	}
 }

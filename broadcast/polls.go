@@ -3,6 +3,7 @@ package broadcast
 import (
 	"time"
 
+	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/pace"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -98,11 +99,12 @@ func (t *Transfer) pollDueAtRest(now time.Time) time.Time {
 }
 
 func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
+	t.sendZeros(batch) // or receivers would ask for them
 	m := &t.polls.message
 	*m = wire.Poll{
 		Ticket: t.file.Ticket().Number, Number: t.polls.number + 1, Packets: t.packets,
 		RoundTrip: t.panel.roundTrip, Interval: t.restGap(now), Invite: t.panel.invite, Current: wire.NoStripe,
-		Audience: t.panel.audience(), LossLimit: wire.FractionOf(t.lane.lossLimit), Held: t.held, Direct: t.lane.config.Direct,
+		Audience: t.panel.audience(), LossLimit: wire.FractionOf(t.lane.lossLimit), Held: t.held || t.starved(), Direct: t.lane.config.Direct,
 		Pilots: m.Pilots[:0], Planned: m.Planned[:0],
 	}
 	services := t.plan.log.begun()
@@ -119,7 +121,14 @@ func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
 	planned := t.plan.runs.Ranges()
 	m.Crowded = len(planned) > wire.MaxPlanned
 	m.Planned = append(m.Planned, planned[:min(len(planned), wire.MaxPlanned)]...)
-	if t.ownPasses() && len(planned) == 0 {
+	if t.file.Ticket().Open {
+		m.Extent = t.end
+	}
+	if t.ownPasses() && t.file.Ticket().Kind == wire.Stream && !m.Crowded {
+		// What has just come is on its way through the aggregator.
+		from, _ := t.file.Unread()
+		m.Planned = append(m.Planned[:min(len(m.Planned), wire.MaxPlanned-1)], blockmap.Range{First: uint64(from), End: uint64(max(t.end, from))})
+	} else if t.ownPasses() && len(planned) == 0 {
 		m.Planned = append(m.Planned, t.layout.All()) // the pass is on its way through the aggregator
 	}
 	t.emit(batch, m)

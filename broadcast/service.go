@@ -41,22 +41,19 @@ func (t *Transfer) rowUse(stripe uint32) *rowUse {
 	return &t.rows[stripe]
 }
 
-func (t *Transfer) freshRows(stripe uint32) int {
-	return wire.MaxSymbols - t.layout.Blocks(stripe) - int(t.rowUse(stripe).used)
+// rowCount is how many parity rows a stripe has, in either shape.
+func (t *Transfer) rowCount(stripe uint32) int {
+	return wire.MaxSymbols - t.layout.Blocks(stripe)
 }
 
-// beginService picks the next stripe to visit and reads it.
+func (t *Transfer) freshRows(stripe uint32) int {
+	return t.rowCount(stripe) - int(t.rowUse(stripe).used)
+}
+
+// beginService picks the next stripe to visit and reads it. A stripe of zeros leaves nothing to send.
 func (t *Transfer) beginService(now time.Time) bool {
 	next, ok := t.choose()
-	if !ok {
-		return false
-	}
-	blocks := t.layout.Blocks(next.stripe)
-	first, end := next.blocks.Min(), next.blocks.Max()+1
-	if next.rows > 0 {
-		first, end = 0, blocks
-	}
-	if !t.load(next.stripe, first, end) {
+	if !ok || t.err != nil {
 		return false
 	}
 	use := t.rowUse(next.stripe)
@@ -68,13 +65,24 @@ func (t *Transfer) beginService(now time.Time) bool {
 		t.notices.digests.Add(blockmap.One(uint64(next.stripe)))
 	}
 	t.service.left, t.service.nextRow = next, int(use.next)
-	use.next = uint8((int(use.next) + next.rows) % (wire.MaxSymbols - blocks))
+	use.next = uint8((int(use.next) + next.rows) % t.rowCount(next.stripe))
 	if t.schedule == nil {
 		use.used += uint8(next.rows)
 		next.at = now
 		t.plan.record(next, max(2*time.Second, 4*t.panel.roundTrip))
 	}
+	t.endPass()
 	return true
+}
+
+// endPass counts a pass once its last visit is over.
+func (t *Transfer) endPass() {
+	if s := &t.service; s.endsPass && !s.active() {
+		s.endsPass, t.passes = false, max(t.passes-1, 0)
+		if t.passes > 0 && t.lane.traits.Rounds {
+			t.notices.copies = ticketCopies
+		}
+	}
 }
 
 func (t *Transfer) load(stripe uint32, first, end int) bool {
@@ -99,16 +107,22 @@ func (t *Transfer) choose() (sending, bool) {
 		}
 		if want, ok := t.plan.takeRepair(small); ok {
 			s.repairLead = min(s.repairLead+want.Need, 2*t.layout.StripeBlocks)
-			return t.repair(want), true
+			repair := t.repair(want)
+			ok := t.loadRepair(&repair)
+			return repair, ok
 		}
 	}
 	stripe, ok := t.plan.takeWhole()
 	if !ok {
-		return t.insure()
+		insurance, ok := t.insure()
+		ok = ok && t.loadRepair(&insurance)
+		return insurance, ok
 	}
 	s.repairLead = max(s.repairLead-t.layout.StripeBlocks, 0)
-	blocks := t.layout.Blocks(stripe)
-	whole := sending{stripe: stripe, blocks: blockmap.Span(0, blocks), whole: true, rows: t.rowsAhead(blocks)}
+	whole := sending{stripe: stripe, whole: true}
+	if whole.size, whole.packed = t.loadWhole(stripe); whole.size > 0 {
+		whole.blocks, whole.rows = blockmap.Span(0, whole.size), min(t.rowsAhead(whole.size), t.rowCount(stripe))
+	}
 	if s.endsPass = t.passes > 0 && stripe == t.layout.Stripes()-1; s.endsPass && t.passes > 1 {
 		t.requestPass(1) // dated after this stripe, so that sending it now does not count against the next pass
 	}
@@ -122,16 +136,15 @@ func (t *Transfer) repair(w wire.Want) sending {
 	// A small want that matches its union may still stand for receivers that kept quiet, and lost other blocks.
 	alone := len(t.panel.members) <= 1 || 2*w.Need > t.layout.Blocks(w.Stripe)
 	if alike && alone || t.lane.traits.Basic || w.Need > t.freshRows(w.Stripe) {
-		return sending{stripe: w.Stripe, blocks: w.Blocks}
+		return sending{stripe: w.Stripe, blocks: w.Blocks, packed: w.Packed}
 	}
-	return sending{stripe: w.Stripe, rows: w.Need}
+	return sending{stripe: w.Stripe, rows: w.Need, packed: w.Packed}
 }
 
 func (t *Transfer) sendSymbol(batch *wire.Batch) {
 	s := &t.service
-	stripe, size := s.left.stripe, t.layout.BlockSize
-	blocks := t.layout.Blocks(stripe)
-	s.block = wire.Block{Ticket: t.file.Ticket().Number, Stripe: stripe, Blocks: blocks, Symbol: s.left.blocks.Min()}
+	stripe, size, blocks := s.left.stripe, t.layout.BlockSize, s.left.size
+	s.block = wire.Block{Ticket: t.file.Ticket().Number, Stripe: stripe, Blocks: blocks, Packed: s.left.packed, Symbol: s.left.blocks.Min()}
 	repair := !s.left.whole && t.schedule == nil
 	if symbol := s.block.Symbol; symbol >= 0 {
 		s.left.blocks.Remove(symbol)
@@ -139,15 +152,10 @@ func (t *Transfer) sendSymbol(batch *wire.Batch) {
 	} else {
 		s.block.Symbol, s.block.Data, repair = blocks+s.nextRow, s.row, true
 		fec.Parity(s.row, s.data[:blocks*size], s.block.Symbol)
-		s.nextRow = (s.nextRow + 1) % (wire.MaxSymbols - blocks)
+		s.nextRow = (s.nextRow + 1) % t.rowCount(stripe)
 		s.left.rows--
 	}
-	if s.endsPass && !s.active() {
-		s.endsPass, t.passes = false, t.passes-1
-		if t.passes > 0 && t.lane.traits.Rounds {
-			t.notices.copies = ticketCopies
-		}
-	}
+	t.endPass()
 	s.block.Last = !s.active() && !t.plan.hasWork() && !t.plan.more && t.passes == 0
 	if t.lane.lastBlock = t.emitBlock(batch, &s.block); repair {
 		t.stats.RepairOctets += int64(t.lane.lastBlock)

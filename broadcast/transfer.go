@@ -48,6 +48,10 @@ type Transfer struct {
 	panel    panel
 	polls    poller
 	notices  notices
+	shaping  shaping
+
+	// A stream can be read from stripe first up to end, and its pass has been planned up to offered.
+	first, end, offered uint32
 
 	packets   uint32
 	lastData  time.Time
@@ -59,6 +63,7 @@ func (b *Broadcaster) Add(now time.Time, file *ticket.File, options Options) *Tr
 	t := &Transfer{lane: b, file: file, layout: file.Ticket().Layout, options: options, lastData: now}
 	// Numbered from the clock, so that answers to the polls of an earlier process are not taken for ours.
 	t.polls.number = uint32(now.UnixMicro())
+	t.grow()
 	t.panel.expect(options.Audience)
 	t.notices.sealed = file.Ticket().Sealed
 	if t.layout.Size > 0 {
@@ -67,6 +72,7 @@ func (b *Broadcaster) Add(now time.Time, file *ticket.File, options Options) *Tr
 	switch {
 	case file.Ticket().OneWay && !b.traits.Basic:
 		t.schedule = newSchedule(t.layout, options.Parity, b.config.Ceiling)
+	case t.passes > 0 && file.Ticket().Kind == wire.Stream:
 	case t.passes > 0 && !options.Resume:
 		t.requestPass(0)
 	default:
@@ -80,6 +86,25 @@ func (b *Broadcaster) Add(now time.Time, file *ticket.File, options Options) *Tr
 func (t *Transfer) requestPass(after int) {
 	t.plan.request([]blockmap.Range{t.layout.All()}, nil, t.plan.log.begun()+after)
 	t.plan.pressing = true
+}
+
+// grow takes in what has come of a stream, and adds it to the pass.
+func (t *Transfer) grow() {
+	var err error
+	if t.first, t.end, err = t.file.Grow(); err != nil {
+		t.err = err
+	}
+	t.layout = t.file.Ticket().Layout
+	t.plan.runs.Remove(blockmap.Range{End: uint64(t.first)})
+	if t.file.Ticket().Kind == wire.Stream && t.passes > 0 && t.end > t.offered {
+		t.plan.request([]blockmap.Range{{First: uint64(t.offered), End: uint64(t.end)}}, nil, t.plan.log.begun())
+		t.offered = t.end
+	}
+}
+
+// starved reports whether the transfer waits for more of its stream.
+func (t *Transfer) starved() bool {
+	return t.file.Ticket().Open && !t.hasWork()
 }
 
 // Passing reports whether the transfer has passes of its own still to make.
@@ -159,11 +184,11 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 	if t.file.Ticket().OneWay {
 		return
 	}
-	all := t.layout.All()
+	all := blockmap.Range{First: uint64(t.first), End: uint64(t.end)}
 	if t.lane.traits.Basic {
 		// The RFC has a full request ignored while the whole file is going out anyway.
 		if len(r.Runs) == 0 || t.plan.runs.Len() == 0 && !t.plan.mergingRuns && (!t.service.active() || !t.service.left.whole) {
-			t.plan.request(clipRuns(r.Runs, all.End), t.clipWants(r.Wants), t.plan.log.begun())
+			t.plan.request(clipRuns(r.Runs, all), t.clipWants(r.Wants), t.plan.log.begun())
 		}
 		return
 	}
@@ -180,6 +205,14 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 		}
 	}
 	t.notices.digests.Add(blockmap.Range{First: r.Digests.First, End: min(r.Digests.End, all.End)})
+	for _, run := range clipRuns(r.Prints, all) {
+		t.notices.prints.Add(run)
+	}
+	// A whole pass is wasted on a receiver with an older version. Any that has none will ask for all of it.
+	if r.Surveying && t.passes == 1 && t.options.Passes == 1 && t.options.Parity == 0 && !t.file.Ticket().Carousel && !t.file.Ticket().Open {
+		t.passes = 0
+		t.plan.abandon(t.layout.All())
+	}
 	if lagging {
 		return
 	}
@@ -187,7 +220,7 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 	if known {
 		seen = mark.services
 	}
-	t.plan.request(clipRuns(r.Runs, all.End), t.clipWants(r.Wants), seen)
+	t.plan.request(clipRuns(r.Runs, all), t.clipWants(r.Wants), seen)
 }
 
 // Leave says that a receiver has finished, one way or the other.
@@ -198,9 +231,9 @@ func (t *Transfer) Leave(now time.Time, id wire.ReceiverID) {
 	}
 }
 
-func clipRuns(runs []blockmap.Range, end uint64) []blockmap.Range {
+func clipRuns(runs []blockmap.Range, to blockmap.Range) []blockmap.Range {
 	for i := range runs {
-		runs[i] = blockmap.Range{First: min(runs[i].First, end), End: min(runs[i].End, end)}
+		runs[i] = blockmap.Range{First: min(max(runs[i].First, to.First), to.End), End: min(runs[i].End, to.End)}
 	}
 	return runs
 }
@@ -209,7 +242,7 @@ func clipRuns(runs []blockmap.Range, end uint64) []blockmap.Range {
 func (t *Transfer) clipWants(wants []wire.Want) []wire.Want {
 	kept := wants[:0]
 	for _, w := range wants {
-		if w.Stripe >= t.layout.Stripes() {
+		if w.Stripe < t.first || w.Stripe >= t.end {
 			continue
 		}
 		w.Blocks = w.Blocks.Without(blockmap.Span(t.layout.Blocks(w.Stripe), wire.MaxSymbols))
@@ -238,6 +271,9 @@ func (t *Transfer) hasWork() bool {
 // review decides whether the transfer may send. The leader is the push whose own passes have the lane:
 // it holds back later pushes and all of a lower priority, and shares with the rest.
 func (t *Transfer) review(now time.Time, leader *Transfer) {
+	if t.file.Ticket().Kind == wire.Stream {
+		t.grow()
+	}
 	overtaken := leader != nil && leader != t &&
 		(leader.options.Priority > t.options.Priority || t.ownPasses() || t.lane.traits.Rounds && (t.hasWork() || !t.started))
 	t.held = overtaken || t.gathering(now)
@@ -247,8 +283,8 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 		t.notices.announce(now, t.file.Ticket().Push)
 		t.lane.governor.Reopen(t.lane.octets)
 	}
-	if t.schedule == nil && t.passes > 0 && !t.hasWork() && !t.plan.unsettled() {
-		t.passes = 0 // what was left of a resumed pass is out
+	if t.schedule == nil && t.passes > 0 && !t.hasWork() && !t.plan.unsettled() && !t.file.Ticket().Open {
+		t.passes = 0 // what was left of a stream or a resumed pass is out
 	}
 	if !t.polled() {
 		return
@@ -285,8 +321,8 @@ func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
 	if t.lane.config.PacketGap >= timerStep {
 		room = min(room, 1)
 	}
-	sent := 0
-	for ; sent < room && t.lane.bucket.Open(); sent++ {
+	sent, empty := 0, 0
+	for sent < room && t.lane.bucket.Open() {
 		// A poll goes before a block and not after one: behind it, a full queue would drop every poll.
 		if t.polled() && t.pollDueInStream(now) {
 			t.sendPoll(now, batch)
@@ -294,10 +330,17 @@ func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
 		if !t.service.active() && !t.beginService(now) {
 			break
 		}
-		t.sendSymbol(batch)
 		t.lastData, t.lane.sending = now, t
+		if t.service.active() {
+			t.sendSymbol(batch)
+			sent++
+		} else if empty++; empty == zerosPerTurn {
+			t.lane.yield = true
+			break
+		}
 	}
-	return sent > 0
+	t.sendZeros(batch)
+	return sent+empty > 0
 }
 
 // rest does what waits until the transfer cannot send data, and returns when it next has anything to do.
@@ -305,9 +348,9 @@ func (t *Transfer) rest(now time.Time, batch *wire.Batch) time.Time {
 	if !t.started || t.err != nil {
 		return now.Add(never)
 	}
-	if stripe, ok := t.file.Unread(); ok && !t.hasWork() && !t.plan.unsettled() && len(t.panel.members) > 0 {
+	if stripe, ok := t.file.Unread(); ok && stripe < t.end && !t.held && !t.hasWork() && !t.plan.unsettled() && len(t.panel.members) > 0 {
 		// The receivers lack no block, but they need the seal.
-		t.load(stripe, 0, 0)
+		t.readAside(stripe)
 		return now
 	}
 	deadline := t.noticesDue(now)

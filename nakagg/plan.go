@@ -115,8 +115,7 @@ func fold(wants []wire.Want) []wire.Want {
 	var folded []wire.Want
 	for _, w := range wants {
 		if i, seen := index[w.Stripe]; seen {
-			folded[i].Need = max(folded[i].Need, w.Need)
-			folded[i].Blocks = folded[i].Blocks.Union(w.Blocks)
+			folded[i] = folded[i].Merge(w)
 		} else {
 			index[w.Stripe] = len(folded)
 			folded = append(folded, w)
@@ -135,8 +134,8 @@ func (a *Aggregator) upsert(key Key, wants []wire.Want) {
 		}
 		args = append(args[:0], key.Transfer, key.Lane)
 		for _, w := range wants[:n] {
-			args = append(args, int64(w.Stripe), int64(w.Need),
-				int64(w.Blocks[0]), int64(w.Blocks[1]), int64(w.Blocks[2]), int64(w.Blocks[3]))
+			b := w.Marked()
+			args = append(args, int64(w.Stripe), int64(w.Need), int64(b[0]), int64(b[1]), int64(b[2]), int64(b[3]))
 		}
 		a.exec(query, args...)
 		wants = wants[n:]
@@ -152,7 +151,7 @@ func (a *Aggregator) readRepairs(plan *Plan, key Key, first, end uint32) {
 	a.each(func(rows *sql.Rows) error {
 		err := rows.Scan(&stripe, &need, &words[0], &words[1], &words[2], &words[3])
 		blocks := blockmap.Bitmap{uint64(words[0]), uint64(words[1]), uint64(words[2]), uint64(words[3])}
-		plan.Repairs = append(plan.Repairs, wire.Want{Stripe: uint32(stripe), Need: int(need), Blocks: blocks})
+		plan.Repairs = append(plan.Repairs, wire.Unmarked(uint32(stripe), int(need), blocks))
 		return err
 	}, selectStripes, key.Transfer, key.Lane, first, end, planRepairs-len(plan.Repairs))
 }

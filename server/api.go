@@ -35,8 +35,9 @@ type Config struct {
 	// after each round, by default 750 ms.
 	PacketDelay, RoundWait time.Duration
 
-	Broadcast bool           // send to each subnet's broadcast address, and not to the group
-	Allow     []netip.Prefix // if any are given, packets from elsewhere are ignored
+	NoCompression bool           // never send chunks compressed
+	Broadcast     bool           // send to each subnet's broadcast address, and not to the group
+	Allow         []netip.Prefix // if any are given, packets from elsewhere are ignored
 	// Key is the text of a shared key, with which every packet is encrypted. Sign is the text of a signing key,
 	// whose public key receivers may trust. 'cfdpsrv keygen' makes both. They need the native wire.
 	Key, Sign string
@@ -70,6 +71,8 @@ type PushOptions struct {
 	// Carousel sends the file again whenever nothing else is being pushed, taking turns with other such files,
 	// until it is cancelled or has made Repeat turns. A file that is replaced is picked up.
 	Carousel bool
+
+	Spool int64 // for PushStream: octets to keep for repairs and latecomers, default 1 GiB
 
 	// Loss, in place of Parity, has a one-way push choose the parity that gets 99.99% of receivers the file
 	// when each loses that share of packets.

@@ -71,7 +71,7 @@ func (c sites) run(t *testing.T, arrange layout) siteFigures {
 		if c.pull {
 			h.receiver.Ask(s.Now(), receiver.Query{Name: "f", Patience: 10 * time.Second, Done: func([]receiver.Offer, error) {}})
 		} else {
-			h.receiver.Listen()
+			h.receiver.Listen(h.sim.Now(), false)
 		}
 	}
 	var p *simPush

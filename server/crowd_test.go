@@ -45,7 +45,7 @@ type checkingSink struct {
 	matched int64
 }
 
-func (k *checkingSink) Open() ([]byte, error) { return nil, nil }
+func (k *checkingSink) Open() (receiver.Opened, error) { return receiver.Opened{}, nil }
 
 func (k *checkingSink) WriteAt(p []byte, offset int64) (int, error) {
 	if bytes.Equal(p, k.want[offset:][:len(p)]) {

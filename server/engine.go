@@ -34,6 +34,7 @@ type format struct {
 	lanes     []*lane // one for each interface
 	direct    []*lane // each to one receiver
 	roundWait time.Duration
+	noPacking bool
 }
 
 // lane is one destination on one interface.
@@ -101,7 +102,7 @@ func newEngine(logger *slog.Logger) *engine {
 
 func (f *format) newLane(to udp.Destination, config broadcast.Config) *lane {
 	config.Lane, config.Codec = to.Interface.Name+"/"+to.Address.String(), f.codec
-	config.Overhead, config.RoundWait = udp.Overhead, f.roundWait
+	config.Overhead, config.RoundWait, config.NoPacking = udp.Overhead, f.roundWait, f.noPacking
 	return &lane{format: f, to: to, caster: broadcast.New(config)}
 }
 
@@ -189,6 +190,10 @@ func (e *engine) handle(now time.Time, from origin, message wire.Message) {
 	case *wire.Request:
 		if m.Name == "" && !basic {
 			e.pushedTicket(from, m.Nonce)
+		} else if j := e.pushNamed(m.Name); j != nil && !basic {
+			answer := *j.file.Ticket()
+			answer.Answers, answer.To = m.Nonce, nil
+			e.answerTo(from, m.ToGroup, &answer)
 		} else if e.open != nil {
 			e.answerTo(from, m.ToGroup, e.answer(now, from, m))
 		}
@@ -202,6 +207,8 @@ func (e *engine) handle(now time.Time, from origin, message wire.Message) {
 func (e *engine) takeReport(now time.Time, from origin, m *wire.Report) {
 	j := e.byTicket[m.Ticket]
 	switch {
+	case j != nil && j.outruns(m):
+		e.reply(from.format, &wire.Refusal{Ticket: m.Ticket, Cause: wire.Outrun}, unicast(from.address))
 	case j != nil && j.format == from.format:
 		if m.Direct.Wanted && !from.relay.IsValid() && !j.file.Ticket().OneWay {
 			if l := e.directLane(now, from, j, m); l != nil {
@@ -301,7 +308,9 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 	deadline = earlier(deadline, e.turnCarousel(now))
 	for _, j := range slices.Backward(e.jobs) { // one may end, and leave the slice
 		e.closeDirect(now, j)
-		deadline = earlier(earlier(deadline, e.beacon(now, j)), e.review(now, j))
+		if deadline = earlier(deadline, e.releaseStream(now, j)); e.byTicket[j.file.Ticket().Number] == j {
+			deadline = earlier(earlier(deadline, e.beacon(now, j)), e.review(now, j))
+		}
 	}
 	if e.merging != nil {
 		return nil, deadline

@@ -71,7 +71,7 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 	if name != "native" && (c.Key != "" || c.Sign != "") {
 		return nil, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire alone", name)
 	}
-	f = &format{port: network.Control.Port(), cut: ticket.Cut{StripeBlocks: basic.StripeBlocks}}
+	f = &format{noPacking: c.NoCompression, port: network.Control.Port(), cut: ticket.Cut{StripeBlocks: basic.StripeBlocks}}
 	switch name {
 	case "native":
 		if f.codec, err = nativeCodec(c.Key, c.Sign); err != nil {

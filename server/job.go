@@ -21,15 +21,16 @@ const maxPeers = 1 << 20
 
 // job is one ticket: its file, its transfer on each lane, and the receivers that were heard.
 type job struct {
-	id       int64
-	format   *format
-	file     *ticket.File
-	began    time.Time
-	askedAt  time.Time
-	beaconAt time.Time
-	routes   []*route
-	closed   broadcast.Stats // of routes that are gone
-	push     *push           // nil for a file that is pulled
+	id        int64
+	format    *format
+	file      *ticket.File
+	began     time.Time
+	askedAt   time.Time
+	beaconAt  time.Time
+	releaseAt time.Time
+	routes    []*route
+	closed    broadcast.Stats // of routes that are gone
+	push      *push           // nil for a file that is pulled
 
 	peers  map[wire.ReceiverID]*peer
 	counts map[Outcome]int // of peers; Silent counts those that have not ended
@@ -43,14 +44,14 @@ type route struct {
 }
 
 type peer struct {
-	id         wire.ReceiverID
-	address    netip.Addr
-	firstHeard time.Time
-	heard      time.Time
-	held       uint32
-	outcome    Outcome
-	host       string
-	detail     string
+	id          wire.ReceiverID
+	address     netip.Addr
+	firstHeard  time.Time
+	heard       time.Time
+	held, floor uint32
+	outcome     Outcome
+	host        string
+	detail      string
 }
 
 func transferID(file *ticket.File) int64 {
@@ -96,7 +97,7 @@ func (j *job) report(now time.Time, from origin, m *wire.Report) {
 		if p.outcome == Delivered {
 			return // overtaken by its receipt
 		}
-		p.heard, p.held = now, m.Held
+		p.heard, p.held, p.floor = now, m.Held, m.Floor
 	}
 	r := j.routeOn(from.lane)
 	if r == nil {

@@ -68,27 +68,30 @@ func (s *Server) preparePush(path string, options PushOptions, origin string) (*
 	if err := options.check(cut.Wire); err != nil {
 		return nil, nil, err
 	}
-	p := &Push{server: s, done: make(chan struct{})}
+	odds := 0.0
 	if options.Loss > 0 {
 		file, err := openPush(path, options, cut, origin)
 		if err != nil {
 			return nil, nil, err
 		}
 		file.Close()
-		if options.Parity, p.odds = parityFor(file.Ticket().Layout, options); p.odds < wantedOdds {
+		if options.Parity, odds = parityFor(file.Ticket().Layout, options); odds < wantedOdds {
 			return nil, nil, fmt.Errorf("no parity survives %g%% loss well enough; add passes with --repeat", 100*options.Loss)
 		}
 	}
-	p.state = &push{
-		options: options,
-		reopen:  func() (*ticket.File, error) { return openPush(path, options, cut, origin) },
-		done: func(result Result, err error) {
-			p.result, p.err = result, err
-			close(p.done)
-		},
-	}
+	p := s.newPush(options)
+	p.odds, p.state.reopen = odds, func() (*ticket.File, error) { return openPush(path, options, cut, origin) }
 	file, err := p.state.reopen()
 	return p, file, err
+}
+
+func (s *Server) newPush(options PushOptions) *Push {
+	p := &Push{server: s, done: make(chan struct{})}
+	p.state = &push{options: options, done: func(result Result, err error) {
+		p.result, p.err = result, err
+		close(p.done)
+	}}
+	return p
 }
 
 func (s *Server) startPush(p *Push, file *ticket.File) error {
@@ -130,23 +133,34 @@ func parityFor(layout wire.Layout, options PushOptions) (parity, odds float64) {
 	return parity, odds
 }
 
-func openPush(path string, options PushOptions, cut ticket.Cut, origin string) (*ticket.File, error) {
-	name := cmp.Or(options.Name, filepath.Base(path))
+func cutFor(cut ticket.Cut, options PushOptions) ticket.Cut {
 	if !cut.Wire.Basic {
 		cut.StripeBlocks = broadcast.StripeBlocks(options.OneWay, options.Parity)
 	}
+	return cut
+}
+
+func openPush(path string, options PushOptions, cut ticket.Cut, origin string) (*ticket.File, error) {
 	open := options.open
 	if open == nil {
 		open = ticket.OpenPush
 	}
-	file, err := open(path, name, cut, origin)
+	file, err := open(path, cmp.Or(options.Name, filepath.Base(path)), cutFor(cut, options), origin)
 	if err != nil {
 		return nil, err
 	}
+	if err := describePush(file, options, cut); err != nil {
+		return nil, fmt.Errorf("cannot send %s: %w", path, err)
+	}
+	return file, nil
+}
+
+// describePush puts into a ticket who should take it. It closes the file if that cannot be sent.
+func describePush(file *ticket.File, options PushOptions, cut ticket.Cut) error {
 	t := file.Ticket()
 	t.Meta, t.Recipients = options.Meta, options.To
-	err = t.CheckDescription()
-	if names.Hidden(name) {
+	err := t.CheckDescription()
+	if names.Hidden(t.Name) {
 		err = errors.New("listeners refuse hidden names; give it another with --name")
 	}
 	if err == nil && cut.Wire.Rounds {
@@ -154,9 +168,8 @@ func openPush(path string, options PushOptions, cut ticket.Cut, origin string) (
 	}
 	if err != nil {
 		file.Close()
-		return nil, fmt.Errorf("cannot send %s: %w", path, err)
 	}
-	return file, nil
+	return err
 }
 
 // Parity returns the parity that is sent with each pass. Where PushOptions.Loss chose it,

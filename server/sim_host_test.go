@@ -19,6 +19,7 @@ type host struct {
 	in, out     simnet.Link
 	noMulticast bool
 	noBroadcast bool
+	updates     bool    // what is in files is used as a basis
 	diskRate    float64 // bits a second; 0 is instant
 	config      receiver.Config
 
@@ -129,13 +130,30 @@ type simPart struct {
 	data, record []byte
 }
 
-func (k *simSink) Open() ([]byte, error) {
+func (k *simSink) Open() (receiver.Opened, error) {
 	part := k.host.parts[k.name]
 	if part == nil || int64(len(part.data)) != k.size {
 		part = &simPart{data: make([]byte, k.size)}
 	}
 	k.host.parts[k.name], k.data = part, part.data
-	return part.record, nil
+	old := k.host.files[k.name]
+	return receiver.Opened{Record: part.record, Basis: old != nil && k.host.updates, Twin: len(old) == len(k.want)}, nil
+}
+
+func (k *simSink) Zero(offset, length int64) error {
+	clear(k.data[offset:][:length])
+	return nil
+}
+
+func (k *simSink) ReadBasis(p []byte, offset int64) bool {
+	n, _ := bytes.NewReader(k.host.files[k.name]).ReadAt(p, offset)
+	clear(p[n:])
+	return n > 0
+}
+
+func (k *simSink) Keep() error {
+	k.data = k.host.files[k.name]
+	return k.Commit(int64(len(k.data)))
 }
 
 func (k *simSink) Save(record []byte) {

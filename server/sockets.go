@@ -55,7 +55,7 @@ func (s *sockets) open(c *Config, network udp.Network, f *format) error {
 		Address: netip.AddrPortFrom(netip.IPv4Unspecified(), f.port), Offload: !c.NoOffload,
 		ReadBuffer: readBuffer, WriteBuffer: writeBuffer, TTL: c.TTL, WantInterface: true, ThenShare: !traits.Basic,
 	}
-	if c.Dir != "" && !traits.Basic {
+	if !traits.Basic {
 		options.Group, options.Interfaces = network.Control.Addr(), network.Interfaces
 	}
 	conn, err := s.add(options)

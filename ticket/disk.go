@@ -74,7 +74,7 @@ func describe(file *os.File, name string, cut Cut) (t wire.Ticket, content *disk
 		return t, nil, errors.New("it is not a regular file")
 	}
 	t = wire.Ticket{
-		Name: name, Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0,
+		Name: name, Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0, Holes: content.holes(),
 		Layout: wire.Layout{Size: content.opened.size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
 	}
 	return t, content, cmp.Or(t.Layout.Check(), cut.Wire.Fits(t.Layout))

@@ -32,6 +32,7 @@ type File struct {
 	hasher  digest.Hasher
 	hashes  digest.Table
 	hashed  blockmap.Set
+	shapes
 }
 
 // NewFile puts content under a ticket.
@@ -48,6 +49,9 @@ func (f *File) Ticket() *wire.Ticket {
 
 // Close closes the content.
 func (f *File) Close() error {
+	if f.stash != nil {
+		f.stash.Close()
+	}
 	return f.content.Close()
 }
 
@@ -72,8 +76,12 @@ func (f *File) Read(stripe uint32, first, end int, buf []byte) error {
 	}
 	clear(buf[to : end*layout.BlockSize])
 	if fresh {
-		f.hashes.Set(stripe, f.hasher.Chunk(buf[:to]))
-		f.hashed.Add(blockmap.One(uint64(stripe)))
+		if allZero(buf[:to]) {
+			f.noteZeros(stripe)
+		} else {
+			f.hashes.Set(stripe, f.hasher.Chunk(buf[:to]))
+			f.hashed.Add(blockmap.One(uint64(stripe)))
+		}
 		f.sealIfHashed()
 	}
 	return nil

@@ -3,6 +3,8 @@ package digest
 
 import (
 	"encoding/binary"
+	"hash/crc32"
+	"slices"
 
 	"lukechampine.com/blake3"
 
@@ -16,6 +18,9 @@ const serialWrite = 64 << 10
 type Hasher struct {
 	state *blake3.Hasher
 	sum   wire.Hash
+
+	zeros    wire.Hash
+	zerosLen int
 }
 
 func (h *Hasher) reset() {
@@ -93,4 +98,23 @@ func (t *Table) Root(layout wire.Layout) wire.Hash {
 		h.write(hash[:])
 	}
 	return h.finish()
+}
+
+// Zeros returns the hash of a chunk of that many zeros. It remembers the last.
+func (h *Hasher) Zeros(length int) wire.Hash {
+	if length != h.zerosLen {
+		h.zeros, h.zerosLen = h.Chunk(make([]byte, length)), length
+	}
+	return h.zeros
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Prints appends a checksum for each block of a chunk. They only suggest which blocks of an old version are still
+// good: the chunk's hash has the last word.
+func Prints(dst []uint32, chunk []byte, blockSize int) []uint32 {
+	for block := range slices.Chunk(chunk, blockSize) {
+		dst = append(dst, crc32.Checksum(block, castagnoli))
+	}
+	return dst
 }

@@ -23,6 +23,7 @@ const (
 type stripe struct {
 	number uint32
 	blocks int
+	packed bool
 	count  int
 	seen   blockmap.Bitmap // symbols
 	filled blockmap.Bitmap // slots
@@ -56,9 +57,17 @@ type journal struct {
 	offsets []int64
 }
 
+func (t *Transfer) fitsStripe(number uint32, blocks int, packed bool) bool {
+	return number < t.layout.Stripes() && (blocks == t.layout.Blocks(number) && !packed || blocks < t.layout.Blocks(number) && packed)
+}
+
+func (t *Transfer) fits(m *wire.Block) bool {
+	return t.fitsStripe(m.Stripe, m.Blocks, m.Packed) &&
+		(m.Packed && len(m.Data) == t.layout.BlockSize || !m.Packed && len(m.Data) == t.layout.SymbolLen(m.Stripe, m.Symbol))
+}
+
 func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) {
-	if t.r.traits.Basic && !t.describe(m) || m.Stripe >= t.layout.Stripes() || m.Blocks != t.layout.Blocks(m.Stripe) ||
-		len(m.Data) != t.layout.SymbolLen(m.Stripe, m.Symbol) {
+	if t.r.traits.Basic && !t.describe(m) || !t.fits(m) {
 		t.r.Rejected++
 		return
 	}
@@ -69,7 +78,11 @@ func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) 
 		t.r.Rejected++ // a stranger's block could take the place of a true one
 		return
 	}
-	if !t.opened && len(t.early) < maxEarly && len(t.early)*len(m.Data) < t.r.pool.budget/16 && !t.r.traits.Basic {
+	if !t.opened && !t.r.traits.Basic {
+		if len(t.early) == maxEarly || len(t.early)*len(m.Data) > t.r.pool.budget/8 {
+			t.r.HostDrops++
+			return
+		}
 		t.early = append(t.early, *m)
 		t.early[len(t.early)-1].Data = slices.Clone(m.Data)
 	} else if !t.gather(now, m) && from == t.server {
@@ -96,10 +109,16 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 	if t.current == nil || t.current.number != m.Stripe {
 		t.current = t.stripes[m.Stripe]
 	}
-	if t.current != nil {
-		return t.current, !t.current.seen.Has(m.Symbol)
+	if s := t.current; s != nil && s.blocks == m.Blocks && s.packed == m.Packed {
+		return s, !s.seen.Has(m.Symbol)
+	} else if s != nil {
+		// The same chunk in another shape. It is worth a fresh start only if we have little of this one.
+		if 4*s.count > s.blocks && (!s.packed || !m.Packed) {
+			return nil, false
+		}
+		t.forget(s)
 	}
-	if t.state != receiving || t.begun.Has(uint64(m.Stripe)) {
+	if t.state != receiving || t.begun.Has(uint64(m.Stripe)) || uint64(m.Stripe) >= t.reach().End || t.awaitsSurvey(m) {
 		return nil, false
 	}
 	// While the disk is behind, whole stripes are let go. Scraps of each would only give it more to do.
@@ -109,7 +128,7 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 		return nil, true
 	}
 	s = take(&t.spare)
-	*s = stripe{number: m.Stripe, blocks: m.Blocks, guests: s.guests[:0]}
+	*s = stripe{number: m.Stripe, blocks: m.Blocks, packed: m.Packed, guests: s.guests[:0]}
 	// One-way stripes fill side by side and end together, so they go to the sink as they come, and not all at the end.
 	if !t.ticket.OneWay {
 		s.buf = t.r.pool.forStripe(t.bufferSize())
@@ -120,6 +139,8 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 		t.track(s)
 	}
 	t.r.partial++
+	t.claim(blockmap.One(uint64(m.Stripe)))
+	t.extent = max(t.extent, uint64(m.Stripe)+1)
 	t.stripes[m.Stripe], t.current, t.sawBlock = s, s, t.sawBlock || m.Symbol < m.Blocks
 	return s, true
 }
@@ -200,7 +221,8 @@ func (t *Transfer) complete(s *stripe) {
 		t.r.pool.closeStripe(s.buf)
 	}
 	task := t.newTask(storeChunk)
-	task.stripe, task.data, task.owned = s.number, s.buf, s.buf
+	task.stripe, task.data, task.owned, task.blocks, task.packed = s.number, s.buf, s.buf, s.blocks, s.packed
+	t.gathered += int64(t.layout.Blocks(s.number) - s.blocks)
 	task.guests = append(task.guests, s.guests...)
 	t.run(task)
 
@@ -214,23 +236,34 @@ func (t *Transfer) complete(s *stripe) {
 	}
 }
 
+// forget drops an unfinished stripe, so that it is asked for whole.
+func (t *Transfer) forget(s *stripe) {
+	if s.buf != nil {
+		t.r.pool.closeStripe(s.buf)
+		t.r.pool.release(s.buf)
+	} else {
+		t.flushJournal(false) // or its slots could land on what takes its place
+	}
+	t.begun.Remove(blockmap.One(uint64(s.number)))
+	t.partial.Remove(blockmap.One(uint64(s.number)))
+	delete(t.stripes, s.number)
+	t.r.partial--
+	t.gathered -= int64(s.count)
+	t.current = nil
+}
+
 func (t *Transfer) releaseBuffers() {
 	t.flushJournal(true)
 	for _, s := range t.stripes {
-		if s.buf != nil {
-			t.r.pool.closeStripe(s.buf)
-			t.r.pool.release(s.buf)
-		}
+		gathered := t.gathered
+		t.forget(s)
+		t.gathered = gathered
 	}
-	t.r.partial -= len(t.stripes)
-	clear(t.stripes)
-	t.partial.Clear()
-	t.current = nil
 }
 
 // want names as many missing blocks as the stripe lacks symbols.
 func (s *stripe) want() wire.Want {
-	w := wire.Want{Stripe: s.number, Need: s.blocks - s.count, Blocks: blockmap.Span(0, s.blocks).Without(s.seen)}
+	w := wire.Want{Stripe: s.number, Need: s.blocks - s.count, Packed: s.packed, Blocks: blockmap.Span(0, s.blocks).Without(s.seen)}
 	for extra := w.Blocks.Len() - w.Need; extra > 0; extra-- {
 		w.Blocks.Remove(w.Blocks.Max())
 	}

@@ -73,6 +73,10 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	t.server, t.poll, t.polled, t.heardAt = from, *m, true, now
 	t.poll.Pilots, t.poll.Planned = nil, nil
 	t.pilot, t.speakUpAt, t.unheeded = slices.Contains(m.Pilots, t.r.id.Tag()), time.Time{}, 0
+	t.extent = max(t.extent, uint64(m.Extent))
+	if t.window > 0 && slices.ContainsFunc(m.Planned, func(r blockmap.Range) bool { return r.First <= t.emitted && t.emitted < r.End }) {
+		t.progressAt = now // the wheel is on its way to us
+	}
 	if m.Held || t.whole() && !t.ticket.Sealed {
 		t.progressAt = now // the sender is there, and the wait is its doing
 	}
@@ -89,6 +93,7 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	// which on a long path saves a round trip in finding the rate.
 	eager := m.RoundTrip == 0 && m.Audience > 1 && !m.Held
 	speak := t.pilot || t.direct.pieces > 0 && !t.direct.on || (rested || eager) && t.r.id.Tag() <= m.Invite
+	speak = speak || t.ticket.Kind == wire.Stream && now.Sub(t.reportedAt) > heartbeat+time.Duration(m.Audience)*20*spacing
 	report := t.newReport()
 	report.Called = speak
 	// Until the sender has heard anybody, it cannot tell a crowd to be quiet; so one report each must do.
@@ -109,7 +114,10 @@ func (t *Transfer) newReport() *wire.Report {
 		Ticket: t.ticket.Number, Receiver: t.r.id, Polled: t.polled, Poll: t.poll.Number, Packets: t.received,
 		Room: uint32(min(t.r.config.SocketRoom, t.r.pool.offer(t.r.running == 0))), Held: uint32(t.Progress() / int64(t.layout.ChunkSize())),
 		HostDrops: t.r.HostDrops, Loss: wire.FractionOf(t.meter.recent()),
-		Runs: r.Runs[:0], Wants: r.Wants[:0],
+		Runs: r.Runs[:0], Wants: r.Wants[:0], Surveying: t.surveying,
+	}
+	if t.ticket.Kind == wire.Stream {
+		r.Floor = t.floor()
 	}
 	return r
 }
@@ -118,7 +126,7 @@ func (t *Transfer) sendReport(now time.Time, report *wire.Report) {
 	t.reportedAt = now
 	t.askDirect(report)
 	// A concentrator that answers may still not be getting our requests to this sender.
-	t.r.send(report, t.r.route(now, t.server, !report.Direct.Wanted && now.Sub(t.progressAt) < 2*maxSilence+2*t.poll.RoundTrip))
+	t.r.send(report, t.r.route(now, t.server, !report.Direct.Wanted && !report.Surveying && t.ticket.Kind != wire.Stream && now.Sub(t.progressAt) < 2*maxSilence+2*t.poll.RoundTrip))
 }
 
 // backOff is a random wait that grows with the group, so that a few speak first and the repair silences the rest.
@@ -152,13 +160,14 @@ func (t *Transfer) listNeeds(now time.Time, poll *wire.Poll, report *wire.Report
 	}
 	// The sender takes off what is in flight, so asking twice in a round trip costs nothing, and covers a lost report.
 	retry := poll.RoundTrip/2 + 2*turnaround
-	if t.doubting && t.due(now, &t.askDigests, report, retry) {
-		due = true
-		for gap := range t.known.Gaps(t.layout.All()) {
-			if report != nil {
-				report.Digests = gap
-			}
-			break
+	if digests := t.wantedDigests(now); digests.Len() > 0 && t.due(now, &t.askDigests, report, retry) {
+		if due = true; report != nil {
+			report.Digests = digests
+		}
+	}
+	if prints := t.unprinted.Ranges(); len(prints) > 0 && t.due(now, &t.askPrints, report, retry) {
+		if due = true; report != nil {
+			report.Prints = prints[:min(len(prints), wire.MaxRuns/2)]
 		}
 	}
 	runsRetry := retry
@@ -179,13 +188,15 @@ func (t *Transfer) listNeeds(now time.Time, poll *wire.Poll, report *wire.Report
 // unplanned returns the first stripes that are missing whole and that the sender does not already mean to send.
 func (t *Transfer) unplanned(poll *wire.Poll) []blockmap.Range {
 	t.missing.Clear()
-	for gap := range t.begun.Gaps(t.layout.All()) {
+	for gap := range t.begun.Gaps(t.askable()) {
 		if t.missing.Add(gap); len(t.missing.Ranges()) == maxScan {
 			break
 		}
 	}
-	for _, planned := range poll.Planned {
-		t.missing.Remove(planned)
+	for _, others := range [...][]blockmap.Range{poll.Planned, t.unsurveyed.Ranges(), t.unprinted.Ranges()} {
+		for _, run := range others {
+			t.missing.Remove(run)
+		}
 	}
 	t.missing.Remove(blockmap.One(uint64(poll.Current)))
 	return t.missing.Ranges()
@@ -194,7 +205,7 @@ func (t *Transfer) unplanned(poll *wire.Poll) []blockmap.Range {
 func (t *Transfer) listWants(now time.Time, current uint32, report *wire.Report, retry time.Duration) (due bool) {
 	room, scan := wire.MaxListBytes, maxScan
 	if report != nil {
-		room -= len(report.Runs) * wire.RunBytes
+		room -= (len(report.Runs) + len(report.Prints)) * wire.RunBytes
 	}
 	for _, run := range t.partial.Ranges() {
 		for number := uint32(run.First); number < uint32(run.End); number++ {

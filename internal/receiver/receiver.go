@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/digest"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -29,10 +30,11 @@ const (
 // Sink is where one transfer's content goes. Only a Worker calls it, so it may block.
 // Until Commit it must hold whole blocks, so a little more than the content.
 type Sink interface {
-	// Open returns the last record that was saved for the same destination, if there is one.
-	Open() (record []byte, err error)
+	Open() (Opened, error)
 	io.ReaderAt
 	io.WriterAt
+	// Zero makes a range read as zeros, at the least cost in time and room.
+	Zero(offset, length int64) error
 	// Commit makes the content, which is whole and verified, durable under its final name.
 	// Not every ticket gives the exact size.
 	Commit(size int64) error
@@ -41,6 +43,17 @@ type Sink interface {
 	// Abandon keeps the content and the record for a later process or, with no record, removes all trace of them.
 	// An empty record leaves the last one. It may come without Open, or after a failure.
 	Abandon(record []byte)
+}
+
+// Opened is what a Sink found, and how it must be used.
+type Opened struct {
+	Record []byte // the last that was saved for the same destination
+
+	Basis   bool // the sink is a Basis, and has an older version
+	InPlace bool // that lies where the content is to go, so that what is good need not be copied
+	Twin    bool // that is the destination, and has the content's size
+
+	Window int64 // the sink is Ordered, and holds this many octets
 }
 
 // Host is what a Receiver needs from its surroundings. No method may block or call back.
@@ -85,6 +98,7 @@ type Receiver struct {
 	unacked     []*receipt
 	query       *query
 	listening   bool
+	hasher      digest.Hasher
 	pool        pool
 	spareTask   []*Task
 	partial     int // unfinished stripes, of every transfer
@@ -180,6 +194,16 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 			}
 		}
 		return false
+	case *wire.Zeros:
+		if t := r.find(m.Ticket); t != nil && from.Addr() == t.server.Addr() {
+			t.takeZeros(now, m.Runs)
+		}
+		return false
+	case *wire.Prints:
+		if t := r.find(m.Ticket); t != nil {
+			t.takePrints(m)
+		}
+		return false
 	case *wire.Cookie:
 		if t := r.find(m.Ticket); t != nil {
 			t.takeCookie(now, m)
@@ -198,7 +222,8 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 		return false
 	case *wire.Digests:
 		if t := r.find(m.Ticket); t != nil {
-			t.takeDigests(m)
+			t.takeDigests(now, m)
+			return t.state != receiving
 		}
 		return false
 	case *wire.Ticket:
@@ -246,12 +271,13 @@ func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 		t.fail(now, err)
 		return
 	}
-	t.begin(now, roundTrip, asked)
+	t.begin(roundTrip, asked)
 }
 
 func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal) {
-	// Asking for the ticket again is all that an unsigned refusal can make a trusting receiver do.
-	if t := r.find(m.Ticket); r.traits.Trusts && !m.Trusted && m.Answers == 0 && (t == nil || !t.pulled || m.Cause != wire.NoSuchTicket) {
+	// Asking for the ticket again is all that an unsigned refusal can make a trusting receiver do,
+	// but for giving up a stream that it has joined too late.
+	if t := r.find(m.Ticket); r.traits.Trusts && !m.Trusted && m.Answers == 0 && m.Cause != wire.Outrun && (t == nil || !t.pulled || m.Cause != wire.NoSuchTicket) {
 		return
 	}
 	if m.Answers != 0 {

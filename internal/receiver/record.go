@@ -30,12 +30,13 @@ const (
 
 // resumption is the state of saving and restoring.
 type resumption struct {
-	opened    bool
-	early     []wire.Block
-	unhashed  blockmap.Set // in the sink, by the record, and yet to be hashed
-	rehashing blockmap.Set
-	savedAt   time.Time
-	saved     int64 // how much had been gathered then
+	opened     bool
+	early      []wire.Block
+	earlyZeros []blockmap.Range
+	unhashed   blockmap.Set // in the sink, by the record, and yet to be hashed
+	rehashing  blockmap.Set
+	savedAt    time.Time
+	saved      int64 // how much had been gathered then
 }
 
 type recordHeader struct {
@@ -48,6 +49,7 @@ type recordHeader struct {
 type recordStripe struct {
 	Number         uint32
 	Blocks, Guests uint8
+	Packed         bool
 	Filled         blockmap.Bitmap
 }
 
@@ -63,15 +65,18 @@ func (t *Transfer) record() []byte {
 	for _, run := range slices.Concat(t.held.Ranges(), t.unhashed.Ranges(), t.rehashing.Ranges()) {
 		chunks.Add(run)
 	}
+	for _, run := range t.borrowed.Ranges() {
+		chunks.Remove(run)
+	}
 	var stripes []byte
 	count := 0
 	for _, number := range slices.Sorted(maps.Keys(t.stripes)) {
 		if s := t.stripes[number]; s.buf == nil && s.count > 0 {
-			stripes = appendFixed(stripes, recordStripe{number, uint8(s.blocks), uint8(len(s.guests)), s.filled})
+			stripes = appendFixed(stripes, recordStripe{number, uint8(s.blocks), uint8(len(s.guests)), s.packed, s.filled})
 			stripes, count = appendFixed(stripes, s.guests), count+1
 		}
 	}
-	if chunks.Len() == 0 && count == 0 || t.r.traits.Basic {
+	if chunks.Len() == 0 && count == 0 || t.r.traits.Basic || t.window > 0 || t.ticket.Kind == wire.Stream {
 		return nil
 	}
 	record := appendFixed([]byte(recordMagic), recordHeader{
@@ -96,6 +101,11 @@ func (t *Transfer) save(now time.Time) time.Time {
 		}
 	}
 	return now.Add(saveEvery)
+}
+
+// RecordIsFor reports whether a record was saved under the ticket.
+func RecordIsFor(record []byte, t *wire.Ticket) bool {
+	return bytes.HasPrefix(record, append([]byte(recordMagic), t.Serial[:]...))
 }
 
 // restore takes up what a record names, if it is this ticket's.
@@ -137,7 +147,7 @@ func (t *Transfer) restore(record []byte) {
 
 func (t *Transfer) restoreStripe(saved recordStripe, guests []fec.Guest) {
 	s := &stripe{
-		number: saved.Number, blocks: int(saved.Blocks), count: saved.Filled.Len(),
+		number: saved.Number, blocks: int(saved.Blocks), packed: saved.Packed, count: saved.Filled.Len(),
 		filled: saved.Filled, seen: saved.Filled, guests: guests,
 	}
 	for _, g := range guests {
@@ -150,7 +160,7 @@ func (t *Transfer) restoreStripe(saved recordStripe, guests []fec.Guest) {
 			s.seen.Add(int(g.Symbol))
 		}
 	}
-	sound := s.number < t.layout.Stripes() && s.blocks <= t.layout.Blocks(s.number) && s.count < s.blocks &&
+	sound := s.number < t.layout.Stripes() && t.fitsStripe(s.number, s.blocks, s.packed) && s.count < s.blocks &&
 		s.filled.Max() < s.blocks && own+len(guests) == s.count && s.seen.Len() == s.count
 	if sound && t.stripes[s.number] == nil && !t.begun.Has(uint64(s.number)) && t.r.partial < maxPartial {
 		t.stripes[s.number] = s
@@ -176,15 +186,20 @@ func (t *Transfer) rehash() {
 }
 
 // sinkOpened takes what an earlier process left, and then the blocks that have waited for that.
-func (t *Transfer) sinkOpened(now time.Time, record []byte) {
-	t.restore(record)
+func (t *Transfer) sinkOpened(now time.Time, opened Opened) {
+	t.restore(opened.Record)
+	t.window = uint64(opened.Window / int64(t.layout.ChunkSize()))
+	t.beginSurvey(opened)
 	t.opened, t.saved = true, t.gathered
 	t.rehash()
 	for i := range t.early {
 		t.gather(now, &t.early[i])
 	}
-	t.early = nil
-	if t.pulled && t.state == receiving && !t.r.traits.Basic {
+	t.takeZeros(now, t.earlyZeros)
+	t.early, t.earlyZeros = nil, nil
+	t.compare()
+	t.finishIfWhole(now)
+	if (t.pulled || t.surveying) && t.state == receiving && !t.r.traits.Basic {
 		t.speakUp(now)
 	}
 }

@@ -51,6 +51,8 @@ type Transfer struct {
 	assembly
 	feedback
 	resumption
+	survey
+	ordering
 	direct direct
 	basic  basicState
 
@@ -58,6 +60,8 @@ type Transfer struct {
 	known     blockmap.Set // chunks whose hash the sender has told
 	hashes    digest.Table // of the chunk if held, else as told
 	doubting  bool         // the hashes did not add up to the root, so the sender's are being asked for
+	proved    bool         // they did
+	digestsAt time.Time    // when some last came
 	badChunks uint64
 }
 
@@ -93,13 +97,16 @@ func (t *Transfer) Loss() float64 {
 	return t.meter.overall()
 }
 
-func (t *Transfer) begin(now time.Time, roundTrip time.Duration, pulled bool) {
+func (t *Transfer) begin(roundTrip time.Duration, pulled bool) {
 	t.pulled, t.poll.RoundTrip = pulled, roundTrip
 	t.run(t.newTask(openSink))
-	t.finishIfWhole(now)
 }
 
 func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket, asked bool) {
+	if t.ticket.Open && !m.Open && m.Serial == t.ticket.Serial && t.state == receiving &&
+		m.Layout.Size >= t.layout.Offset(uint32(t.emitted)) {
+		t.endStream(m.Layout.Size)
+	}
 	if m.Serial != t.ticket.Serial || m.Layout != t.layout {
 		return
 	}
@@ -116,8 +123,8 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 	}
 }
 
-func (t *Transfer) takeDigests(m *wire.Digests) {
-	if t.state != receiving || uint64(m.First)+uint64(len(m.Hashes)) > t.layout.All().End ||
+func (t *Transfer) takeDigests(now time.Time, m *wire.Digests) {
+	if t.state != receiving || t.proved || uint64(m.First)+uint64(len(m.Hashes)) > t.layout.All().End ||
 		t.r.traits.Trusts && (!m.Trusted || m.Serial != t.ticket.Serial) {
 		return
 	}
@@ -127,30 +134,44 @@ func (t *Transfer) takeDigests(m *wire.Digests) {
 	}
 	for i, hash := range m.Hashes {
 		chunk := m.First + uint32(i)
+		if uint64(chunk) < t.emitted+emitChunks && t.known.Has(uint64(chunk)) && t.held.Has(uint64(chunk)) && t.window > 0 {
+			continue // it has been passed on, or is about to be
+		}
 		if t.held.Has(uint64(chunk)) && t.hashes.Get(chunk) != hash {
 			t.reject(chunk)
 		}
 		t.hashes.Set(chunk, hash)
 	}
 	t.known.Add(blockmap.Range{First: uint64(m.First), End: uint64(m.First) + uint64(len(m.Hashes))})
+	t.digestsAt = now
+	t.compare()
+	t.emit()
 }
 
 // stored takes the hash of a chunk that is now in the sink.
 func (t *Transfer) stored(now time.Time, chunk uint32, hash wire.Hash) {
-	if t.known.Has(uint64(chunk)) && t.hashes.Get(chunk) != hash {
+	if t.known.Has(uint64(chunk)) && t.hashes.Get(chunk) != hash || hash == (wire.Hash{}) {
 		t.reject(chunk)
 		return
 	}
 	t.hashes.Set(chunk, hash)
 	t.held.Add(blockmap.One(uint64(chunk)))
 	t.progressAt = now
+}
+
+// proceed starts whatever a task that is done has made possible.
+func (t *Transfer) proceed(now time.Time) {
+	t.twin = t.twin && t.held.Len() == t.borrowed.Len()
+	t.compare()
 	t.finishIfWhole(now)
+	t.emit()
 }
 
 // reject forgets a chunk that is not what the sender read, so that it is asked for again.
 func (t *Transfer) reject(chunk uint32) {
 	t.held.Remove(blockmap.One(uint64(chunk)))
 	t.begun.Remove(blockmap.One(uint64(chunk)))
+	t.borrowed.Remove(blockmap.One(uint64(chunk)))
 	t.gathered -= int64(t.layout.Blocks(chunk))
 	t.badChunks++
 }
@@ -162,25 +183,36 @@ func (t *Transfer) whole() bool {
 // finishIfWhole is the only way to a final name: every chunk is held, and their hashes add up to the sealed root.
 // The basic wires have no hashes, and only their checksums to go by.
 func (t *Transfer) finishIfWhole(now time.Time) {
-	if t.state != receiving || !t.whole() || !t.ticket.Sealed && !t.r.traits.Basic {
+	if t.state != receiving || !t.opened || !t.whole() || !t.ticket.Sealed && !t.r.traits.Basic || t.borrowed.Len() > 0 && !t.twin {
 		return
 	}
-	if t.r.traits.Basic || t.hashes.Root(t.layout) == t.ticket.Root {
+	if t.proved = t.proved || t.r.traits.Basic || t.hashes.Root(t.layout) == t.ticket.Root; t.proved {
+		if t.emit(); t.window > 0 && t.emitted < t.layout.All().End {
+			return
+		}
 		t.state = committing
 		t.releaseBuffers()
-		t.run(t.newTask(commitSink))
+		if t.twin {
+			t.run(t.newTask(keepBasis))
+		} else {
+			t.run(t.newTask(commitSink))
+		}
+		return
+	}
+	if t.emitted == t.layout.All().End && t.emitted > 0 {
+		t.fail(now, errors.New("what was passed on does not add up to the sender's root hash; do not use it"))
 		return
 	}
 	t.doubting, t.progressAt = true, now
 	if t.known.Len() == t.held.Len() {
-		t.known.Clear() // then a hash that was told is wrong, too
+		t.known.Remove(blockmap.Range{First: t.emitted, End: wire.NoStripe}) // then a hash that was told is wrong, too
 		t.badChunks++
 	}
 }
 
 // needsSender reports whether anything has yet to arrive. If not, only the disk is behind.
 func (t *Transfer) needsSender() bool {
-	return t.state == receiving && (t.lacking() && t.opened || !t.ticket.Sealed || t.doubting)
+	return t.state == receiving && (t.lacking() && t.opened || t.busy > 0 || !t.ticket.Sealed || t.doubting)
 }
 
 func (t *Transfer) lacking() bool {
@@ -189,13 +221,17 @@ func (t *Transfer) lacking() bool {
 
 func (t *Transfer) withdrawn(now time.Time, m *wire.Refusal) {
 	switch {
-	case t.pulled && (m.Cause == wire.NoSuchTicket || m.Cause == wire.SourceChanged):
+	case t.pulled && !t.ticket.Push && (m.Cause == wire.NoSuchTicket || m.Cause == wire.SourceChanged):
 		if m.Cause == wire.SourceChanged {
-			t.fail(now, ErrSuperseded)
+			t.suspend(now, ErrSuperseded)
 		}
 		t.r.askAgain(now)
 	case m.Cause == wire.NoSuchTicket || m.Cause == wire.Closed:
 		t.suspend(now, errors.New("the sender has closed the transfer; have the file sent again"))
+	case m.Cause == wire.Outrun:
+		if t.ticket.Kind == wire.Stream && (t.floor() == 0 || !t.r.traits.Trusts) {
+			t.fail(now, errors.New("the stream has gone on, and the sender no longer has what is missing here; start receivers first, or send with --gather or a larger --spool"))
+		}
 	case m.Cause == wire.SourceChanged:
 		t.fail(now, ErrSuperseded)
 	default:
@@ -207,7 +243,7 @@ func (t *Transfer) tick(now time.Time) time.Time {
 	if t.state != receiving {
 		return now.Add(never)
 	}
-	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || t.r.pool.exhausted(t.bufferSize()) || !t.lacking()) {
+	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || t.r.pool.exhausted(t.bufferSize()) || !t.lacking() || t.emitting) {
 		t.progressAt = now // the wait is for our own disk
 	}
 	giveUpAt := t.progressAt.Add(t.r.config.Timeout)

@@ -42,6 +42,10 @@ type File struct {
 	KeepFree float64
 
 	part      *part
+	reused    bool // it had something in it
+	basis     *os.File
+	basisWas  fs.FileInfo // nil if the basis is the part
+	upToDate  bool
 	unflushed int
 }
 
@@ -68,11 +72,70 @@ func (f *File) explain(err error) error {
 }
 
 // Open implements receiver.Sink.
-func (f *File) Open() (record []byte, err error) {
-	if err = f.open(); err == nil {
-		record = f.part.readRecord()
+func (f *File) Open() (opened receiver.Opened, err error) {
+	if err := f.open(); err != nil {
+		return opened, f.explain(err)
 	}
-	return record, f.explain(err)
+	opened.Record = f.part.readRecord()
+	// What another version left half done is likelier to be good than the version before that.
+	if f.reused && !receiver.RecordIsFor(opened.Record, &f.ticket) {
+		f.basis, opened.Basis, opened.InPlace = f.part.File, true, true
+	} else if info, err := f.root.Lstat(f.name); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
+		if f.basis, err = f.root.Open(f.name); err == nil {
+			opened.Basis, opened.Twin, f.basisWas = true, info.Size() == f.ticket.Layout.Size, info
+		}
+	}
+	return opened, nil
+}
+
+// ReadBasis implements receiver.Basis.
+func (f *File) ReadBasis(p []byte, offset int64) bool {
+	n, _ := f.basis.ReadAt(p, offset)
+	clear(p[n:]) // a file that has grown still has its old last blocks
+	return n > 0
+}
+
+// Keep implements receiver.Basis.
+func (f *File) Keep() error {
+	now, err := f.root.Lstat(f.name)
+	if err != nil || !os.SameFile(now, f.basisWas) || now.Size() != f.basisWas.Size() || !now.ModTime().Equal(f.basisWas.ModTime()) {
+		return f.explain(errors.New("it changed while it was being compared"))
+	}
+	_ = f.basis.Sync() // it was not opened for writing, which some systems mind
+	f.setMode(f.basis)
+	f.Abandon(nil)
+	f.upToDate = true
+	return nil
+}
+
+// UpToDate reports whether the destination proved to be the content already.
+func (f *File) UpToDate() bool {
+	return f.upToDate
+}
+
+func (f *File) closeBasis() {
+	if f.basisWas != nil {
+		f.basis.Close()
+	}
+}
+
+// setMode gives a file the ticket's run bit. Not every file system keeps one.
+func (f *File) setMode(file *os.File) {
+	if info, err := file.Stat(); err == nil && (info.Mode()&0o100 != 0) != f.ticket.Executable {
+		mode := info.Mode().Perm() &^ 0o111
+		if f.ticket.Executable {
+			mode |= mode & 0o444 >> 2
+		}
+		_ = file.Chmod(mode)
+	}
+}
+
+// Zero implements receiver.Sink.
+func (f *File) Zero(offset, length int64) error {
+	if punchHole(f.part.File, offset, length) {
+		return nil
+	}
+	return f.explain(writeZeros(f.part, offset, length))
 }
 
 func (f *File) open() (err error) {
@@ -105,7 +168,10 @@ func (f *File) open() (err error) {
 		return err
 	}
 	size := f.ticket.Layout.TotalBlocks() * int64(f.ticket.Layout.BlockSize)
-	return cmp.Or(f.checkRoom(size-allocated(info)), f.part.Truncate(size))
+	if f.reused = info.Size() > 0 && allocated(info) > 0; f.ticket.Open {
+		return f.part.Truncate(0)
+	}
+	return cmp.Or(f.checkRoom(size-f.ticket.Holes-allocated(info)), f.part.Truncate(size))
 }
 
 func (f *File) checkRoom(need int64) error {
@@ -152,14 +218,8 @@ func (f *File) commit(size int64) error {
 	if err := f.part.finish(size); err != nil {
 		return err
 	}
-	// A partial file may have been begun for a version that had another mode. Not every file system keeps these.
-	if info, err := f.part.Stat(); err == nil {
-		mode := info.Mode().Perm() &^ 0o111
-		if f.ticket.Executable {
-			mode |= mode & 0o444 >> 2
-		}
-		_ = f.part.Chmod(mode)
-	}
+	f.setMode(f.part.File) // it may have been begun for a version that had another
+	f.closeBasis()
 	_ = f.root.Chtimes(f.part.stem+partSuffix, f.ticket.Modified, f.ticket.Modified)
 	if err := f.part.whileLocked(f.claimName); err != nil {
 		return err
@@ -218,6 +278,7 @@ func (f *File) Save(record []byte) {
 
 // Abandon implements receiver.Sink.
 func (f *File) Abandon(record []byte) {
+	f.closeBasis()
 	switch {
 	case f.part == nil || f.part.File == nil:
 	case record == nil || len(record) == 0 && f.part.readRecord() == nil:

@@ -10,3 +10,8 @@ import (
 func startWriting(file *os.File) {
 	_ = unix.SyncFileRange(int(file.Fd()), 0, 0, unix.SYNC_FILE_RANGE_WRITE) // the final sync reports any failure
 }
+
+// punchHole makes a range read as zeros without writing them, and reports whether it could.
+func punchHole(file *os.File, offset, length int64) bool {
+	return unix.Fallocate(int(file.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, offset, length) == nil
+}

@@ -5,3 +5,7 @@ package sink
 import "os"
 
 func startWriting(*os.File) {}
+
+func punchHole(*os.File, int64, int64) bool {
+	return false
+}

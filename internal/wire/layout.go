@@ -84,3 +84,9 @@ func (l Layout) SymbolLen(stripe uint32, symbol int) int {
 	}
 	return l.BlockSize
 }
+
+// OpenLayout is the layout of a stream until it ends: as long as there can be.
+func OpenLayout(blockSize, stripeBlocks int) Layout {
+	chunk := int64(blockSize * stripeBlocks)
+	return Layout{Size: min(MaxSize/chunk, NoStripe-2) * chunk, BlockSize: blockSize, StripeBlocks: stripeBlocks}
+}

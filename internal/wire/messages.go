@@ -43,6 +43,7 @@ type Block struct {
 	Stripe uint32
 	Blocks int  // how many blocks the stripe has; 0 on a basic wire, which does not say
 	Symbol int  // a block's index, or from Blocks upwards a parity row
+	Packed bool // the stripe carries its chunk compressed, in fewer blocks
 	Last   bool // of a round, on wires that have rounds
 	Data   []byte
 }
@@ -52,6 +53,29 @@ type Piece struct {
 	Block              // with Data holding the part
 	Offset, Length int // of the part in the block, and of the block
 }
+
+// Zeros says that some chunks hold only zeros, in place of sending them.
+type Zeros struct {
+	Ticket uint32
+	Runs   []blockmap.Range
+}
+
+// Prints carries a checksum for each block of one plain stripe.
+type Prints struct {
+	Ticket uint32
+	Stripe uint32
+	Prints []uint32
+}
+
+// Kind is what a ticket's content is.
+type Kind uint8
+
+// The kinds. A device travels as a File.
+const (
+	File Kind = iota
+	Folder
+	Stream
+)
 
 // Ticket describes what is sent under a ticket number.
 type Ticket struct {
@@ -66,6 +90,11 @@ type Ticket struct {
 	OneWay     bool // the sender hears nothing
 	Sealed     bool // Root is known
 	Root       Hash
+
+	Kind  Kind
+	Open  bool  // a stream that has not ended; the layout is OpenLayout
+	Head  int64 // octets at the start of a folder that list what is in it
+	Holes int64 // about how many octets of the content are holes
 
 	Carousel   bool // it comes round again, and a later version takes its place
 	Meta       map[string]string
@@ -106,6 +135,7 @@ type Poll struct {
 	Crowded   bool          // more is planned than Planned lists
 	Pilots    []uint32      // tags of the receivers that answer every poll
 	Planned   []blockmap.Range
+	Extent    uint32 // of an open stream: how many chunks it has so far
 }
 
 // Fraction is a share from 0 to 1 in steps of 1/65535.
@@ -126,11 +156,36 @@ type Want struct {
 	Stripe uint32
 	Need   int
 	Blocks blockmap.Bitmap
+	Packed bool // the stripe is held in that shape
+}
+
+// packedMark stands for Packed among a want's blocks, where one set must say both. No block has that number.
+const packedMark = MaxSymbols - 1
+
+// Marked returns the blocks, with one more if the want is Packed.
+func (w Want) Marked() blockmap.Bitmap {
+	if w.Packed {
+		w.Blocks.Add(packedMark)
+	}
+	return w.Blocks
+}
+
+// Unmarked is the want whose Marked blocks are given.
+func Unmarked(stripe uint32, need int, marked blockmap.Bitmap) Want {
+	w := Want{Stripe: stripe, Blocks: marked, Packed: marked.Has(packedMark)}
+	w.Blocks.Remove(packedMark)
+	w.Need = min(need, w.Blocks.Len())
+	return w
+}
+
+// Merge returns the want that serves both. Where their shapes differ, the packed one is served first.
+func (w Want) Merge(o Want) Want {
+	return Want{Stripe: o.Stripe, Need: max(w.Need, o.Need), Blocks: w.Blocks.Union(o.Blocks), Packed: w.Packed || o.Packed}
 }
 
 // Bytes is the most that the want adds to a Report.
 func (w Want) Bytes() int {
-	octets := 5 + min(w.Blocks.Len(), w.Blocks.Max()/8+1)
+	octets := 5 + min(w.Marked().Len(), w.Marked().Max()/8+1)
 	if w.Need < w.Blocks.Len() {
 		octets++
 	}
@@ -152,6 +207,9 @@ type Report struct {
 	Held      uint32        // chunks that it has
 	HostDrops uint32        // packets that reached its machine and were dropped there
 	Loss      Fraction      // recent loss, from any cause
+	Surveying bool          // it has an older version, so whole passes may be wasted on it
+	Floor     uint32        // of a stream: the first chunk that it may still need
+	Prints    []blockmap.Range
 	Direct    Direct
 	Digests   blockmap.Range
 	Runs      []blockmap.Range // stripes wanted whole
@@ -230,6 +288,7 @@ const (
 	SourceChanged
 	Cancelled
 	Closed
+	Outrun // a stream has gone on beyond what the receiver needs
 )
 
 // Refusal answers a Request that gets no ticket, or ends a ticket.
@@ -281,3 +340,5 @@ func (*Listing) message()     {}
 func (*Bundle) message()      {}
 func (*Cookie) message()      {}
 func (*KeyNotice) message()   {}
+func (*Zeros) message()       {}
+func (*Prints) message()      {}

@@ -14,11 +14,15 @@ const (
 	withNeed = 0x40 // the need follows the form, and is less than the number of blocks
 )
 
-// extensionDirect is a report's wish for unicast.
-const extensionDirect = 3
+// A report's extensions.
+const (
+	extensionDirect = 3
+	extensionFloor  = 4
+	extensionPrints = 5
+)
 
 func appendReport(dst []byte, m *wire.Report) []byte {
-	dst = header{typeReport, flags(m.Polled, m.Prompt, m.Called), uint8(len(m.Wants)), m.Ticket}.append(dst)
+	dst = header{typeReport, flags(m.Polled, m.Prompt, m.Called, m.Surveying), uint8(len(m.Wants)), m.Ticket}.append(dst)
 	dst = be.AppendUint32(be.AppendUint64(dst, uint64(m.Receiver)), m.Poll)
 	dst = appendDuration(dst, m.Delay)
 	for _, n := range [...]uint32{m.Arrival, m.Packets, m.Room, m.Held, m.HostDrops} {
@@ -28,6 +32,12 @@ func appendReport(dst []byte, m *wire.Report) []byte {
 	dst = appendSpans(dst, m.Runs)
 	for _, want := range m.Wants {
 		dst = appendWant(dst, want)
+	}
+	if m.Floor > 0 {
+		dst = be.AppendUint32(append(dst, extensionFloor, 0, 4), m.Floor)
+	}
+	if len(m.Prints) > 0 {
+		dst = appendSized(append(dst, extensionPrints), func(dst []byte) []byte { return appendSpans(dst, m.Prints) })
 	}
 	if m.Direct.Wanted {
 		dst = be.AppendUint16(be.AppendUint64(append(dst, extensionDirect, 0, 10), m.Direct.Cookie), uint16(m.Direct.MaxPiece))
@@ -43,15 +53,16 @@ func appendWant(dst []byte, w wire.Want) []byte {
 		}
 		return append(dst, byte(octet))
 	}
-	if octets := w.Blocks.Max()/8 + 1; octets < w.Blocks.Len() {
+	marked := w.Marked()
+	if octets := marked.Max()/8 + 1; octets < marked.Len() {
 		dst = form(asBitmap | octets)
 		for i := range octets {
-			dst = append(dst, byte(w.Blocks[i/8]>>(i%8*8)))
+			dst = append(dst, byte(marked[i/8]>>(i%8*8)))
 		}
 		return dst
 	}
-	dst = form(w.Blocks.Len())
-	for block := range w.Blocks.All() {
+	dst = form(marked.Len())
+	for block := range marked.All() {
 		dst = append(dst, byte(block))
 	}
 	return dst
@@ -59,7 +70,7 @@ func appendWant(dst []byte, w wire.Want) []byte {
 
 func (r *reader) report(h header, m *wire.Report) *wire.Report {
 	*m = wire.Report{
-		Ticket: h.ticket, Polled: h.flag(0), Prompt: h.flag(1), Called: h.flag(2),
+		Ticket: h.ticket, Polled: h.flag(0), Prompt: h.flag(1), Called: h.flag(2), Surveying: h.flag(3),
 		Receiver: wire.ReceiverID(r.u64()), Poll: r.u32(), Delay: r.duration(),
 		Arrival: r.u32(), Packets: r.u32(), Room: r.u32(), Held: r.u32(), HostDrops: r.u32(),
 		Loss: wire.Fraction(r.u16()), Digests: r.span(),
@@ -69,10 +80,17 @@ func (r *reader) report(h header, m *wire.Report) *wire.Report {
 		m.Wants = append(m.Wants, r.want())
 	}
 	r.extensions(func(tag int) bool {
-		if tag == extensionDirect {
+		switch tag {
+		case extensionDirect:
 			m.Direct = wire.Direct{Wanted: true, Cookie: r.u64(), MaxPiece: r.u16()}
+		case extensionFloor:
+			m.Floor = r.u32()
+		case extensionPrints:
+			m.Prints = r.spans(nil, wire.MaxRuns)
+		default:
+			return false
 		}
-		return tag == extensionDirect
+		return true
 	})
 	return m
 }
@@ -92,7 +110,7 @@ func (r *reader) want() wire.Want {
 			w.Blocks.Add(int(octet))
 		}
 	}
-	w.Need = min(need, w.Blocks.Len())
+	w = wire.Unmarked(w.Stripe, need, w.Blocks)
 	r.require(w.Need > 0)
 	return w
 }

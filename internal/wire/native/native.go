@@ -37,6 +37,10 @@ const (
 	typeCookie
 	typePiece
 	typeKeyNotice
+	typePacked
+	typePackedPiece
+	typeZeros
+	typePrints
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -140,6 +144,10 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendBundle(dst, m)
 	case *wire.Cookie:
 		return be.AppendUint64(header{typeCookie, 0, 0, m.Ticket}.append(dst), m.Value)
+	case *wire.Zeros:
+		return appendSpans(header{typeZeros, 0, 0, m.Ticket}.append(dst), m.Runs)
+	case *wire.Prints:
+		return appendPrints(dst, m)
 	case *wire.Piece:
 		return appendPiece(dst, m)
 	case *wire.KeyNotice:
@@ -178,7 +186,7 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 	r := reader{rest: body[headerLen:]}
 	var m wire.Message
 	switch h.kind {
-	case typeBlock:
+	case typeBlock, typePacked:
 		m = r.block(h, &c.block)
 	case typeTicket:
 		m = r.ticket(h)
@@ -204,7 +212,11 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = r.bundle(h)
 	case typeCookie:
 		m = &wire.Cookie{Ticket: h.ticket, Value: r.u64()}
-	case typePiece:
+	case typeZeros:
+		m = &wire.Zeros{Ticket: h.ticket, Runs: r.spans(nil, wire.MaxRuns)}
+	case typePrints:
+		m = r.prints(h)
+	case typePiece, typePackedPiece:
 		m = r.piece(h, &c.piece)
 	case typeKeyNotice:
 		m = &wire.KeyNotice{Sealed: h.flag(0)}

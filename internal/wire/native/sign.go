@@ -20,14 +20,14 @@ const (
 
 var signatureHeader = []byte{extensionSignature, 0, ed25519.SignatureSize}
 
-// signable reports whether a message is signed by a sender that has a key. The one refusal that any stranger
-// can draw is left out, since it would be longer than what drew it.
+// signable reports whether a message is signed by a sender that has a key. The refusals that any stranger
+// can draw are left out, since they would be longer than what drew them.
 func signable(m wire.Message) bool {
 	switch m := m.(type) {
 	case *wire.Ticket, *wire.Digests:
 		return true
 	case *wire.Refusal:
-		return m.Cause != wire.NoSuchTicket
+		return m.Cause != wire.NoSuchTicket && m.Cause != wire.Outrun
 	}
 	return false
 }

@@ -9,25 +9,33 @@ import (
 // This file has the packets of a sender's stream: blocks, digests and polls.
 
 func appendBlock(dst []byte, m *wire.Block) []byte {
-	dst = header{typeBlock, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst)
+	kind := typeBlock
+	if m.Packed {
+		kind = typePacked
+	}
+	dst = header{kind, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst)
 	return append(be.AppendUint32(dst, m.Stripe), m.Data...)
 }
 
 func (r *reader) block(h header, m *wire.Block) *wire.Block {
 	m.Ticket, m.Blocks, m.Symbol, m.Stripe = h.ticket, int(h.a), int(h.b), r.u32()
-	m.Data = r.bytes(len(r.rest))
+	m.Data, m.Packed = r.bytes(len(r.rest)), h.kind == typePacked || h.kind == typePackedPiece
 	r.require(m.Blocks > 0 && len(m.Data) > 0)
 	return m
 }
 
 func appendPiece(dst []byte, m *wire.Piece) []byte {
-	dst = be.AppendUint32(header{typePiece, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst), m.Stripe)
+	kind := typePiece
+	if m.Packed {
+		kind = typePackedPiece
+	}
+	dst = be.AppendUint32(header{kind, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst), m.Stripe)
 	return append(be.AppendUint16(be.AppendUint16(dst, uint16(m.Offset)), uint16(m.Length)), m.Data...)
 }
 
 func (r *reader) piece(h header, m *wire.Piece) *wire.Piece {
 	m.Ticket, m.Blocks, m.Symbol, m.Stripe, m.Offset, m.Length = h.ticket, int(h.a), int(h.b), r.u32(), r.u16(), r.u16()
-	m.Data = r.bytes(len(r.rest))
+	m.Data, m.Packed = r.bytes(len(r.rest)), h.kind == typePacked || h.kind == typePackedPiece
 	r.require(m.Blocks > 0 && len(m.Data) > 0 && m.Offset+len(m.Data) <= m.Length)
 	return m
 }
@@ -64,6 +72,25 @@ func (r *reader) digests(h header, m *wire.Digests) *wire.Digests {
 	return m
 }
 
+func appendPrints(dst []byte, m *wire.Prints) []byte {
+	dst = be.AppendUint32(header{typePrints, 0, uint8(len(m.Prints)), m.Ticket}.append(dst), m.Stripe)
+	for _, print := range m.Prints {
+		dst = be.AppendUint32(dst, print)
+	}
+	return dst
+}
+
+func (r *reader) prints(h header) *wire.Prints {
+	m := &wire.Prints{Ticket: h.ticket, Stripe: r.u32()}
+	for prints := r.bytes(4 * int(h.b)); len(prints) > 0; prints = prints[4:] {
+		m.Prints = append(m.Prints, be.Uint32(prints))
+	}
+	return m
+}
+
+// extensionExtent is how far an open stream has come.
+const extensionExtent = 3
+
 func appendPoll(dst []byte, m *wire.Poll) []byte {
 	audienceLog := uint8(bits.Len(uint(max(m.Audience, 1) - 1)))
 	dst = header{typePoll, flags(m.Held, m.Crowded, m.Direct), audienceLog, m.Ticket}.append(dst)
@@ -74,7 +101,10 @@ func appendPoll(dst []byte, m *wire.Poll) []byte {
 	for _, tag := range m.Pilots {
 		dst = be.AppendUint32(dst, tag)
 	}
-	return appendSpans(dst, m.Planned)
+	if dst = appendSpans(dst, m.Planned); m.Extent > 0 {
+		dst = be.AppendUint32(append(dst, extensionExtent, 0, 4), m.Extent)
+	}
+	return dst
 }
 
 func (r *reader) poll(h header, m *wire.Poll) *wire.Poll {
@@ -90,5 +120,11 @@ func (r *reader) poll(h header, m *wire.Poll) *wire.Poll {
 		m.Pilots = append(m.Pilots, r.u32())
 	}
 	m.Planned = r.spans(m.Planned, wire.MaxPlanned)
+	r.extensions(func(tag int) bool {
+		if tag == extensionExtent {
+			m.Extent = r.u32()
+		}
+		return tag == extensionExtent
+	})
 	return m
 }

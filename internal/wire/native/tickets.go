@@ -15,6 +15,8 @@ const (
 	extensionMeta   = 1
 	extensionGroup  = 3
 	extensionIssued = 4
+	extensionHoles  = 5
+	extensionKind   = extensionCritical + 1
 	extensionTo     = extensionCritical
 )
 
@@ -35,6 +37,12 @@ func appendTicket(dst []byte, m *wire.Ticket) []byte {
 	}
 	if !m.Issued.IsZero() {
 		dst = appendInstant(append(dst, extensionIssued, 0, 8), m.Issued)
+	}
+	if m.Holes > 0 {
+		dst = be.AppendUint64(append(dst, extensionHoles, 0, 8), uint64(m.Holes))
+	}
+	if m.Kind != wire.File {
+		dst = be.AppendUint32(append(dst, extensionKind, 0, 6, byte(m.Kind), flags(m.Open)), uint32(m.Head))
 	}
 	if len(m.To) > 0 {
 		dst = be.AppendUint16(append(dst, extensionTo), uint16(8*len(m.To)))
@@ -69,6 +77,11 @@ func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 	case extensionGroup:
 		m.Group, known = netip.AddrFromSlice(r.rest)
 		r.require(known)
+	case extensionHoles:
+		m.Holes = int64(min(r.u64(), uint64(m.Layout.Size)))
+	case extensionKind:
+		m.Kind, m.Open, m.Head = wire.Kind(r.u8()), r.u8()&1 != 0, int64(r.u32())
+		r.require(m.Kind == wire.Folder && !m.Open && m.Head <= m.Layout.Size || m.Kind == wire.Stream && m.Head == 0 && !(m.Open && m.Sealed))
 	case extensionIssued:
 		m.Issued = r.instant()
 	default:

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package ticket
+
+func (*diskFile) holes() int64 {
+	return 0
+}
