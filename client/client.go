@@ -46,6 +46,8 @@ type Config struct {
 	Port      uint16     // the servers' control port, default 6120
 	DataPort  uint16     // default 6121
 	NoOffload bool       // do not let the kernel merge packets
+	// Source is the one sender to hear, which a source-specific group (232/8, ff3x::) needs. The default there is Server.
+	Source netip.Addr
 
 	Wire string // "native", which is the default; "rfc1235" for Get; or "cftp" for Listen
 	// Concentrator is a host or host:port to send requests and receipts to, for as long as it answers.

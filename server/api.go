@@ -26,6 +26,7 @@ type Config struct {
 	Port      uint16     // the control port, default 6120
 	DataPort  uint16     // default 6121
 	TTL       int        // default 1
+	DSCP      int        // the class that packets are marked with, 0 to 63
 	NoOffload bool       // do not use segmentation offload
 
 	// Wires are the formats to speak: "native", which is the default, "rfc1235" and "cftp". A folder can be served
