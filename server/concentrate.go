@@ -5,24 +5,29 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/queue"
+	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
-	"github.com/coherentcast/cfdp/internal/wire/native"
 	"github.com/coherentcast/cfdp/nakagg"
 )
 
 // ConcentratorConfig sets a concentrator up.
 type ConcentratorConfig struct {
-	Upstream string // host or host:port of the sender, or of another concentrator
-	Port     uint16 // to listen on, and the upstream's unless that names its own; default 6120
-	Wire     string // what the receivers speak: "native", which is the default, or "cftp"
+	Upstream string         // host or host:port of the sender, or of another concentrator
+	Port     uint16         // to listen on, and the upstream's unless that names its own; default 6120
+	Wire     string         // what the receivers speak: "native", which is the default, or "cftp"
+	Key      string         // the text of the shared key, if the sender and the receivers have one
+	Allow    []netip.Prefix // the only machines below that are heard; empty is all
+	Logger   *slog.Logger   // nil logs nothing
 	OnReady  func()
 }
 
@@ -31,13 +36,16 @@ type concentrator struct {
 	upstream netip.AddrPort
 	conn     *udp.Conn
 	wake     queue.Bell
+	allow    []netip.Prefix
+	logger   *slog.Logger
 	door     *door // nil on the native wire
 
-	mu     sync.Mutex
-	core   nakagg.Concentrator
-	native wire.Codec
-	batch  wire.Batch
-	below  cftp.Source
+	mu         sync.Mutex
+	core       nakagg.Concentrator
+	native     wire.Codec
+	batch      wire.Batch
+	below      cftp.Source
+	complaints throttle.Throttle
 }
 
 // door is the TCP port for CFTP recipients. A refused connection is the only way to send them to the source.
@@ -70,8 +78,14 @@ func Concentrate(ctx context.Context, config ConcentratorConfig) (err error) {
 	if config.Wire != "" && config.Wire != "native" && config.Wire != "cftp" {
 		return fmt.Errorf("a concentrator speaks the native or the cftp wire, and not %q", config.Wire)
 	}
+	if config.Wire == "cftp" && config.Key != "" {
+		return errors.New("the cftp wire has no protection, so it takes no keys; use the native wire")
+	}
 	port := cmp.Or(config.Port, wire.DefaultControlPort)
-	c := &concentrator{wake: queue.NewBell(), native: new(native.Codec)}
+	c := &concentrator{wake: queue.NewBell(), allow: config.Allow, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	if c.native, err = nativeCodec(config.Key, ""); err != nil {
+		return err
+	}
 	c.core = nakagg.Concentrator{Send: c.send, Basic: config.Wire == "cftp"}
 	if c.upstream, err = udp.Resolve(config.Upstream, port); err != nil {
 		return fmt.Errorf("cannot find %s: %w; check --upstream", config.Upstream, err)
@@ -130,11 +144,24 @@ func (c *concentrator) receive(packets []udp.Packet) {
 		}
 		if ack, isAck := message.(*wire.Ack); isAck {
 			c.core.FromAbove(ack) // not held to the upstream's address, since that may have several
-		} else if err == nil && p.From != c.upstream {
-			c.core.FromBelow(p.Arrival, p.From, message)
+		} else if p.From != c.upstream && c.allows(p.From.Addr()) {
+			c.takeFromBelow(&p, message, err)
 		}
 	}
 	c.wake.Ring()
+}
+
+func (c *concentrator) allows(address netip.Addr) bool {
+	return len(c.allow) == 0 || slices.ContainsFunc(c.allow, func(p netip.Prefix) bool { return p.Contains(address.WithZone("")) })
+}
+
+func (c *concentrator) takeFromBelow(p *udp.Packet, message wire.Message, err error) {
+	keyed := errors.Is(err, wire.ErrWrongKey) || errors.Is(err, wire.ErrNeedsKey) || errors.Is(err, wire.ErrNotSealed)
+	if err == nil {
+		c.core.FromBelow(p.Arrival, p.From, message)
+	} else if keyed && c.complaints.Allow(p.Arrival, "key") {
+		c.logger.Warn("cannot read a receiver", "address", p.From.Addr(), "error", err)
+	}
 }
 
 // send treats a failure as a lost packet.

@@ -18,12 +18,14 @@ type fileEvent struct {
 	Seconds   float64           `json:"seconds"`
 	Loss      float64           `json:"loss"`
 	HostDrops int               `json:"host_drops"`
+	Unicast   bool              `json:"unicast"`
+	Kept      bool              `json:"kept"`
 	Meta      map[string]string `json:"meta,omitempty"`
 	Error     string            `json:"error,omitempty"`
 }
 
 // show tells scripts and people of an event. A failure's words are left to the command, which may end with them.
-func show(out *cli.Output, e client.Event) {
+func (o *options) show(out *cli.Output, e client.Event) {
 	key, name := fmt.Sprint(e.Ticket), cli.Printable(e.Name)
 	if e.Kind == client.Progress {
 		out.Progress(key, name, e.Received, e.Size)
@@ -37,9 +39,25 @@ func show(out *cli.Output, e client.Event) {
 	case client.Skipped:
 		out.Printf("%s", cli.Printable(e.Err.Error()))
 	case client.Done:
-		out.Printf("%s verified: %s in %s, %s%s", cli.Printable(e.Path), cli.FormatSize(e.Size), cli.FormatDuration(e.Elapsed),
+		out.Printf("%s %s: %s in %s, %s%s", cli.Printable(e.Path), o.assurance(), cli.FormatSize(e.Size), cli.FormatDuration(e.Elapsed),
 			cli.FormatRate(8*float64(e.Size)/max(e.Elapsed.Seconds(), 1e-3)), losses(e.File))
 	}
+}
+
+// assurance says how far a file that has come was checked.
+func (o *options) assurance() string {
+	switch {
+	case o.RequireWire("", "native") != nil:
+		return "received" // the classic wires have only each packet's checksum
+	case o.trust != "":
+		return "signed and verified"
+	}
+	return "verified"
+}
+
+// interrupted is the last word of a command that was stopped with part of a file on the disk.
+func interrupted(name string) error {
+	return fmt.Errorf("interrupted; what has come of %s is kept, so the next try carries on from there", name)
 }
 
 func losses(f client.File) (text string) {
@@ -63,6 +81,7 @@ func emit(out *cli.Output, e client.Event) {
 	event := fileEvent{
 		Event: e.Kind, Name: e.Name, Path: e.Path, Size: e.Size, Ticket: e.Ticket, Server: e.Server.String(),
 		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops, Meta: e.Meta,
+		Unicast: e.Unicast, Kept: e.Kept,
 	}
 	if e.Err != nil {
 		event.Error = e.Err.Error()

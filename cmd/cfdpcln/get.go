@@ -34,7 +34,10 @@ func getCommand(o *options) *ucli.Command {
 			if dest == "-" {
 				return cli.Usagef("-o - is not supported; name a file")
 			}
-			_, err := client.Get(call.Context, o.config(out), call.Args().First(), dest)
+			file, err := client.Get(call.Context, o.config(out), call.Args().First(), dest)
+			if err != nil && call.Err() != nil && file.Kept {
+				return interrupted(file.Name)
+			}
 			return err
 		}),
 	}

@@ -14,6 +14,7 @@ var onExistsChoices = map[string]client.OnExists{"rename": client.Rename, "repla
 func listenCommand(o *options) *ucli.Command {
 	var dir, onExists string
 	var listen client.ListenOptions
+	var maxSize cli.Size
 	return &ucli.Command{
 		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send'", ArgsUsage: "--dir FOLDER",
 		Flags: append([]ucli.Flag{
@@ -24,6 +25,11 @@ func listenCommand(o *options) *ucli.Command {
 				Usage: "the `ACTION` if a name is taken: rename, replace or skip", DefaultText: "rename"},
 			&ucli.GenericFlag{Name: "match", Value: (*cli.Pairs)(&listen.Match),
 				Usage: "take only pushes whose metadata fits `KEY=GLOB`; the key name is the file's name; may be repeated"},
+			&ucli.StringFlag{Name: "server", Destination: &o.server, DefaultText: "none", Usage: "also ask this `HOST` what it pushes, where its announcements do not arrive"},
+			&ucli.GenericFlag{Name: "max-size", Value: &maxSize, DefaultText: "4T", Usage: "refuse a file over this `SIZE`"},
+			cli.Count("max-files", &listen.MaxFiles, 1, math.MaxInt32, "refuse more once `N` files are taken", "100000"),
+			&ucli.StringFlag{Name: "history", Destination: &listen.History, DefaultText: "in ~/.local/state/cfdp",
+				Usage: "with --trust, the `FILE` that remembers pushes so that no older one is taken"},
 			cli.Count("retries", &o.retries, 1, math.MaxInt32, "cftp: give up after `N` rounds of requests", "50"),
 			&ucli.BoolFlag{Name: "tcp", Destination: &o.tcp, Usage: "cftp: send requests over TCP"},
 		}, o.feedbackFlags("cftp", [3]string{
@@ -42,7 +48,14 @@ func listenCommand(o *options) *ucli.Command {
 				return cli.Usagef("--on-exists is %q; want rename, replace or skip", onExists)
 			case dir == "" || call.NArg() > 0:
 				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into")
+			case call.IsSet("max-size") && maxSize == 0:
+				return cli.Usagef("--max-size is 0; want a size such as 10G")
+			case listen.History != "" && o.trust == "":
+				return cli.Usagef("--history remembers signed pushes, so it needs --trust")
+			case listen.Silent && o.server != "":
+				return cli.Usagef("a --silent listener asks nobody, so it takes no --server")
 			}
+			listen.MaxSize = int64(maxSize)
 			if err := o.RequireWire("listen", "native", "cftp"); err != nil {
 				return err
 			}
@@ -52,19 +65,24 @@ func listenCommand(o *options) *ucli.Command {
 }
 
 func runListen(call *ucli.Context, out *cli.Output, config client.Config, dir string, listen client.ListenOptions) error {
-	cutShort := false
+	cutShort, kept, show := false, "", config.OnEvent
 	config.OnEvent = func(e client.Event) {
-		show(out, e)
+		show(e)
 		switch {
 		case e.Kind == client.Ready:
 			out.Printf("listening; files go to %s", dir)
 		case e.Kind == client.Failed && call.Err() != nil:
-			cutShort = true
+			if cutShort = true; e.Kept {
+				kept = e.Name
+			}
 		case e.Kind == client.Failed && listen.Count != 1: // the only one's failure is the command's own
 			out.Errorf("%s: %s", cli.Printable(e.Name), cli.Printable(e.Err.Error()))
 		}
 	}
 	err := client.Listen(call.Context, config, dir, listen)
+	if kept != "" {
+		return interrupted(kept)
+	}
 	if call.Err() != nil && listen.Count == 0 && !cutShort {
 		return nil // being stopped is how such a listener ends
 	}

@@ -20,23 +20,43 @@ func main() {
 type options struct {
 	cli.Common
 	server   string
+	source   cli.Address
 	nakTo    string
 	timeouts [3]cli.Duration
 	retries  int
 	tcp      bool
+
+	key, trust string // the keys' text
 }
 
 func newApp() *ucli.App {
 	o := new(options)
 	return &ucli.App{
 		Name: "cfdpcln", Usage: "receive files that are sent once to many machines", Version: cli.Version(),
-		Flags:    o.Flags("give up after this `DURATION` without progress", "30s, and 3s to find a server"),
+		Flags: append(o.Flags("give up after this `DURATION` without progress", "30s, and 3s to find a server"),
+			&ucli.StringSliceFlag{Name: "trust", Usage: "take only what this public `KEY`, or one in this file, has signed; may be repeated"},
+			&ucli.GenericFlag{Name: "source", Value: &o.source, DefaultText: "any", Usage: "join the group for this sender's `ADDRESS` alone, as 232/8 and ff3x:: need"},
+			&ucli.BoolFlag{Name: "broadcast", Usage: "changes nothing: broadcasts are always heard"},
+		),
 		Commands: []*ucli.Command{getCommand(o), listenCommand(o), listCommand(o)},
 		CustomAppHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Fetch a file from whichever server has it", Command: "cfdpcln get image.iso"},
 			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
 		),
 	}
+}
+
+// Action reads the keys before the action runs.
+func (o *options) Action(action func(*ucli.Context, *cli.Output) error) ucli.ActionFunc {
+	return o.Common.Action(func(call *ucli.Context, out *cli.Output) (err error) {
+		if o.key, err = o.SharedKey(out); err != nil {
+			return err
+		}
+		if o.trust, err = o.Trusted(call.StringSlice("trust")); err != nil {
+			return err
+		}
+		return action(call, out)
+	})
 }
 
 func (o *options) serverFlag() ucli.Flag {
@@ -62,7 +82,7 @@ func (o *options) config(out *cli.Output) client.Config {
 			Timeout1: time.Duration(o.timeouts[0]), Timeout2: time.Duration(o.timeouts[1]), Timeout3: time.Duration(o.timeouts[2]),
 			Retries: o.retries, TCP: o.tcp,
 		},
-		NoOffload: o.NoOffload, Timeout: time.Duration(o.Timeout),
-		Logger: out.Logger(), OnEvent: func(e client.Event) { show(out, e) },
+		Source: o.source.Addr, Key: o.key, Trust: o.trust, NoOffload: o.NoOffload, Timeout: time.Duration(o.Timeout),
+		Logger: out.Logger(), OnEvent: func(e client.Event) { o.show(out, e) },
 	}
 }

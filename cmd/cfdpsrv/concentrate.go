@@ -1,6 +1,8 @@
 package main
 
 import (
+	"os"
+
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
@@ -25,8 +27,15 @@ func concentrateCommand(o *options) *ucli.Command {
 			if err := o.RequireWire("concentrate", "native", "cftp"); err != nil {
 				return err
 			}
+			if call.IsSet("sign") && os.Getenv("CFDP_SIGN") == "" {
+				return cli.Usagef("a concentrator signs nothing; give --sign to the sender")
+			}
+			key, err := o.SharedKey(out)
+			if err != nil {
+				return err
+			}
 			return server.Concentrate(call.Context, server.ConcentratorConfig{
-				Upstream: upstream, Port: uint16(o.Port), Wire: o.Wire,
+				Upstream: upstream, Port: uint16(o.Port), Wire: o.Wire, Key: key, Allow: o.allow, Logger: out.Logger(),
 				OnReady: func() { out.Printf("concentrating for %s", upstream) },
 			})
 		}),

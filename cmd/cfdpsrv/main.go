@@ -2,12 +2,14 @@
 package main
 
 import (
+	"cmp"
 	"os"
 	"time"
 
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/keys"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/server"
 )
@@ -24,11 +26,13 @@ type options struct {
 	cli.Common
 	rate                 cli.Rate
 	blockSize            int
-	ttl                  int
+	ttl, dscp            int
 	state                string
 	packetDelay, ackWait cli.Duration
 	retain               cli.Duration
-	control              string
+	control, sign        string
+	allow                cli.Networks
+	broadcast            bool
 }
 
 func newApp() *ucli.App {
@@ -48,6 +52,10 @@ func newApp() *ucli.App {
 			&ucli.GenericFlag{Name: "packet-delay", Value: &o.packetDelay, DefaultText: "none", Usage: "leave at least this `DURATION` between packets"},
 			&ucli.GenericFlag{Name: "ack-wait", Value: &o.ackWait, DefaultText: "750ms", Usage: "on the cftp wire, wait this `DURATION` for requests after each round"},
 			cli.Count("ttl", &o.ttl, 1, 255, "let multicast travel `N` hops", "1"),
+			cli.Count("dscp", &o.dscp, 0, 63, "mark packets with traffic class `N`; 8 is background", "0"),
+			&ucli.BoolFlag{Name: "broadcast", Destination: &o.broadcast, Usage: "send to the subnet's broadcast address, where multicast does not pass"},
+			cli.KeyFile("sign", &o.sign, "sign what is sent with the key in this `FILE`"),
+			&ucli.GenericFlag{Name: "allow", Value: &o.allow, DefaultText: "everybody", Usage: "hear only this `CIDR` network or address; may be repeated"},
 			&ucli.StringFlag{Name: "state", Destination: &o.state, Usage: "the SQLite `FILE` for requests and receipts",
 				DefaultText: "~/.local/state/cfdp/state.db"},
 			&ucli.GenericFlag{Name: "retain", Value: &o.retain, DefaultText: "as last set, or 90d", Usage: "keep receipts and ended jobs for this `DURATION`",
@@ -60,7 +68,7 @@ func newApp() *ucli.App {
 			&ucli.StringFlag{Name: "control", Destination: &o.control, Usage: "the Unix `SOCKET` of the queue", DefaultText: "the state file's name with .sock"},
 		),
 		Commands: []*ucli.Command{serveCommand(o), sendCommand(o),
-			submitCommand(o), statusCommand(o), cancelCommand(o), receiptsCommand(o), concentrateCommand(o)},
+			submitCommand(o), statusCommand(o), cancelCommand(o), receiptsCommand(o), concentrateCommand(o), keygenCommand(o)},
 		CustomAppHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Let machines fetch what is in a folder", Command: "cfdpsrv serve /srv/images"},
 			cli.Example{Purpose: "Push a file to 30 listeners", Command: "cfdpsrv send --expect 30 slides.pdf"},
@@ -68,11 +76,14 @@ func newApp() *ucli.App {
 	}
 }
 
-func (o *options) config(out *cli.Output) server.Config {
+func (o *options) config(out *cli.Output) (server.Config, error) {
+	key, keyErr := o.SharedKey(out)
+	sign, signErr := o.Secret(out, "--sign", o.sign, keys.Signing)
 	return server.Config{
+		Key: key, Sign: sign, Allow: o.allow, Broadcast: o.broadcast, DSCP: o.dscp,
 		Interface: o.Interface, Group: o.Group.Addr, Port: uint16(o.Port), DataPort: uint16(o.DataPort), NoOffload: o.NoOffload,
 		Rate: int64(o.rate), BlockSize: o.blockSize, TTL: o.ttl, State: o.state, Retain: time.Duration(o.retain),
 		Wires: o.Wires(), PacketDelay: time.Duration(o.packetDelay), RoundWait: time.Duration(o.ackWait),
 		Logger: out.Logger(), OnReceipt: func(r server.Receipt) { showReceipt(out, r) },
-	}
+	}, cmp.Or(keyErr, signErr)
 }

@@ -34,7 +34,11 @@ func sendCommand(o *options) *ucli.Command {
 			if err := fitWire(&push, call, o.Wire); err != nil {
 				return err
 			}
-			s, err := server.Start(o.config(out))
+			config, err := o.config(out)
+			if err != nil {
+				return err
+			}
+			s, err := server.Start(config)
 			if err != nil {
 				return err
 			}

@@ -27,7 +27,10 @@ func serveCommand(o *options) *ucli.Command {
 			if slices.Contains(o.Wires(), "cftp") && len(o.Wires()) > 1 {
 				return cli.Usagef("the cftp wire cannot be spoken beside another; run a second serve with its own --state and --port")
 			}
-			config := o.config(out)
+			config, err := o.config(out)
+			if err != nil {
+				return err
+			}
 			config.Dir = call.Args().First()
 			config.Queue = &server.QueueConfig{Socket: o.control, SpoolLimit: int64(spoolLimit), Optional: o.control == "" && o.Wire != "cftp"}
 			s, err := server.Start(config)

@@ -60,7 +60,7 @@ func submitCommand(o *options) *ucli.Command {
 
 // refuseServerFlags passes over variables, which may be there for serve's sake.
 func refuseServerFlags(call *ucli.Context) error {
-	for _, name := range strings.Fields("rate block-size ttl packet-delay ack-wait interface group port data-port no-offload retain") {
+	for _, name := range strings.Fields("rate block-size ttl packet-delay ack-wait interface group port data-port no-offload retain key-file sign allow broadcast dscp") {
 		if call.IsSet(name) && os.Getenv("CFDP_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))) == "" {
 			return cli.Usagef("--%s holds for the whole server; give it to serve", name)
 		}

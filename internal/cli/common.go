@@ -46,6 +46,7 @@ type Common struct {
 	DataPort  Port
 	NoOffload bool
 	Timeout   Duration
+	keyFile   string
 	json      bool
 	quiet     bool
 }
@@ -61,6 +62,7 @@ func (c *Common) Flags(timeoutUsage, timeoutDefault string) []ucli.Flag {
 		&ucli.GenericFlag{Name: "port", Value: &c.Port, DefaultText: "6120, and 120 for rfc1235", Usage: "the UDP `PORT` that senders listen on"},
 		&ucli.GenericFlag{Name: "data-port", Value: &c.DataPort, DefaultText: "6121", Usage: "the UDP `PORT` that receivers listen on"},
 		&ucli.GenericFlag{Name: "timeout", Value: &c.Timeout, DefaultText: timeoutDefault, Usage: timeoutUsage},
+		KeyFile("key-file", &c.keyFile, "encrypt and authenticate every packet with the shared key in this `FILE`"),
 		&ucli.BoolFlag{Name: "no-offload", Destination: &c.NoOffload, Usage: "turn off UDP segmentation offload, for drivers that get it wrong"},
 		&ucli.BoolFlag{Name: "json", Destination: &c.json, Usage: "print one JSON object a line on standard output"},
 		&ucli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Destination: &c.quiet, Usage: "print only results and errors"},

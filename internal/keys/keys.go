@@ -60,6 +60,12 @@ func NewPair() (signing, public string) {
 	return format(Signing, key.Seed()), format(Public, key.Public().(ed25519.PublicKey))
 }
 
+// Is reports whether a word is meant as a key of some kind, and not as a file's name.
+func Is(word string) bool {
+	label, _, found := strings.Cut(strings.TrimSpace(word), ":")
+	return found && purposes[Kind(label)] != ""
+}
+
 // ParseAll returns the keys in a text, of which there must be at least one. Empty lines and what follows a # are
 // passed over. An error never quotes the text, which may be secret.
 func ParseAll(kind Kind, text string) (keys [][]byte, err error) {
