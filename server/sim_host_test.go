@@ -19,6 +19,7 @@ type host struct {
 	in, out     simnet.Link
 	noMulticast bool
 	noBroadcast bool
+	window      int64   // if set, files go down a pipe that holds this much
 	updates     bool    // what is in files is used as a basis
 	diskRate    float64 // bits a second; 0 is instant
 	config      receiver.Config
@@ -89,8 +90,11 @@ func (h *host) Send(m wire.Message, _ netip.AddrPort) {
 }
 
 func (h *host) Accept(t *wire.Ticket, _ netip.AddrPort) (receiver.Sink, error) {
-	source := cmp.Or(h.sim.versions[t.Serial], h.sim.files[t.Name])
-	return h.sim.newSink(simSink{host: h, name: t.Name, size: t.Layout.TotalBlocks() * int64(t.Layout.BlockSize), want: source.data}), nil
+	source, size := cmp.Or(h.sim.versions[t.Serial], h.sim.files[t.Name]), t.Layout.TotalBlocks()*int64(t.Layout.BlockSize)
+	if t.Kind == wire.Stream {
+		size = int64(len(source.data) + t.Layout.ChunkSize())
+	}
+	return h.sim.newSink(simSink{host: h, name: t.Name, size: size, want: source.data}), nil
 }
 
 func (h *host) Warn(err error) {
@@ -118,11 +122,12 @@ func (h *host) Ended(_ *receiver.Transfer, err error) {
 
 // simSink is a file in memory. It holds every test to the one promise: what is committed is what was sent.
 type simSink struct {
-	host *host
-	name string
-	size int64
-	want []byte
-	data []byte
+	host    *host
+	name    string
+	size    int64
+	want    []byte
+	data    []byte
+	emitted int64
 }
 
 // simPart is a partial file and its record.
@@ -137,7 +142,7 @@ func (k *simSink) Open() (receiver.Opened, error) {
 	}
 	k.host.parts[k.name], k.data = part, part.data
 	old := k.host.files[k.name]
-	return receiver.Opened{Record: part.record, Basis: old != nil && k.host.updates, Twin: len(old) == len(k.want)}, nil
+	return receiver.Opened{Record: part.record, Basis: old != nil && k.host.updates, Twin: len(old) == len(k.want), Window: k.host.window}, nil
 }
 
 func (k *simSink) Zero(offset, length int64) error {
@@ -149,6 +154,14 @@ func (k *simSink) ReadBasis(p []byte, offset int64) bool {
 	n, _ := bytes.NewReader(k.host.files[k.name]).ReadAt(p, offset)
 	clear(p[n:])
 	return n > 0
+}
+
+func (k *simSink) Emit(offset, length int64) error {
+	if offset != k.emitted || offset+length > int64(len(k.want)) || !bytes.Equal(k.data[offset:][:length], k.want[offset:][:length]) {
+		k.host.sim.t.Fatalf("%v passed on wrong octets at %d", k.host.address, offset)
+	}
+	k.emitted += length
+	return nil
 }
 
 func (k *simSink) Keep() error {
@@ -167,8 +180,8 @@ func (k *simSink) ReadAt(p []byte, offset int64) (int, error) {
 }
 
 func (k *simSink) WriteAt(p []byte, offset int64) (int, error) {
-	if offset+int64(len(p)) > k.size {
-		k.host.sim.t.Fatalf("%v wrote past the end of %s", k.host.address, k.name)
+	if offset+int64(len(p)) > k.size || k.host.window > 0 && (offset < k.emitted || offset+int64(len(p)) > k.emitted+k.host.window) {
+		k.host.sim.t.Fatalf("%v wrote outside its room for %s", k.host.address, k.name)
 	}
 	if k.host.diskRate > 0 {
 		k.host.diskFree += time.Duration(8 * float64(len(p)) / k.host.diskRate * float64(time.Second))
@@ -177,7 +190,7 @@ func (k *simSink) WriteAt(p []byte, offset int64) (int, error) {
 }
 
 func (k *simSink) Commit(size int64) error {
-	if !bytes.Equal(k.data[:size], k.want) {
+	if !bytes.Equal(k.data[:size], k.want) || k.host.window > 0 && k.emitted != size {
 		k.host.sim.t.Fatalf("%v committed a wrong %s", k.host.address, k.name)
 	}
 	k.host.files[k.name], k.data = k.want, nil

@@ -112,13 +112,13 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 	if s := t.current; s != nil && s.blocks == m.Blocks && s.packed == m.Packed {
 		return s, !s.seen.Has(m.Symbol)
 	} else if s != nil {
-		// The same chunk in another shape. It is worth a fresh start only if we have little of this one.
-		if 4*s.count > s.blocks && (!s.packed || !m.Packed) {
+		// The same chunk in another shape. It is worth a fresh start unless we have much of this one, and are asking for the rest.
+		if 4*s.count > s.blocks && (!s.packed || !m.Packed) && t.partial.Has(uint64(s.number)) && !t.mute() {
 			return nil, false
 		}
 		t.forget(s)
 	}
-	if t.state != receiving || t.begun.Has(uint64(m.Stripe)) || uint64(m.Stripe) >= t.reach().End || t.awaitsSurvey(m) {
+	if t.state != receiving || t.begun.Has(uint64(m.Stripe)) || uint64(m.Stripe) >= t.reach().End {
 		return nil, false
 	}
 	// While the disk is behind, whole stripes are let go. Scraps of each would only give it more to do.
@@ -133,13 +133,16 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 	if !t.ticket.OneWay {
 		s.buf = t.r.pool.forStripe(t.bufferSize())
 	}
-	if m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate && !t.r.traits.Basic {
+	if aside := t.inSurvey(m.Stripe); aside && s.buf == nil {
+		return nil, false // its slots in the sink are the survey's
+	} else if aside {
+		s.joinedAt = 0 // so that no block has it asked for
+	} else if m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate && !t.r.traits.Basic {
 		s.joinedAt = min(m.Symbol, m.Blocks)
 	} else {
 		t.track(s)
 	}
 	t.r.partial++
-	t.claim(blockmap.One(uint64(m.Stripe)))
 	t.extent = max(t.extent, uint64(m.Stripe)+1)
 	t.stripes[m.Stripe], t.current, t.sawBlock = s, s, t.sawBlock || m.Symbol < m.Blocks
 	return s, true
@@ -223,7 +226,8 @@ func (t *Transfer) complete(s *stripe) {
 	task := t.newTask(storeChunk)
 	task.stripe, task.data, task.owned, task.blocks, task.packed = s.number, s.buf, s.buf, s.blocks, s.packed
 	t.gathered += int64(t.layout.Blocks(s.number) - s.blocks)
-	task.guests = append(task.guests, s.guests...)
+	task.guests, task.copies = append(task.guests, s.guests...), !t.twin
+	t.claim(blockmap.One(uint64(s.number)))
 	t.run(task)
 
 	t.begun.Add(blockmap.One(uint64(s.number)))

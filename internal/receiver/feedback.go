@@ -193,7 +193,7 @@ func (t *Transfer) unplanned(poll *wire.Poll) []blockmap.Range {
 			break
 		}
 	}
-	for _, others := range [...][]blockmap.Range{poll.Planned, t.unsurveyed.Ranges(), t.unprinted.Ranges()} {
+	for _, others := range [...][]blockmap.Range{poll.Planned, t.unsurveyed.Ranges(), t.inHand.Ranges(), t.unprinted.Ranges()} {
 		for _, run := range others {
 			t.missing.Remove(run)
 		}

@@ -1,10 +1,12 @@
 package receiver
 
 import (
+	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/digest"
+	"github.com/coherentcast/cfdp/internal/fec"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -34,8 +36,8 @@ type survey struct {
 	inPlace    bool
 	unsurveyed blockmap.Set
 	unprinted  blockmap.Set // differ, and wait for prints
+	inHand     blockmap.Set // with the worker
 	busy       int
-	matches    int
 	misses     int // in a row
 
 	// twin says that the destination may be the content already. Its chunks are then not copied until one differs.
@@ -61,11 +63,29 @@ func (t *Transfer) headChunks() uint64 {
 	return uint64((t.ticket.Head + chunk - 1) / chunk)
 }
 
-// claim takes a stripe out of the survey, because it is coming by other means.
+// inSurvey reports whether the basis may yet supply a stripe. Blocks that pass for it, because others lack them,
+// are set aside meanwhile: they may save asking, and are no reason to ask for the rest.
+func (t *Transfer) inSurvey(stripe uint32) bool {
+	n := uint64(stripe)
+	return t.surveying && (t.unsurveyed.Has(n) || t.inHand.Has(n) || t.unprinted.Has(n))
+}
+
+// claim takes stripes out of the survey, because they have come by other means.
 func (t *Transfer) claim(stripes blockmap.Range) {
 	if t.surveying {
 		t.unsurveyed.Remove(stripes)
+		t.inHand.Remove(stripes)
 		t.unprinted.Remove(stripes)
+	}
+}
+
+// giveUp takes stripes out of the survey with nothing gained, so that they are asked for.
+func (t *Transfer) giveUp(stripes blockmap.Range) {
+	t.claim(stripes)
+	for number := stripes.First; number < stripes.End; number++ {
+		if s := t.stripes[uint32(number)]; s != nil {
+			t.track(s)
+		}
 	}
 }
 
@@ -76,41 +96,60 @@ func (t *Transfer) compare() {
 	}
 	for t.state == receiving && t.busy < comparing {
 		run, ok := t.borrowed.Next(0)
+		chunk := blockmap.One(run.First)
 		if ok && !t.twin {
-			t.borrowed.Remove(blockmap.One(run.First))
-			t.held.Remove(blockmap.One(run.First))
+			t.borrowed.Remove(chunk)
+			t.held.Remove(chunk)
+			t.gathered -= int64(t.layout.Blocks(uint32(run.First)))
 		} else if run, ok = t.unsurveyed.Next(0); ok && t.known.Has(run.First) {
-			t.unsurveyed.Remove(blockmap.One(run.First))
-			t.begun.Add(blockmap.One(run.First))
-			t.gathered += int64(t.layout.Blocks(uint32(run.First)))
+			chunk = blockmap.One(run.First)
+			t.unsurveyed.Remove(chunk)
 		} else {
 			return
 		}
 		task := t.newTask(compareChunk)
 		task.stripe, task.hash, task.copies = uint32(run.First), t.hashes.Get(uint32(run.First)), !t.twin && !t.inPlace
-		t.busy++
-		t.run(task)
+		t.hand(task)
 	}
 }
 
+func (t *Transfer) hand(task *Task) {
+	t.inHand.Add(blockmap.One(uint64(task.stripe)))
+	t.busy++
+	t.run(task)
+}
+
+// takeBack reports whether what the worker found is still of use.
+func (t *Transfer) takeBack(now time.Time, task *Task) bool {
+	t.busy, t.progressAt = t.busy-1, now
+	wanted := t.inHand.Has(uint64(task.stripe))
+	t.inHand.Remove(blockmap.One(uint64(task.stripe)))
+	return wanted
+}
+
 func (t *Transfer) compared(now time.Time, task *Task) {
-	t.busy--
-	t.progressAt = now
 	chunk := blockmap.One(uint64(task.stripe))
-	if task.matched {
-		if t.misses, t.matches = 0, t.matches+1; !task.copies && !t.inPlace {
+	switch {
+	case !t.takeBack(now, task):
+	case task.matched:
+		if s := t.stripes[task.stripe]; s != nil {
+			t.forget(s)
+		}
+		if t.misses = 0; !task.copies && !t.inPlace {
 			t.borrowed.Add(chunk)
 		}
+		t.begun.Add(chunk)
+		t.gathered += int64(t.layout.Blocks(task.stripe))
 		t.stored(now, task.stripe, task.hash)
-	} else {
+	case task.readable:
 		t.twin = false
 		t.begun.Remove(chunk)
-		t.gathered -= int64(t.layout.Blocks(task.stripe))
-		if task.readable {
-			t.unprinted.Add(chunk)
-		}
+		t.unprinted.Add(chunk)
+	default:
+		t.twin = false
+		t.begun.Remove(chunk)
+		t.giveUp(chunk)
 	}
-	t.compare()
 }
 
 func (w *Worker) compareChunk(task *Task) error {
@@ -133,10 +172,9 @@ func (t *Transfer) takePrints(m *wire.Prints) {
 		return
 	}
 	t.unprinted.Remove(chunk)
-	t.begun.Add(chunk)
 	task := t.newTask(salvageBlocks)
 	task.stripe, task.prints = m.Stripe, append([]uint32(nil), m.Prints...)
-	t.run(task)
+	t.hand(task)
 }
 
 // salvageBlocks puts the old chunk in the stripe's slots, if enough of its blocks are still good.
@@ -162,18 +200,45 @@ func (w *Worker) salvageBlocks(task *Task) error {
 }
 
 func (t *Transfer) salvaged(now time.Time, task *Task) {
-	t.progressAt = now
-	t.begun.Remove(blockmap.One(uint64(task.stripe)))
-	if task.good.Len() > 0 {
-		t.misses = 0
-		t.restoreStripe(recordStripe{Number: task.stripe, Blocks: uint8(len(task.prints)), Filled: task.good}, nil)
+	if !t.takeBack(now, task) {
 		return
 	}
+	if task.good.Len() > 0 {
+		t.misses = 0
+		t.beginSalvaged(now, task)
+		return
+	}
+	t.giveUp(blockmap.One(uint64(task.stripe)))
 	if t.misses++; t.misses%hopeless == 0 {
 		if run, ok := t.unsurveyed.Next(0); ok {
-			t.unsurveyed.Remove(blockmap.Range{First: run.First, End: run.First + uint64(min(8*t.misses, maxSkipped))})
+			t.giveUp(blockmap.Range{First: run.First, End: min(run.End, run.First+uint64(min(8*t.misses, maxSkipped)))})
 		}
 	}
+}
+
+// beginSalvaged makes a stripe of the good blocks, and adds the symbols that were set aside for it.
+func (t *Transfer) beginSalvaged(now time.Time, task *Task) {
+	var aside []wire.Block
+	if s := t.stripes[task.stripe]; s != nil {
+		aside = s.symbols(t.layout.BlockSize)
+		t.forget(s)
+	}
+	t.restoreStripe(recordStripe{Number: task.stripe, Blocks: uint8(len(task.prints)), Filled: task.good}, nil)
+	for i := range aside {
+		t.gather(now, &aside[i])
+	}
+}
+
+// symbols returns copies of what a stripe in memory holds.
+func (s *stripe) symbols(blockSize int) (blocks []wire.Block) {
+	for slot := range s.filled.All() {
+		block := wire.Block{Stripe: s.number, Blocks: s.blocks, Packed: s.packed, Symbol: slot, Data: slices.Clone(s.buf[slot*blockSize:][:blockSize])}
+		if at := slices.IndexFunc(s.guests, func(g fec.Guest) bool { return int(g.Slot) == slot }); at >= 0 {
+			block.Symbol = int(s.guests[at].Symbol)
+		}
+		blocks = append(blocks, block)
+	}
+	return blocks
 }
 
 // wantedDigests returns the first hashes that something here waits for.
@@ -194,10 +259,4 @@ func (t *Transfer) wantedDigests(now time.Time) blockmap.Range {
 		return gap
 	}
 	return blockmap.Range{}
-}
-
-// awaitsSurvey reports whether a block is for a chunk that the basis may well have, so that taking it would gain nothing.
-// A basis that has not been matching is no reason to let anything pass.
-func (t *Transfer) awaitsSurvey(m *wire.Block) bool {
-	return t.surveying && t.misses < hopeless && t.unsurveyed.Has(uint64(m.Stripe)) && (t.twin || t.matches > 0)
 }

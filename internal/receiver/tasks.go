@@ -41,7 +41,7 @@ type Task struct {
 	blocks int
 	packed bool
 	run    blockmap.Range
-	copies bool // compareChunk is to copy a chunk that matches
+	copies bool // a chunk is to be written even if the basis has it
 	prints []uint32
 
 	opened            Opened
@@ -96,6 +96,9 @@ func (t *Transfer) advance(now time.Time, task *Task) {
 	case storeChunk:
 		// A stream's end can make nonsense of a chunk that was being stored.
 		if task.layout == t.layout || t.layout.Offset(task.stripe+1) <= t.layout.Size {
+			if task.matched {
+				t.borrowed.Add(blockmap.One(uint64(task.stripe)))
+			}
 			t.stored(now, task.stripe, task.hash)
 		}
 	case hashChunk:

@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/coherentcast/cfdp/internal/digest"
@@ -107,6 +108,13 @@ func (w *Worker) store(task *Task) (err error) {
 		return nil
 	}
 	task.hash = w.hasher.Chunk(chunk)
+	if !task.copies && task.data != nil {
+		// The destination may have this chunk too, and be the content already.
+		old := w.buffer(length)
+		if task.matched = task.sink.(Basis).ReadBasis(old, layout.Offset(task.stripe)) && bytes.Equal(old, chunk); task.matched {
+			return nil
+		}
+	}
 	if task.data != nil || len(task.guests) > 0 || task.packed {
 		_, err = task.sink.WriteAt(chunk, layout.Offset(task.stripe))
 	}

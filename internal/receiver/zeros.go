@@ -20,9 +20,14 @@ func (t *Transfer) takeZeros(now time.Time, runs []blockmap.Range) {
 		if run.End = min(run.End, t.askable().End); t.state != receiving || t.r.running > maxRunning || run.Len() == 0 {
 			continue
 		}
+		if t.twin {
+			continue // comparing will show whether the destination has them
+		}
 		for _, gap := range slices.Collect(t.begun.Gaps(run)) {
-			if t.stripes[uint32(gap.First)] != nil {
-				t.forget(t.stripes[uint32(gap.First)])
+			for _, s := range t.stripes {
+				if n := uint64(s.number); gap.First <= n && n < gap.End {
+					t.forget(s)
+				}
 			}
 			t.claim(gap)
 			t.begun.Add(gap)
