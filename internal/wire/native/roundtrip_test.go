@@ -34,9 +34,9 @@ func (d draw) span() blockmap.Range {
 }
 
 func (d draw) want() wire.Want {
-	w := wire.Want{Stripe: d.u32()}
+	w := wire.Want{Stripe: d.u32(), Packed: d.flag()}
 	for range 1 + d.upTo(60) {
-		w.Blocks.Add(d.upTo(255))
+		w.Blocks.Add(d.upTo(254))
 	}
 	w.Need = 1 + d.upTo(w.Blocks.Len()-1)
 	return w
@@ -59,7 +59,30 @@ func (d draw) ticket() *wire.Ticket {
 	if m.Sealed {
 		m.Root = d.hash()
 	}
+	m.Group, _ = netip.AddrFromSlice(d.octets([]int{0, 4, 16}[d.upTo(2)]))
+	if m.Holes = min(int64(d.u32()), m.Layout.Size); d.flag() {
+		m.Issued = d.instant()
+	}
+	switch m.Kind = wire.Kind(d.upTo(2)); m.Kind {
+	case wire.Folder:
+		m.Head = min(int64(d.u32()), m.Layout.Size)
+	case wire.Stream:
+		m.Open = !m.Sealed && d.flag()
+	}
 	return m
+}
+
+func (d draw) block() *wire.Block {
+	return &wire.Block{
+		Ticket: d.u32(), Stripe: d.u32(), Blocks: 1 + d.upTo(254), Symbol: d.upTo(255), Packed: d.flag(), Data: d.octets(1 + d.upTo(99)),
+	}
+}
+
+func (d draw) direct() wire.Direct {
+	if d.flag() {
+		return wire.Direct{}
+	}
+	return wire.Direct{Wanted: true, Cookie: uint64(d.receiver()), MaxPiece: d.upTo(math.MaxUint16)}
 }
 
 func several[T wire.Hash | wire.Addressee | uint32 | blockmap.Range | wire.Want | wire.Entry](d draw, most int, one func() T) (list []T) {
@@ -71,18 +94,25 @@ func several[T wire.Hash | wire.Addressee | uint32 | blockmap.Range | wire.Want 
 
 func (d draw) messages() []wire.Message {
 	return []wire.Message{
-		&wire.Block{Ticket: d.u32(), Stripe: d.u32(), Blocks: 1 + d.upTo(254), Symbol: d.upTo(255), Data: d.octets(1 + d.upTo(99))},
+		d.block(),
+		&wire.Piece{Block: *d.block(), Offset: d.upTo(900), Length: 1000 + d.upTo(64000)},
+		&wire.Cookie{Ticket: d.u32(), Value: uint64(d.receiver())},
+		&wire.KeyNotice{Sealed: d.flag()},
+		&wire.Zeros{Ticket: d.u32(), Runs: several(d, wire.MaxRuns, d.span)},
+		&wire.Prints{Ticket: d.u32(), Stripe: d.u32(), Prints: several(d, 255, d.u32)},
 		d.ticket(),
-		&wire.Digests{Ticket: d.u32(), First: d.u32(), Hashes: several(d, wire.MaxDigests, d.hash)},
+		&wire.Digests{Ticket: d.u32(), First: d.u32(), Hashes: several(d, wire.MaxDigests, d.hash), Serial: wire.Serial(d.octets(16))},
 		&wire.Poll{
 			Ticket: d.u32(), Number: d.u32(), Packets: d.u32(), RoundTrip: d.duration(), Interval: d.duration(),
 			Invite: d.u32(), Current: d.u32(), Audience: 1 << d.upTo(30), LossLimit: d.fraction(), Held: d.flag(),
 			Crowded: d.flag(), Pilots: several(d, wire.MaxPilots, d.u32), Planned: several(d, wire.MaxPlanned, d.span),
+			Direct: d.flag(), Extent: d.u32(),
 		},
 		&wire.Report{
 			Ticket: d.u32(), Receiver: d.receiver(), Polled: d.flag(), Prompt: d.flag(), Called: d.flag(), Poll: d.u32(), Delay: d.duration(),
 			Arrival: d.u32(), Packets: d.u32(), Room: d.u32(), Held: d.u32(), HostDrops: d.u32(), Loss: d.fraction(),
 			Digests: d.span(), Runs: several(d, wire.MaxRuns, d.span), Wants: several(d, 15, d.want),
+			Surveying: d.flag(), Floor: d.u32(), Prints: several(d, 4, d.span), Direct: d.direct(),
 		},
 		&wire.Receipt{Ticket: d.u32(), Receiver: d.receiver(), Outcome: wire.Outcome(d.upTo(255)), Host: d.text(255), Detail: d.text(255)},
 		&wire.Ack{Ticket: d.u32(), Receivers: []wire.ReceiverID{d.receiver(), d.receiver()}},
@@ -94,11 +124,13 @@ func (d draw) messages() []wire.Message {
 }
 
 func TestEveryMessageSurvivesARoundTrip(t *testing.T) {
-	var codec Codec // shared, so that what one packet leaves in it would show in the next
+	// Shared, so that what one packet leaves in a codec would show in the next.
+	codecs := []*Codec{new(Codec), New(Keys{Shared: exampleKey}), New(Keys{Shared: exampleKey, Signing: exampleKey})}
 	rapid.Check(t, func(t *rapid.T) {
+		codec := codecs[draw{t}.upTo(len(codecs)-1)]
 		var batch wire.Batch
 		for i, m := range (draw{t}).messages() {
-			batch.Add(&codec, m)
+			batch.Add(codec, m)
 			got, err := codec.Decode(batch.Packet(i))
 			// Compared as text, in which an empty list equals a nil one.
 			if err != nil || fmt.Sprintf("%T%+[1]v", got) != fmt.Sprintf("%T%+[1]v", m) {
