@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -116,10 +117,20 @@ func (s *Server) send() {
 }
 
 func (s *Server) merge(aggregator *nakagg.Aggregator) {
+	warned := false
 	for window := range s.windows {
-		plans, err := aggregator.Merge(window)
+		var plans []nakagg.Plan
+		err := s.patiently(func() (err error) {
+			plans, err = aggregator.Merge(window)
+			return err
+		})
 		if err != nil {
-			s.stop(fmt.Errorf("state file %s: %w; name another with --state", s.config.State, err))
+			err = store.Explain(s.config.State, err)
+			if s.endingWell() && !warned {
+				warned = true
+				s.config.Logger.Warn("the last receipts and requests are not stored", "error", err)
+			}
+			s.stop(err)
 			s.abandonMerge()
 			continue
 		}
@@ -128,6 +139,42 @@ func (s *Server) merge(aggregator *nakagg.Aggregator) {
 		s.mu.Unlock()
 		s.wake.Ring()
 	}
+}
+
+func (s *Server) openState() (*nakagg.Aggregator, error) {
+	if err := s.patiently(func() (err error) {
+		s.db, err = store.Open(s.config.State)
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	aggregator, err := nakagg.New(s.db)
+	if err != nil {
+		return nil, store.Explain(s.config.State, err)
+	}
+	return aggregator, nil
+}
+
+// patiently repeats work while another program has the database locked, and says so once.
+func (s *Server) patiently(work func() error) error {
+	warned := false
+	return store.WhileLocked(store.LockPatience, work, func() bool {
+		s.mu.Lock()
+		closing := s.closing
+		s.mu.Unlock()
+		if !closing && !warned {
+			warned = true
+			s.config.Logger.Warn("the state file is locked by another program; waiting", "path", s.config.State, "limit", store.LockPatience)
+		}
+		return !closing
+	})
+}
+
+// endingWell reports whether the server is closing with no failure to return.
+func (s *Server) endingWell() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.closing && s.failure == nil
 }
 
 // abandonMerge lets a server that was closing anyway finish doing so.

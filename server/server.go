@@ -95,10 +95,7 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 			return nil, fmt.Errorf("the state file %s is under the served folder, where clients could fetch it; name another with --state", c.State)
 		}
 	}
-	if s.db, err = store.Open(c.State); err != nil {
-		return nil, err
-	}
-	return nakagg.New(s.db)
+	return s.openState()
 }
 
 func (s *Server) release() {

@@ -103,22 +103,28 @@ func (t *Transfer) save(now time.Time) time.Time {
 	return now.Add(saveEvery)
 }
 
-// RecordIsFor reports whether a record was saved under the ticket.
+// RecordIsFor reports whether a record is undamaged, and was saved under the ticket.
 func RecordIsFor(record []byte, t *wire.Ticket) bool {
-	return bytes.HasPrefix(record, append([]byte(recordMagic), t.Serial[:]...))
+	_, _, ok := openRecord(record, t)
+	return ok
+}
+
+func openRecord(record []byte, t *wire.Ticket) (h recordHeader, rest *bytes.Reader, ok bool) {
+	end := len(record) - 4
+	if end < len(recordMagic) || !bytes.HasPrefix(record, []byte(recordMagic)) ||
+		crc32.ChecksumIEEE(record[:end]) != binary.BigEndian.Uint32(record[end:]) {
+		return h, nil, false
+	}
+	rest = bytes.NewReader(record[len(recordMagic):end])
+	ok = binary.Read(rest, binary.BigEndian, &h) == nil && h.Serial == t.Serial &&
+		t.Layout == wire.Layout{Size: h.Size, BlockSize: int(h.BlockSize), StripeBlocks: int(h.StripeBlocks)}
+	return h, rest, ok
 }
 
 // restore takes up what a record names, if it is this ticket's.
 func (t *Transfer) restore(record []byte) {
-	end := len(record) - 4
-	if end < len(recordMagic) || !bytes.HasPrefix(record, []byte(recordMagic)) ||
-		crc32.ChecksumIEEE(record[:end]) != binary.BigEndian.Uint32(record[end:]) {
-		return
-	}
-	r := bytes.NewReader(record[len(recordMagic):end])
-	var h recordHeader
-	if binary.Read(r, binary.BigEndian, &h) != nil || h.Serial != t.ticket.Serial ||
-		t.layout != (wire.Layout{Size: h.Size, BlockSize: int(h.BlockSize), StripeBlocks: int(h.StripeBlocks)}) {
+	h, r, ok := openRecord(record, &t.ticket)
+	if !ok {
 		return
 	}
 	for range h.Runs {

@@ -76,6 +76,9 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 	if err := f.open(); err != nil {
 		return opened, f.explain(err)
 	}
+	if !f.reused {
+		f.part.dropRecord() // what it names is gone
+	}
 	opened.Record = f.part.readRecord()
 	// What another version left half done is likelier to be good than the version before that.
 	if f.reused && !receiver.RecordIsFor(opened.Record, &f.ticket) {
@@ -281,7 +284,7 @@ func (f *File) Abandon(record []byte) {
 	f.closeBasis()
 	switch {
 	case f.part == nil || f.part.File == nil:
-	case record == nil || len(record) == 0 && f.part.readRecord() == nil:
+	case record == nil || f.part.passing || len(record) == 0 && f.part.readRecord() == nil:
 		f.part.remove()
 	default:
 		if f.part.saving.Wait(); len(record) > 0 {

@@ -29,6 +29,8 @@ type part struct {
 	*os.File
 	root *os.Root
 	stem string // both names, less their suffixes
+	// passing says that no later process will find this file, so nothing is kept for one.
+	passing bool
 
 	saving  sync.WaitGroup
 	busy    atomic.Bool
@@ -50,7 +52,7 @@ func openPart(root *os.Root, name string, mode fs.FileMode) (*part, error) {
 	if p.claim(os.O_CREATE|os.O_EXCL, mode) == nil || p.claim(0, mode) == nil {
 		return p, nil
 	}
-	p.stem += "." + rand.Text()
+	p.stem, p.passing = p.stem+"."+rand.Text(), true
 	return p, p.claim(os.O_CREATE|os.O_EXCL, mode)
 }
 
@@ -90,7 +92,7 @@ func (p *part) readRecord() []byte {
 
 // saveLater saves beside the writing, and passes over a record if the disk has been kept too busy by the last.
 func (p *part) saveLater(record []byte) {
-	if !p.busy.CompareAndSwap(false, true) {
+	if p.passing || !p.busy.CompareAndSwap(false, true) {
 		return
 	}
 	if time.Now().Before(p.nextAt) {
@@ -118,7 +120,7 @@ func (p *part) save(record []byte) {
 		return
 	}
 	_, err = file.Write(record)
-	if errors.Join(err, file.Close()) != nil || p.root.Rename(fresh, p.stem+recordSuffix) != nil {
+	if errors.Join(err, file.Sync(), file.Close()) != nil || p.root.Rename(fresh, p.stem+recordSuffix) != nil {
 		_ = p.root.Remove(fresh)
 	}
 }

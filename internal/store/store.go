@@ -11,9 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mattn/go-sqlite3"
-
 	"github.com/coherentcast/cfdp"
+	"github.com/coherentcast/cfdp/internal/statedir"
 )
 
 // Memory is the path of a database that is not kept.
@@ -27,22 +26,18 @@ const lockWait = 2 * time.Second
 
 // DefaultPath returns the database's place in the user's state folder.
 func DefaultPath() (string, error) {
-	dir := os.Getenv("XDG_STATE_HOME")
-	if !filepath.IsAbs(dir) {
-		home, err := os.UserHomeDir()
-		if err != nil {
-			return "", fmt.Errorf("no folder for the state file (%w); name a file with --state", err)
-		}
-		dir = filepath.Join(home, ".local", "state")
+	dir, err := statedir.Path()
+	if err != nil {
+		return "", fmt.Errorf("no folder for the state file (%w); name a file with --state", err)
 	}
-	return filepath.Join(dir, "cfdp", "state.db"), nil
+	return filepath.Join(dir, "state.db"), nil
 }
 
 // Open opens the database at path. Several processes may share one.
 func Open(path string) (*sql.DB, error) {
 	db, err := open(path)
 	if err != nil {
-		return nil, fmt.Errorf("state file %s: %w; move it away, or name another with --state", path, err)
+		return nil, Explain(path, err)
 	}
 	return db, nil
 }
@@ -92,11 +87,6 @@ func createPrivately(path string) error {
 	return file.Close()
 }
 
-func isBusy(err error) bool {
-	var cause sqlite3.Error
-	return errors.As(err, &cause) && cause.Code == sqlite3.ErrBusy
-}
-
 // prepare turns on the log last, since that changes the file, which may prove not to be ours.
 func prepare(db *sql.DB) error {
 	if err := ensureSchema(db); err != nil {
@@ -107,6 +97,12 @@ func prepare(db *sql.DB) error {
 }
 
 func ensureSchema(db *sql.DB) error {
+	// Reading waits for no writer, so a file that is ready opens even while it is locked.
+	var ready bool
+	if err := db.QueryRow(`SELECT user_version = ? AND EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'wanted_stripe')
+		FROM pragma_user_version`, version).Scan(&ready); err != nil || ready {
+		return err
+	}
 	return InTransaction(db, func(tx *sql.Tx) error {
 		var found, tables int
 		var ours bool
