@@ -22,6 +22,13 @@ const (
 	keepFree        = 0.02
 	// maxChunk is above the 255 jumbo blocks of any real sender, and bounds what one ticket can have us allocate.
 	maxChunk = 4 << 20
+
+	// Each chunk's hash is held in memory, and one notice of zeros can fill in all of them. So pushes with more than
+	// fewChunks need chunks of minChunk, and share the room that one file of the largest size would take.
+	fewChunks     = 1 << 14
+	minChunk      = 8 << 10
+	usualChunk    = 128 << 10
+	minChunksRoom = 1 << 20
 )
 
 // listener decides which pushes Listen takes, and when it is done.
@@ -96,6 +103,9 @@ func (l *listener) accept(t *wire.Ticket) (*sink.File, error) {
 	if err = cmp.Or(err, l.checkLimits(t), l.history.check(t)); err != nil {
 		return nil, err
 	}
+	if l.awaitsAnotherVersion(t) || l.awaitsRoom(t) {
+		return nil, nil
+	}
 	l.taken++
 	onExists := sink.OnExists(l.options.OnExists)
 	if last, again := l.carousel[t.Name]; again && t.Carousel {
@@ -106,16 +116,45 @@ func (l *listener) accept(t *wire.Ticket) (*sink.File, error) {
 	return file, nil
 }
 
+// awaitsAnotherVersion has signed pushes that replace the same file take turns. Otherwise an older one,
+// played again slowly, could pass the history's check first and be put in place last.
+func (l *listener) awaitsAnotherVersion(t *wire.Ticket) bool {
+	return l.history != nil && slices.ContainsFunc(l.session.receiver.Transfers(), func(open *receiver.Transfer) bool {
+		other := open.Ticket()
+		return open.Sink() != nil && other.Name == t.Name && (l.options.OnExists == Replace || other.Carousel && t.Carousel)
+	})
+}
+
+// chunksRoom is how many chunks the large pushes may have together.
+func (l *listener) chunksRoom() int64 {
+	return max(cmp.Or(l.options.MaxSize, defaultMaxSize)/usualChunk, minChunksRoom)
+}
+
+func (l *listener) awaitsRoom(t *wire.Ticket) bool {
+	chunks := int64(t.Layout.Stripes())
+	if chunks <= fewChunks {
+		return false
+	}
+	for _, open := range l.session.receiver.Transfers() {
+		if n := open.Ticket().Layout.Stripes(); n > fewChunks && open.Sink() != nil {
+			chunks += int64(n)
+		}
+	}
+	return chunks > l.chunksRoom()
+}
+
 func (l *listener) checkLimits(t *wire.Ticket) error {
 	maxSize, maxFiles := cmp.Or(l.options.MaxSize, defaultMaxSize), cmp.Or(l.options.MaxFiles, defaultMaxFiles)
 	_, replacing := l.carousel[t.Name]
 	switch {
 	case t.Layout.Size > maxSize:
 		return fmt.Errorf("it has %d octets, and this listener takes %d; raise --max-size", t.Layout.Size, maxSize)
-	case l.delivered+l.taken-l.ended >= maxFiles && !(replacing && t.Carousel):
+	case l.delivered+l.taken-l.ended >= maxFiles && (!replacing || !t.Carousel):
 		return fmt.Errorf("this listener has taken its %d files; raise --max-files", maxFiles)
 	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && !l.session.link.codec.Traits().Basic:
 		return fmt.Errorf("its stripes have %d octets, and the limit is %d; send it with a smaller --block-size", t.Layout.ChunkSize(), maxChunk)
+	case t.Layout.Stripes() > fewChunks && t.Layout.ChunkSize() < minChunk, int64(t.Layout.Stripes()) > l.chunksRoom():
+		return fmt.Errorf("its %d stripes of %d octets are too many; send it with a larger --block-size", t.Layout.Stripes(), t.Layout.ChunkSize())
 	}
 	return nil
 }
@@ -131,7 +170,7 @@ func (l *listener) expireParts(ctx context.Context) {
 }
 
 func (l *listener) end(t *receiver.Transfer, file File, err error) {
-	if _, replaced := l.carousel[file.Name]; err == nil && !(replaced && t.Ticket().Carousel) {
+	if _, replaced := l.carousel[file.Name]; err == nil && (!replaced || !t.Ticket().Carousel) {
 		l.delivered++
 	}
 	if err == nil {
@@ -143,7 +182,10 @@ func (l *listener) end(t *receiver.Transfer, file File, err error) {
 	case t.Sink() == nil:
 		return
 	case carousel && err == nil:
-		l.carousel[file.Name] = t.Sink().(*sink.File).Name()
+		// A file that was here already is not the carousel's to replace, though it is the same for now.
+		if placed := t.Sink().(*sink.File); !placed.UpToDate() || l.options.OnExists == Replace {
+			l.carousel[file.Name] = placed.Name()
+		}
 	case carousel && errors.Is(err, receiver.ErrSuperseded), errors.Is(err, receiver.ErrDisplaced):
 		l.taken-- // the new version counts in its place
 		return

@@ -78,6 +78,7 @@ type engine struct {
 
 	jobs       []*job
 	byTicket   map[uint32]*job
+	roll       roll
 	replies    []reply
 	rejected   uint64
 	complaints throttle.Throttle
@@ -271,7 +272,7 @@ func (e *engine) pull(now time.Time, f *format, name string) (*job, error) {
 }
 
 func (e *engine) add(now time.Time, f *format, file *ticket.File) *job {
-	j := newJob(now, f, file)
+	j := newJob(now, f, file, &e.roll)
 	if file.Ticket().Group = e.group; file.Ticket().Push && f.codec.Traits().Signs {
 		file.Ticket().Issued = now.Truncate(time.Microsecond)
 	}

@@ -15,10 +15,6 @@ import (
 	"github.com/coherentcast/cfdp/ticket"
 )
 
-// maxPeers bounds the receivers that one job remembers. Further ones are served all the same,
-// and their receipts are stored.
-const maxPeers = 1 << 20
-
 // job is one ticket: its file, its transfer on each lane, and the receivers that were heard.
 type job struct {
 	id        int64
@@ -32,8 +28,11 @@ type job struct {
 	closed    broadcast.Stats // of routes that are gone
 	push      *push           // nil for a file that is pulled
 
-	peers  map[wire.ReceiverID]*peer
-	counts map[Outcome]int // of peers; Silent counts those that have not ended
+	peers      map[wire.ReceiverID]*peer
+	counts     map[Outcome]int // of peers; Silent counts those that have not ended
+	roll       *roll
+	text       int  // its share of roll.text
+	overflowed bool // some peers were forgotten, or never remembered
 }
 
 // route is a job's transfer on one lane.
@@ -52,17 +51,20 @@ type peer struct {
 	outcome     Outcome
 	host        string
 	detail      string
+	text        int // octets of those two that count against the roll
 }
 
 func transferID(file *ticket.File) int64 {
 	return int64(binary.BigEndian.Uint64(file.Ticket().Serial[:]) >> 1)
 }
 
-func newJob(now time.Time, f *format, file *ticket.File) *job {
-	return &job{
+func newJob(now time.Time, f *format, file *ticket.File, roll *roll) *job {
+	j := &job{
 		id: transferID(file), format: f, file: file, began: now, askedAt: now,
-		peers: map[wire.ReceiverID]*peer{}, counts: map[Outcome]int{},
+		peers: map[wire.ReceiverID]*peer{}, counts: map[Outcome]int{}, roll: roll,
 	}
+	roll.jobs = append(roll.jobs, j)
+	return j
 }
 
 func (j *job) addRoute(now time.Time, l *lane, options broadcast.Options) *route {
@@ -79,21 +81,23 @@ func (j *job) routeOn(l *lane) *route {
 	return nil
 }
 
-func (j *job) peer(now time.Time, id wire.ReceiverID, address netip.Addr) *peer {
-	p := j.peers[id]
-	if p == nil {
-		p = &peer{id: id, address: address, firstHeard: now, outcome: Silent}
-		if len(j.peers) < maxPeers {
-			j.peers[id] = p
-			j.counts[Silent]++
-		}
+// peer finds or makes a receiver's entry. One for which there is no room is not counted, since it could be counted twice.
+func (j *job) peer(now time.Time, id wire.ReceiverID, address netip.Addr) (p *peer, counted bool) {
+	if p = j.peers[id]; p != nil {
+		return p, true
 	}
-	return p
+	p = &peer{id: id, address: address, firstHeard: now, outcome: Silent}
+	if counted = j.roll.makeRoom(j); counted {
+		j.peers[id] = p
+		j.counts[Silent]++
+		j.roll.peers++
+	}
+	return p, counted
 }
 
 func (j *job) report(now time.Time, from origin, m *wire.Report) {
 	if m.Receiver != 0 {
-		p := j.peer(now, m.Receiver, from.address.Addr())
+		p, _ := j.peer(now, m.Receiver, from.address.Addr())
 		if p.outcome == Delivered {
 			return // overtaken by its receipt
 		}
@@ -109,13 +113,12 @@ func (j *job) report(now time.Time, from origin, m *wire.Report) {
 
 // conclude takes a stored receipt, and reports whether it says anything new.
 func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
-	p := j.peer(now, stored.Receiver, stored.Address)
+	p, counted := j.peer(now, stored.Receiver, stored.Address)
 	outcome := Outcome(stored.Outcome)
 	if p.outcome == outcome {
 		return Receipt{}, false
 	}
-	j.counts[p.outcome]--
-	j.counts[outcome]++
+	was := p.outcome
 	p.outcome, p.host, p.detail, p.heard = outcome, stored.Host, stored.Detail, stored.At
 	if j.push == nil {
 		j.askedAt = now
@@ -125,7 +128,13 @@ func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
 	for _, r := range j.routes {
 		r.transfer.Leave(now, stored.Receiver)
 	}
-	return j.receipt(p), true
+	receipt := j.receipt(p)
+	if counted {
+		j.counts[was]--
+		j.counts[outcome]++
+		j.setText(p, stored.Host, stored.Detail)
+	}
+	return receipt, true
 }
 
 func (j *job) receipt(p *peer) Receipt {
@@ -153,6 +162,10 @@ func (j *job) receipts() []Receipt {
 	}
 	if j.push != nil {
 		receipts = append(receipts, j.absent()...)
+	}
+	if t := j.file.Ticket(); j.overflowed {
+		receipts = append(receipts, Receipt{Ticket: t.Number, Name: t.Name, Host: "others", Outcome: Silent,
+			Detail: "more receivers were heard than can be counted; if they are strangers, use --allow or --key-file"})
 	}
 	slices.SortStableFunc(receipts, func(a, b Receipt) int { return cmp.Or(a.Address.Compare(b.Address), a.At.Compare(b.At)) })
 	return receipts

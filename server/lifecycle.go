@@ -176,6 +176,7 @@ func (e *engine) detach(j *job) (plans []nakagg.Key) {
 	}
 	e.jobs = slices.DeleteFunc(e.jobs, func(other *job) bool { return other == j })
 	delete(e.byTicket, j.file.Ticket().Number)
+	e.roll.leave(j)
 	j.file.Close()
 	return plans
 }

@@ -71,7 +71,7 @@ func writeKeys(files []keyFile) error {
 			continue
 		}
 		for _, made := range files[:i] {
-			os.Remove(made.path)
+			_ = os.Remove(made.path) // the first error says more
 		}
 		if errors.Is(err, fs.ErrExist) {
 			return fmt.Errorf("%s exists, and keys are never replaced; move it away, or name another folder", f.path)
@@ -88,7 +88,7 @@ func (f keyFile) create() error {
 	}
 	_, err = fmt.Fprintln(file, f.key)
 	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
-		os.Remove(f.path)
+		_ = os.Remove(f.path)
 	}
 	return err
 }
