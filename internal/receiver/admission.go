@@ -41,11 +41,15 @@ func (r *Receiver) admits(now time.Time, from netip.AddrPort, m *wire.Ticket) bo
 // machine, which was restarted; or if there is no other room, so that tickets with nothing behind them block nothing.
 func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
 	for _, t := range slices.Backward(r.transfers) {
-		same := t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && now.Sub(later(t.heardAt, t.blockAt)) > abandonedAfter
+		same := t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && !t.ticket.Carousel
+		gone := !t.orphanedAt.IsZero() || now.Sub(later(t.heardAt, t.blockAt)) > abandonedAfter
 		empty := len(r.transfers) >= maxTransfers && t.gathered == 0 && now.Sub(t.acceptedAt) > abandonedAfter
-		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && (same || empty) {
+		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && (same && gone || empty) {
 			t.suspend(now, ErrDisplaced)
 			return false // the ticket is repeated
+		}
+		if same && t.server == from && !r.traits.Basic {
+			return false // its partial file is worth waiting for
 		}
 	}
 	return len(r.transfers) < maxTransfers

@@ -68,6 +68,7 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	if (t.polled && stale || !t.pulled && from != t.server) && now.Sub(t.heardAt) < time.Second || m.Direct != t.direct.on {
 		return
 	}
+	t.orphanedAt = time.Time{}
 	t.noteStarvation(now, m)
 	t.meter.update(m.Packets, t.received-t.spilt)
 	t.server, t.poll, t.polled, t.heardAt = from, *m, true, now

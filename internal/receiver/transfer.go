@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -17,6 +18,7 @@ var (
 	ErrStalled    = errors.New("no progress")
 	ErrSuperseded = errors.New("the file changed on the sender")
 	ErrDisplaced  = errors.New("its sender fell silent, and another push took its place")
+	errClosed     = errors.New("the sender has closed the transfer; have the file sent again")
 	ErrSkipped    = errors.New("skipped")
 )
 
@@ -43,7 +45,8 @@ type Transfer struct {
 	state      state
 	err        error
 	kept       bool
-	broken     bool // the sink has failed
+	broken     bool      // the sink has failed
+	orphanedAt time.Time // when the sender said that it does not know the ticket
 	acceptedAt time.Time
 	progressAt time.Time
 	blockAt    time.Time // of the last block from the server
@@ -226,8 +229,11 @@ func (t *Transfer) withdrawn(now time.Time, m *wire.Refusal) {
 			t.suspend(now, ErrSuperseded)
 		}
 		t.r.askAgain(now)
-	case m.Cause == wire.NoSuchTicket || m.Cause == wire.Closed:
-		t.suspend(now, errors.New("the sender has closed the transfer; have the file sent again"))
+	case m.Cause == wire.NoSuchTicket:
+		// The sender may have been started again, and be about to offer the same file.
+		t.orphanedAt = cmp.Or(t.orphanedAt, now)
+	case m.Cause == wire.Closed:
+		t.suspend(now, errClosed)
 	case m.Cause == wire.Outrun:
 		if t.ticket.Kind == wire.Stream && (t.floor() == 0 || !t.r.traits.Trusts) {
 			t.fail(now, errors.New("the stream has gone on, and the sender no longer has what is missing here; start receivers first, or send with --gather or a larger --spool"))
@@ -250,6 +256,8 @@ func (t *Transfer) tick(now time.Time) time.Time {
 	switch {
 	case !now.Before(giveUpAt):
 		t.suspend(now, fmt.Errorf("%w for %v", ErrStalled, t.r.config.Timeout))
+	case !t.orphanedAt.IsZero() && now.Sub(t.orphanedAt) > abandonedAfter && t.needsSender():
+		t.suspend(now, errClosed)
 	case t.badChunks > 2*t.layout.All().End+8:
 		t.fail(now, errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory"))
 	case t.r.traits.Basic:
