@@ -20,7 +20,9 @@ type link struct {
 	network      udp.Network
 	server       netip.AddrPort // if one was named
 	concentrator netip.AddrPort // likewise
-	broadcast    bool           // the group is not used, but each subnet's broadcast address
+	source       netip.Addr     // the one sender that is heard on the data port, if valid
+	membership   *membership
+	broadcast    bool // the group is not used, but each subnet's broadcast address
 
 	dataOptions udp.Options
 	data        *udp.Conn
@@ -36,28 +38,26 @@ type link struct {
 
 func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error) {
 	l = &link{codec: codec, broadcast: config.Wire == "rfc1235"}
-	if l.network, err = udp.FindNetwork(config.Interface, config.Group, config.Port, config.DataPort); err != nil {
+	if err = l.locate(config); err != nil {
 		return nil, err
 	}
-	if l.server, err = l.resolve(config.Server, "--server"); err != nil {
-		return nil, err
-	}
-	if l.concentrator, err = l.resolve(config.Concentrator, "--nak-to"); err != nil {
-		return nil, err
-	}
+	group, buffer := l.network.Data.Addr(), cmp.Or(config.ReadBuffer, readBuffer)
 	l.dataOptions = udp.Options{
 		// Any address, so that broadcasts arrive as well as the group's packets.
-		Address: netip.AddrPortFrom(netip.IPv4Unspecified(), l.network.Data.Port()), Shared: true, WantInterface: config.Interface != "",
-		Group: l.network.Data.Addr(), Interfaces: l.network.Interfaces,
-		Offload: !config.NoOffload, ReadBuffer: readBuffer, Stream: true,
+		Address: udp.Any(group, l.network.Data.Port()), Shared: true, WantInterface: config.Interface != "",
+		Group: group, Source: l.source, Interfaces: l.network.Interfaces,
+		Offload: !config.NoOffload, ReadBuffer: buffer, Stream: true,
 	}
 	if l.broadcast && !config.Group.IsValid() {
 		l.dataOptions.Group = netip.Addr{}
 	}
-	if l.data, err = openData(l.dataOptions); err != nil || silent {
-		return l, err
+	if l.data, err = openData(l.dataOptions); err != nil {
+		return nil, err
 	}
-	if l.control, err = udp.Open(udp.Options{Offload: !config.NoOffload, ReadBuffer: readBuffer}); err != nil {
+	if l.membership = keepMembership(l.data, l.network); silent {
+		return l, nil
+	}
+	if l.control, err = udp.Open(udp.Options{Address: udp.Any(group, 0), Offload: !config.NoOffload, ReadBuffer: buffer}); err != nil {
 		l.close()
 		return nil, err
 	}
@@ -86,11 +86,52 @@ func (l *link) listenAlso(port uint16) (conn *udp.Conn, err error) {
 	return l.otherData, err
 }
 
-func (l *link) resolve(host, flag string) (netip.AddrPort, error) {
+// locate works out the network and the peers. The group, the source or the server decides the IP version.
+func (l *link) locate(config Config) (err error) {
+	group, port := config.Group.Unmap(), cmp.Or(config.Port, wire.DefaultControlPort)
+	l.source = config.Source.Unmap().WithZone("")
+	if l.source.IsMulticast() || l.source.IsUnspecified() {
+		return fmt.Errorf("%v cannot be a source; give --source the sender's own address", l.source)
+	}
+	if l.server, err = resolve(config.Server, "--server", port, cmp.Or(group, l.source)); err != nil {
+		return err
+	}
+	if l.source.IsValid() && !l.server.IsValid() {
+		if l.server, err = resolve(config.Source.String(), "--source", port, group); err != nil {
+			return err
+		}
+	}
+	if !group.IsValid() && l.server.IsValid() {
+		group = udp.DefaultGroupFor(l.server.Addr())
+	}
+	if l.network, err = udp.FindNetwork(config.Interface, group, config.Port, config.DataPort); err != nil {
+		return err
+	}
+	group = l.network.Data.Addr()
+	if l.concentrator, err = resolve(config.Concentrator, "--nak-to", port, group); err != nil {
+		return err
+	}
+	if udp.SourceSpecific(group) {
+		if l.source = cmp.Or(l.source, l.server.Addr().WithZone("")); !l.source.IsValid() {
+			return fmt.Errorf("%v is a source-specific group; name its sender with --source or --server", group)
+		}
+	}
+	for _, peer := range []netip.Addr{l.server.Addr(), l.source, l.concentrator.Addr()} {
+		if peer.IsValid() && peer.Is6() != group.Is6() {
+			return fmt.Errorf("%v and the group %v are of different IP versions; use one version for both", peer, group)
+		}
+	}
+	if l.broadcast && group.Is6() {
+		return errors.New("RFC 1235 tickets hold only IPv4 addresses; use the native wire on IPv6")
+	}
+	return nil
+}
+
+func resolve(host, flag string, port uint16, like netip.Addr) (netip.AddrPort, error) {
 	if host == "" {
 		return netip.AddrPort{}, nil
 	}
-	address, err := udp.Resolve(host, l.network.Control.Port())
+	address, err := udp.ResolveLike(host, port, like)
 	if err != nil {
 		return address, fmt.Errorf("cannot find %s: %w; check %s", host, err, flag)
 	}
@@ -110,6 +151,7 @@ func (l *link) conns() []*udp.Conn {
 }
 
 func (l *link) close() {
+	l.membership.stop()
 	if l.courier != nil {
 		l.courier.close()
 	}
@@ -132,18 +174,27 @@ func (l *link) send(m wire.Message, to netip.AddrPort) {
 	}
 	// A search that multicast has not answered tries broadcast too.
 	l.searches++
-	for _, i := range l.network.Interfaces {
+	for _, i := range l.membership.interfaces() {
 		if !l.broadcast {
 			l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: l.network.Control, Interface: i})
 		}
 		if l.broadcast || l.searches > 2 && i.Broadcasts() {
-			l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), l.network.Control.Port())})
+			l.sendErr = l.control.Write(&l.batch, l.everyoneOn(i))
 		}
 	}
 }
 
-// hears reports whether a packet came in on an interface that we were told to use. Broadcasts come in on any.
-func (l *link) hears(p *udp.Packet) bool {
+// everyoneOn is the control port of every machine on an interface's subnet.
+func (l *link) everyoneOn(i *udp.Interface) udp.Destination {
+	return udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), l.network.Control.Port()), Interface: i}
+}
+
+// hears reports whether a packet is from the source and the interfaces that we were told to use.
+// The system does not hold broadcasts to either.
+func (l *link) hears(conn *udp.Conn, p *udp.Packet) bool {
+	if l.source.IsValid() && conn != l.control && p.From.Addr().WithZone("") != l.source {
+		return false
+	}
 	return p.Interface == 0 || slices.ContainsFunc(l.network.Interfaces, func(i *udp.Interface) bool { return i.Index == p.Interface })
 }
 
@@ -155,9 +206,12 @@ func (l *link) searchAdvice() string {
 	if l.broadcast {
 		cause += ", or it has no ticket for that name, which this wire cannot say"
 	}
+	if l.network.Data.Addr().Is6() {
+		cause += fmt.Sprintf(" (a server that has IPv4 speaks IPv6 only with --group %v)", l.network.Data.Addr())
+	}
 	if l.server.IsValid() {
 		return fmt.Sprintf("at %v%s; start 'cfdpsrv serve' there, and let that UDP port through its firewall", l.server, cause)
 	}
 	return fmt.Sprintf("on %s%s; start 'cfdpsrv serve' on this network, or name a server with --server",
-		udp.Describe(l.network.Interfaces), cause)
+		udp.Describe(l.membership.interfaces()), cause)
 }

@@ -31,11 +31,12 @@ func (s *session) read(conn *udp.Conn) {
 		now, sooner := time.Now(), false
 		for _, p := range packets {
 			gauge.octets += len(p.Data)
-			if s.link.hears(&p) && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
+			if s.link.hears(conn, &p) && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
 				sooner = s.receiver.Handle(now, p.Arrival, p.From, p.Data) || sooner
 			}
 		}
 		nap := s.receiver.Nap(gauge.update(now))
+		s.link.membership.note(now, conn != s.link.control, len(s.receiver.Transfers()) > 0)
 		s.mu.Unlock()
 		if sooner {
 			s.wake.Ring()

@@ -90,7 +90,7 @@ func Concentrate(ctx context.Context, config ConcentratorConfig) (err error) {
 	if c.upstream, err = udp.Resolve(config.Upstream, port); err != nil {
 		return fmt.Errorf("cannot find %s: %w; check --upstream", config.Upstream, err)
 	}
-	c.conn, err = udp.Open(udp.Options{Address: netip.AddrPortFrom(netip.IPv4Unspecified(), port), ReadBuffer: readBuffer})
+	c.conn, err = udp.Open(udp.Options{Address: udp.Any(c.upstream.Addr(), port), ReadBuffer: readBuffer})
 	if errors.Is(err, udp.ErrPortInUse) {
 		err = fmt.Errorf("%w; choose another with --port, and name it in the receivers' --nak-to", err)
 	}

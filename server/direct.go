@@ -109,7 +109,7 @@ func (e *engine) beacon(now time.Time, j *job) time.Time {
 	}
 	gap := beaconGap
 	for _, l := range j.format.lanes {
-		if !l.to.Address.Addr().IsMulticast() || !l.to.Interface.Broadcasts() {
+		if !l.to.Interface.Broadcasts() || l.to.Address.Addr() == l.to.Interface.Broadcast() {
 			continue
 		}
 		to := udp.Destination{Address: netip.AddrPortFrom(l.to.Interface.Broadcast(), l.to.Address.Port()), Interface: l.to.Interface}
@@ -137,4 +137,18 @@ func (e *engine) pushedTicket(from origin, nonce uint32) {
 		pages := slices.Collect(pushes[int(nonce>>1&0x7fff)%len(pushes)].file.Ticket().Pages())
 		e.reply(from.format, &pages[int(nonce>>16)%len(pages)], unicast(from.address))
 	}
+}
+
+// answerProbe returns a probe to its sender or to the group. It is one packet and no longer, so nothing is amplified.
+func (e *engine) answerProbe(from origin, m *wire.Probe) {
+	if m.Answer || from.relay.IsValid() {
+		return
+	}
+	answer, to := *m, unicast(from.address)
+	answer.Answer, answer.BlockSize, answer.Data = true, from.format.cut.BlockSize, from.lane.to.Address
+	answer.Padding = min(m.Padding, answer.BlockSize)
+	if m.ToGroup {
+		to = from.lane.to
+	}
+	e.reply(from.format, &answer, to)
 }

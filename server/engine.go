@@ -103,7 +103,7 @@ func newEngine(logger *slog.Logger) *engine {
 
 func (f *format) newLane(to udp.Destination, config broadcast.Config) *lane {
 	config.Lane, config.Codec = to.Interface.Name+"/"+to.Address.String(), f.codec
-	config.Overhead, config.RoundWait, config.NoPacking = udp.Overhead, f.roundWait, f.noPacking
+	config.Overhead, config.RoundWait, config.NoPacking = udp.Overhead(to.Address.Addr()), f.roundWait, f.noPacking
 	return &lane{format: f, to: to, caster: broadcast.New(config)}
 }
 
@@ -198,6 +198,8 @@ func (e *engine) handle(now time.Time, from origin, message wire.Message) {
 		} else if e.open != nil {
 			e.answerTo(from, m.ToGroup, e.answer(now, from, m))
 		}
+	case *wire.Probe:
+		e.answerProbe(from, m)
 	case *wire.ListRequest:
 		if e.onList != nil {
 			e.onList(m, from)

@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/bits"
 	"net/netip"
@@ -24,14 +25,16 @@ const (
 	// defaultBlockSize is a multiple of 64, which the parity code is fastest at, and makes a stripe of 128 a whole
 	// number of pages. It leaves a 1,500-octet MTU room for IPv6 and encryption, at a cost of 0.1%.
 	defaultBlockSize = 1408
-	// blockHeaders is what the MTU must hold besides the block.
-	blockHeaders = 20 + 8 + native.BlockOverhead
+	maxDSCP          = 63
 
 	defaultRoundWait = 750 * time.Millisecond
 )
 
 // addFormats sets up the configured wires, each with a lane on every interface.
 func (e *engine) addFormats(c *Config, network udp.Network) error {
+	if c.DSCP < 0 || c.DSCP > maxDSCP {
+		return fmt.Errorf("a DSCP of %d is outside 0 to %d", c.DSCP, maxDSCP)
+	}
 	e.ceiling, e.allow, e.group = float64(c.Rate)/8, c.Allow, network.OwnGroup()
 	wires := slices.Compact(slices.Clone(c.Wires))
 	if len(wires) == 0 {
@@ -50,11 +53,7 @@ func (e *engine) addFormats(c *Config, network udp.Network) error {
 			return err
 		}
 		for _, i := range network.Interfaces {
-			to := udp.Destination{Address: network.Data, Interface: i}
-			if c.Broadcast || name == "rfc1235" && !c.Group.IsValid() {
-				to.Address = netip.AddrPortFrom(i.Broadcast(), network.Data.Port())
-			}
-			f.lanes = append(f.lanes, f.newLane(to, broadcast.Config{Ceiling: e.ceiling, PacketGap: c.PacketDelay}))
+			f.addLane(c, network, i)
 		}
 		e.formats = append(e.formats, f)
 	}
@@ -62,6 +61,14 @@ func (e *engine) addFormats(c *Config, network udp.Network) error {
 		e.relays = &format{codec: new(native.Codec), port: e.relays.port}
 	}
 	return nil
+}
+
+func (f *format) addLane(c *Config, network udp.Network, i *udp.Interface) {
+	to := udp.Destination{Address: network.Data, Interface: i}
+	if c.Broadcast || f.codec.Traits().Name == "rfc1235" && !c.Group.IsValid() {
+		to.Address = netip.AddrPortFrom(i.Broadcast(), network.Data.Port())
+	}
+	f.lanes = append(f.lanes, f.newLane(to, broadcast.Config{Ceiling: float64(c.Rate) / 8, PacketGap: c.PacketDelay}))
 }
 
 func newFormat(name string, c *Config, network udp.Network) (f *format, err error) {
@@ -72,6 +79,7 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 		return nil, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire alone", name)
 	}
 	f = &format{noPacking: c.NoCompression, port: network.Control.Port(), cut: ticket.Cut{StripeBlocks: basic.StripeBlocks}}
+	blockHeaders := udp.Headers(network.Data.Addr()) + native.BlockOverhead // what the MTU must hold besides the block
 	switch name {
 	case "native":
 		if f.codec, err = nativeCodec(c.Key, c.Sign); err != nil {
@@ -84,6 +92,9 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 		f.cut.StripeBlocks = broadcast.StripeBlocks(false, 0)
 		f.cut.BlockSize, err = fitBlockSize(c.BlockSize, headers, network.Interfaces)
 	case "rfc1235":
+		if network.Data.Addr().Is6() {
+			return nil, errors.New("RFC 1235 tickets hold only IPv4 addresses; use the native wire on IPv6")
+		}
 		f.codec, f.port, f.cut.BlockSize = new(rfc1235.Server), cmp.Or(c.Port, rfc1235.TicketPort), cmp.Or(c.BlockSize, rfc1235.BlockSize)
 		if bits.OnesCount(uint(f.cut.BlockSize)) != 1 {
 			err = fmt.Errorf("RFC 1235 wants a block size that is a power of two, and %d is not; use 512 or 1024", f.cut.BlockSize)

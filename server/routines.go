@@ -32,6 +32,7 @@ func (s *Server) run(aggregator *nakagg.Aggregator) {
 	}
 	workers.Go(func() { s.merge(aggregator) })
 	workers.Go(s.list)
+	workers.Go(s.tendInterfaces)
 	workers.Go(func() {
 		for receipt := range s.receipts.All() {
 			s.config.OnReceipt(receipt)

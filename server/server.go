@@ -140,6 +140,8 @@ func (s *Server) Done() <-chan struct{} {
 
 // String says where the server sends.
 func (s *Server) String() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	var places []string
 	for l := range s.engine.lanes() {
 		places = append(places, fmt.Sprintf("%v on %v", l.to.Address, l.to.Interface))

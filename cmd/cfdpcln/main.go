@@ -38,7 +38,7 @@ func newApp() *ucli.App {
 			&ucli.GenericFlag{Name: "source", Value: &o.source, DefaultText: "any", Usage: "join the group for this sender's `ADDRESS` alone, as 232/8 and ff3x:: need"},
 			&ucli.BoolFlag{Name: "broadcast", Usage: "changes nothing: broadcasts are always heard"},
 		),
-		Commands: []*ucli.Command{getCommand(o), listenCommand(o), listCommand(o)},
+		Commands: []*ucli.Command{getCommand(o), listenCommand(o), listCommand(o), doctorCommand(o)},
 		CustomAppHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Fetch a file from whichever server has it", Command: "cfdpcln get image.iso"},
 			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},

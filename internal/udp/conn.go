@@ -12,13 +12,29 @@ import (
 	"syscall"
 	"time"
 
-	"golang.org/x/net/ipv4"
-
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// Overhead is what Ethernet, IPv4 and UDP add to a packet.
-const Overhead = 14 + 20 + 8
+// Headers is what IP and UDP add to a packet for an address, and so what an MTU must hold besides.
+func Headers(to netip.Addr) int {
+	if to.Is6() {
+		return 40 + 8
+	}
+	return 20 + 8
+}
+
+// Overhead is Headers with Ethernet's, which is what a rate counts.
+func Overhead(to netip.Addr) int {
+	return 14 + Headers(to)
+}
+
+// Any is a port on every local address of a peer's IP version.
+func Any(peer netip.Addr, port uint16) netip.AddrPort {
+	if peer.Is6() {
+		return netip.AddrPortFrom(netip.IPv6Unspecified(), port)
+	}
+	return netip.AddrPortFrom(netip.IPv4Unspecified(), port)
+}
 
 // maxDatagram is room for any packet, or any run of packets that the kernel has merged.
 const maxDatagram = 65536
@@ -26,19 +42,23 @@ const maxDatagram = 65536
 // ErrPortInUse says that another socket has the port to itself.
 var ErrPortInUse = errors.New("the port is in use")
 
+var errOtherVersion = errors.New("the address and the socket are of different IP versions")
+
 // Options says how to open a socket.
 type Options struct {
-	Address   netip.AddrPort // to bind; the zero value is any address and any port
+	Address   netip.AddrPort // to bind; the zero value is any IPv4 address and any port
 	Shared    bool           // other sockets may have the same port
 	ThenShare bool           // the port must be free, but later sockets that are Shared may have it too
 
 	Group      netip.Addr // to join, if valid
+	Source     netip.Addr // the one sender to join it for, if valid
 	Interfaces []*Interface
 
 	Offload       bool // use segmentation offload where there is any
 	ReadBuffer    int  // octets to ask for; 0 is the system's default
 	WriteBuffer   int
-	TTL           int  // for multicast; 0 is 1
+	TTL           int // for multicast; 0 is 1
+	DSCP          int
 	WantInterface bool // fill in Packet.Interface
 	// Stream is for a socket that only reads, and reads a lot. Packets that arrive while nobody is in Read
 	// then wake no thread.
@@ -61,11 +81,13 @@ type Destination struct {
 
 // Conn is a UDP socket. One goroutine may read while one other writes.
 type Conn struct {
-	socket   *net.UDPConn
-	ip       *ipv4.PacketConn
-	outgoing *Interface // the interface that multicast leaves by
-	port     uint16
-	packets  []Packet
+	socket        *net.UDPConn
+	ip            ipOptions
+	ipv6          bool
+	group, source netip.Addr
+	outgoing      *Interface // the interface that multicast leaves by
+	port          uint16
+	packets       []Packet
 	batching
 }
 
@@ -81,7 +103,9 @@ func Open(o Options) (*Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening UDP port %d: %w", o.Address.Port(), err)
 	}
-	c := &Conn{socket: socket, ip: ipv4.NewPacketConn(socket), port: socket.LocalAddr().(*net.UDPAddr).AddrPort().Port()}
+	c := &Conn{socket: socket, port: socket.LocalAddr().(*net.UDPAddr).AddrPort().Port(), group: o.Group, source: o.Source}
+	c.ipv6 = o.Address.Addr().Is6()
+	c.ip = newIPOptions(socket, c.ipv6)
 	if err := c.setUp(o); err != nil {
 		socket.Close()
 		return nil, fmt.Errorf("setting up UDP port %d: %w", o.Address.Port(), err)
@@ -95,7 +119,10 @@ func (c *Conn) setUp(o Options) error {
 		err = share(raw)
 	}
 	if err == nil && o.Group.IsValid() {
-		err = c.join(o.Group, o.Interfaces)
+		err = c.Join(o.Interfaces)
+	}
+	if err == nil && o.DSCP != 0 {
+		err = c.ip.SetTOS(o.DSCP << 2)
 	}
 	if err != nil {
 		return err
@@ -113,9 +140,13 @@ func listenWildcard(o Options) (*net.UDPConn, error) {
 	}}
 	address := o.Address.Addr()
 	if !address.IsValid() || address.IsMulticast() {
-		address = netip.IPv4Unspecified()
+		address = Any(address, 0).Addr()
 	}
-	socket, err := config.ListenPacket(context.Background(), "udp4", netip.AddrPortFrom(address, o.Address.Port()).String())
+	network := "udp4"
+	if address.Is6() {
+		network = "udp6"
+	}
+	socket, err := config.ListenPacket(context.Background(), network, netip.AddrPortFrom(address, o.Address.Port()).String())
 	if err != nil {
 		return nil, err
 	}
@@ -129,20 +160,6 @@ func control(raw syscall.RawConn, call func(fd uintptr) error) error {
 	return errors.Join(err, failure)
 }
 
-// join joins a group on each interface that allows it. It fails only if none does.
-func (c *Conn) join(group netip.Addr, interfaces []*Interface) error {
-	var failures []error
-	for _, i := range interfaces {
-		if err := c.ip.JoinGroup(&i.Interface, &net.UDPAddr{IP: group.AsSlice()}); err != nil {
-			failures = append(failures, fmt.Errorf("joining group %v on %s: %w", group, i.Name, err))
-		}
-	}
-	if len(failures) < len(interfaces) {
-		return nil
-	}
-	return errors.Join(failures...)
-}
-
 // Port is the port that the socket is bound to.
 func (c *Conn) Port() uint16 {
 	return c.port
@@ -150,7 +167,10 @@ func (c *Conn) Port() uint16 {
 
 // Write sends every packet of the batch to one destination.
 func (c *Conn) Write(batch *wire.Batch, to Destination) error {
-	if to.Address.Addr().IsMulticast() && to.Interface != c.outgoing {
+	if to.Address.Addr().Is6() != c.ipv6 {
+		return errOtherVersion
+	}
+	if to.Address.Addr().IsMulticast() && to.Interface != nil && to.Interface != c.outgoing {
 		if err := c.leaveBy(to.Interface); err != nil {
 			return err
 		}

@@ -2,15 +2,18 @@ package udp
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 )
 
-// Interface is a network interface that is up and has an address.
+// allNodes is what IPv6 has in place of broadcast.
+var allNodes = netip.IPv6LinkLocalAllNodes()
+
+// Interface is a network interface that is up, with its addresses of one IP version. It has at least one.
 type Interface struct {
 	net.Interface
 	Prefixes []netip.Prefix // each address with the length of its subnet
@@ -18,7 +21,7 @@ type Interface struct {
 
 // Reaches reports whether an address is on one of the interface's subnets.
 func (i *Interface) Reaches(address netip.Addr) bool {
-	return slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Contains(address) })
+	return address.Zone() == i.Name || slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Contains(address) })
 }
 
 func (i *Interface) String() string {
@@ -29,37 +32,62 @@ func (i *Interface) isNamed(name string) bool {
 	return i.Name == name || slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Addr().String() == name })
 }
 
-// Interfaces returns the interfaces named, by name or address and with commas between them.
-// With no names it returns all that can multicast, or failing those the loopback interface.
-func Interfaces(names string) ([]*Interface, error) {
-	all, err := usable()
+func (i *Interface) multicasts() bool {
+	return i.Flags&(net.FlagMulticast|net.FlagRunning|net.FlagLoopback) == net.FlagMulticast|net.FlagRunning
+}
+
+// notReadyError is about an interface that exists, and may yet come up or get its address.
+type notReadyError struct{ error }
+
+// chooseInterfaces returns the interfaces named, by name or address and with commas between them.
+// With no names it returns all that can multicast, or failing those whatever is up.
+func chooseInterfaces(names string, ipv6 bool) ([]*Interface, error) {
+	all, err := usable(ipv6)
 	if err != nil {
 		return nil, fmt.Errorf("listing the network interfaces: %w", err)
 	}
+	version := "IPv4"
+	if ipv6 {
+		version = "IPv6"
+	}
 	if len(all) == 0 {
-		return nil, errors.New("no network interface is up with an IPv4 address; connect one and try again")
+		return nil, fmt.Errorf("no network interface is up with an %s address; connect one and try again", version)
 	}
 	if names == "" {
-		wanted := slices.DeleteFunc(slices.Clone(all), func(i *Interface) bool {
-			return i.Flags&(net.FlagMulticast|net.FlagRunning|net.FlagLoopback) != net.FlagMulticast|net.FlagRunning
-		})
-		if len(wanted) == 0 {
-			return all, nil
+		if wanted := slices.DeleteFunc(slices.Clone(all), func(i *Interface) bool { return !i.multicasts() }); len(wanted) > 0 {
+			return wanted, nil
 		}
-		return wanted, nil
+		return all, nil
 	}
 	var chosen []*Interface
 	for name := range strings.SplitSeq(names, ",") {
 		name = strings.TrimSpace(name)
 		at := slices.IndexFunc(all, func(i *Interface) bool { return i.isNamed(name) })
 		if at < 0 {
-			return nil, fmt.Errorf("no interface %q is up with an IPv4 address; this machine has %s", name, Describe(all))
+			err := fmt.Errorf("no interface %q is up with an %s address; this machine has %s", name, version, Describe(all))
+			if _, missing := net.InterfaceByName(name); missing == nil {
+				err = notReadyError{err}
+			}
+			return nil, err
 		}
 		if !slices.Contains(chosen, all[at]) {
 			chosen = append(chosen, all[at])
 		}
 	}
 	return chosen, nil
+}
+
+// addressesOn returns the addresses of the interfaces named, or else of all that can multicast.
+func addressesOn(names string, ipv6 bool) (addresses []netip.Addr) {
+	chosen, _ := chooseInterfaces(names, ipv6) // then there are none
+	for _, i := range chosen {
+		for _, p := range i.Prefixes {
+			if names != "" || i.multicasts() {
+				addresses = append(addresses, p.Addr())
+			}
+		}
+	}
+	return addresses
 }
 
 // Describe lists interfaces for people.
@@ -71,7 +99,7 @@ func Describe(interfaces []*Interface) string {
 	return strings.Join(parts, ", ")
 }
 
-func usable() ([]*Interface, error) {
+func usable(ipv6 bool) ([]*Interface, error) {
 	system, err := net.Interfaces()
 	if err != nil {
 		return nil, err
@@ -84,7 +112,7 @@ func usable() ([]*Interface, error) {
 		}
 		i := &Interface{Interface: candidate}
 		for _, address := range addresses {
-			if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr().Is4() {
+			if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr().Is6() == ipv6 {
 				i.Prefixes = append(i.Prefixes, prefix)
 			}
 		}
@@ -97,6 +125,9 @@ func usable() ([]*Interface, error) {
 
 // Broadcast is the broadcast address of the interface's first subnet.
 func (i *Interface) Broadcast() netip.Addr {
+	if i.Prefixes[0].Addr().Is6() {
+		return allNodes
+	}
 	address := i.Prefixes[0].Addr().As4()
 	hosts := uint32(1)<<(32-i.Prefixes[0].Bits()) - 1
 	binary.BigEndian.PutUint32(address[:], binary.BigEndian.Uint32(address[:])|hosts)
@@ -111,5 +142,13 @@ func (i *Interface) AddressFor(peer netip.Addr) netip.Addr {
 
 // Broadcasts reports whether the interface has a subnet to broadcast on.
 func (i *Interface) Broadcasts() bool {
-	return i.Flags&net.FlagBroadcast != 0 && i.Prefixes[0].Addr().Is4() && i.Prefixes[0].Bits() < 31
+	return i.Flags&net.FlagBroadcast != 0 && (i.Prefixes[0].Addr().Is6() || i.Prefixes[0].Bits() < 31)
+}
+
+// zoneInterface finds the interface that an IPv6 zone names or numbers.
+func zoneInterface(zone string) (*net.Interface, error) {
+	if index, err := strconv.Atoi(zone); err == nil {
+		return net.InterfaceByIndex(index)
+	}
+	return net.InterfaceByName(zone)
 }

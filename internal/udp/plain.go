@@ -21,10 +21,6 @@ type batching struct {
 	room int
 }
 
-func listen(o Options) (*net.UDPConn, error) {
-	return listenWildcard(o)
-}
-
 func (c *Conn) prepare(o Options) error {
 	c.buf, c.room = make([]byte, maxDatagram), defaultRoom
 	// Some systems refuse a size that is too large instead of cutting it down.

@@ -3,8 +3,6 @@
 package udp
 
 import (
-	"encoding/binary"
-	"net/netip"
 	"time"
 	"unsafe"
 
@@ -23,7 +21,8 @@ const (
 type reader struct {
 	headers  [readBatch]mmsghdr
 	vectors  [readBatch]unix.Iovec
-	names    [readBatch]unix.RawSockaddrInet4
+	names    [readBatch]sockaddr
+	zones    zones
 	controls [readBatch][controlLen / 8]uint64 // words, for alignment
 	buf      []byte
 
@@ -68,7 +67,7 @@ func (c *Conn) Read() (packets []Packet, more bool, err error) {
 		r.init(c.stream != nil)
 	}
 	for i := range r.count {
-		r.headers[i].header.Namelen = unix.SizeofSockaddrInet4
+		r.headers[i].header.Namelen = unix.SizeofSockaddrInet6
 		r.headers[i].header.SetControllen(controlLen)
 	}
 	if err := c.raw.Read(r.call); err != nil {
@@ -80,8 +79,7 @@ func (c *Conn) Read() (packets []Packet, more bool, err error) {
 	now := time.Now()
 	c.packets = c.packets[:0]
 	for i := range r.count {
-		port := (*[2]byte)(unsafe.Pointer(&r.names[i].Port))
-		packet := Packet{From: netip.AddrPortFrom(netip.AddrFrom4(r.names[i].Addr), binary.BigEndian.Uint16(port[:])), Arrival: now}
+		packet := Packet{From: r.names[i].get(&r.zones), Arrival: now}
 		segment := r.parseControl(i, &packet)
 		for data := r.buf[i*readStride:][:r.headers[i].length]; len(data) > 0; data = data[len(packet.Data):] {
 			packet.Data = data[:min(segment, len(data))]
@@ -105,6 +103,8 @@ func (r *reader) parseControl(i int, packet *Packet) (segment int) {
 			r.drops = *(*uint32)(data)
 		case header.Level == unix.IPPROTO_IP && header.Type == unix.IP_PKTINFO:
 			packet.Interface = int((*unix.Inet4Pktinfo)(data).Ifindex)
+		case header.Level == unix.IPPROTO_IPV6 && header.Type == unix.IPV6_PKTINFO:
+			packet.Interface = int((*unix.Inet6Pktinfo)(data).Ifindex)
 		case header.Level == unix.SOL_SOCKET && header.Type == unix.SCM_TIMESTAMPNS:
 			// The stamp is by the wall clock. Only its age is used, so that Arrival stays monotonic.
 			age := time.Duration(packet.Arrival.UnixNano() - (*unix.Timespec)(data).Nano())

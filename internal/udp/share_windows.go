@@ -2,6 +2,7 @@ package udp
 
 import (
 	"errors"
+	"net"
 	"syscall"
 
 	"golang.org/x/sys/windows"
@@ -16,4 +17,9 @@ func share(raw syscall.RawConn) error {
 // A shared bind to a port that another socket holds alone is denied, not reported as in use.
 func isAddressInUse(err error) bool {
 	return errors.Is(err, windows.WSAEADDRINUSE) || errors.Is(err, windows.WSAEACCES)
+}
+
+// Windows cannot bind a group's address.
+func listen(o Options) (*net.UDPConn, error) {
+	return listenWildcard(o)
 }

@@ -25,31 +25,6 @@ type mmsghdr struct {
 	length uint32
 }
 
-// listen binds a group's own address where one is given, which package net will not do.
-// Such a socket takes none of the unicast that another on the same port is waiting for.
-func listen(o Options) (*net.UDPConn, error) {
-	if !o.Address.Addr().IsMulticast() {
-		return listenWildcard(o)
-	}
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return nil, err
-	}
-	file := os.NewFile(uintptr(fd), "udp")
-	defer file.Close()
-	if err := shareDescriptor(uintptr(fd)); err != nil {
-		return nil, err
-	}
-	if err := unix.Bind(fd, &unix.SockaddrInet4{Port: int(o.Address.Port()), Addr: o.Address.Addr().As4()}); err != nil {
-		return nil, err
-	}
-	socket, err := net.FilePacketConn(file)
-	if err != nil {
-		return nil, err
-	}
-	return socket.(*net.UDPConn), nil
-}
-
 func (c *Conn) prepare(o Options) (err error) {
 	if c.raw, err = c.socket.SyscallConn(); err != nil {
 		return err
@@ -78,9 +53,18 @@ func (c *Conn) leavePoller() error {
 		return err
 	}
 	c.socket.Close()
+	c.ip = newIPOptions(streamSocket{c.socket, c.stream}, c.ipv6)
 	c.raw, err = c.stream.SyscallConn()
 	return err
 }
+
+// streamSocket lets package x/net set options on a socket that has left the poller.
+type streamSocket struct {
+	*net.UDPConn
+	file *os.File
+}
+
+func (s streamSocket) SyscallConn() (syscall.RawConn, error) { return s.file.SyscallConn() }
 
 // Close closes the socket, and ends a read or write that is waiting.
 func (c *Conn) Close() error {
@@ -103,12 +87,16 @@ func (c *Conn) setOptions(o Options) error {
 			c.writer.segment = unsupported == nil
 			_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_GRO, 1) // without it, packets come singly
 		}
+		level, packetInfo, everyGroup := unix.IPPROTO_IP, unix.IP_PKTINFO, unix.IP_MULTICAST_ALL
+		if c.ipv6 {
+			level, packetInfo, everyGroup = unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, unix.IPV6_MULTICAST_ALL
+		}
+		// Otherwise the socket gets every group that any program on the machine has joined. IPv6 has it since Linux 4.20.
+		_ = unix.SetsockoptInt(fd, level, everyGroup, 0)
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1),
-			unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, boolInt(o.WantInterface)),
-			// Otherwise the socket gets every group that any program on the machine has joined.
-			unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0),
+			unix.SetsockoptInt(fd, level, packetInfo, boolInt(o.WantInterface)),
 		)
 	})
 }

@@ -3,7 +3,6 @@
 package udp
 
 import (
-	"encoding/binary"
 	"net"
 	"net/netip"
 	"unsafe"
@@ -23,7 +22,8 @@ type segmentControl struct {
 
 type writer struct {
 	segment  bool
-	name     unix.RawSockaddrInet4
+	name     sockaddr
+	zones    zones
 	headers  [writeBatch]mmsghdr
 	vectors  [writeBatch]unix.Iovec
 	controls [writeBatch]segmentControl
@@ -42,16 +42,16 @@ func (w *writer) send(fd uintptr) bool {
 }
 
 // pack makes messages of the batch's packets from the given one on, as many as one call takes.
-func (w *writer) pack(batch *wire.Batch, from int) {
+func (w *writer) pack(batch *wire.Batch, from int, segment bool) {
 	for w.count = 0; w.count < writeBatch && from < len(batch.Ends); w.count++ {
 		i, end := w.count, from+1
-		if w.segment {
+		if segment {
 			end = segmentRun(batch, from)
 		}
 		w.vectors[i].Base = &batch.Bytes[batch.Start(from)]
 		w.vectors[i].SetLen(batch.Ends[end-1] - batch.Start(from))
 		h := &w.headers[i].header
-		*h = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&w.name)), Namelen: unix.SizeofSockaddrInet4, Iov: &w.vectors[i]}
+		*h = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&w.name)), Namelen: unix.SizeofSockaddrInet6, Iov: &w.vectors[i]}
 		h.SetIovlen(1)
 		if end > from+1 {
 			control := &w.controls[i]
@@ -70,10 +70,12 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 	if w.call == nil {
 		w.call = w.send
 	}
-	w.name = unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: to.Addr().As4()}
-	binary.BigEndian.PutUint16((*[2]byte)(unsafe.Pointer(&w.name.Port))[:], to.Port())
+	if err := w.name.set(to, &w.zones); err != nil {
+		return err
+	}
+	segment := w.segment
 	for from := 0; from < len(batch.Ends); {
-		w.pack(batch, from)
+		w.pack(batch, from, segment)
 		if err := c.raw.Write(w.call); err != nil {
 			return err
 		}
@@ -82,8 +84,9 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 			from = w.ends[w.sent-1]
 		case w.errno == unix.EINTR:
 		case segmented && (w.errno == unix.EIO || w.errno == unix.EINVAL || w.errno == unix.EMSGSIZE):
-			// The interface cannot checksum segments, or they exceed its MTU. Single packets still go.
-			w.segment = false
+			// The interface cannot checksum segments, or they exceed this path's MTU. Single packets still go.
+			// One narrow path must not cost the others their offload.
+			segment, w.segment = false, w.errno != unix.EIO
 		default:
 			return w.errno
 		}
@@ -93,7 +96,7 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 
 // leaveBy chooses the interface for multicast. On loopback it names the source address too, or there would be none.
 func (c *Conn) leaveBy(i *Interface) error {
-	if i.Flags&net.FlagLoopback == 0 {
+	if i.Flags&net.FlagLoopback == 0 || c.ipv6 {
 		return c.ip.SetMulticastInterface(&i.Interface)
 	}
 	return control(c.raw, func(fd uintptr) error {

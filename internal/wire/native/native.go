@@ -41,6 +41,7 @@ const (
 	typePackedPiece
 	typeZeros
 	typePrints
+	typeProbe
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -150,6 +151,8 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendPrints(dst, m)
 	case *wire.Piece:
 		return appendPiece(dst, m)
+	case *wire.Probe:
+		return appendProbe(dst, m)
 	case *wire.KeyNotice:
 		return header{typeKeyNotice, flags(m.Sealed), 0, 0}.append(dst)
 	}
@@ -218,6 +221,8 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = r.prints(h)
 	case typePiece, typePackedPiece:
 		m = r.piece(h, &c.piece)
+	case typeProbe:
+		m = r.probe(h)
 	case typeKeyNotice:
 		m = &wire.KeyNotice{Sealed: h.flag(0)}
 	default:

@@ -1,0 +1,43 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strconv"
+)
+
+// IPCommand runs ip on the host, for what no other method does.
+func (h *Host) IPCommand(args ...string) error {
+	return h.namespace.run("", "ip", args...)
+}
+
+// SetMTU changes the MTU of the host's end alone. Larger frames are lost on the way in, without a word.
+func (l *Link) SetMTU(mtu int) error {
+	return l.host.IPCommand("link", "set", l.Interface, "mtu", strconv.Itoa(mtu))
+}
+
+// ForgetMember has a snooping switch forget that the host joined a group, as it does in time if nobody asks.
+func (l *Link) ForgetMember(group netip.Addr) error {
+	return l.host.lan.fabric.run("", "bridge", "mdb", "del", "dev", fmt.Sprint("br", l.segment), "port", l.port, "grp", group.String())
+}
+
+// MakeRouter turns the server into an IPv4 router between segments 0 and 1, and takes the receivers of
+// segment 1 off segment 0. Not every kernel routes multicast, so a rule copies to segment 1 what has a TTL above 1.
+func (l *LAN) MakeRouter() error {
+	if l.Server.Segment(1) == nil {
+		return errors.New("a router needs a second segment")
+	}
+	failures := []error{l.Server.namespace.tune(map[string]string{"ipv4/ip_forward": "1"}), l.Server.namespace.run(`add table netdev router
+add chain netdev router groups { type filter hook ingress device eth0 priority 1; }
+add rule netdev router groups ip daddr 224.0.0.0/4 ip ttl > 1 fwd to eth1
+`, "nft", "-f", "-")}
+	for _, host := range l.Receivers {
+		gateway := l.Server.IP
+		if host.Segment(1) != nil {
+			gateway, failures = l.Server.Segment(1).IP, append(failures, host.Down())
+		}
+		failures = append(failures, host.IPCommand("route", "add", "default", "via", gateway.String()))
+	}
+	return errors.Join(failures...)
+}
