@@ -64,4 +64,3 @@ func groupAddress(o Options) (family int, address unix.Sockaddr) {
 	// The kernel heeds the zone only for a group of link scope, which cannot be bound without one.
 	return unix.AF_INET6, &unix.SockaddrInet6{Port: port, Addr: group.As16(), ZoneId: uint32(o.Interfaces[0].Index)}
 }
-
