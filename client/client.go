@@ -5,13 +5,12 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/netip"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -108,7 +107,10 @@ type Event struct {
 type File struct {
 	Name      string // as the sender gave it
 	Path      string // on this machine; set once it is there
-	Size      int64
+	Folder    bool
+	Size      int64 // -1 for a stream that has not ended
+	UpToDate  bool  // what was at Path was the same already
+	LeftOut   int   // hidden and special files that the sender did not put in a folder
 	Received  int64
 	Ticket    uint32
 	Meta      map[string]string // from the sender
@@ -120,32 +122,52 @@ type File struct {
 	HostDrops int     // packets that reached this machine and were dropped in it
 }
 
-// Get fetches one file. If dest is empty or a folder, the file goes there under the last part of its name.
-// An existing file is replaced, once the new one is verified.
+// Get fetches a file or a folder into dest, which may be a disk. If dest is empty or ends in a slash, it goes there
+// under the last part of its name, as a file does into any folder. What is there already is replaced, once the new
+// is verified, and only what differs from it is sent.
 func Get(ctx context.Context, config Config, name, dest string) (File, error) {
-	name = strings.TrimPrefix(filepath.ToSlash(name), "./")
+	name = cleanName(name)
+	return get(ctx, config, name, func() (destination, error) {
+		return toPath(ctx, dest, func(*wire.Ticket) string { return path.Base(name) }, sink.Replace, bounds{}, config.Wire == "rfc1235")
+	})
+}
+
+// GetTo fetches a file, and writes it to w in order and in bounded memory. Each part is verified before it is written.
+// After an error, w may have had the first part of the file.
+func GetTo(ctx context.Context, config Config, name string, w io.Writer) (File, error) {
+	return get(ctx, config, cleanName(name), func() (destination, error) { return toWriter(ctx, w, config.Wire == "rfc1235"), nil })
+}
+
+func cleanName(name string) string {
+	return strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(name), "./"), "/")
+}
+
+func get(ctx context.Context, config Config, name string, open func() (destination, error)) (File, error) {
 	if err := names.Check(name); err != nil {
 		return File{}, err
-	}
-	dir, base := filepath.Split(dest)
-	if info, err := os.Stat(dest); base == "" || err == nil && info.IsDir() {
-		dir, base = dest, path.Base(name)
 	}
 	s, err := openSession(config, getting)
 	if err != nil {
 		return File{}, err
 	}
 	defer s.close()
-	root, err := sink.OpenFolder(cmp.Or(dir, "."))
+	to, err := open()
 	if err != nil {
 		return File{}, err
 	}
-	defer root.Close()
+	defer to.close() //nolint:errcheck // what was written has been synced, or has gone down a pipe
+	s.receiver.LimitMemory(to.memory)
 
 	var got File
-	s.accept = func(t *wire.Ticket) (*sink.File, error) { return sink.NewFile(root, base, t, sink.Replace), nil }
-	s.ended = func(_ *receiver.Transfer, file File, err error) {
-		if got = file; !errors.Is(err, receiver.ErrSuperseded) {
+	s.accept = func(t *wire.Ticket) (place, error) {
+		if slices.ContainsFunc(s.receiver.Transfers(), (*receiver.Transfer).PassedOn) {
+			return nil, receiver.ErrSuperseded
+		}
+		return to.place(t), nil
+	}
+	s.ended = func(t *receiver.Transfer, file File, err error) {
+		// A new version takes the old one's place, unless some of that has gone down a pipe, or none will come.
+		if got = file; !errors.Is(err, receiver.ErrSuperseded) || t.PassedOn() || t.Ticket().Push {
 			s.finish(err)
 		}
 	}
@@ -184,11 +206,41 @@ type ListenOptions struct {
 	// Match takes only pushes whose metadata fits every pattern here, with *, ? and [...] as in a shell.
 	// The key "name" stands for the file's name.
 	Match map[string]string
+	// OnDelivery is called with each push once it is in place, one at a time. The sender's receipt waits for it,
+	// and reports its error.
+	OnDelivery func(context.Context, File) error
 }
 
 // Listen receives pushed files into a folder, which it makes if need be. With a Count it returns
 // the first failure; without one, failures go to OnEvent and it carries on.
 func Listen(ctx context.Context, config Config, dir string, options ListenOptions) error {
+	return listen(ctx, config, options, dir, func(l *listener) (err error) {
+		l.root, err = sink.OpenFolder(dir)
+		l.to.close = l.root.Close
+		return err
+	})
+}
+
+// ListenInto receives one push into a path, which may be a disk, as Get would.
+func ListenInto(ctx context.Context, config Config, dest string, options ListenOptions) error {
+	options.Count = 1
+	return listen(ctx, config, options, dest, func(l *listener) (err error) {
+		base := func(t *wire.Ticket) string { return path.Base(t.Name) }
+		l.to, err = toPath(ctx, dest, base, sink.OnExists(options.OnExists), l.bounds(), options.Silent || config.Wire == "cftp")
+		return err
+	})
+}
+
+// ListenTo writes pushes to w as GetTo does, one after the other: Count of them, or else one. It ends at the first failure.
+func ListenTo(ctx context.Context, config Config, w io.Writer, options ListenOptions) error {
+	options.Count = max(options.Count, 1)
+	return listen(ctx, config, options, "-", func(l *listener) error {
+		l.to = toWriter(ctx, w, options.Silent || config.Wire == "cftp")
+		return nil
+	})
+}
+
+func listen(ctx context.Context, config Config, options ListenOptions, where string, open func(*listener) error) error {
 	l := &listener{options: options, carousel: map[string]string{}}
 	role := listening
 	if options.Silent {
@@ -202,12 +254,13 @@ func Listen(ctx context.Context, config Config, dir string, options ListenOption
 		return err
 	}
 	defer l.session.close()
-	if l.root, err = sink.OpenFolder(dir); err != nil {
+	if err := open(l); err != nil {
 		return err
 	}
-	defer l.root.Close()
+	defer l.to.close() //nolint:errcheck // what was written has been synced, or has gone down a pipe
+	l.session.receiver.LimitMemory(l.to.memory)
 	if config.Trust != "" {
-		if l.history, err = openHistory(options.History, dir); err != nil {
+		if l.history, err = openHistory(options.History, where); err != nil {
 			return err
 		}
 	}

@@ -35,7 +35,8 @@ const (
 type listener struct {
 	options ListenOptions
 	session *session
-	root    *os.Root
+	root    *os.Root // the folder, unless pushes go to one destination
+	to      destination
 
 	self      []wire.Addressee
 	carousel  map[string]string // where the last version of each carousel file went
@@ -71,9 +72,11 @@ func (l *listener) run(ctx context.Context) error {
 		}
 	}
 	l.self = wire.Addressees(s.config.Name, addresses...)
-	s.accept, s.ended = l.accept, l.end
+	s.accept, s.ended = func(t *wire.Ticket) (place, error) { return l.accept(ctx, t) }, l.end
 	s.receiver.Listen(time.Now(), s.link.server.IsValid())
-	go l.expireParts(ctx)
+	if l.root != nil {
+		go l.expireParts(ctx)
+	}
 	s.notify(Event{Kind: Ready})
 	return s.run(ctx)
 }
@@ -94,8 +97,8 @@ func (l *listener) wants(t *wire.Ticket) bool {
 	return l.options.Count == 0 || l.taken < l.options.Count
 }
 
-func (l *listener) accept(t *wire.Ticket) (*sink.File, error) {
-	if !l.wants(t) {
+func (l *listener) accept(ctx context.Context, t *wire.Ticket) (place, error) {
+	if !l.wants(t) || l.root == nil && l.taken > l.ended {
 		return nil, nil
 	}
 	// What is refused here is not one of the pushes to count, or any stranger could end a listener.
@@ -107,13 +110,23 @@ func (l *listener) accept(t *wire.Ticket) (*sink.File, error) {
 		return nil, nil
 	}
 	l.taken++
-	onExists := sink.OnExists(l.options.OnExists)
-	if last, again := l.carousel[t.Name]; again && t.Carousel {
-		name, onExists = last, sink.Replace
+	var p place
+	switch last, again := l.carousel[t.Name]; {
+	case l.root == nil:
+		p = l.to.place(t)
+	case again && t.Carousel:
+		p = onDisk(l.root, last, t, sink.Replace, l.bounds())
+	default:
+		p = onDisk(l.root, name, t, sink.OnExists(l.options.OnExists), l.bounds())
 	}
-	file := sink.NewFile(l.root, name, t, onExists)
-	file.KeepFree = keepFree
-	return file, nil
+	if l.options.OnDelivery != nil {
+		p = &hooked{p, func(p place) error { return l.options.OnDelivery(ctx, l.session.announceDone(t.Number, p)) }}
+	}
+	return p, nil
+}
+
+func (l *listener) bounds() bounds {
+	return bounds{keepFree, cmp.Or(l.options.MaxSize, defaultMaxSize)}
 }
 
 // awaitsAnotherVersion has signed pushes that replace the same file take turns. Otherwise an older one,
@@ -132,11 +145,11 @@ func (l *listener) chunksRoom() int64 {
 
 func (l *listener) awaitsRoom(t *wire.Ticket) bool {
 	chunks := int64(t.Layout.Stripes())
-	if chunks <= fewChunks {
+	if chunks <= fewChunks || t.Open {
 		return false
 	}
 	for _, open := range l.session.receiver.Transfers() {
-		if n := open.Ticket().Layout.Stripes(); n > fewChunks && open.Sink() != nil {
+		if n := open.Ticket().Layout.Stripes(); n > fewChunks && open.Sink() != nil && !open.Ticket().Open {
 			chunks += int64(n)
 		}
 	}
@@ -147,13 +160,13 @@ func (l *listener) checkLimits(t *wire.Ticket) error {
 	maxSize, maxFiles := cmp.Or(l.options.MaxSize, defaultMaxSize), cmp.Or(l.options.MaxFiles, defaultMaxFiles)
 	_, replacing := l.carousel[t.Name]
 	switch {
-	case t.Layout.Size > maxSize:
+	case t.Layout.Size > maxSize && !t.Open:
 		return fmt.Errorf("it has %d octets, and this listener takes %d; raise --max-size", t.Layout.Size, maxSize)
 	case l.delivered+l.taken-l.ended >= maxFiles && (!replacing || !t.Carousel):
 		return fmt.Errorf("this listener has taken its %d files; raise --max-files", maxFiles)
 	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && !l.session.link.codec.Traits().Basic:
 		return fmt.Errorf("its stripes have %d octets, and the limit is %d; send it with a smaller --block-size", t.Layout.ChunkSize(), maxChunk)
-	case t.Layout.Stripes() > fewChunks && t.Layout.ChunkSize() < minChunk, int64(t.Layout.Stripes()) > l.chunksRoom():
+	case t.Layout.Stripes() > fewChunks && t.Layout.ChunkSize() < minChunk, int64(t.Layout.Stripes()) > l.chunksRoom() && !t.Open:
 		return fmt.Errorf("its %d stripes of %d octets are too many; send it with a larger --block-size", t.Layout.Stripes(), t.Layout.ChunkSize())
 	}
 	return nil
@@ -181,18 +194,18 @@ func (l *listener) end(t *receiver.Transfer, file File, err error) {
 	switch carousel := t.Ticket().Carousel; {
 	case t.Sink() == nil:
 		return
-	case carousel && err == nil:
+	case carousel && err == nil && l.root != nil:
 		// A file that was here already is not the carousel's to replace, though it is the same for now.
-		if placed := t.Sink().(*sink.File); !placed.UpToDate() || l.options.OnExists == Replace {
-			l.carousel[file.Name] = placed.Name()
+		if !file.UpToDate || l.options.OnExists == Replace {
+			l.carousel[file.Name] = placeOf(t).(interface{ Name() string }).Name()
 		}
-	case carousel && errors.Is(err, receiver.ErrSuperseded), errors.Is(err, receiver.ErrDisplaced):
+	case carousel && errors.Is(err, receiver.ErrSuperseded) && !t.PassedOn(), errors.Is(err, receiver.ErrDisplaced):
 		l.taken-- // the new version counts in its place
 		return
 	case err != nil && l.failure == nil && !errors.Is(err, ErrSkipped):
 		l.failure = fmt.Errorf("%s: %w", file.Name, l.session.advise(err))
 	}
-	if l.ended++; l.ended == l.options.Count {
+	if l.ended++; l.ended == l.options.Count || l.root == nil && l.failure != nil {
 		l.session.finish(l.failure)
 	}
 }

@@ -10,12 +10,12 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/queue"
 	"github.com/coherentcast/cfdp/internal/receiver"
-	"github.com/coherentcast/cfdp/internal/sink"
 	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -41,7 +41,7 @@ type session struct {
 	routines sync.WaitGroup
 
 	// accept and ended are what Get and Listen differ in. They run under mu.
-	accept func(*wire.Ticket) (*sink.File, error)
+	accept func(*wire.Ticket) (place, error)
 	ended  func(*receiver.Transfer, File, error)
 
 	mu       sync.Mutex
@@ -166,7 +166,9 @@ func (s *session) reportProgress() {
 		return // the caller is behind, and old progress is of no use to it
 	}
 	for _, t := range s.receiver.Transfers() {
-		s.notify(Event{Kind: Progress, File: s.describe(t)})
+		if _, runs := t.Sink().(*hooked); !runs || !s.receiver.Committing() {
+			s.notify(Event{Kind: Progress, File: s.describe(t)})
+		}
 	}
 }
 
@@ -183,12 +185,30 @@ func (s *session) work() {
 	}
 }
 
+func fileOf(t *wire.Ticket, server netip.AddrPort) File {
+	file := File{Name: t.Name, Folder: t.Kind == wire.Folder, Size: t.Layout.Size, Ticket: t.Number, Server: server, Meta: t.Meta}
+	if t.Open {
+		file.Size = -1
+	}
+	return file
+}
+
+// announceDone tells of a file that is in place, ahead of the end of its transfer. It is for the worker to call.
+func (s *session) announceDone(ticket uint32, p place) File {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	transfers := s.receiver.Transfers()
+	file := s.describe(transfers[slices.IndexFunc(transfers, func(t *receiver.Transfer) bool { return t.Ticket().Number == ticket })])
+	placed(p, &file)
+	s.notify(Event{Kind: Done, File: file})
+	return file
+}
+
 func (s *session) describe(t *receiver.Transfer) File {
 	ticket := t.Ticket()
-	file := File{
-		Name: ticket.Name, Size: ticket.Layout.Size, Received: t.Progress(), Ticket: ticket.Number, Server: t.Server(), Meta: ticket.Meta,
-		Loss: t.Loss(), HostDrops: int(s.receiver.HostDrops), Unicast: t.Unicast() != "", Kept: t.Kept(),
-	}
+	file := fileOf(ticket, t.Server())
+	file.Received, file.Loss, file.HostDrops = t.Progress(), t.Loss(), int(s.receiver.HostDrops)
+	file.Unicast, file.Kept = t.Unicast() != "", t.Kept()
 	if started, ok := s.started[ticket.Number]; ok {
 		file.Elapsed = time.Since(started)
 	}
@@ -224,7 +244,7 @@ func (s *session) Accept(t *wire.Ticket, from netip.AddrPort) (receiver.Sink, er
 		s.routines.Go(func() { s.read(conn) })
 	}
 	s.started[t.Number] = time.Now()
-	s.notify(Event{Kind: Started, File: File{Name: t.Name, Size: t.Layout.Size, Ticket: t.Number, Server: from, Meta: t.Meta}})
+	s.notify(Event{Kind: Started, File: fileOf(t, from)})
 	return file, nil
 }
 
@@ -233,12 +253,13 @@ func (s *session) Ended(t *receiver.Transfer, err error) {
 	e := Event{Kind: Failed, File: s.describe(t), Err: s.advise(err)}
 	delete(s.started, e.Ticket)
 	if err == nil {
-		e.Kind, e.Path = Done, t.Sink().(*sink.File).Path()
+		e.Kind = Done
+		placed(placeOf(t), &e.File)
 	} else if errors.Is(err, ErrSkipped) {
 		e.Kind = Skipped
 	}
 	// Strangers can have any number of tickets refused, and must not fill the log with that.
-	if t.Sink() != nil || s.warned.Allow(time.Now(), e.Name) {
+	if _, announced := t.Sink().(*hooked); (!announced || err != nil) && (t.Sink() != nil || s.warned.Allow(time.Now(), e.Name)) {
 		s.notify(e)
 	}
 	s.ended(t, e.File, err)

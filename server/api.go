@@ -114,7 +114,7 @@ type Receipt struct {
 type Status struct {
 	Ticket   uint32
 	Name     string
-	Size     int64
+	Size     int64         // -1 for a stream that has not ended
 	Elapsed  time.Duration // since its turn came
 	Priority int
 	Pushed   bool

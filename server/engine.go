@@ -73,6 +73,7 @@ type engine struct {
 	secret  [32]byte   // behind cookies
 
 	open      func(name string, cut ticket.Cut) (*ticket.File, error) // nil if nothing is offered
+	onFolder  func(*wire.Request, origin)
 	onList    func(*wire.ListRequest, origin)
 	onReceipt func(Receipt)
 
@@ -229,7 +230,19 @@ func (e *engine) takeReport(now time.Time, from origin, m *wire.Report) {
 }
 
 func (e *engine) answer(now time.Time, from origin, m *wire.Request) wire.Message {
-	j, err := e.pull(now, from.format, m.Name)
+	var j *job
+	file, err := e.open(m.Name, from.format.cut)
+	if errors.Is(err, ticket.ErrFolder) && !from.format.codec.Traits().Basic {
+		e.onFolder(m, from)
+		return &wire.Refusal{Answers: m.Nonce, Cause: wire.Busy}
+	}
+	if err == nil {
+		j, err = e.adopt(now, from.format, file)
+	}
+	return e.ticketOrRefusal(now, from, m, j, err)
+}
+
+func (e *engine) ticketOrRefusal(now time.Time, from origin, m *wire.Request, j *job, err error) wire.Message {
 	// RFC 1235 has no way to refuse, so there the log is the only place to learn why.
 	if errors.Is(err, ticket.ErrNoSuchName) && !from.format.codec.Traits().Basic {
 		return &wire.Refusal{Answers: m.Nonce, Cause: wire.NoSuchName}
@@ -252,12 +265,8 @@ func (e *engine) answer(now time.Time, from origin, m *wire.Request) wire.Messag
 	return &answer
 }
 
-// pull returns the job for the present version of a file.
-func (e *engine) pull(now time.Time, f *format, name string) (*job, error) {
-	file, err := e.open(name, f.cut)
-	if err != nil {
-		return nil, err
-	}
+// adopt returns the job for a file that was just opened, and takes the file over.
+func (e *engine) adopt(now time.Time, f *format, file *ticket.File) (*job, error) {
 	j := e.byTicket[file.Ticket().Number]
 	if j == nil && len(e.jobs) >= maxPulls {
 		e.retireIdlest()
@@ -275,6 +284,9 @@ func (e *engine) pull(now time.Time, f *format, name string) (*job, error) {
 
 func (e *engine) add(now time.Time, f *format, file *ticket.File) *job {
 	j := newJob(now, f, file, &e.roll)
+	if leftOut := file.LeftOut(); leftOut != "" && (file.Ticket().Push || e.complaints.Allow(now, file.Ticket().Name)) {
+		e.logger.Warn("left out of the folder "+file.Ticket().Name, "names", leftOut)
+	}
 	if file.Ticket().Group = e.group; file.Ticket().Push && f.codec.Traits().Signs {
 		file.Ticket().Issued = now.Truncate(time.Microsecond)
 	}

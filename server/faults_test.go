@@ -138,7 +138,7 @@ func runOrdeal(t *testing.T, seed uint64) {
 	o.isPaused = func(h *host) bool { return o.paused[h] }
 	o.newSink = func(k simSink) receiver.Sink { return &faultyDisk{k, o.full} }
 	if o.Chance(0.3) {
-		o.useKeys(o.Chance(0.5), true)
+		o.useKeys(o.Chance(0.5), o.Chance(0.7))
 	}
 	o.addFile("f", o.size)
 	for range 1 + o.Random.IntN(3) {

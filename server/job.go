@@ -140,7 +140,7 @@ func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
 func (j *job) receipt(p *peer) Receipt {
 	t := j.file.Ticket()
 	r := Receipt{Ticket: t.Number, Name: t.Name, Host: p.host, Address: p.address, Outcome: p.outcome, Detail: p.detail, At: p.heard, receiver: uint64(p.id)}
-	if p.outcome == Silent && !j.format.codec.Traits().Basic {
+	if p.outcome == Silent && !t.Open && !j.format.codec.Traits().Basic {
 		r.Detail = fmt.Sprintf("last heard at %d%%", 100*uint64(p.held)/uint64(max(t.Layout.Stripes(), 1)))
 	}
 	return r
@@ -177,6 +177,9 @@ func (j *job) status(now time.Time) Status {
 		Ticket: t.Number, Name: t.Name, Size: t.Layout.Size,
 		Sent: j.closed.Octets, SentRepair: j.closed.RepairOctets,
 		Receiving: j.counts[Silent], Delivered: j.counts[Delivered], Failed: j.counts[Failed],
+	}
+	if t.Open {
+		s.Size = -1
 	}
 	if s.Pushed = j.push != nil; s.Pushed {
 		s.Priority = j.push.options.Priority

@@ -145,7 +145,8 @@ func openPush(path string, options PushOptions, cut ticket.Cut, origin string) (
 	if open == nil {
 		open = ticket.OpenPush
 	}
-	file, err := open(path, cmp.Or(options.Name, filepath.Base(path)), cutFor(cut, options), origin)
+	absolute, _ := filepath.Abs(path) // so that "." has a name
+	file, err := open(path, cmp.Or(options.Name, filepath.Base(absolute)), cutFor(cut, options), origin)
 	if err != nil {
 		return nil, err
 	}

@@ -32,6 +32,7 @@ func (s *Server) run(aggregator *nakagg.Aggregator) {
 	}
 	workers.Go(func() { s.merge(aggregator) })
 	workers.Go(s.list)
+	workers.Go(s.listFolders)
 	workers.Go(s.tendInterfaces)
 	workers.Go(func() {
 		for receipt := range s.receipts.All() {
@@ -43,6 +44,7 @@ func (s *Server) run(aggregator *nakagg.Aggregator) {
 	readers.Wait()
 	close(s.windows)
 	close(s.lists)
+	close(s.folders)
 	s.receipts.Close()
 	workers.Wait()
 	s.release()

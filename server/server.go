@@ -29,6 +29,7 @@ type Server struct {
 
 	wake     queue.Bell
 	windows  chan *nakagg.Window
+	folders  chan folderRequest
 	lists    chan listRequest
 	receipts *queue.Queue[Receipt]
 	stopped  chan struct{}
@@ -47,7 +48,7 @@ func Start(config Config) (*Server, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	s := &Server{
 		config: config, wake: queue.NewBell(), windows: make(chan *nakagg.Window, 1), lists: make(chan listRequest, 64),
-		receipts: queue.New[Receipt](), stopped: make(chan struct{}),
+		folders: make(chan folderRequest, 1024), receipts: queue.New[Receipt](), stopped: make(chan struct{}),
 	}
 	aggregator, err := s.open()
 	if err == nil {
@@ -58,7 +59,7 @@ func Start(config Config) (*Server, error) {
 		return nil, err
 	}
 	if s.catalogue != nil {
-		s.engine.open, s.engine.onList = s.catalogue.Open, s.queueList
+		s.engine.open, s.engine.onList, s.engine.onFolder = s.catalogue.Open, s.queueList, s.queueFolder
 	}
 	if config.OnReceipt != nil {
 		s.engine.onReceipt = s.receipts.Put

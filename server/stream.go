@@ -56,7 +56,7 @@ func (s *Server) pushSpooled(ctx context.Context, r io.Reader, options PushOptio
 	if err != nil {
 		return nil, fmt.Errorf("cannot spool the stream: %w; set TMPDIR to a folder with room", err)
 	}
-	defer os.Remove(spool.Name()) // the push has it open by then
+	defer os.Remove(spool.Name()) //nolint:errcheck // the push has it open by then
 	defer spool.Close()
 	copied := make(chan error, 1)
 	go func() {

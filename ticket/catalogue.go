@@ -98,12 +98,7 @@ func (c *Catalogue) Open(name string, cut Cut) (*File, error) {
 	if err != nil {
 		return nil, bare(err)
 	}
-	t, content, err := describe(file, name, cut)
-	if err != nil {
-		return nil, bare(err)
-	}
-	identify(&t, c.server+c.dir, content, cut)
-	return NewFile(t, content), nil
+	return ticketFile(file, name, cut, c.server+c.dir)
 }
 
 // List returns what is offered, in order of name.
@@ -132,6 +127,12 @@ func (c *Catalogue) entry(name string) (wire.Entry, bool) {
 		return wire.Entry{}, false
 	}
 	info, err := c.root.Stat(target)
+	if err == nil && info.Mode().Type() == fs.ModeDevice {
+		if device, err := c.Open(name, Cut{BlockSize: wire.MaxBlockSize, StripeBlocks: 128}); err == nil {
+			defer device.Close()
+			return wire.Entry{Name: name, Size: device.ticket.Layout.Size, Modified: info.ModTime()}, true
+		}
+	}
 	if err != nil || !info.Mode().IsRegular() {
 		return wire.Entry{}, false
 	}

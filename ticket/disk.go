@@ -68,21 +68,27 @@ func describe(file *os.File, name string, cut Cut) (t wire.Ticket, content *disk
 		return t, nil, err
 	}
 	if info.IsDir() {
-		return t, nil, errors.New("it is a folder; name the files in it")
+		return t, nil, ErrFolder
 	}
-	if !info.Mode().IsRegular() {
-		return t, nil, errors.New("it is not a regular file")
+	size := content.opened.size
+	if info.Mode().Type() == fs.ModeDevice {
+		size, err = measureDevice(file)
+	} else if !info.Mode().IsRegular() {
+		err = errors.New("it is not a file, a folder or a disk; send a pipe as \"-\", with --name")
+	}
+	if err != nil {
+		return t, nil, err
 	}
 	t = wire.Ticket{
 		Name: name, Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0, Holes: content.holes(),
-		Layout: wire.Layout{Size: content.opened.size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
+		Layout: wire.Layout{Size: size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
 	}
 	return t, content, cmp.Or(t.Layout.Check(), cut.Wire.Fits(t.Layout))
 }
 
 // identify gives a ticket its serial and number: the same for the same version of a file from the same origin.
-func identify(t *wire.Ticket, origin string, content *diskFile, cut Cut) {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %v %s %d %d", origin, t.Name, content.opened, cut.Wire.Name, cut.BlockSize, cut.StripeBlocks))
+func identify(t *wire.Ticket, origin string, version string, cut Cut) {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %v %s %d %d", origin, t.Name, version, cut.Wire.Name, cut.BlockSize, cut.StripeBlocks))
 	copy(t.Serial[:], sum[:])
 	t.Number = binary.BigEndian.Uint32(sum[:])
 }
@@ -97,12 +103,27 @@ func OpenPush(path, name string, cut Cut, origin string) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w; check its name and permissions", path, bare(err))
 	}
-	t, content, err := describe(file, name, cut)
+	f, err := ticketFile(file, name, cut, origin)
+	if errors.Is(err, ErrFolder) {
+		var root *os.Root
+		if root, err = os.OpenRoot(path); err == nil {
+			f, err = openFolder(root, name, cut, origin)
+		}
+	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot send %s: %w", path, bare(err))
 	}
-	identify(&t, origin, content, cut)
-	t.Push = true
+	f.ticket.Push = true
+	return f, nil
+}
+
+// ticketFile puts an open file or device under a ticket. It takes the file over.
+func ticketFile(file *os.File, name string, cut Cut, origin string) (*File, error) {
+	t, content, err := describe(file, name, cut)
+	if err != nil {
+		return nil, bare(err)
+	}
+	identify(&t, origin, fmt.Sprint(content.opened), cut)
 	return NewFile(t, content), nil
 }
 

@@ -4,17 +4,17 @@
 package ticket
 
 import (
-	"errors"
 	"fmt"
 	"io"
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/digest"
+	"github.com/coherentcast/cfdp/internal/tree"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 // ErrChanged says that a file is no longer the version that its ticket names.
-var ErrChanged = errors.New("it changed while it was being sent")
+var ErrChanged = tree.ErrChanged
 
 // Content is the bytes behind a ticket.
 type Content interface {

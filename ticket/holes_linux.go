@@ -8,7 +8,7 @@ import (
 
 func (d *diskFile) nextData(offset int64) int64 {
 	at, err := unix.Seek(int(d.Fd()), offset, unix.SEEK_DATA)
-	if errors.Is(err, unix.ENXIO) {
+	if errors.Is(err, unix.ENXIO) && d.opened.size > 0 {
 		return d.opened.size
 	}
 	return max(at, offset)

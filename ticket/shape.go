@@ -39,9 +39,8 @@ func (f *File) noteZeros(stripe uint32) {
 			end = max(end, uint32(min(dataAt, int64(layout.Stripes()), int64(stripe)+maxHoleChunks)))
 		}
 	}
-	for chunk := stripe; chunk < end; chunk++ {
-		f.hashes.Set(chunk, f.hasher.Zeros(layout.ChunkLen(chunk)))
-	}
+	f.hashes.SetRun(stripe, end-1, f.hasher.Zeros(layout.ChunkLen(stripe)))
+	f.hashes.Set(end-1, f.hasher.Zeros(layout.ChunkLen(end-1)))
 	f.zeros.Add(blockmap.Range{First: uint64(stripe), End: uint64(end)})
 	f.hashed.Add(blockmap.Range{First: uint64(stripe), End: uint64(end)})
 }

@@ -18,6 +18,9 @@ type fileEvent struct {
 	Seconds   float64           `json:"seconds"`
 	Loss      float64           `json:"loss"`
 	HostDrops int               `json:"host_drops"`
+	Folder    bool              `json:"folder,omitempty"`
+	UpToDate  bool              `json:"up_to_date,omitempty"`
+	LeftOut   int               `json:"left_out,omitempty"`
 	Unicast   bool              `json:"unicast"`
 	Kept      bool              `json:"kept"`
 	Meta      map[string]string `json:"meta,omitempty"`
@@ -35,10 +38,21 @@ func (o *options) show(out *cli.Output, e client.Event) {
 	out.Finish(key)
 	switch e.Kind {
 	case client.Started:
-		out.Printf("receiving %s (%s) from %v", name, cli.FormatSize(e.Size), e.Server.Addr())
+		size := "a stream"
+		if e.Size >= 0 {
+			size = cli.FormatSize(e.Size)
+		}
+		out.Printf("receiving %s (%s) from %v", name, size, e.Server.Addr())
 	case client.Skipped:
 		out.Printf("%s", cli.Printable(e.Err.Error()))
 	case client.Done:
+		if e.LeftOut > 0 {
+			out.Printf("the sender left %d hidden files, special files or outward links out of %s", e.LeftOut, name)
+		}
+		if e.UpToDate {
+			out.Printf("%s is up to date, %s", cli.Printable(e.Path), o.assurance())
+			return
+		}
 		out.Printf("%s %s: %s in %s, %s%s", cli.Printable(e.Path), o.assurance(), cli.FormatSize(e.Size), cli.FormatDuration(e.Elapsed),
 			cli.FormatRate(8*float64(e.Size)/max(e.Elapsed.Seconds(), 1e-3)), losses(e.File))
 	}
@@ -81,7 +95,7 @@ func emit(out *cli.Output, e client.Event) {
 	event := fileEvent{
 		Event: e.Kind, Name: e.Name, Path: e.Path, Size: e.Size, Ticket: e.Ticket, Server: e.Server.String(),
 		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops, Meta: e.Meta,
-		Unicast: e.Unicast, Kept: e.Kept,
+		Folder: e.Folder, UpToDate: e.UpToDate, LeftOut: e.LeftOut, Unicast: e.Unicast, Kept: e.Kept,
 	}
 	if e.Err != nil {
 		event.Error = e.Err.Error()

@@ -10,10 +10,10 @@ import (
 func getCommand(o *options) *ucli.Command {
 	var dest string
 	return &ucli.Command{
-		Name: "get", Usage: "fetch a file, sharing the transfer with everyone else who wants it", ArgsUsage: "NAME",
+		Name: "get", Usage: "fetch a file or a folder, sharing the transfer with everyone else who wants it", ArgsUsage: "NAME",
 		Flags: append([]ucli.Flag{
 			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &dest,
-				Usage: "write to this `PATH`: a file, which is replaced, or a folder", DefaultText: "this folder"},
+				Usage: "write to this `PATH`: a file, which is replaced; a folder; a disk; or - for standard output", DefaultText: "this folder"},
 			o.serverFlag(),
 		}, o.feedbackFlags("rfc1235", [3]string{
 			"listen this `DURATION` before asking for the whole file",
@@ -23,6 +23,8 @@ func getCommand(o *options) *ucli.Command {
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Fetch into this folder", Command: "cfdpcln get image.iso"},
 			cli.Example{Purpose: "Name the server and the destination", Command: "cfdpcln get boot/root.img --server 192.0.2.1 -o /srv/root.img"},
+			cli.Example{Purpose: "Image a disk", Command: "cfdpcln get disk.img -o /dev/sdb"},
+			cli.Example{Purpose: "Unpack as it comes", Command: "cfdpcln get tree.tar -o - | tar x"},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() != 1 {
@@ -32,7 +34,8 @@ func getCommand(o *options) *ucli.Command {
 				return err
 			}
 			if dest == "-" {
-				return cli.Usagef("-o - is not supported; name a file")
+				_, err := client.GetTo(call.Context, o.config(out), call.Args().First(), out.TakeStdout())
+				return err
 			}
 			file, err := client.Get(call.Context, o.config(out), call.Args().First(), dest)
 			if err != nil && call.Err() != nil && file.Kept {

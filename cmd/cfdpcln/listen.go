@@ -1,7 +1,10 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"math"
+	"slices"
 
 	ucli "github.com/urfave/cli/v2"
 
@@ -12,13 +15,20 @@ import (
 var onExistsChoices = map[string]client.OnExists{"rename": client.Rename, "replace": client.Replace, "skip": client.Skip}
 
 func listenCommand(o *options) *ucli.Command {
-	var dir, onExists string
+	var to listenTarget
+	var onExists string
+	var hook execHook
 	var listen client.ListenOptions
 	var maxSize cli.Size
 	return &ucli.Command{
 		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send'", ArgsUsage: "--dir FOLDER",
 		Flags: append([]ucli.Flag{
-			&ucli.StringFlag{Name: "dir", Destination: &dir, Usage: "the `FOLDER` to receive into; required"},
+			&ucli.StringFlag{Name: "dir", Destination: &to.dir, Usage: "the `FOLDER` to receive into"},
+			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &to.path, Usage: "in place of --dir, take one push into this `PATH`, which may be a disk"},
+			&ucli.BoolFlag{Name: "stdout", Destination: &to.stdout, Usage: "in place of --dir, write one push, or --count of them, to standard output"},
+			&ucli.StringFlag{Name: "exec", Destination: &hook.command,
+				Usage: "run this shell `COMMAND` after each delivery, with $CFDP_FILE_PATH and $CFDP_META_<KEY> set; needs --trust or --key-file"},
+			&ucli.BoolFlag{Name: "exec-untrusted", Destination: &hook.untrusted, Usage: "allow --exec on whatever anybody on the network sends"},
 			cli.Count("count", &listen.Count, 1, math.MaxInt32, "exit after `N` pushes", "listen until stopped"),
 			&ucli.BoolFlag{Name: "silent", Destination: &listen.Silent, Usage: "send nothing at all, as on a one-way link"},
 			&ucli.StringFlag{Name: "on-exists", Value: "rename", Destination: &onExists,
@@ -40,14 +50,17 @@ func listenCommand(o *options) *ucli.Command {
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
 			cli.Example{Purpose: "Take one file from a one-way link", Command: "cfdpcln listen --dir in --silent --count 1"},
+			cli.Example{Purpose: "Install what a trusted sender pushes", Command: `cfdpcln listen --dir in --trust office.pub --exec 'dpkg -i "$CFDP_FILE_PATH"'`},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			var known bool
 			switch listen.OnExists, known = onExistsChoices[onExists]; {
 			case !known:
 				return cli.Usagef("--on-exists is %q; want rename, replace or skip", onExists)
-			case dir == "" || call.NArg() > 0:
-				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into")
+			case !to.chosen() || call.NArg() > 0:
+				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into, or else --output or --stdout")
+			case to.path != "" && to.path != "-" && listen.Count > 1:
+				return cli.Usagef("--output takes one push; for more, use --dir")
 			case call.IsSet("max-size") && maxSize == 0:
 				return cli.Usagef("--max-size is 0; want a size such as 10G")
 			case listen.History != "" && o.trust == "":
@@ -59,18 +72,49 @@ func listenCommand(o *options) *ucli.Command {
 			if err := o.RequireWire("listen", "native", "cftp"); err != nil {
 				return err
 			}
-			return runListen(call, out, o.config(out), dir, listen)
+			config := o.config(out)
+			if err := hook.attach(&listen, config, to); err != nil {
+				return err
+			}
+			return runListen(call, out, config, to, listen)
 		}),
 	}
 }
 
-func runListen(call *ucli.Context, out *cli.Output, config client.Config, dir string, listen client.ListenOptions) error {
+// listenTarget is where pushes go: exactly one of these is chosen.
+type listenTarget struct {
+	dir, path string
+	stdout    bool
+}
+
+func (t listenTarget) chosen() bool {
+	return len(slices.DeleteFunc([]bool{t.dir != "", t.path != "", t.stdout}, func(given bool) bool { return !given })) == 1
+}
+
+func (t listenTarget) isStdout() bool {
+	return t.stdout || t.path == "-"
+}
+
+func (t listenTarget) listen(ctx context.Context, out *cli.Output, config client.Config, options client.ListenOptions) error {
+	switch {
+	case t.isStdout():
+		return client.ListenTo(ctx, config, out.TakeStdout(), options)
+	case t.path != "":
+		return client.ListenInto(ctx, config, t.path, options)
+	}
+	return client.Listen(ctx, config, t.dir, options)
+}
+
+func runListen(call *ucli.Context, out *cli.Output, config client.Config, to listenTarget, listen client.ListenOptions) error {
+	if to.dir == "" {
+		listen.Count = max(listen.Count, 1)
+	}
 	cutShort, kept, show := false, "", config.OnEvent
 	config.OnEvent = func(e client.Event) {
 		show(e)
 		switch {
 		case e.Kind == client.Ready:
-			out.Printf("listening; files go to %s", dir)
+			out.Printf("listening; files go to %s", cmp.Or(to.dir, to.path, "standard output"))
 		case e.Kind == client.Failed && call.Err() != nil:
 			if cutShort = true; e.Kept {
 				kept = e.Name
@@ -79,7 +123,7 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, dir st
 			out.Errorf("%s: %s", cli.Printable(e.Name), cli.Printable(e.Err.Error()))
 		}
 	}
-	err := client.Listen(call.Context, config, dir, listen)
+	err := to.listen(call.Context, out, config, listen)
 	if kept != "" {
 		return interrupted(kept)
 	}

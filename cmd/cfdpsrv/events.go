@@ -98,7 +98,7 @@ func showResult(out *cli.Output, r server.Result, options server.PushOptions, er
 	if options.OneWay {
 		who = "one-way, so unconfirmed"
 	}
-	out.Printf("%s (%s): %s; sent %s in %s", cli.Printable(r.Name), cli.FormatSize(r.Size), who,
+	out.Printf("%s (%s): %s; sent %s in %s", cli.Printable(r.Name), cli.FormatSize(max(r.Size, 0)), who,
 		cli.FormatSize(r.Sent), cli.FormatDuration(r.Elapsed))
 }
 
@@ -131,6 +131,11 @@ func updateBars(out *cli.Output, transfers []server.Status, bars map[uint32]int6
 	for _, t := range transfers {
 		total := t.Size * passes
 		if !t.Active || total == 0 {
+			continue
+		}
+		if total < 0 {
+			active[t.Ticket] = 0
+			out.Progress(fmt.Sprint(t.Ticket), cli.Printable(t.Name), t.Passed, -1)
 			continue
 		}
 		start, shown := bars[t.Ticket]

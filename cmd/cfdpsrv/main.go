@@ -24,6 +24,7 @@ func main() {
 // options holds the flags that more than one command takes.
 type options struct {
 	cli.Common
+	compress             string
 	rate                 cli.Rate
 	blockSize            int
 	ttl, dscp            int
@@ -51,6 +52,14 @@ func newApp() *ucli.App {
 			cli.Count("block-size", &o.blockSize, wire.MinBlockSize, wire.MaxBlockSize, "`OCTETS` of the file in each packet", "1408, and 512 for rfc1235"),
 			&ucli.GenericFlag{Name: "packet-delay", Value: &o.packetDelay, DefaultText: "none", Usage: "leave at least this `DURATION` between packets"},
 			&ucli.GenericFlag{Name: "ack-wait", Value: &o.ackWait, DefaultText: "750ms", Usage: "on the cftp wire, wait this `DURATION` for requests after each round"},
+			&ucli.StringFlag{Name: "compress", Value: "auto", Destination: &o.compress, DefaultText: "auto",
+				Usage: "`WHEN` to send chunks compressed: auto, or off",
+				Action: func(_ *ucli.Context, when string) error {
+					if when != "auto" && when != "off" {
+						return cli.Usagef("--compress is %q; want auto or off", when)
+					}
+					return nil
+				}},
 			cli.Count("ttl", &o.ttl, 1, 255, "let multicast travel `N` hops", "1"),
 			cli.Count("dscp", &o.dscp, 0, 63, "mark packets with traffic class `N`; 8 is background", "0"),
 			&ucli.BoolFlag{Name: "broadcast", Destination: &o.broadcast, Usage: "send to the subnet's broadcast address, where multicast does not pass"},
@@ -83,7 +92,7 @@ func (o *options) config(out *cli.Output) (server.Config, error) {
 		Key: key, Sign: sign, Allow: o.allow, Broadcast: o.broadcast, DSCP: o.dscp,
 		Interface: o.Interface, Group: o.Group.Addr, Port: uint16(o.Port), DataPort: uint16(o.DataPort), NoOffload: o.NoOffload,
 		Rate: int64(o.rate), BlockSize: o.blockSize, TTL: o.ttl, State: o.state, Retain: time.Duration(o.retain),
-		Wires: o.Wires(), PacketDelay: time.Duration(o.packetDelay), RoundWait: time.Duration(o.ackWait),
+		NoCompression: o.compress == "off", Wires: o.Wires(), PacketDelay: time.Duration(o.packetDelay), RoundWait: time.Duration(o.ackWait),
 		Logger: out.Logger(), OnReceipt: func(r server.Receipt) { showReceipt(out, r) },
 	}, cmp.Or(keyErr, signErr)
 }

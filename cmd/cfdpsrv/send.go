@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
+	"slices"
 
 	ucli "github.com/urfave/cli/v2"
 
@@ -15,13 +17,17 @@ import (
 
 func sendCommand(o *options) *ucli.Command {
 	var p pushFlags
+	var spool cli.Size
 	return &ucli.Command{
-		Name: "send", Usage: "push files to every listener, and report who has them", ArgsUsage: "FILE...", Flags: p.flags(),
+		Name: "send", Usage: "push files, folders, disks or standard input to every listener, and report who has them", ArgsUsage: "PATH...",
+		Flags: append(p.flags(), &ucli.GenericFlag{Name: "spool", Value: &spool, DefaultText: "1G",
+			Usage: "keep this `SIZE` of standard input in TMPDIR, for repairs and latecomers"}),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Push to whoever listens", Command: "cfdpsrv send slides.pdf data.zip"},
 			cli.Example{Purpose: "Wait a minute for 30 machines, and fail unless all have it within the hour",
 				Command: "cfdpsrv send disk.img --expect 30 --gather 1m --timeout 1h"},
 			cli.Example{Purpose: "Send over a link with no way back", Command: "cfdpsrv send update.tar --one-way --rate 40M --fec 20% --repeat 2"},
+			cli.Example{Purpose: "Send what a command prints", Command: "tar c tree | cfdpsrv send - --name tree.tar --expect 30"},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			if err := o.RequireWire("send", "native", "cftp"); err != nil {
@@ -30,6 +36,9 @@ func sendCommand(o *options) *ucli.Command {
 			push, err := p.resolve(call, o)
 			if err != nil {
 				return err
+			}
+			if push.Spool = int64(spool); slices.Contains(call.Args().Slice(), stdin) && (push.Name == "" || push.Carousel) {
+				return cli.Usagef("standard input is sent alone and once, and needs --name to say what receivers call it")
 			}
 			if err := fitWire(&push, call, o.Wire); err != nil {
 				return err
@@ -53,16 +62,25 @@ func sendCommand(o *options) *ucli.Command {
 	}
 }
 
+const stdin = "-"
+
+func start(ctx context.Context, s *server.Server, path string, options server.PushOptions) (*server.Push, error) {
+	if path == stdin {
+		return s.PushStream(ctx, os.Stdin, options)
+	}
+	return s.Push(path, options)
+}
+
 func send(ctx context.Context, out *cli.Output, s *server.Server, paths []string, options server.PushOptions) error {
 	// All are looked at before any is sent, so that a mistake in the last does not show an hour later.
-	for _, path := range paths {
+	for _, path := range paths[1:] {
 		if err := s.CheckPush(path, options); err != nil {
 			return err
 		}
 	}
 	var pushes []*server.Push
 	for _, path := range paths {
-		push, err := s.Push(path, options)
+		push, err := start(ctx, s, path, options)
 		if err != nil {
 			return err
 		}

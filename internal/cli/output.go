@@ -8,7 +8,9 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"os/signal"
 	"sync"
+	"syscall"
 	"time"
 )
 
@@ -112,4 +114,15 @@ func (o *Output) write(stream io.Writer, text string) error {
 	}
 	_, err := io.WriteString(stream, text)
 	return err
+}
+
+// TakeStdout hands standard output over for content, and sends what would have gone there to standard error.
+// A reader that goes away then gives an error to report, and does not kill the process.
+func (o *Output) TakeStdout() io.Writer {
+	signal.Ignore(syscall.SIGPIPE)
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	stdout := o.config.Stdout
+	o.config.Stdout = o.config.Stderr
+	return stdout
 }

@@ -43,7 +43,7 @@ func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) 
 	for _, t := range slices.Backward(r.transfers) {
 		same := t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && !t.ticket.Carousel
 		gone := !t.orphanedAt.IsZero() || now.Sub(later(t.heardAt, t.blockAt)) > abandonedAfter
-		empty := len(r.transfers) >= maxTransfers && t.gathered == 0 && now.Sub(t.acceptedAt) > abandonedAfter
+		empty := len(r.transfers) >= maxTransfers && (gone || t.gathered == 0) && now.Sub(t.acceptedAt) > abandonedAfter
 		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && (same && gone || empty) {
 			t.suspend(now, ErrDisplaced)
 			return false // the ticket is repeated

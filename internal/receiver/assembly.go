@@ -133,13 +133,13 @@ func (t *Transfer) stripeFor(m *wire.Block) (s *stripe, needed bool) {
 	if !t.ticket.OneWay {
 		s.buf = t.r.pool.forStripe(t.bufferSize())
 	}
-	if aside := t.inSurvey(m.Stripe); aside && s.buf == nil {
+	switch aside := t.inSurvey(m.Stripe); {
+	case aside && s.buf == nil:
 		return nil, false // its slots in the sink are the survey's
-	} else if aside {
-		s.joinedAt = 0 // so that no block has it asked for
-	} else if m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate && !t.r.traits.Basic {
+	case aside:
+	case m.Symbol >= m.Blocks || !t.sawBlock && m.Symbol > joinedLate && !t.r.traits.Basic:
 		s.joinedAt = min(m.Symbol, m.Blocks)
-	} else {
+	default:
 		t.track(s)
 	}
 	t.r.partial++

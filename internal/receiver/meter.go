@@ -35,6 +35,6 @@ func (m *lossMeter) recent() float64 {
 	return max(m.recentLost, 0) / max(m.recentSent, 1)
 }
 
-func (m *lossMeter) overall() float64 {
-	return max(m.allLost, 0) / max(m.allSent, 1)
+func (m *lossMeter) overall(hostDrops uint32) float64 {
+	return max(m.allLost-float64(hostDrops), 0) / max(m.allSent, 1)
 }

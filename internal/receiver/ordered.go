@@ -30,6 +30,11 @@ type ordering struct {
 	extent   uint64 // of an open stream: the chunks that are known to exist
 }
 
+// PassedOn reports whether any of the content has left through an Ordered sink.
+func (t *Transfer) PassedOn() bool {
+	return t.emitted > 0 || t.emitting
+}
+
 // reach is the stripes that can be taken now.
 func (t *Transfer) reach() blockmap.Range {
 	all := t.layout.All()

@@ -55,6 +55,7 @@ type query struct {
 	open     []*asking // the first, while it is open, is the search for servers
 	search   *asking
 	giveUpAt time.Time // for the search
+	busy     bool      // a server is working on its answer
 	refusal  error
 	servers  []netip.AddrPort
 	offers   []Offer
@@ -120,7 +121,15 @@ func (r *Receiver) refused(now time.Time, m *wire.Refusal) {
 	if q.find(m.Answers) == nil {
 		return
 	}
-	q.someoneSpoke(now)
+	if m.Cause == wire.Busy {
+		q.busy, q.giveUpAt = true, now.Add(q.Patience)
+		return
+	}
+	// Another server's lack of the name is nothing against the one that is working on it.
+	if !q.busy || m.Cause != wire.NoSuchName {
+		q.busy = false
+		q.someoneSpoke(now)
+	}
 	if m.Cause != wire.NoSuchName {
 		q.refusal = fmt.Errorf("the server cannot send it: %s", m.Detail)
 	} else if q.refusal == nil {
@@ -185,7 +194,7 @@ func (r *Receiver) tickQuery(now time.Time) time.Time {
 
 func (r *Receiver) sendAsking(now time.Time, a *asking) {
 	// A firewall may keep out an answer to our own port, but the data port has to be open.
-	toGroup := a.tries >= 2 && a == r.query.search && r.query.refusal == nil && len(r.query.servers) == 0
+	toGroup := a.tries >= 2 && a == r.query.search && r.query.refusal == nil && !r.query.busy && len(r.query.servers) == 0
 	if r.query.Name != "" {
 		r.send(&wire.Request{Nonce: a.nonce, ToGroup: toGroup, Name: r.query.Name}, a.to)
 	} else {

@@ -127,6 +127,11 @@ func (r *Receiver) Listen(now time.Time, ask bool) {
 	}
 }
 
+// LimitMemory lowers the memory for stripes, before any transfer has begun. Zero leaves it.
+func (r *Receiver) LimitMemory(octets int) {
+	r.pool.budget = cmp.Or(octets, r.pool.budget)
+}
+
 // Committing reports whether a verified file is being put in place.
 func (r *Receiver) Committing() bool {
 	return slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.state == committing })

@@ -90,6 +90,9 @@ func (r *Receiver) Done(now time.Time, task *Task) bool {
 }
 
 func (t *Transfer) advance(now time.Time, task *Task) {
+	if task.kind == storeChunk || task.kind == hashChunk || task.kind == compareChunk {
+		t.handled++
+	}
 	switch task.kind {
 	case openSink:
 		t.sinkOpened(now, task.opened)

@@ -42,14 +42,15 @@ type Transfer struct {
 	sink   Sink
 	pulled bool
 
-	state      state
-	err        error
-	kept       bool
-	broken     bool      // the sink has failed
-	orphanedAt time.Time // when the sender said that it does not know the ticket
-	acceptedAt time.Time
-	progressAt time.Time
-	blockAt    time.Time // of the last block from the server
+	state       state
+	err         error
+	kept        bool
+	broken      bool      // the sink has failed
+	orphanedAt  time.Time // when the sender said that it does not know the ticket
+	dropsBefore uint32    // the receiver's HostDrops when it began
+	acceptedAt  time.Time
+	progressAt  time.Time
+	blockAt     time.Time // of the last block from the server
 
 	assembly
 	feedback
@@ -63,13 +64,14 @@ type Transfer struct {
 	known     blockmap.Set // chunks whose hash the sender has told
 	hashes    digest.Table // of the chunk if held, else as told
 	doubting  bool         // the hashes did not add up to the root, so the sender's are being asked for
+	handled   int          // chunks that were stored, hashed or compared one by one
 	proved    bool         // they did
 	digestsAt time.Time    // when some last came
 	badChunks uint64
 }
 
 func newTransfer(r *Receiver, now time.Time, from netip.AddrPort, m *wire.Ticket, sink Sink) *Transfer {
-	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now, acceptedAt: now}
+	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now, acceptedAt: now, dropsBefore: r.HostDrops}
 	t.stripes = map[uint32]*stripe{}
 	t.heardAt, t.basic.heardAt, t.savedAt = now, now, now
 	return t
@@ -95,9 +97,9 @@ func (t *Transfer) Progress() int64 {
 	return min(t.gathered*int64(t.layout.BlockSize), t.layout.Size)
 }
 
-// Loss is the share of the transfer's packets that did not arrive, for any reason.
+// Loss is the share of the transfer's packets that the network lost.
 func (t *Transfer) Loss() float64 {
-	return t.meter.overall()
+	return t.meter.overall(t.r.HostDrops - t.dropsBefore)
 }
 
 func (t *Transfer) begin(roundTrip time.Duration, pulled bool) {
@@ -131,8 +133,7 @@ func (t *Transfer) takeDigests(now time.Time, m *wire.Digests) {
 		t.r.traits.Trusts && (!m.Trusted || m.Serial != t.ticket.Serial) {
 		return
 	}
-	// Hashes take memory in step with the chunks that have come, and not with what a stranger claims.
-	if !t.hashes.Covers(m.First) && t.hashes.Pages() > sparePages+int(t.held.Len()/64) {
+	if !t.affords(m.First) {
 		return
 	}
 	for i, hash := range m.Hashes {
@@ -149,6 +150,12 @@ func (t *Transfer) takeDigests(now time.Time, m *wire.Digests) {
 	t.digestsAt = now
 	t.compare()
 	t.emit()
+}
+
+// affords reports whether there is memory for a chunk's hash. That grows with what has really come
+// or been compared, and not with what a stranger claims.
+func (t *Transfer) affords(chunk uint32) bool {
+	return t.hashes.Covers(chunk) || t.hashes.Pages() <= sparePages+t.handled
 }
 
 // stored takes the hash of a chunk that is now in the sink.

@@ -17,7 +17,7 @@ func (t *Transfer) takeZeros(now time.Time, runs []blockmap.Range) {
 		return
 	}
 	for _, run := range runs {
-		if run.End = min(run.End, t.askable().End); t.state != receiving || t.r.running > maxRunning || run.Len() == 0 {
+		if run.End = min(run.End, t.askable().End); t.state != receiving || t.r.running > maxRunning || run.Len() == 0 || !t.affords(uint32(run.First)) {
 			continue
 		}
 		if t.twin {
@@ -41,7 +41,23 @@ func (t *Transfer) takeZeros(now time.Time, runs []blockmap.Range) {
 }
 
 func (t *Transfer) zeroed(now time.Time, task *Task) {
-	for chunk := uint32(task.run.First); chunk < uint32(task.run.End); chunk++ {
-		t.stored(now, chunk, t.r.hasher.Zeros(task.layout.ChunkLen(chunk)))
+	// A stream may have ended meanwhile, and its last chunk is then to be fetched anew.
+	run := task.run
+	if task.layout != t.layout {
+		run.End = min(run.End, uint64(t.layout.Size/int64(t.layout.ChunkSize())))
+	}
+	for chunk := run.First; chunk < run.End; {
+		hash, end := t.r.hasher.Zeros(t.layout.ChunkLen(uint32(chunk))), run.End-1
+		if known, ok := t.known.Next(chunk); ok {
+			end = min(end, known.First)
+		}
+		if end <= chunk {
+			t.stored(now, uint32(chunk), hash)
+			chunk++
+			continue
+		}
+		t.hashes.SetRun(uint32(chunk), uint32(end), hash)
+		t.held.Add(blockmap.Range{First: chunk, End: end})
+		chunk, t.progressAt = end, now
 	}
 }

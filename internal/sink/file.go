@@ -40,6 +40,8 @@ type File struct {
 
 	// KeepFree is the share of the disk that must stay free.
 	KeepFree float64
+	// MaxSize bounds a stream, whose ticket has no size. Zero is no bound.
+	MaxSize int64
 
 	part      *part
 	reused    bool // it had something in it
@@ -105,9 +107,13 @@ func (f *File) Keep() error {
 		return f.explain(errors.New("it changed while it was being compared"))
 	}
 	_ = f.basis.Sync() // it was not opened for writing, which some systems mind
-	f.setMode(f.basis)
+	if f.onExists == Replace {
+		f.setMode(f.basis)
+	}
 	f.Abandon(nil)
-	f.upToDate = true
+	if f.upToDate = true; f.onExists == Replace {
+		_ = f.root.Chtimes(f.name, f.ticket.Modified, f.ticket.Modified)
+	}
 	return nil
 }
 
@@ -135,8 +141,8 @@ func (f *File) setMode(file *os.File) {
 
 // Zero implements receiver.Sink.
 func (f *File) Zero(offset, length int64) error {
-	if punchHole(f.part.File, offset, length) {
-		return nil
+	if err := f.checkSize(offset + length - 1); err != nil || punchHole(f.part.File, offset, length) {
+		return err
 	}
 	return f.explain(writeZeros(f.part, offset, length))
 }
@@ -146,7 +152,9 @@ func (f *File) open() (err error) {
 		if f.onExists == Skip {
 			return f.skipped()
 		}
-		if f.onExists == Replace && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0 {
+		if folder := f.ticket.Kind == wire.Folder; f.onExists == Replace && folder && !info.IsDir() {
+			return errors.New("something that is not a folder has that name")
+		} else if f.onExists == Replace && !folder && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0 {
 			return errors.New("something that is not a file has that name")
 		}
 	} else if !errors.Is(err, fs.ErrNotExist) {
@@ -177,6 +185,13 @@ func (f *File) open() (err error) {
 	return cmp.Or(f.checkRoom(size-f.ticket.Holes-allocated(info)), f.part.Truncate(size))
 }
 
+func (f *File) checkSize(offset int64) error {
+	if f.MaxSize > 0 && offset >= f.MaxSize+int64(f.ticket.Layout.BlockSize) {
+		return fmt.Errorf("the stream is longer than the %d octets that this listener takes; raise --max-size", f.MaxSize)
+	}
+	return nil
+}
+
 func (f *File) checkRoom(need int64) error {
 	free, capacity := freeSpace(f.part.File)
 	if reserve := min(int64(f.KeepFree*float64(capacity)), maxReserve); capacity > 0 && free-reserve < need {
@@ -197,6 +212,9 @@ func (f *File) ReadAt(p []byte, offset int64) (int, error) {
 
 // WriteAt implements receiver.Sink.
 func (f *File) WriteAt(p []byte, offset int64) (int, error) {
+	if err := f.checkSize(offset); err != nil {
+		return 0, err
+	}
 	n, err := f.part.WriteAt(p, offset)
 	// Only whole chunks count: single blocks are soon written over.
 	if n == f.ticket.Layout.ChunkSize() {

@@ -15,3 +15,10 @@ func startWriting(file *os.File) {
 func punchHole(file *os.File, offset, length int64) bool {
 	return unix.Fallocate(int(file.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, offset, length) == nil
 }
+
+const syncsAll = true
+
+// syncAll makes everything on a file's disk durable, which for many small files is far quicker than one by one.
+func syncAll(file *os.File) error {
+	return unix.Syncfs(int(file.Fd()))
+}

@@ -173,6 +173,7 @@ func Expire(root *os.Root, dir string) {
 			if p := (&part{root: root, stem: stem}); !isPart {
 				_ = root.Remove(stem)
 			} else if p.claim(0, 0) == nil {
+				_ = root.RemoveAll(stem + stageSuffix)
 				p.remove()
 			}
 		}

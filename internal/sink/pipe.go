@@ -23,10 +23,9 @@ type Pipe struct {
 	ticket wire.Ticket
 	spools bool
 
-	ring    []byte
-	spool   *os.File
-	buf     []byte
-	written bool
+	ring  []byte
+	spool *os.File
+	buf   []byte
 }
 
 // NewPipe returns a sink for one ticket. With spools, all of the content is held, as a receiver that cannot ask needs.
@@ -38,11 +37,6 @@ func NewPipe(ctx context.Context, to io.Writer, ticket *wire.Ticket, spools bool
 // Path says where the content went.
 func (*Pipe) Path() string {
 	return "-"
-}
-
-// Written reports whether anything has been passed on.
-func (p *Pipe) Written() bool {
-	return p.written
 }
 
 // Open implements receiver.Sink.
@@ -115,7 +109,6 @@ func (p *Pipe) Emit(offset, length int64) error {
 }
 
 func (p *Pipe) write(data []byte) error {
-	p.written = true
 	done := make(chan error, 1)
 	go func() {
 		_, err := p.to.Write(data)

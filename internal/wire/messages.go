@@ -289,6 +289,7 @@ const (
 	Cancelled
 	Closed
 	Outrun // a stream has gone on beyond what the receiver needs
+	Busy   // the answer is being worked out, so ask again
 )
 
 // Refusal answers a Request that gets no ticket, or ends a ticket.

@@ -81,7 +81,7 @@ func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 		m.Holes = int64(min(r.u64(), uint64(m.Layout.Size)))
 	case extensionKind:
 		m.Kind, m.Open, m.Head = wire.Kind(r.u8()), r.u8()&1 != 0, int64(r.u32())
-		r.require(m.Kind == wire.Folder && !m.Open && m.Head <= m.Layout.Size || m.Kind == wire.Stream && m.Head == 0 && !(m.Open && m.Sealed))
+		r.require(m.Kind == wire.Folder && !m.Open && m.Head <= m.Layout.Size || m.Kind == wire.Stream && m.Head == 0 && (!m.Open || !m.Sealed))
 	case extensionIssued:
 		m.Issued = r.instant()
 	default:

@@ -1,0 +1,160 @@
+package sink
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/tree"
+)
+
+const (
+	stageSuffix = ".cfdp-stage"
+	// punchEvery is how much is unpacked before its room in the partial file is given back.
+	punchEvery = 64 << 20
+)
+
+// Tree is a receiver.Sink for a folder. Its content gathers like a file's, and is unpacked once it is verified.
+type Tree struct {
+	*File
+	old     *os.Root // the folder that has the name now, if one does
+	similar *tree.Reader
+	leftOut int
+}
+
+// AsTree makes a file's sink one for a folder.
+func AsTree(f *File) *Tree {
+	return &Tree{File: f}
+}
+
+// LeftOut is how many things the sender did not put in the folder.
+func (t *Tree) LeftOut() int {
+	return t.leftOut
+}
+
+// Open implements receiver.Sink.
+func (t *Tree) Open() (opened receiver.Opened, err error) {
+	if err := t.open(); err != nil {
+		return opened, t.explain(err)
+	}
+	if info, err := t.root.Lstat(t.name); err == nil && info.IsDir() {
+		if t.old, err = t.root.OpenRoot(t.name); err != nil {
+			return opened, t.explain(err)
+		}
+	}
+	return receiver.Opened{Record: t.part.readRecord(), Basis: t.old != nil}, nil
+}
+
+func (t *Tree) manifest() (*tree.Manifest, error) {
+	return tree.ReadManifest(t.part, t.ticket.Head, t.ticket.Layout.Size)
+}
+
+// ReadBasis implements receiver.Basis. It is called only once the head is here.
+func (t *Tree) ReadBasis(p []byte, offset int64) bool {
+	if t.similar == nil {
+		manifest, _ := t.manifest() // Commit says what is wrong with it
+		t.similar = &tree.Reader{Manifest: cmp.Or(manifest, new(tree.Manifest)), Cursor: tree.Cursor{Root: t.old}}
+	}
+	return t.similar.ReadSimilar(p, offset)
+}
+
+// Commit implements receiver.Sink.
+func (t *Tree) Commit(int64) error {
+	t.part.saving.Wait()
+	t.closeSimilar()
+	manifest, err := t.manifest()
+	if err != nil {
+		return err
+	}
+	t.leftOut = manifest.LeftOut
+	u := &tree.Unpacker{Manifest: manifest, Content: t.part, Old: t.old, SyncEach: !syncsAll}
+	if t.upToDate = t.old != nil && u.Unchanged(); !t.upToDate {
+		err = t.unpack(u)
+	} else if t.onExists == Replace {
+		u.SetTimes(t.old)
+	}
+	if err != nil {
+		return t.explain(err)
+	}
+	t.Abandon(nil)
+	if u.Refused > 0 {
+		return fmt.Errorf("%s is there but for %d of its names, which must be changed at the sender: %s",
+			t.Path(), u.Refused, strings.Join(u.Problems, ", "))
+	}
+	return nil
+}
+
+func (t *Tree) unpack(u *tree.Unpacker) (err error) {
+	// The partial file's lock covers the stage, so one that is there was left by a crash.
+	stage := t.part.stem + stageSuffix
+	if err := errors.Join(t.root.RemoveAll(stage), t.root.Mkdir(stage, 0o777)); err != nil {
+		return err
+	}
+	defer t.root.RemoveAll(stage) //nolint:errcheck // it expires, if need be
+	if u.Stage, err = t.root.OpenRoot(stage); err != nil {
+		return err
+	}
+	if t.onExists != Replace {
+		u.Old = nil
+	}
+	t.part.dropRecord()
+	var freed int64
+	u.Consumed = func(offset int64) {
+		if offset-freed >= punchEvery {
+			punchHole(t.part.File, freed, offset-freed)
+			freed = offset
+		}
+	}
+	if err = u.Build(); err == nil && u.Old == nil {
+		u.SetTimes(u.Stage)
+	}
+	u.Stage.Close()
+	if err = cmp.Or(err, syncAll(t.part.File)); err != nil {
+		return err
+	}
+	if u.Old == nil {
+		err = t.claimFolderName(stage)
+	} else {
+		err = u.Merge(func(name string) error { return t.root.Rename(filepath.Join(stage, name), filepath.Join(t.name, name)) })
+		u.SetTimes(u.Old)
+	}
+	_ = t.root.Chtimes(t.name, t.ticket.Modified, t.ticket.Modified)
+	return cmp.Or(err, syncAll(t.part.File))
+}
+
+func (t *Tree) claimFolderName(stage string) error {
+	for n := range maxRenames {
+		name := t.name
+		if n > 0 {
+			name = fmt.Sprintf("%s (%d)", name, n)
+		}
+		if _, err := t.root.Lstat(name); errors.Is(err, fs.ErrNotExist) {
+			t.name = name
+			return t.root.Rename(stage, name)
+		}
+		if t.onExists != Rename {
+			return errors.New("something else has taken that name meanwhile")
+		}
+	}
+	return fmt.Errorf("%d copies with that name exist already", maxRenames)
+}
+
+func (t *Tree) closeSimilar() {
+	if t.similar != nil {
+		t.similar.Close()
+		t.similar = nil
+	}
+}
+
+// Abandon implements receiver.Sink.
+func (t *Tree) Abandon(record []byte) {
+	if t.closeSimilar(); t.old != nil {
+		t.old.Close()
+	}
+	t.File.Abandon(record)
+}

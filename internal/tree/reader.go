@@ -1,0 +1,125 @@
+package tree
+
+import (
+	"io"
+	"os"
+	"path"
+	"syscall"
+)
+
+// Cursor opens things under a root. It keeps the last folder open, since neighbours in a manifest share one,
+// and os.Root walks the whole path each time.
+type Cursor struct {
+	Root *os.Root
+
+	dir     *os.Root
+	dirName string
+}
+
+// Parent returns the folder that a path is in, which holds until the next call, and its name there.
+func (c *Cursor) Parent(name string) (dir *os.Root, base string, err error) {
+	if dirName := path.Dir(name); c.dir == nil || dirName != c.dirName {
+		c.Close()
+		if c.dir, err = c.Root.OpenRoot(dirName); err != nil {
+			return nil, "", err
+		}
+		c.dirName = dirName
+	}
+	return c.dir, path.Base(name), nil
+}
+
+// Close closes what the cursor has opened, and not the root.
+func (c *Cursor) Close() {
+	if c.dir != nil {
+		c.dir.Close()
+		c.dir = nil
+	}
+}
+
+// Reader reads a folder on disk as the content that a manifest lays out.
+type Reader struct {
+	Manifest *Manifest
+	Cursor
+
+	file  *os.File
+	index int
+}
+
+// open returns an entry's file, which holds until the next call.
+func (r *Reader) open(index int) (*os.File, error) {
+	if r.file != nil && r.index == index {
+		return r.file, nil
+	}
+	r.closeFile()
+	dir, base, err := r.Parent(r.Manifest.Entries[index].Path)
+	if err != nil {
+		return nil, err
+	}
+	if info, err := dir.Lstat(base); err != nil || !info.Mode().IsRegular() {
+		return nil, os.ErrNotExist
+	}
+	r.index = index
+	r.file, err = dir.OpenFile(base, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	return r.file, err
+}
+
+// each calls read for every file that has a part of p, which lies at the offset in the content.
+func (r *Reader) each(p []byte, offset int64, read func(index int, part []byte, at int64) error) error {
+	entries, end := r.Manifest.Entries, offset+int64(len(p))
+	for i := r.Manifest.from(offset); i < len(entries) && entries[i].Offset < end; i++ {
+		e := &entries[i]
+		if from, to := max(e.Offset, offset), min(e.Offset+e.Size, end); from < to {
+			if err := read(i, p[from-offset:to-offset], from-e.Offset); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// ReadSimilar fills p from whatever files are at the manifest's paths, with zeros for the rest,
+// and reports whether it found anything. So a file is recognised however far others have moved it in the content.
+func (r *Reader) ReadSimilar(p []byte, offset int64) (found bool) {
+	clear(p)
+	_ = r.each(p, offset, func(index int, part []byte, at int64) error {
+		if file, err := r.open(index); err == nil {
+			n, _ := file.ReadAt(part, at)
+			found = found || n > 0
+		}
+		return nil
+	})
+	return found
+}
+
+// Same reports whether an entry's file has the given bytes, and no more.
+func (r *Reader) Same(index int, content io.Reader, buf []byte) bool {
+	file, err := r.open(index)
+	if err != nil {
+		return false
+	}
+	if info, err := file.Stat(); err != nil || info.Size() != r.Manifest.Entries[index].Size {
+		return false
+	}
+	ours, theirs := buf[:len(buf)/2], buf[len(buf)/2:]
+	for at := int64(0); at < r.Manifest.Entries[index].Size; {
+		n, _ := content.Read(ours)
+		if m, _ := file.ReadAt(theirs[:n], at); n == 0 || m < n || string(ours[:n]) != string(theirs[:n]) {
+			return false
+		}
+		at += int64(n)
+	}
+	return true
+}
+
+func (r *Reader) closeFile() {
+	if r.file != nil {
+		r.file.Close()
+		r.file = nil
+	}
+}
+
+// Close closes what the reader has opened, and not the root.
+func (r *Reader) Close() {
+	r.closeFile()
+	r.Cursor.Close()
+}
