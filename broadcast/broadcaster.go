@@ -58,6 +58,7 @@ type Broadcaster struct {
 	rests     uint32
 	yield     bool // much was read and little sent, so the caller should have a turn
 	resting   bool
+	fillAt    time.Time // when Fill asked to be called
 	resumeAt  time.Time
 
 	// lossLimit is the loss above which a receiver is a laggard, and waits until the group is done.
@@ -120,6 +121,14 @@ func (b *Broadcaster) key(t *Transfer) nakagg.Key {
 
 // Fill adds to the batch what may be sent now, and returns when to call again.
 func (b *Broadcaster) Fill(now time.Time, batch *wire.Batch) time.Time {
+	if !b.resting && !b.fillAt.IsZero() {
+		b.governor.Woke(now, now.Sub(b.fillAt)-timerStep)
+	}
+	b.fillAt = b.fill(now, batch)
+	return b.fillAt
+}
+
+func (b *Broadcaster) fill(now time.Time, batch *wire.Batch) time.Time {
 	b.review(now)
 	if now.Before(b.resumeAt) {
 		b.bucket.Rest()
@@ -214,6 +223,7 @@ func (b *Broadcaster) review(now time.Time) {
 	if gap := b.config.PacketGap; gap > 0 && gap < timerStep && b.lastBlock > 0 {
 		rate = min(rate, float64(b.lastBlock)/gap.Seconds())
 	}
+	b.bucket.Burst = b.governor.Burst()
 	b.bucket.Refill(now, rate)
 }
 

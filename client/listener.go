@@ -73,6 +73,7 @@ func (l *listener) run(ctx context.Context) error {
 	}
 	l.self = wire.Addressees(s.config.Name, addresses...)
 	s.accept, s.ended = func(t *wire.Ticket) (place, error) { return l.accept(ctx, t) }, l.end
+	s.receiver.Warm()
 	s.receiver.Listen(time.Now(), s.link.server.IsValid())
 	if l.root != nil {
 		go l.expireParts(ctx)

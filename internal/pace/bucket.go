@@ -20,6 +20,9 @@ const (
 
 // Bucket paces packets to a rate. The zero value lets one packet go at once.
 type Bucket struct {
+	// Burst is the most that may leave at once, if more than maxBurst may.
+	Burst time.Duration
+
 	rate    float64
 	tokens  float64
 	arrears float64
@@ -35,7 +38,7 @@ func (b *Bucket) Refill(now time.Time, rate float64) {
 		b.arrears -= repaid
 	}
 	// Spending may overdraw by one packet, which counts towards the burst.
-	if spilt := b.tokens - max(rate*maxBurst.Seconds()-frame, 2*frame); spilt > 0 {
+	if spilt := b.tokens - max(rate*max(b.Burst, maxBurst).Seconds()-frame, 2*frame); spilt > 0 {
 		b.tokens -= spilt
 		b.arrears = min(b.arrears+spilt, rate*maxArrears.Seconds())
 	}
@@ -69,5 +72,5 @@ func (b *Bucket) Spend(octets int) {
 
 // Rest says that the sender has nothing to send, so that the time is not made up later.
 func (b *Bucket) Rest() {
-	b.arrears = 0
+	b.arrears, b.tokens = 0, min(b.tokens, max(b.rate*maxBurst.Seconds()-frame, 2*frame))
 }

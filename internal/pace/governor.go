@@ -17,6 +17,9 @@ const (
 	// LaggardShare of what the median receiver can take is the least that is waited for.
 	LaggardShare = 0.5
 
+	maxSlack   = 8 * time.Millisecond
+	lateMemory = time.Second
+
 	drainEvery = 2 * time.Second
 	// rateMemory is how long a found rate outlives the receivers that it was found with.
 	rateMemory = 2 * time.Second
@@ -30,6 +33,9 @@ type Governor struct {
 	steeredAt  time.Time
 	blindFrom  uint64 // the lane's octets when the last receiver was forgotten
 	potentials []float64
+	burst      time.Duration
+	lateness   time.Duration // the worst of the sender's recent late wake-ups
+	lateAt     time.Time
 	until      float64 // the lane's octets beyond which an answer must come first
 
 	drainAt   time.Time
@@ -49,7 +55,13 @@ func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause tim
 	if ceiling == 0 {
 		ceiling = math.Inf(1)
 	}
+	for _, p := range paths {
+		p.slack = g.lateness
+	}
 	slowest := g.slowest(now, paths, ceiling)
+	if g.burst = 0; slowest != nil && slowest.queued > 0 && slowest.Limit() < ceiling {
+		g.burst = slowest.target()
+	}
 	defer g.allow(paths)
 	switch {
 	case slowest != nil:
@@ -79,6 +91,18 @@ func (g *Governor) allow(paths []*Path) {
 // Allows reports whether a lane that has sent that many octets may send data, or must wait for an answer to a poll.
 func (g *Governor) Allows(octets uint64) bool {
 	return g.until == 0 || float64(octets) < g.until
+}
+
+// Woke tells how late the sender has woken. A busy machine keeps a longer queue, so that the link outlasts its delays.
+func (g *Governor) Woke(now time.Time, late time.Duration) {
+	if late = min(late, maxSlack); late >= g.lateness || now.Sub(g.lateAt) > lateMemory {
+		g.lateness, g.lateAt = max(late, g.lateness/2), now
+	}
+}
+
+// Burst is how much may leave at once after a late wake-up: what has meanwhile drained from our queue.
+func (g *Governor) Burst() time.Duration {
+	return g.burst
 }
 
 // Reopen says that a new transfer begins, whose first packets may go at the opening rate again.

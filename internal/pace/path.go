@@ -82,10 +82,11 @@ type Path struct {
 	passage  float64
 	lastLoss float64
 
-	capacity float64   // smoothed passage while a queue stood
-	queuedAt time.Time // when one last did; zero until the first
-	queued   int       // samples in a row with a queue
-	stake    float64   // octets of ours to keep in the queue
+	capacity float64       // smoothed passage while a queue stood
+	queuedAt time.Time     // when one last did; zero until the first
+	queued   int           // samples in a row with a queue
+	stake    float64       // octets of ours to keep in the queue
+	slack    time.Duration // for the sender's own delays
 	shallow  time.Duration
 }
 
@@ -164,7 +165,7 @@ func (p *Path) target() time.Duration {
 	if p.shallow > 0 {
 		return p.shallow
 	}
-	return max(standingQueue, p.delay.base()/16) + 2*p.jitter()
+	return max(standingQueue, p.delay.base()/16) + max(2*p.jitter(), p.slack)
 }
 
 func (p *Path) hold(now time.Time, queue time.Duration, response float64, latest span) {
@@ -251,7 +252,7 @@ func (p *Path) InFlight() float64 {
 func (p *Path) allowance(rate float64) float64 {
 	distance := 2 * rate * p.delay.base().Seconds()
 	if !p.Measured() {
-		return openingOctets + distance
+		return 2*openingOctets + distance
 	}
 	// Early on, a burst through a shaper can show any rate, so no more is risked than has been seen to arrive.
 	proven := distance + 2*frame*float64(p.arrived)

@@ -5,6 +5,11 @@ import "cmp"
 // defaultMemory holds some seconds of a satellite link's unfinished stripes, and keeps the process under 64 MiB.
 const defaultMemory = 28 << 20
 
+const (
+	warmBuffers = 6
+	usualChunk = 128 * 1408
+)
+
 // pool hands out stripe buffers within a budget. Unfinished stripes may hold three quarters of it;
 // the rest is always there for data on its way to the disk.
 type pool struct {
@@ -16,6 +21,18 @@ type pool struct {
 
 func newPool(budget int) pool {
 	return pool{budget: cmp.Or(budget, defaultMemory)}
+}
+
+// warm touches a few buffers of the usual size, so that a transfer's first stripes wait for no page faults.
+// A whole room of receivers would otherwise be slow to answer just when the sender is finding its rate.
+func (p *pool) warm() {
+	for len(p.free) < warmBuffers {
+		buf := make([]byte, usualChunk)
+		for at := 0; at < len(buf); at += 4096 {
+			buf[at] = 1
+		}
+		p.free = append(p.free, buf)
+	}
 }
 
 // room is how much more can be taken in.

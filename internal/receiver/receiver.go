@@ -17,7 +17,7 @@ import (
 
 const (
 	never    = time.Hour
-	usualNap = 4 * time.Millisecond
+	usualNap = 10 * time.Millisecond
 	maxNap   = 40 * time.Millisecond
 	pauseGap = time.Second
 	helloGap = 500 * time.Millisecond
@@ -125,6 +125,12 @@ func (r *Receiver) Listen(now time.Time, ask bool) {
 	if r.listening = true; ask {
 		r.helloAt = now
 	}
+}
+
+// Warm spends an idle moment on what would otherwise slow the start of a transfer.
+func (r *Receiver) Warm() {
+	r.pool.warm()
+	r.hasher.Zeros(usualChunk)
 }
 
 // LimitMemory lowers the memory for stripes, before any transfer has begun. Zero leaves it.

@@ -35,7 +35,9 @@ type reader struct {
 func (r *reader) init(blocking bool) {
 	r.buf, r.count = make([]byte, readBatch*readStride), readBatch
 	for i := range r.headers {
-		r.vectors[i].Base = &r.buf[i*readStride]
+		if r.vectors[i].Base = &r.buf[i*readStride]; blocking {
+			r.buf[i*readStride], r.buf[i*readStride+1500] = 1, 1 // so that the first burst waits for no page faults
+		}
 		r.vectors[i].SetLen(maxDatagram)
 		h := &r.headers[i].header
 		h.Name, h.Control = (*byte)(unsafe.Pointer(&r.names[i])), (*byte)(unsafe.Pointer(&r.controls[i]))
