@@ -7,7 +7,7 @@ const defaultMemory = 28 << 20
 
 const (
 	warmBuffers = 6
-	usualChunk = 128 * 1408
+	usualChunk  = 128 * 1408
 )
 
 // pool hands out stripe buffers within a budget. Unfinished stripes may hold three quarters of it;
