@@ -13,6 +13,8 @@ const (
 	maxPackingRate = 200e6
 	// maxPackSkips is how many chunks are left untried after several looked promising and were not.
 	maxPackSkips = 16
+	// packTrialEvery is how often a chunk is tried whatever its samples say: they cannot see repeats that lie far apart.
+	packTrialEvery = 32
 	// zerosPerTurn bounds the stripes of zeros that are passed over before others get a turn.
 	zerosPerTurn = 256
 )
@@ -20,6 +22,7 @@ const (
 // shaping is what has been learnt of how well the file packs.
 type shaping struct {
 	skips, skipping int
+	gained          bool         // by the last chunk that was tried
 	zeros           blockmap.Set // to be told of
 	message         wire.Zeros
 }
@@ -40,8 +43,9 @@ func (t *Transfer) loadWhole(stripe uint32) (blocks int, packed bool) {
 	case t.lane.config.NoPacking || t.lane.Rate() > maxPackingRate || blocks == 1:
 	case s.skipping > 0:
 		s.skipping--
-	case pack.Promising(t.service.data[:t.layout.ChunkLen(stripe)]):
-		if fewer := t.file.Pack(stripe, t.service.data); fewer > 0 {
+	case s.gained || stripe%packTrialEvery == 1 || pack.Promising(t.service.data[:t.layout.ChunkLen(stripe)]):
+		fewer := t.file.Pack(stripe, t.service.data)
+		if s.gained = fewer > 0; s.gained {
 			s.skips = 0
 			return fewer, true
 		}
