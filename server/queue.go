@@ -56,7 +56,9 @@ func (s *Server) openServed(served, name string, cut ticket.Cut, origin string) 
 		err = ticket.ErrNoSuchName
 	}
 	if err == nil {
-		file, err = s.catalogue.Open(served, cut)
+		if file, err = s.catalogue.Open(served, cut); errors.Is(err, ticket.ErrFolder) {
+			file, err = s.catalogue.OpenFolder(served, cut)
+		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot send %s from the served folder: %w", served, err)
@@ -80,6 +82,11 @@ func (s queueSender) prepare(job *control.Job) (*Push, *ticket.File, error) {
 	if job.Served != "" {
 		options.open = s.openServed
 		return s.preparePush(job.Served, options, job.Origin)
+	}
+	if job.FolderHead != 0 {
+		options.open = func(path, name string, cut ticket.Cut, origin string) (*ticket.File, error) {
+			return ticket.OpenFolderCopy(path, name, job.FolderHead, cut, origin)
+		}
 	}
 	p, file, err := s.preparePush(job.Spooled, options, job.Origin)
 	if err != nil {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/coherentcast/cfdp/internal/tree"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -63,15 +62,28 @@ func (c *Catalogue) OpenFolder(name string, cut Cut) (*File, error) {
 	return openFolder(root, name, cut, c.server+c.dir)
 }
 
+// OpenFolderCopy is OpenPush for a file that holds a folder's content, with a manifest of head octets.
+func OpenFolderCopy(path, name string, head int64, cut Cut, origin string) (*File, error) {
+	f, err := OpenPush(path, name, cut, origin)
+	if err != nil {
+		return nil, err
+	}
+	if _, err = tree.ReadManifest(f.content, head, f.ticket.Layout.Size); cut.Wire.Basic {
+		err = ErrFolder
+	}
+	if err != nil {
+		f.Close()
+		return nil, fmt.Errorf("cannot send %s: %w", path, err)
+	}
+	f.ticket.Kind, f.ticket.Head, f.ticket.Executable = wire.Folder, head, false
+	return f, nil
+}
+
 // LeftOut names what a folder has and its ticket does not, or is empty.
 func (f *File) LeftOut() string {
 	content, ok := f.content.(treeContent)
 	if !ok {
 		return ""
 	}
-	list := strings.Join(content.LeftOut, ", ")
-	if more := content.Manifest().LeftOut - len(content.LeftOut); more > 0 {
-		list += fmt.Sprintf(" and %d more", more)
-	}
-	return list
+	return content.LeftOutList()
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -16,7 +15,6 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/server"
 )
 
@@ -24,7 +22,7 @@ func submitCommand(o *options) *ucli.Command {
 	var p pushFlags
 	var wait bool
 	return &ucli.Command{
-		Name: "submit", Usage: "queue files to be pushed by a running serve", ArgsUsage: "FILE...",
+		Name: "submit", Usage: "queue files or folders to be pushed by a running serve", ArgsUsage: "PATH...",
 		Flags: append(p.flags(), &ucli.BoolFlag{Name: "wait", Destination: &wait, Usage: "report who has the files, and exit as send would"}),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Queue a file ahead of the others", Command: "cfdpsrv submit alert.txt --priority 9"},
@@ -75,16 +73,12 @@ func submit(ctx context.Context, out *cli.Output, client *control.Client, dir st
 	}}
 	var uploads []io.Reader
 	for _, path := range paths {
-		file, err := describe(path, p.Name, dir)
+		file, content, err := openSubmitted(out, path, p.Name, dir)
 		if err != nil {
 			return nil, fmt.Errorf("cannot send %s: %w", path, err)
 		}
-		if submission.Files = append(submission.Files, file); file.Served != "" {
+		if submission.Files = append(submission.Files, file); content == nil {
 			continue
-		}
-		content, err := os.Open(path)
-		if err != nil {
-			return nil, fmt.Errorf("%w; check its permissions", err)
 		}
 		defer content.Close()
 		if uploads = append(uploads, content); p.Carousel {
@@ -98,31 +92,6 @@ func submit(ctx context.Context, out *cli.Output, client *control.Client, dir st
 		showOdds(out, job.Name, p.Loss, job.Parity, job.Odds)
 	}
 	return jobs, err
-}
-
-func describe(path, name, servedDir string) (control.File, error) {
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-		return control.File{}, fmt.Errorf("%w; check its name and permissions", errors.Unwrap(err))
-	case info.IsDir():
-		return control.File{}, errors.New("it is a folder; name the files in it")
-	case !info.Mode().IsRegular():
-		return control.File{}, errors.New("it is not a regular file")
-	}
-	file := control.File{Name: cmp.Or(name, filepath.Base(path)), Size: info.Size(), Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0}
-	served := func(path string) string {
-		name, err := filepath.Rel(servedDir, path)
-		if name = filepath.ToSlash(name); err != nil || names.Hidden(name) || names.Check(name) != nil {
-			return ""
-		}
-		return name
-	}
-	if target := served(control.Resolve(path)); target != "" {
-		// A link keeps its own name, so that a carousel follows it when it is pointed elsewhere.
-		file.Served = cmp.Or(served(filepath.Join(control.Resolve(filepath.Dir(path)), filepath.Base(path))), target)
-	}
-	return file, names.Check(file.Name)
 }
 
 func awaitAll(ctx context.Context, out *cli.Output, client *control.Client, jobs []control.Transfer, push server.PushOptions) error {

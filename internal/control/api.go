@@ -60,6 +60,8 @@ type File struct {
 	Size       int64     `json:"size,omitempty"` // lets a file that cannot fit be refused at once
 	Modified   time.Time `json:"modified,omitzero"`
 	Executable bool      `json:"executable,omitempty"`
+	// FolderHead makes the bytes a folder's content, and is the length of the manifest at their start.
+	FolderHead int64 `json:"folder_head,omitempty"`
 }
 
 // Progress is how far a file has got. The counts start again when the server does, but for receipts.
@@ -93,13 +95,14 @@ type Transfer struct {
 	ID    int64 `json:"id"`
 	State State `json:"state"`
 	Progress
-	Served    string    `json:"served,omitempty"`
-	Options   Options   `json:"options"`
-	Parity    float64   `json:"parity,omitempty"`
-	Odds      float64   `json:"odds,omitempty"`
-	Submitted time.Time `json:"submitted"`
-	Ended     time.Time `json:"ended,omitzero"`
-	Error     string    `json:"error,omitempty"`
+	Served     string    `json:"served,omitempty"`
+	FolderHead int64     `json:"folder_head,omitempty"`
+	Options    Options   `json:"options"`
+	Parity     float64   `json:"parity,omitempty"`
+	Odds       float64   `json:"odds,omitempty"`
+	Submitted  time.Time `json:"submitted"`
+	Ended      time.Time `json:"ended,omitzero"`
+	Error      string    `json:"error,omitempty"`
 }
 
 // Receipt is how a transfer ended at one machine. Host and Detail are that machine's own words.

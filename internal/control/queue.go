@@ -165,7 +165,7 @@ func (q *Queue) stage(job *Job, file File, upload func() (io.Reader, error)) err
 		return refuse(http.StatusBadRequest, "each file needs a name")
 	}
 	if file.Served == "" {
-		job.Spooled = filepath.Join(q.spool.dir, job.Origin)
+		job.Spooled, job.FolderHead = filepath.Join(q.spool.dir, job.Origin), file.FolderHead
 		if err := q.spool.reserve(job.Spooled, max(file.Size, 0)); err != nil {
 			return err
 		}

@@ -127,6 +127,9 @@ func (d *decoder) string(prefix string) string {
 
 // ReadManifest reads the head of a folder's content, and refuses anything that could lead outside the folder.
 func ReadManifest(content io.ReaderAt, head, size int64) (*Manifest, error) {
+	if head < 0 || head > size {
+		return nil, errMalformed
+	}
 	d := &decoder{Reader: bufio.NewReader(io.NewSectionReader(content, 0, head))}
 	if start, _ := d.Peek(len(magic)); string(start) != magic {
 		return nil, errors.New("the folder is in a format that this release does not know; update it")

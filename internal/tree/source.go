@@ -43,6 +43,15 @@ func (s *Source) Manifest() *Manifest {
 	return s.reader.Manifest
 }
 
+// LeftOutList names what the folder has and the source does not, or is empty.
+func (s *Source) LeftOutList() string {
+	list := strings.Join(s.LeftOut, ", ")
+	if more := s.Manifest().LeftOut - len(s.LeftOut); more > 0 {
+		list += fmt.Sprintf(" and %d more", more)
+	}
+	return list
+}
+
 func (s *Source) scan(dir *os.Root, dirPath string) error {
 	listing, err := dir.Open(".")
 	if err != nil {

@@ -1,0 +1,80 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/tree"
+)
+
+// openSubmitted describes a file or a folder for the queue. There is no upload for one that is under the served folder.
+func openSubmitted(out *cli.Output, path, name, servedDir string) (file control.File, upload io.ReadCloser, err error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return file, nil, fmt.Errorf("%w; check its name and permissions", errors.Unwrap(err))
+	}
+	path, _ = filepath.Abs(path) // so that "." has a name
+	file = control.File{Name: cmp.Or(name, filepath.Base(path)), Served: servedName(path, servedDir), Modified: info.ModTime()}
+	switch err := names.Check(file.Name); {
+	case err != nil:
+		return file, nil, err
+	case info.IsDir():
+		return openSubmittedFolder(out, path, file)
+	case !info.Mode().IsRegular():
+		return file, nil, errors.New("it is not a regular file or a folder; 'cfdpsrv send' takes disks and pipes")
+	}
+	if file.Size, file.Executable = info.Size(), info.Mode()&0o100 != 0; file.Served != "" {
+		return file, nil, nil
+	}
+	if upload, err = os.Open(path); err != nil {
+		return file, nil, fmt.Errorf("%w; check its permissions", errors.Unwrap(err))
+	}
+	return file, upload, nil
+}
+
+// openSubmittedFolder lists even a served folder, since the server's report of what is left out goes only to its log.
+func openSubmittedFolder(out *cli.Output, path string, file control.File) (control.File, io.ReadCloser, error) {
+	root, err := os.OpenRoot(path)
+	if err != nil {
+		return file, nil, fmt.Errorf("%w; check its permissions", errors.Unwrap(err))
+	}
+	source, err := tree.Scan(root)
+	if err != nil {
+		return file, nil, err
+	}
+	if list := source.LeftOutList(); list != "" {
+		out.Printf("left out of the folder %s: %s", cli.Printable(file.Name), cli.Printable(list))
+	}
+	if file.Served != "" {
+		return file, nil, source.Close()
+	}
+	file.Size, file.FolderHead = source.Size, int64(len(source.Head))
+	return file, struct {
+		io.Reader
+		io.Closer
+	}{io.NewSectionReader(source, 0, source.Size), source}, nil
+}
+
+// servedName is the name under which the server offers a path, or is empty.
+func servedName(path, servedDir string) string {
+	served := func(path string) string {
+		name, err := filepath.Rel(servedDir, path)
+		if name = filepath.ToSlash(name); err != nil || names.Hidden(name) || names.Check(name) != nil {
+			return ""
+		}
+		return name
+	}
+	target := served(control.Resolve(path))
+	if target == "" {
+		return ""
+	}
+	// A link keeps its own name, so that a carousel follows it when it is pointed elsewhere.
+	return cmp.Or(served(filepath.Join(control.Resolve(filepath.Dir(path)), filepath.Base(path))), target)
+}
