@@ -18,6 +18,7 @@ const (
 	surveyAhead = 2048
 	comparing   = 16
 	// After hopeless chunks in a row with nothing to take, the basis is only sampled, ever more thinly.
+	// What is skipped is at most half of the run so far, so a long change costs little of what follows it.
 	hopeless   = 32
 	maxSkipped = 1 << 14
 )
@@ -38,7 +39,8 @@ type survey struct {
 	unprinted  blockmap.Set // differ, and wait for prints
 	inHand     blockmap.Set // with the worker
 	busy       int
-	misses     int // in a row
+	misses     int // chunks in a row with no block to take
+	unmatched  int // chunks in a row whose hash differs; comparing runs ahead of the prints
 
 	// twin says that the destination may be the content already. Its chunks are then not copied until one differs.
 	twin     bool
@@ -135,14 +137,14 @@ func (t *Transfer) compared(now time.Time, task *Task) {
 		if s := t.stripes[task.stripe]; s != nil {
 			t.forget(s)
 		}
-		if t.misses = 0; !task.copies && !t.inPlace {
+		if t.misses, t.unmatched = 0, 0; !task.copies && !t.inPlace {
 			t.borrowed.Add(chunk)
 		}
 		t.begun.Add(chunk)
 		t.gathered += int64(t.layout.Blocks(task.stripe))
 		t.stored(now, task.stripe, task.hash)
 	case task.readable:
-		t.twin = false
+		t.twin, t.unmatched = false, t.unmatched+1
 		t.begun.Remove(chunk)
 		t.unprinted.Add(chunk)
 	default:
@@ -209,9 +211,10 @@ func (t *Transfer) salvaged(now time.Time, task *Task) {
 		return
 	}
 	t.giveUp(blockmap.One(uint64(task.stripe)))
-	if t.misses++; t.misses%hopeless == 0 {
+	// In a folder, one file says nothing of the next.
+	if t.misses++; t.misses%hopeless == 0 && t.ticket.Kind != wire.Folder {
 		if run, ok := t.unsurveyed.Next(0); ok {
-			t.giveUp(blockmap.Range{First: run.First, End: min(run.End, run.First+uint64(min(8*t.misses, maxSkipped)))})
+			t.giveUp(blockmap.Range{First: run.First, End: min(run.End, run.First+uint64(min(t.misses/2, t.unmatched/2, maxSkipped)))})
 		}
 	}
 }

@@ -256,7 +256,7 @@ func (t *Transfer) tick(now time.Time) time.Time {
 	if t.state != receiving {
 		return now.Add(never)
 	}
-	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || t.r.pool.exhausted(t.bufferSize()) || !t.lacking() || t.emitting) {
+	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || t.r.pool.exhausted(t.bufferSize()) || !t.lacking() || t.emitting || t.busy > 0) {
 		t.progressAt = now // the wait is for our own disk
 	}
 	giveUpAt := t.progressAt.Add(t.r.config.Timeout)
