@@ -62,8 +62,8 @@ func wantOf(stripe uint32, blocks ...int) wire.Want {
 func TestNeedIsTheMaximumAndBlocksTheUnion(t *testing.T) {
 	a := open(t, store.Memory)
 	planAfter(t, a, Change{Key: key, Wants: []wire.Want{wantOf(7, 0, 63, 127), wantOf(7, 191)}})
-	got := planAfter(t, a, Change{Key: key, Wants: []wire.Want{wantOf(7, 0, 255)}}).Repairs
-	want := wantOf(7, 0, 63, 127, 191, 255)
+	got := planAfter(t, a, Change{Key: key, Wants: []wire.Want{wantOf(7, 0, 254)}}).Repairs
+	want := wantOf(7, 0, 63, 127, 191, 254)
 	if want.Need = 3; !slices.Equal(got, []wire.Want{want}) {
 		t.Errorf("got %v, want %v", got, want)
 	}
@@ -110,7 +110,7 @@ func TestPlansAgreeWithAModel(t *testing.T) {
 				Runs: spans.Draw(t, "runs"), From: stripe.Draw(t, "from"),
 			}
 			for range rapid.IntRange(0, 150).Draw(t, "wants") {
-				c.Wants = append(c.Wants, wantOf(stripe.Draw(t, "stripe"), rapid.SliceOfN(rapid.IntRange(0, 255), 1, 4).Draw(t, "blocks")...))
+				c.Wants = append(c.Wants, wantOf(stripe.Draw(t, "stripe"), rapid.SliceOfN(rapid.IntRange(0, wire.MaxSymbols-2), 1, 4).Draw(t, "blocks")...))
 			}
 			plan, repairs := planAfter(t, a, c), models[i].apply(c)
 			if !slices.Equal(plan.Repairs, repairs) || len(c.Runs) > 0 && !slices.Equal(plan.Runs, models[i].runs.Ranges()) {

@@ -87,14 +87,12 @@ func TestHiddenAndOutsideNamesDoNotExist(t *testing.T) {
 	}
 }
 
-func TestPipesAndFoldersAreRefused(t *testing.T) {
+func TestPipesAreRefused(t *testing.T) {
 	dir := folder(t)
-	for name, reason := range map[string]string{"pipe": "not a regular file", "sub": "is a folder"} {
-		_, pullErr := catalogue(t, dir, "s").Open(name, cut)
-		_, pushErr := OpenPush(filepath.Join(dir, name), name, cut, "o")
-		if strings.Count(fmt.Sprint(pullErr, pushErr), reason) != 2 {
-			t.Errorf("%s gives %v and %v", name, pullErr, pushErr)
-		}
+	_, pullErr := catalogue(t, dir, "s").Open("pipe", cut)
+	_, pushErr := OpenPush(filepath.Join(dir, "pipe"), "pipe", cut, "o")
+	if strings.Count(fmt.Sprint(pullErr, pushErr), "not a file, a folder or a disk") != 2 {
+		t.Errorf("a pipe gives %v and %v", pullErr, pushErr)
 	}
 }
 
