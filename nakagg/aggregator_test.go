@@ -110,7 +110,7 @@ func TestPlansAgreeWithAModel(t *testing.T) {
 				Runs: spans.Draw(t, "runs"), From: stripe.Draw(t, "from"),
 			}
 			for range rapid.IntRange(0, 150).Draw(t, "wants") {
-				c.Wants = append(c.Wants, wantOf(stripe.Draw(t, "stripe"), rapid.SliceOfN(rapid.IntRange(0, wire.MaxSymbols-2), 1, 4).Draw(t, "blocks")...))
+				c.Wants = append(c.Wants, wantOf(stripe.Draw(t, "stripe"), rapid.SliceOfNDistinct(rapid.IntRange(0, wire.MaxSymbols-2), 1, 4, rapid.ID).Draw(t, "blocks")...))
 			}
 			plan, repairs := planAfter(t, a, c), models[i].apply(c)
 			if !slices.Equal(plan.Repairs, repairs) || len(c.Runs) > 0 && !slices.Equal(plan.Runs, models[i].runs.Ranges()) {

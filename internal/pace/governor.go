@@ -60,7 +60,7 @@ func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause tim
 	}
 	slowest := g.slowest(now, paths, ceiling)
 	if g.burst = 0; slowest != nil && slowest.queued > 0 && slowest.Limit() < ceiling {
-		g.burst = slowest.target()
+		g.burst = min(slowest.target(), g.lateness)
 	}
 	defer g.allow(paths)
 	switch {
