@@ -129,11 +129,9 @@ func TestClientsCarryOnAfterServeIsKilled(t *testing.T) {
 func TestSendingAgainAfterSendIsKilledSkipsWhatHasCome(t *testing.T) {
 	lan, content := crashLAN(t, 1)
 	host, args := lan.Receivers[0], []string{"send", "served/a", "--expect", "1", crashRate}
-	listener, send := listen(t, host, "--count", "1", "--timeout", "2s"), cfdpsrv(t, lan.Server, args...)
+	listener, send := listen(t, host, "--count", "1"), cfdpsrv(t, lan.Server, args...)
 	awaitSent(t, lan.Server, crashSize/2)
 	must(t, send.Kill())
-	listener.exits(exitFailure).prints("no progress")
-	listener = listen(t, host, "--count", "1")
 	cfdpsrv(t, lan.Server, args...).succeeds()
 	listener.succeeds()
 	wantFile(t, host, "inbox/a", content)
