@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -80,6 +81,8 @@ type engine struct {
 	jobs       []*job
 	byTicket   map[uint32]*job
 	roll       roll
+	register   register
+	totals     control.Totals // the octets in it are those of closed jobs
 	replies    []reply
 	rejected   uint64
 	complaints throttle.Throttle
@@ -199,6 +202,8 @@ func (e *engine) handle(now time.Time, from origin, message wire.Message) {
 		} else if e.open != nil {
 			e.answerTo(from, m.ToGroup, e.answer(now, from, m))
 		}
+	case *wire.Presence:
+		e.notePresence(now, from.address.Addr(), m)
 	case *wire.Probe:
 		e.answerProbe(from, m)
 	case *wire.ListRequest:
@@ -210,6 +215,7 @@ func (e *engine) handle(now time.Time, from origin, message wire.Message) {
 
 func (e *engine) takeReport(now time.Time, from origin, m *wire.Report) {
 	j := e.byTicket[m.Ticket]
+	e.totals.Reports++
 	switch {
 	case j != nil && j.outruns(m):
 		e.reply(from.format, &wire.Refusal{Ticket: m.Ticket, Cause: wire.Outrun}, unicast(from.address))
@@ -222,6 +228,7 @@ func (e *engine) takeReport(now time.Time, from origin, m *wire.Report) {
 			}
 		}
 		j.report(now, from, m)
+		e.noteReport(now, from.address.Addr(), j, m)
 	case j == nil && from.relay.IsValid():
 		e.reply(from.format, &wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket}, from.lane.to)
 	case j == nil:
@@ -320,7 +327,7 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 	for l := range e.lanes() {
 		deadline = earlier(deadline, l.caster.Fill(now, &l.batch))
 	}
-	deadline = earlier(deadline, e.turnCarousel(now))
+	deadline = earlier(earlier(deadline, e.turnCarousel(now)), e.callRoll(now))
 	for _, j := range slices.Backward(e.jobs) { // one may end, and leave the slice
 		e.closeDirect(now, j)
 		if deadline = earlier(deadline, e.releaseStream(now, j)); e.byTicket[j.file.Ticket().Number] == j {

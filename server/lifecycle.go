@@ -171,6 +171,9 @@ func (e *engine) remove(j *job) {
 
 // detach forgets a job, and returns the keys of the plans that it leaves in the database.
 func (e *engine) detach(j *job) (plans []nakagg.Key) {
+	status := j.status(j.began)
+	e.totals.Sent += status.Sent
+	e.totals.SentRepair += status.SentRepair
 	for _, r := range j.routes {
 		plans = append(plans, r.lane.caster.Remove(r.transfer))
 	}

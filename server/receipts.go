@@ -103,11 +103,15 @@ func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []o
 
 // count gives a receipt to its job, and reports whether it said anything new.
 func (e *engine) count(now time.Time, stored nakagg.Receipt) bool {
+	e.noteReceipt(now, stored)
 	j := e.byTicket[stored.Ticket]
 	if j == nil {
 		return false
 	}
 	receipt, news := j.conclude(now, stored)
+	if news {
+		e.countOutcome(receipt.Outcome)
+	}
 	if news && e.onReceipt != nil {
 		e.onReceipt(receipt)
 	}

@@ -96,6 +96,7 @@ type Receiver struct {
 	transfers   []*Transfer
 	finished    []*receipt // oldest first
 	unacked     []*receipt
+	callers     []caller
 	query       *query
 	listening   bool
 	hasher      digest.Hasher
@@ -219,6 +220,8 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 		if t := r.find(m.Ticket); t != nil {
 			t.takeCookie(now, m)
 		}
+	case *wire.RollCall:
+		r.takeRollCall(now, from, m)
 	case *wire.KeyNotice:
 		r.takeKeyNotice(now, from, m)
 	case *wire.Block:
@@ -306,7 +309,7 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 			t.progressAt = now
 		}
 	}
-	deadline := earlier(r.tickQuery(now), r.tickReceipts(now))
+	deadline := earlier(earlier(r.tickQuery(now), r.tickReceipts(now)), r.tickCallers(now))
 	for _, t := range slices.Backward(r.transfers) { // one may end, and leave the slice
 		deadline = earlier(deadline, t.tick(now))
 	}

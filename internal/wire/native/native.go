@@ -42,6 +42,8 @@ const (
 	typeZeros
 	typePrints
 	typeProbe
+	typeRollCall
+	typePresence
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -153,6 +155,10 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendPiece(dst, m)
 	case *wire.Probe:
 		return appendProbe(dst, m)
+	case *wire.RollCall:
+		return appendDuration(header{typeRollCall, 0, 0, 0}.append(dst), m.Spread)
+	case *wire.Presence:
+		return appendPresence(dst, m)
 	case *wire.KeyNotice:
 		return header{typeKeyNotice, flags(m.Sealed), 0, 0}.append(dst)
 	}
@@ -223,6 +229,10 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = r.piece(h, &c.piece)
 	case typeProbe:
 		m = r.probe(h)
+	case typeRollCall:
+		m = &wire.RollCall{Spread: r.duration()}
+	case typePresence:
+		m = r.presence(h)
 	case typeKeyNotice:
 		m = &wire.KeyNotice{Sealed: h.flag(0)}
 	default:
@@ -238,6 +248,8 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 	case *wire.Digests:
 		m.Trusted = c.trusts(body)
 	case *wire.Refusal:
+		m.Trusted = c.trusts(body)
+	case *wire.RollCall:
 		m.Trusted = c.trusts(body)
 	}
 	return m, nil

@@ -24,7 +24,7 @@ var signatureHeader = []byte{extensionSignature, 0, ed25519.SignatureSize}
 // can draw are left out, since they would be longer than what drew them.
 func signable(m wire.Message) bool {
 	switch m := m.(type) {
-	case *wire.Ticket, *wire.Digests:
+	case *wire.Ticket, *wire.Digests, *wire.RollCall:
 		return true
 	case *wire.Refusal:
 		return m.Cause != wire.NoSuchTicket && m.Cause != wire.Outrun
