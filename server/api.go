@@ -51,6 +51,8 @@ type Config struct {
 
 	// Queue, if set, has the server take up the jobs in the state file, and take new ones on a Unix socket.
 	Queue *QueueConfig
+	// HTTP, if set, serves the web page, the API and metrics.
+	HTTP *HTTPConfig
 	// Retain is how long history is kept. The state file remembers it; the default is the last one set, or 90 days.
 	Retain time.Duration
 

@@ -33,18 +33,26 @@ func (s *Server) openQueue() (err error) {
 	if config == nil {
 		return nil
 	}
-	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name, SpoolLimit: config.SpoolLimit}
-	if s.catalogue != nil {
-		about.Dir = control.Resolve(s.config.Dir)
+	about, keep := s.about(), time.Duration(0)
+	if about.SpoolLimit = config.SpoolLimit; s.config.HTTP != nil {
+		keep = keepCopies
 	}
 	s.queue, err = control.Open(control.Config{
-		Sender: queueSender{s}, DB: s.db, State: s.config.State, Socket: config.Socket, About: about, Logger: s.config.Logger,
+		Sender: queueSender{s}, DB: s.db, State: s.config.State, Socket: config.Socket, About: about, Keep: keep, Logger: s.config.Logger,
 	})
 	if config.Optional && errors.Is(err, control.ErrNoQueue) {
 		s.config.Logger.Warn(err.Error())
 		return nil
 	}
 	return err
+}
+
+func (s *Server) about() control.About {
+	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name}
+	if s.catalogue != nil {
+		about.Dir = control.Resolve(s.config.Dir)
+	}
+	return about
 }
 
 type opener func(path, name string, cut ticket.Cut, origin string) (*ticket.File, error)
@@ -162,6 +170,18 @@ func (s queueSender) Pulls() []control.Progress {
 		}
 	}
 	return pulls
+}
+
+func (s queueSender) CancelPush(ticket uint32) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	j, now := s.engine.byTicket[ticket], time.Now()
+	if j == nil || !j.status(now).Pushed {
+		return false
+	}
+	s.engine.abort(now, j, ErrCancelled)
+	s.wake.Ring()
+	return true
 }
 
 func (s Status) progress() control.Progress {

@@ -35,6 +35,7 @@ type Server struct {
 	stopped  chan struct{}
 
 	queue       *control.Queue
+	site        site
 	stopPruning func()
 
 	mu      sync.Mutex
@@ -52,6 +53,9 @@ func Start(config Config) (*Server, error) {
 	}
 	aggregator, err := s.open()
 	if err == nil {
+		err = s.listenHTTP()
+	}
+	if err == nil {
 		err = s.openQueue()
 	}
 	if err != nil {
@@ -65,6 +69,7 @@ func Start(config Config) (*Server, error) {
 		s.engine.onReceipt = s.receipts.Put
 	}
 	s.stopPruning = s.keepPruning()
+	s.serveHTTP()
 	go s.run(aggregator)
 	return s, nil
 }
@@ -100,6 +105,7 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 }
 
 func (s *Server) release() {
+	s.site.close()
 	if s.queue != nil {
 		s.queue.Close()
 	}

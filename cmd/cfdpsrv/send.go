@@ -18,9 +18,10 @@ import (
 func sendCommand(o *options) *ucli.Command {
 	var p pushFlags
 	var spool cli.Size
+	var web httpFlags
 	return &ucli.Command{
 		Name: "send", Usage: "push files, folders, disks or standard input to every listener, and report who has them", ArgsUsage: "PATH...",
-		Flags: append(p.flags(), &ucli.GenericFlag{Name: "spool", Value: &spool, DefaultText: "1G",
+		Flags: append(append(p.flags(), web.flags()...), &ucli.GenericFlag{Name: "spool", Value: &spool, DefaultText: "1G",
 			Usage: "keep this `SIZE` of standard input in TMPDIR, for repairs and latecomers"}),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Push to whoever listens", Command: "cfdpsrv send slides.pdf data.zip"},
@@ -47,7 +48,7 @@ func sendCommand(o *options) *ucli.Command {
 			if err != nil {
 				return err
 			}
-			s, err := server.Start(config)
+			s, err := web.start(out, config)
 			if err != nil {
 				return err
 			}

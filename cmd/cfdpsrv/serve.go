@@ -11,13 +11,15 @@ import (
 
 func serveCommand(o *options) *ucli.Command {
 	var spoolLimit cli.Size
+	var web httpFlags
 	return &ucli.Command{
 		Name: "serve", Usage: "let clients fetch the files under a folder, and push what is submitted", ArgsUsage: "DIR",
-		Flags: []ucli.Flag{
+		Flags: append(web.flags(),
 			&ucli.GenericFlag{Name: "spool-limit", Value: &spoolLimit, DefaultText: "64G", Usage: "the `SIZE` that copies of submitted files may take together"},
-		},
+		),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Serve a folder", Command: "cfdpsrv serve /srv/images"},
+			cli.Example{Purpose: "Watch and push from a browser", Command: "cfdpsrv serve /srv/images --http 127.0.0.1:6180"},
 			cli.Example{Purpose: "Keep to one interface and a tenth of a gigabit", Command: "cfdpsrv serve /srv/images --interface eth1 --rate 100M"},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
@@ -33,7 +35,7 @@ func serveCommand(o *options) *ucli.Command {
 			}
 			config.Dir = call.Args().First()
 			config.Queue = &server.QueueConfig{Socket: o.control, SpoolLimit: int64(spoolLimit), Optional: o.control == "" && o.Wire != "cftp"}
-			s, err := server.Start(config)
+			s, err := web.start(out, config)
 			if err != nil {
 				return err
 			}

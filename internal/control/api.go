@@ -15,6 +15,7 @@ type About struct {
 	Dir        string `json:"dir"`  // absolute, with no links in it
 	Wire       string `json:"wire"` // that pushes go on
 	SpoolLimit int64  `json:"spool_limit"`
+	Queue      bool   `json:"queue"` // files can be submitted
 }
 
 // Options says how a file is pushed. They are server.PushOptions, with times in seconds.
@@ -62,6 +63,17 @@ type File struct {
 	Executable bool      `json:"executable,omitempty"`
 	// FolderHead makes the bytes a folder's content, and is the length of the manifest at their start.
 	FolderHead int64 `json:"folder_head,omitempty"`
+	// Entries makes it a folder, for a client that cannot write a manifest. The bytes of each file among them follow.
+	Entries []Entry `json:"entries,omitzero"`
+}
+
+// Entry is a file or a folder in an uploaded folder. The folders on its path need no entries of their own.
+type Entry struct {
+	Path       string    `json:"path"`
+	Folder     bool      `json:"folder,omitempty"`
+	Size       int64     `json:"size,omitempty"`
+	Modified   time.Time `json:"modified,omitzero"`
+	Executable bool      `json:"executable,omitempty"`
 }
 
 // Progress is how far a file has got. The counts start again when the server does, but for receipts.
@@ -103,6 +115,7 @@ type Transfer struct {
 	Submitted  time.Time `json:"submitted"`
 	Ended      time.Time `json:"ended,omitzero"`
 	Error      string    `json:"error,omitempty"`
+	Resendable bool      `json:"resendable"` // it has ended, and its file is still at hand
 }
 
 // Receipt is how a transfer ended at one machine. Host and Detail are that machine's own words.

@@ -51,7 +51,7 @@ func FuzzRefusedSubmissionLeavesNothing(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body string) {
 		request, answer := httptest.NewRequest(http.MethodPost, prefix+"/transfers", strings.NewReader(body)), httptest.NewRecorder()
 		request.Header.Set("Content-Type", "multipart/form-data; boundary=b")
-		q.Handler().ServeHTTP(answer, request)
+		q.api.Handler().ServeHTTP(answer, request)
 		if left, _ := os.ReadDir(q.spool.dir); answer.Code/100 != 4 || len(left) > 0 || q.spool.used != 0 {
 			t.Errorf("answered %d %s, leaving %v and %d octets", answer.Code, answer.Body, left, q.spool.used)
 		}

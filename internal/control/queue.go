@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
-	"path/filepath"
 	"sync"
 	"time"
 
@@ -32,6 +31,11 @@ type Sender interface {
 	Check(*Job) error
 	Start(*Job) (Push, error)
 	Pulls() []Progress
+	// CancelPush reports whether a push had that ticket.
+	CancelPush(ticket uint32) bool
+	// Live also has machines asked how they are, for the next few seconds. Totals asks nobody.
+	Live() Live
+	Totals() Totals
 }
 
 // Push is a job that the sender has.
@@ -49,6 +53,7 @@ type Config struct {
 	State  string // DB's path
 	Socket string // default SocketFor(State)
 	About  About
+	Keep   time.Duration // how long an ended job's copy stays, so that it can be sent again
 	Logger *slog.Logger
 }
 
@@ -58,6 +63,7 @@ type Queue struct {
 	lock    *flock.Flock
 	reader  *sql.DB // of its own, so that a long listing does not hold up repairs
 	spool   *spool
+	api     *API
 	http    *http.Server
 	closing chan struct{}
 	watches sync.WaitGroup
@@ -80,6 +86,7 @@ func Open(config Config) (*Queue, error) {
 	config.State = Resolve(config.State)
 	config.Socket = cmp.Or(config.Socket, SocketFor(config.State))
 	config.About.SpoolLimit = cmp.Or(config.About.SpoolLimit, defaultSpoolLimit)
+	config.About.Queue = true
 	q := &Queue{config: config, lock: flock.New(config.State + ".lock"), closing: make(chan struct{}), running: map[int64]*running{}}
 	if locked, err := q.lock.TryLock(); err != nil {
 		return nil, fmt.Errorf("locking the queue: %w; name another file with --state", err)
@@ -98,9 +105,11 @@ func (q *Queue) open() (err error) {
 	if q.reader, err = store.Open(c.State); err != nil {
 		return err
 	}
-	jobs, err := selectJobs(q.reader, `ended IS NULL`)
+	q.api = NewAPI(c.Sender, q.reader, c.About)
+	q.api.queue = q
+	jobs, err := selectJobs(q.reader, `ended IS NULL OR ended > ?`, time.Now().Add(-c.Keep).UnixMilli())
 	if err == nil {
-		q.spool, err = openSpool(c.State+".spool", c.About.SpoolLimit, jobs)
+		q.spool, err = openSpool(c.State+".spool", c.About.SpoolLimit, c.Keep, jobs)
 	}
 	if err != nil {
 		return fmt.Errorf("opening the queue of %s: %w; name another file with --state", c.State, err)
@@ -110,12 +119,18 @@ func (q *Queue) open() (err error) {
 		return fmt.Errorf("control socket %s: %w; name another with --control", c.Socket, err)
 	}
 	for _, job := range jobs {
-		q.start(job)
+		if job.Ended.IsZero() {
+			q.start(job)
+		}
 	}
-	q.http = &http.Server{Handler: q.Handler(), ReadHeaderTimeout: 10 * time.Second}
+	q.watches.Go(q.expireCopies)
+	q.http = &http.Server{Handler: q.api.Handler(), ReadHeaderTimeout: 10 * time.Second}
 	go q.http.Serve(listener) //nolint:errcheck // it ends with Close
 	return nil
 }
+
+// API returns the API that the socket serves.
+func (q *Queue) API() *API { return q.api }
 
 // Close leaves the jobs for the next server.
 func (q *Queue) Close() error {
@@ -164,13 +179,17 @@ func (q *Queue) stage(job *Job, file File, upload func() (io.Reader, error)) err
 	if job.Name == "" {
 		return refuse(http.StatusBadRequest, "each file needs a name")
 	}
+	if file.Entries != nil && (file.Served != "" || file.FolderHead != 0) {
+		return refuse(http.StatusBadRequest, `"entries" goes with neither "served" nor "folder_head"`)
+	}
 	if file.Served == "" {
-		job.Spooled, job.FolderHead = filepath.Join(q.spool.dir, job.Origin), file.FolderHead
-		if err := q.spool.reserve(job.Spooled, max(file.Size, 0)); err != nil {
+		job.Spooled = q.spool.pathFor(job)
+		content, err := contentOf(&file, upload)
+		if err != nil {
 			return err
 		}
-		content, err := upload()
-		if err != nil {
+		job.FolderHead = file.FolderHead
+		if err := q.spool.reserve(job.Spooled, max(file.Size, 0)); err != nil {
 			return err
 		}
 		if err := q.spool.store(job.Spooled, file, content); err != nil {
@@ -273,7 +292,7 @@ func (q *Queue) end(job Job, why error) {
 		q.config.Logger.Warn("cannot record a job's end, so the next start takes it up again", "job", job.ID, "error", err)
 		return
 	}
-	q.spool.remove(job.Spooled)
+	q.spool.release(job.Spooled, job.Ended)
 }
 
 func (q *Queue) find(id int64) *running {
@@ -286,6 +305,7 @@ func (q *Queue) find(id int64) *running {
 func (q *Queue) view(job *Job) Transfer {
 	t := job.Transfer
 	if !t.Ended.IsZero() {
+		t.Resendable = q.atHand(job)
 		return t
 	}
 	if r := q.find(t.ID); r != nil {
@@ -307,12 +327,20 @@ func (q *Queue) transfers(ended int64) ([]Transfer, error) {
 	return transfers, err
 }
 
-func (q *Queue) transfer(id int64) (Transfer, error) {
+func (q *Queue) job(id int64) (*Job, error) {
 	jobs, err := selectJobs(q.reader, `id = ?`, id)
 	if err != nil || len(jobs) == 0 {
-		return Transfer{}, cmp.Or(err, refuse(http.StatusNotFound, "there is no job %d; 'cfdpsrv status' lists them", id))
+		return nil, cmp.Or(err, refuse(http.StatusNotFound, "there is no job %d; 'cfdpsrv status' lists them", id))
 	}
-	return q.view(jobs[0]), nil
+	return jobs[0], nil
+}
+
+func (q *Queue) transfer(id int64) (Transfer, error) {
+	job, err := q.job(id)
+	if err != nil {
+		return Transfer{}, err
+	}
+	return q.view(job), nil
 }
 
 // cancel returns once the job's end is stored.

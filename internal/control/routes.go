@@ -2,9 +2,12 @@ package control
 
 import (
 	"cmp"
+	"database/sql"
+	_ "embed"
 	"encoding/json"
 	"errors"
 	"io"
+	"math"
 	"mime"
 	"mime/multipart"
 	"net/http"
@@ -13,38 +16,62 @@ import (
 
 const (
 	prefix = "/api/v1"
-	// maxSubmission holds the longest list of recipients.
-	maxSubmission = 4 << 20
+	// maxSubmission holds the longest list of recipients, or the entries of a folder of 100,000 files.
+	maxSubmission = 16 << 20
 	// maxUnread is how much of a refused upload is read while its sender takes in the refusal.
 	maxUnread = 256 << 20
 )
 
-// Handler returns the API. It trusts whoever reaches it.
-func (q *Queue) Handler() http.Handler {
+//go:embed openapi.yaml
+var description []byte
+
+// API answers the routes under /api/v1.
+type API struct {
+	sender Sender
+	reader *sql.DB
+	about  About
+	queue  *Queue // nil if there is none
+	feed   feed
+}
+
+// NewAPI returns the API of a sender that has no queue. It reads receipts from the database.
+func NewAPI(sender Sender, reader *sql.DB, about About) *API {
+	return &API{sender: sender, reader: reader, about: about, feed: feed{ended: make(chan struct{})}}
+}
+
+// Routes returns each route's handler by its http.ServeMux pattern. They trust whoever reaches them.
+func (a *API) Routes() map[string]http.HandlerFunc {
+	const get, post = "GET " + prefix, "POST " + prefix
+	return map[string]http.HandlerFunc{
+		get + "/server":                 route(http.StatusOK, func(*http.Request) (About, error) { return a.about, nil }),
+		get + "/pulls":                  route(http.StatusOK, func(*http.Request) (pullList, error) { return pullList{a.sender.Pulls()}, nil }),
+		get + "/live":                   route(http.StatusOK, func(*http.Request) (json.RawMessage, error) { return a.look().live, nil }),
+		get + "/events":                 a.getEvents,
+		post + "/live/{ticket}/cancel":  route(http.StatusOK, a.cancelPush),
+		get + "/transfers":              route(http.StatusOK, a.getTransfers),
+		post + "/transfers":             route(http.StatusCreated, a.postTransfers),
+		get + "/transfers/{id}":         route(http.StatusOK, byID(a, (*Queue).transfer)),
+		post + "/transfers/{id}/cancel": route(http.StatusOK, byID(a, (*Queue).cancel)),
+		post + "/transfers/{id}/resend": route(http.StatusCreated, byID(a, (*Queue).resend)),
+		get + "/receipts":               route(http.StatusOK, a.getReceipts),
+		get + "/receipts.csv":           a.getReceiptsCSV,
+		get + "/openapi.yaml": func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Type", "application/yaml")
+			_, _ = w.Write(description) // the client has gone
+		},
+	}
+}
+
+// Handler serves the routes.
+func (a *API) Handler() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("GET "+prefix+"/server", route(http.StatusOK, func(*http.Request) (About, error) { return q.config.About, nil }))
-	mux.Handle("GET "+prefix+"/pulls", route(http.StatusOK, func(*http.Request) (pullList, error) {
-		return pullList{q.config.Sender.Pulls()}, nil
-	}))
-	mux.Handle("GET "+prefix+"/transfers", route(http.StatusOK, q.getTransfers))
-	mux.Handle("POST "+prefix+"/transfers", route(http.StatusCreated, q.postTransfers))
-	mux.Handle("GET "+prefix+"/transfers/{id}", byID(q.transfer))
-	mux.Handle("POST "+prefix+"/transfers/{id}/cancel", byID(q.cancel))
-	mux.Handle("GET "+prefix+"/receipts", route(http.StatusOK, func(r *http.Request) (receiptList, error) {
-		receipts, err := q.receipts(r)
-		return receiptList{receipts}, err
-	}))
-	mux.HandleFunc("GET "+prefix+"/receipts.csv", func(w http.ResponseWriter, r *http.Request) {
-		receipts, err := q.receipts(r)
-		if err != nil {
-			fail(w, err)
-			return
-		}
-		w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-		_ = WriteCSV(w, receipts) // the client has gone
-	})
+	for pattern, handler := range a.Routes() {
+		mux.Handle(pattern, handler)
+	}
 	return mux
 }
+
+var errQueueless = refuse(http.StatusConflict, "%v; to hand files over, use the 'cfdpsrv serve' that has one, or start one", ErrNoQueue)
 
 func route[Body any](status int, handle func(*http.Request) (Body, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
@@ -60,14 +87,17 @@ func route[Body any](status int, handle func(*http.Request) (Body, error)) http.
 	}
 }
 
-func byID(handle func(int64) (Transfer, error)) http.HandlerFunc {
-	return route(http.StatusOK, func(r *http.Request) (Transfer, error) {
+func byID[Body any](a *API, handle func(*Queue, int64) (Body, error)) func(*http.Request) (Body, error) {
+	return func(r *http.Request) (none Body, _ error) {
 		id, err := number("id", r.PathValue("id"))
 		if err != nil {
-			return Transfer{}, err
+			return none, err
 		}
-		return handle(id)
-	})
+		if a.queue == nil {
+			return none, refuse(http.StatusNotFound, "there is no job %d, since %v", id, ErrNoQueue)
+		}
+		return handle(a.queue, id)
+	}
 }
 
 func respond[Body any](w http.ResponseWriter, status int, body Body) {
@@ -82,7 +112,12 @@ func fail(w http.ResponseWriter, err error) {
 	if r, ok := errors.AsType[*refusal](err); ok {
 		status = r.status
 	}
-	respond(w, status, refusal{Message: err.Error()})
+	Refuse(w, status, err.Error())
+}
+
+// Refuse answers with an error in the form that the routes use.
+func Refuse(w http.ResponseWriter, status int, message string) {
+	respond(w, status, refusal{Message: message})
 }
 
 func number(name, text string) (int64, error) {
@@ -93,24 +128,57 @@ func number(name, text string) (int64, error) {
 	return n, nil
 }
 
-func (q *Queue) getTransfers(r *http.Request) (list transferList, _ error) {
+func (a *API) getTransfers(r *http.Request) (transferList, error) {
 	ended, err := number("ended", cmp.Or(r.URL.Query().Get("ended"), "20"))
+	if err != nil {
+		return transferList{}, err
+	}
+	return a.transfers(ended)
+}
+
+func (a *API) transfers(ended int64) (transferList, error) {
+	if a.queue == nil {
+		return transferList{[]Transfer{}}, nil
+	}
+	transfers, err := a.queue.transfers(ended)
+	return transferList{transfers}, err
+}
+
+type cancelledPush struct {
+	Ticket uint32 `json:"ticket"`
+}
+
+func (a *API) cancelPush(r *http.Request) (cancelledPush, error) {
+	ticket, err := number("ticket", r.PathValue("ticket"))
+	if err == nil && (ticket > math.MaxUint32 || !a.sender.CancelPush(uint32(ticket))) {
+		err = refuse(http.StatusNotFound, "no open push has the ticket %d; it may have ended", ticket)
+	}
+	return cancelledPush{uint32(ticket)}, err
+}
+
+func (a *API) getReceipts(r *http.Request) (list receiptList, _ error) {
+	job, err := number("job", cmp.Or(r.URL.Query().Get("job"), "0"))
 	if err == nil {
-		list.Transfers, err = q.transfers(ended)
+		list.Receipts, err = Receipts(a.reader, Filter{job, r.URL.Query().Get("name")})
 	}
 	return list, err
 }
 
-func (q *Queue) receipts(r *http.Request) ([]Receipt, error) {
-	job, err := number("job", cmp.Or(r.URL.Query().Get("job"), "0"))
+func (a *API) getReceiptsCSV(w http.ResponseWriter, r *http.Request) {
+	list, err := a.getReceipts(r)
 	if err != nil {
-		return nil, err
+		fail(w, err)
+		return
 	}
-	return Receipts(q.reader, Filter{job, r.URL.Query().Get("name")})
+	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+	_ = WriteCSV(w, list.Receipts) // the client has gone
 }
 
 // postTransfers takes a submission alone, or as the first part of a form whose further parts are the files.
-func (q *Queue) postTransfers(r *http.Request) (list transferList, err error) {
+func (a *API) postTransfers(r *http.Request) (list transferList, err error) {
+	if a.queue == nil {
+		return list, errQueueless
+	}
 	body := io.Reader(r.Body)
 	next := func() (io.Reader, error) {
 		return nil, refuse(http.StatusBadRequest, `a file that is not "served" needs its bytes; send multipart/form-data`)
@@ -138,6 +206,6 @@ func (q *Queue) postTransfers(r *http.Request) (list transferList, err error) {
 	if err := decoder.Decode(&submission); err != nil {
 		return list, refuse(http.StatusBadRequest, "the submission is not the JSON expected, of at most %d octets: %v", maxSubmission, err)
 	}
-	list.Transfers, err = q.submit(submission, next)
+	list.Transfers, err = a.queue.submit(submission, next)
 	return list, err
 }

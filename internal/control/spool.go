@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -20,19 +22,39 @@ const defaultSpoolLimit = 64 << 30
 type spool struct {
 	dir   string
 	limit int64
+	keep  time.Duration
 
-	mu    sync.Mutex
-	used  int64
-	sizes map[string]int64 // by path
+	mu     sync.Mutex
+	used   int64
+	copies map[string]*spooled // by path
 }
 
-// openSpool deletes what a crash left behind that none of the jobs needs.
-func openSpool(dir string, limit int64, jobs []*Job) (*spool, error) {
-	s := &spool{dir: dir, limit: limit, sizes: map[string]int64{}}
+type spooled struct {
+	size  int64
+	jobs  int       // that have not ended
+	ended time.Time // when the last of the others did
+}
+
+// openSpool deletes what none of the jobs needs, such as what a crash left behind.
+func openSpool(dir string, limit int64, keep time.Duration, jobs []*Job) (*spool, error) {
+	s := &spool{dir: dir, limit: limit, keep: keep, copies: map[string]*spooled{}}
 	for _, job := range jobs {
-		if job.Served == "" {
-			job.Spooled = filepath.Join(dir, job.Origin)
-			s.sizes[job.Spooled], s.used = job.Size, s.used+job.Size
+		if job.Served != "" {
+			continue
+		}
+		job.Spooled = s.pathFor(job)
+		if _, err := os.Stat(job.Spooled); err != nil && !job.Ended.IsZero() {
+			continue
+		}
+		c := s.copies[job.Spooled]
+		if c == nil {
+			c = &spooled{size: job.Size}
+			s.copies[job.Spooled], s.used = c, s.used+job.Size
+		}
+		if job.Ended.IsZero() {
+			c.jobs++
+		} else if job.Ended.After(c.ended) {
+			c.ended = job.Ended
 		}
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
@@ -41,38 +63,115 @@ func openSpool(dir string, limit int64, jobs []*Job) (*spool, error) {
 	syncFolder(filepath.Dir(dir))
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
-		path := filepath.Join(dir, entry.Name())
-		if _, needed := s.sizes[path]; !needed {
+		if path := filepath.Join(dir, entry.Name()); s.copies[path] == nil {
 			s.remove(path)
 		}
 	}
+	s.makeRoom(0) // the limit may have been lowered
 	return s, err
+}
+
+// pathFor names a job's copy. A job that is sent again has an origin that extends the first one's, and shares its copy.
+func (s *spool) pathFor(job *Job) string {
+	first, _, _ := strings.Cut(job.Origin, ".")
+	return filepath.Join(s.dir, first)
 }
 
 // reserve makes room for a copy to be that large.
 func (s *spool) reserve(path string, size int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	more := max(size-s.sizes[path], 0)
-	if more > 0 && more > s.limit-s.used {
+	c := s.copies[path]
+	if c == nil {
+		c = &spooled{jobs: 1}
+		s.copies[path] = c
+	}
+	more := max(size-c.size, 0)
+	if more > 0 && !s.makeRoom(more) {
 		return refuse(http.StatusRequestEntityTooLarge,
 			"the spool's limit of %s would be passed; put the file under the served folder, where it needs no copy, or raise serve's --spool-limit",
 			cli.FormatSize(s.limit))
 	}
-	s.sizes[path] += more
+	c.size += more
 	s.used += more
 	return nil
 }
 
-func (s *spool) remove(path string) {
-	if path == "" {
-		return
+// makeRoom deletes the copies of ended jobs, oldest first, and none if that would not be enough.
+func (s *spool) makeRoom(size int64) bool {
+	free := s.limit - s.used
+	if size <= free {
+		return true
 	}
-	_ = os.Remove(path) // the next start tries again
+	var spare []string
+	for path, c := range s.copies {
+		if c.jobs == 0 {
+			spare, free = append(spare, path), free+c.size
+		}
+	}
+	if size > free {
+		return false
+	}
+	slices.SortFunc(spare, func(a, b string) int { return s.copies[a].ended.Compare(s.copies[b].ended) })
+	for ; size > s.limit-s.used; spare = spare[1:] {
+		s.drop(spare[0])
+	}
+	return true
+}
+
+func (s *spool) has(path string) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.used -= s.sizes[path]
-	delete(s.sizes, path)
+	return s.copies[path] != nil
+}
+
+// hold keeps a copy for one more job, unless it has gone.
+func (s *spool) hold(path string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := s.copies[path]
+	if c != nil {
+		c.jobs++
+	}
+	return c != nil
+}
+
+// release says that a job no longer needs its copy.
+func (s *spool) release(path string, ended time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c := s.copies[path]; c != nil {
+		c.jobs, c.ended = c.jobs-1, ended
+		if c.jobs == 0 && s.keep == 0 {
+			s.drop(path)
+		}
+	}
+}
+
+func (s *spool) expire(now time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for path, c := range s.copies {
+		if c.jobs == 0 && now.Sub(c.ended) >= s.keep {
+			s.drop(path)
+		}
+	}
+}
+
+func (s *spool) remove(path string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if path != "" {
+		s.drop(path)
+	}
+}
+
+func (s *spool) drop(path string) {
+	_ = os.Remove(path) // the next start tries again
+	if c := s.copies[path]; c != nil {
+		s.used -= c.size
+		delete(s.copies, path)
+	}
 }
 
 // spoolWriter counts what it writes against the limit.

@@ -1,0 +1,101 @@
+package control
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	lookEvery   = time.Second
+	maxStreams  = 64
+	endedShown  = 50
+	streamStall = 30 * time.Second // a watcher that takes nothing for this long is dropped
+)
+
+// feed shares one look at the sender among all who watch, so that more of them cost it nothing.
+type feed struct {
+	streams atomic.Int32
+	ended   chan struct{}
+
+	mu     sync.Mutex
+	latest snapshot
+}
+
+// snapshot holds JSON. Its transfers are nil if the state file could not be read.
+type snapshot struct {
+	stale           time.Time
+	live, transfers []byte
+}
+
+func (a *API) look() snapshot {
+	f := &a.feed
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if time.Now().Before(f.latest.stale) {
+		return f.latest
+	}
+	live := a.sender.Live()
+	live.Transfers, live.Machines = orEmpty(live.Transfers), orEmpty(live.Machines)
+	for i := range live.Transfers {
+		live.Transfers[i].Wanted = orEmpty(live.Transfers[i].Wanted)
+	}
+	f.latest = snapshot{}
+	f.latest.live, _ = json.Marshal(live) // its numbers are finite
+	if list, err := a.transfers(endedShown); err == nil {
+		f.latest.transfers, _ = json.Marshal(list) // it came from JSON
+	}
+	f.latest.stale = time.Now().Add(lookEvery)
+	return f.latest
+}
+
+func orEmpty[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
+}
+
+// EndStreams has each event stream tell how things ended, and close. It is called once.
+func (a *API) EndStreams() {
+	a.feed.mu.Lock()
+	defer a.feed.mu.Unlock()
+	a.feed.latest.stale = time.Time{}
+	close(a.feed.ended)
+}
+
+func (a *API) getEvents(w http.ResponseWriter, r *http.Request) {
+	defer a.feed.streams.Add(-1)
+	if a.feed.streams.Add(1) > maxStreams {
+		fail(w, refuse(http.StatusTooManyRequests, "%d event streams are open, which is the most; close a page", maxStreams))
+		return
+	}
+	w.Header().Set("Content-Type", "text/event-stream")
+	if r.Method == http.MethodHead {
+		return
+	}
+	stream := http.NewResponseController(w)
+	var shown []byte
+	for last := false; ; {
+		now := a.look()
+		_ = stream.SetWriteDeadline(time.Now().Add(streamStall)) // every real connection has one
+		events := fmt.Appendf(nil, "event: live\ndata: %s\n\n", now.live)
+		if now.transfers != nil && !bytes.Equal(now.transfers, shown) {
+			events, shown = fmt.Appendf(events, "event: transfers\ndata: %s\n\n", now.transfers), now.transfers
+		}
+		if _, err := w.Write(events); err != nil || stream.Flush() != nil || last {
+			return
+		}
+		select {
+		case <-r.Context().Done():
+			return
+		case <-a.feed.ended:
+			last = true
+		case <-time.After(time.Until(now.stale)):
+		}
+	}
+}

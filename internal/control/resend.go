@@ -1,0 +1,83 @@
+package control
+
+import (
+	"crypto/rand"
+	"net/http"
+	"path/filepath"
+	"slices"
+	"time"
+)
+
+// resend queues an ended job's file again, for the machines that missed it.
+func (q *Queue) resend(id int64) (list transferList, err error) {
+	old, err := q.job(id)
+	if err != nil {
+		return list, err
+	}
+	if old.Ended.IsZero() {
+		return list, refuse(http.StatusConflict, "job %d has not ended; wait for it, or cancel it first", id)
+	}
+	receipts, err := Receipts(q.reader, Filter{Job: id})
+	if err != nil {
+		return list, err
+	}
+	job := &Job{Origin: rand.Text(), folder: q.config.About.Dir, Transfer: Transfer{
+		State: Queued, Served: old.Served, FolderHead: old.FolderHead, Options: old.Options,
+	}}
+	// The number that was expected counted those who have it by now.
+	job.Name, job.Options.Expect, job.Options.Gather = old.Name, 0, 0
+	if missed := whoMissed(receipts); len(missed) > 0 {
+		job.Options.To = missed
+	}
+	if old.Served == "" {
+		job.Spooled = q.spool.pathFor(old)
+		job.Origin = filepath.Base(job.Spooled) + "." + job.Origin
+	}
+	if !q.atHand(old) || old.Served == "" && !q.spool.hold(job.Spooled) {
+		return list, refuse(http.StatusGone, "the server no longer has the file of job %d; submit %s again", id, old.Name)
+	}
+	if err = q.config.Sender.Check(job); err != nil {
+		err = refuse(http.StatusUnprocessableEntity, "%v", err)
+	} else {
+		err = q.admit([]*Job{job})
+	}
+	if err != nil {
+		q.spool.release(job.Spooled, old.Ended)
+	}
+	return transferList{[]Transfer{job.Transfer}}, err
+}
+
+func whoMissed(receipts []Receipt) (missed []string) {
+	for _, r := range receipts {
+		switch {
+		case r.Outcome != "failed" && r.Outcome != "silent" && r.Outcome != "absent":
+		case r.Address.IsValid():
+			missed = append(missed, r.Address.WithZone("").String())
+		case r.Host != "":
+			missed = append(missed, r.Host)
+		}
+	}
+	slices.Sort(missed)
+	return slices.Compact(missed)
+}
+
+// atHand reports whether the server still has an ended job's copy, or still serves its folder.
+func (q *Queue) atHand(job *Job) bool {
+	if job.Served != "" {
+		return job.folder == q.config.About.Dir
+	}
+	return q.spool.has(q.spool.pathFor(job))
+}
+
+func (q *Queue) expireCopies() {
+	ticker := time.NewTicker(time.Minute)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-q.closing:
+			return
+		case now := <-ticker.C:
+			q.spool.expire(now)
+		}
+	}
+}
