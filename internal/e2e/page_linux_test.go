@@ -28,9 +28,15 @@ const (
 func servePage(t *testing.T, host *lab.Host, flags ...string) (command, string) {
 	t.Helper()
 	server := serve(t, host, append(flags, "--http", pageAddress)...)
-	line, err := server.WaitLine(pageLink, patience)
-	must(t, err)
-	return server, line.Text[strings.Index(line.Text, pageLink):]
+	return server, server.link()
+}
+
+func (c command) link() string {
+	c.t.Helper()
+	line, err := c.WaitLine(pageLink, patience)
+	must(c.t, err)
+	_, fragment, _ := strings.Cut(line.Text, pageLink)
+	return pageLink + fragment
 }
 
 // listenAs is listen under a host name of its own.
@@ -156,12 +162,10 @@ func TestPageOutlivesTheServerAndAsksForTheToken(t *testing.T) {
 	// This one has no queue, and waits for a machine that never comes.
 	writeFile(t, host, "notes.txt", kibibyte)
 	sender := cfdpsrv(t, host, "send", "notes.txt", "--expect", "1", "--http", pageAddress)
-	line, err := sender.WaitLine(pageLink, patience)
-	must(t, err)
 	page.shows(0, "#lost, #send", "")
 	page.press("#live .cancel")
 	page.shows(1, "#locked", "needs the server's token")
-	page.typeIn("#token", line.Text[strings.Index(line.Text, pageLink):]+"\r")
+	page.typeIn("#token", sender.link()+"\r")
 	page.shows(0, "#locked", "")
 	page.press("#live .cancel")
 	sender.exits(exitFailure).prints("cancelled")
