@@ -57,7 +57,7 @@ CREATE INDEX receipt_by_time ON receipt (at);
 -- A file that was submitted to the queue.
 CREATE TABLE job (
     id     INTEGER PRIMARY KEY AUTOINCREMENT,
-    origin TEXT    NOT NULL, -- random: it keeps the ticket the same after a restart, and names the copy in the spool
+    origin TEXT    NOT NULL, -- random: it keeps the ticket the same after a restart, and up to any "." names the copy in the spool
     folder TEXT    NOT NULL, -- what was being served
     begun  INTEGER NOT NULL, -- whether any of it has been sent
     ended  INTEGER,          -- NULL while it is in the queue

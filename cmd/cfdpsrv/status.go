@@ -42,18 +42,28 @@ func (o *options) client() (*control.Client, error) {
 }
 
 func statusCommand(o *options) *ucli.Command {
-	var all bool
+	var all, watching bool
 	return &ucli.Command{
 		Name: "status", Usage: "show a running serve's queue, and what clients are fetching",
-		Flags:              []ucli.Flag{&ucli.BoolFlag{Name: "all", Destination: &all, Usage: "show every job that has ended, and not only the last 10"}},
-		CustomHelpTemplate: cli.Examples(cli.Example{Purpose: "See the queue", Command: "cfdpsrv status"}),
+		Flags: []ucli.Flag{
+			&ucli.BoolFlag{Name: "watch", Destination: &watching, Usage: "show transfers and machines each second, as the web page does, until Ctrl-C"},
+			&ucli.BoolFlag{Name: "all", Destination: &all, Usage: "show every job that has ended, and not only the last 10"},
+		},
+		CustomHelpTemplate: cli.Examples(cli.Example{Purpose: "See the queue", Command: "cfdpsrv status"},
+			cli.Example{Purpose: "See which machine is stuck", Command: "cfdpsrv status --watch"}),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() > 0 {
 				return cli.Usagef("status takes no arguments; for one job's machines, use 'cfdpsrv receipts --job N'")
 			}
+			if all && watching {
+				return cli.Usagef("--watch shows no ended jobs; leave it or --all out")
+			}
 			client, err := o.client()
 			if err != nil {
 				return err
+			}
+			if watching {
+				return watch(call.Context, out, client)
 			}
 			ended := 10
 			if all {
@@ -98,6 +108,12 @@ func showTable(out *cli.Output, headings string, rows [][]string, ifEmpty string
 		out.Printf("%s", ifEmpty)
 		return
 	}
+	for _, line := range tableLines(headings, rows) {
+		out.Resultf("%s", line)
+	}
+}
+
+func tableLines(headings string, rows [][]string) (lines []string) {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, strings.ReplaceAll(headings, " ", "\t"))
@@ -109,8 +125,9 @@ func showTable(out *cli.Output, headings string, rows [][]string, ifEmpty string
 	}
 	_ = table.Flush() // a Builder takes everything
 	for line := range strings.Lines(text.String()) {
-		out.Resultf("%s", strings.TrimRight(line, " \n"))
+		lines = append(lines, strings.TrimRight(line, " \n"))
 	}
+	return lines
 }
 
 func cancelCommand(o *options) *ucli.Command {

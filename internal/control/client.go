@@ -80,6 +80,11 @@ func (c *Client) Pulls(ctx context.Context) ([]Progress, error) {
 	return list.Pulls, err
 }
 
+// Live returns what the sender and its machines are doing.
+func (c *Client) Live(ctx context.Context) (Live, error) {
+	return get[Live](ctx, c, "/live")
+}
+
 // Cancel ends a job.
 func (c *Client) Cancel(ctx context.Context, id int64) (Transfer, error) {
 	return call[Transfer](ctx, c, http.MethodPost, fmt.Sprintf("/transfers/%d/cancel", id), "", nil)

@@ -19,7 +19,7 @@ func (refusingSender) Check(*Job) error { return errors.New("not today") }
 
 func openRefusing(t testing.TB) *Queue {
 	q, err := Open(Config{
-		Sender: refusingSender{}, State: filepath.Join(t.TempDir(), "state"), About: About{SpoolLimit: 8}, Logger: slog.New(slog.DiscardHandler),
+		Sender: refusingSender{}, State: filepath.Join(t.TempDir(), "state"), About: About{SpoolLimit: 64}, Logger: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -44,8 +44,9 @@ func TestSocketIsTheOwnersAndReplacesNothingInUse(t *testing.T) {
 }
 
 func FuzzRefusedSubmissionLeavesNothing(f *testing.F) {
-	for _, content := range []string{"x\r\n--b--", "past the limit\r\n--b--", "cut"} {
+	for _, content := range []string{"x\r\n--b--", strings.Repeat("past the limit", 5) + "\r\n--b--", "cut"} {
 		f.Add("--b\r\n\r\n" + `{"files":[{"name":"a"}]}` + "\r\n--b\r\n\r\n" + content)
+		f.Add("--b\r\n\r\n" + `{"files":[{"name":"a","entries":[{"path":"s/b","size":1}]}]}` + "\r\n--b\r\n\r\n" + content)
 	}
 	q := openRefusing(f)
 	f.Fuzz(func(t *testing.T, body string) {
