@@ -80,7 +80,7 @@ func TestSiteSpeaksTLSUnderItsCertificatesName(t *testing.T) {
 	site, err := Listen(Config{Address: "127.0.0.1:0", CertFile: file, KeyFile: file, Logger: slog.New(slog.DiscardHandler)})
 	check(err)
 	defer site.Close()
-	site.Serve(control.NewAPI(nil, nil, control.About{}), nil)
+	site.Serve(control.NewAPI(nil, nil, control.About{}), noTotals)
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, site.Link(), nil)
 	check(err)
 	request.Host = "room.example"
@@ -93,3 +93,5 @@ func TestSiteSpeaksTLSUnderItsCertificatesName(t *testing.T) {
 		t.Errorf("%s answered %s", site.Link(), answer.Status)
 	}
 }
+
+func noTotals() control.Totals { return control.Totals{} }

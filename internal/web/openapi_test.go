@@ -33,7 +33,7 @@ func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
 			described = append(described, method+" "+path)
 		}
 	}
-	same("routes", described, slices.Collect(maps.Keys(routes(control.NewAPI(nil, nil, control.About{}), nil))))
+	same("routes", described, slices.Collect(maps.Keys(routes(control.NewAPI(nil, nil, control.About{}), noTotals))))
 	for name, kind := range map[string]reflect.Type{
 		"Server": reflect.TypeFor[control.About](), "Options": reflect.TypeFor[control.Options](),
 		"Submission": reflect.TypeFor[control.Submission](), "File": reflect.TypeFor[control.File](),
