@@ -20,7 +20,7 @@ func sendCommand(o *options) *ucli.Command {
 	var spool cli.Size
 	var web httpFlags
 	return &ucli.Command{
-		Name: "send", Usage: "push files, folders, disks or standard input to every listener, and report who has them", ArgsUsage: "PATH...",
+		Name: "send", Usage: "push files, folders, disks or a pipe to every listener, and report who has them", ArgsUsage: "PATH...",
 		Flags: append(append(p.flags(), web.flags()...), &ucli.GenericFlag{Name: "spool", Value: &spool, DefaultText: "1G",
 			Usage: "keep this `SIZE` of standard input in TMPDIR, for repairs and latecomers"}),
 		CustomHelpTemplate: cli.Examples(

@@ -2,6 +2,7 @@ package control
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net/http"
 	"time"
@@ -64,7 +65,7 @@ func (f *folderParts) readPart(p []byte) (n int, err error) {
 	}
 	file := f.files[0]
 	n, err = f.part.Read(p)
-	ended := err == io.EOF
+	ended := errors.Is(err, io.EOF)
 	if f.read += int64(n); f.read > file.Size || ended && f.read < file.Size {
 		return 0, refuse(http.StatusBadRequest, "%s is not of the %d octets listed; submit it again once it is complete", file.Path, file.Size)
 	}
