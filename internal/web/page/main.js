@@ -1,7 +1,7 @@
 // Keeps the page connected, and hands each event to the part that shows it.
 
 import { get } from "./api.js";
-import { byId, setClipped } from "./dom.js";
+import { byId, setText } from "./dom.js";
 import { events } from "./events.js";
 import { facts } from "./format.js";
 import { showHistory } from "./history.js";
@@ -20,7 +20,9 @@ let retry = 0;
 
 /** @param {{dir: string, wire: string, queue: boolean}} about */
 function showAbout(about) {
-  setClipped(byId("about"), facts(about.dir, about.wire && `${about.wire} wire`));
+  const folder = about.dir?.split(/[\\/]/).at(-1);
+  setText(byId("about"), facts(folder && `folder “${folder}”`, about.wire && `${about.wire} wire`));
+  byId("about").title = about.dir ?? "";
   byId("send").hidden = byId("past").hidden = !about.queue;
   askForToken(hasToken() ? "" : "You can watch, but sending and cancelling need the token.");
 }
