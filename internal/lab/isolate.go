@@ -37,3 +37,6 @@ func checkIsolated() error {
 	}
 	return isolation.err
 }
+
+// memoryFolder, under the scratch folder, holds the homes of tests' hosts, so that no test depends on a disk's speed.
+const memoryFolder = "memory"

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
 	"runtime"
 	"syscall"
 
@@ -135,6 +136,10 @@ func furnish(outer, network, mounts string) error {
 	}
 	if err := unix.Mount("lab", private, "tmpfs", 0, "mode=0755"); err != nil {
 		return fmt.Errorf("mount a tmpfs on %s: %w", private, err)
+	}
+	memory := filepath.Join(os.Getenv(scratchVariable), memoryFolder)
+	if err := errors.Join(os.Mkdir(memory, 0o755), unix.Mount("lab", memory, "tmpfs", 0, "mode=0755")); err != nil {
+		return fmt.Errorf("mount a tmpfs on %s: %w", memory, err)
 	}
 	// The inherited /sys still describes the real interfaces. Containers may refuse a new one.
 	_ = unix.Mount("sysfs", "/sys", "sysfs", 0, "")

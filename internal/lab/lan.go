@@ -28,12 +28,16 @@ type LAN struct {
 
 // New builds a LAN, and returns once its links pass packets. It needs [Isolate].
 func New(options Options) (*LAN, error) {
+	return newIn(isolation.scratch, options)
+}
+
+func newIn(parent string, options Options) (*LAN, error) {
 	options.MTU = cmp.Or(options.MTU, 1500)
 	if err := cmp.Or(options.check(), checkAvailable()); err != nil {
 		return nil, err
 	}
 	// The folder's name also keeps the namespaces apart from those of other fuzz workers.
-	folder, err := os.MkdirTemp(isolation.scratch, "")
+	folder, err := os.MkdirTemp(parent, "")
 	if err != nil {
 		return nil, err
 	}

@@ -35,7 +35,7 @@ func skipOn(t testing.TB, obstacle error) {
 func ForTest(t testing.TB, options Options) *LAN {
 	t.Helper()
 	Require(t)
-	lan, err := New(options)
+	lan, err := newIn(filepath.Join(isolation.scratch, memoryFolder), options)
 	if errors.Is(err, errNoTap) {
 		skipOn(t, err)
 	}
