@@ -23,12 +23,12 @@ func TestTwoGuestsShareOneTransfer(t *testing.T) {
 	// The rate makes the transfer last far longer than the guests start apart.
 	start(t, lan.Server, lab.Program(t, "cfdpsrv"), "serve", images, "--rate", "10M", "--sign", secret)
 
-	guests := []*lab.Process{
+	guests := []guest{
 		startGuest(t, lan.Receivers[0], "-boot", "n"),
 		startGuest(t, lan.Receivers[1], "-boot", "n"),
 	}
 	for _, guest := range guests {
-		expectLine(t, guest, booted)
+		expectLine(t, guest.Process, booted)
 	}
 
 	counters, err := lan.Server.Counters()
@@ -51,6 +51,13 @@ func TestOneGuest(t *testing.T) {
 	write(t, filepath.Join(images, "notes.txt"), "no file system")
 	secret, _ := makeKeys(t)
 	_, stranger := makeKeys(t)
+	boot := func(t *testing.T, words string) guest {
+		lan := lab.ForTest(t, lab.Options{Receivers: 1})
+		start(t, lan.Server, lab.Program(t, "cfdpsrv"), "serve", images, "--sign", secret)
+		return startGuest(t, lan.Receivers[0],
+			"-kernel", filepath.Join(bootFiles, "vmlinuz"), "-initrd", filepath.Join(bootFiles, "initrd.img"),
+			"-append", fmt.Sprintf("console=ttyS0 quiet ip=10.77.200.1:::255.255.0.0:::off cfdp.server=%s %s", lan.Server.IP, words))
+	}
 
 	for _, c := range []struct{ name, words, want string }{
 		{"boots", "cfdp.root=root.squashfs", booted},
@@ -63,13 +70,19 @@ func TestOneGuest(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			lan := lab.ForTest(t, lab.Options{Receivers: 1})
-			start(t, lan.Server, lab.Program(t, "cfdpsrv"), "serve", images, "--sign", secret)
-			guest := startGuest(t, lan.Receivers[0],
-				"-kernel", filepath.Join(bootFiles, "vmlinuz"), "-initrd", filepath.Join(bootFiles, "initrd.img"),
-				"-append", fmt.Sprintf("console=ttyS0 quiet panic=-1 ip=10.77.200.1:::255.255.0.0:::off cfdp.server=%s %s", lan.Server.IP, c.words))
-			expectLine(t, guest, c.want)
-			t.Log(guest.Stdout())
+			expectLine(t, boot(t, "panic=-1 "+c.words).Process, c.want)
 		})
 	}
+
+	t.Run("leaving the shell tries again", func(t *testing.T) {
+		t.Parallel()
+		image := filepath.Join(images, "mended")
+		write(t, image, "no file system yet")
+		guest := boot(t, "cfdp.root=mended")
+		expectLine(t, guest.Process, "cannot boot: mended is not a squashfs image")
+		write(t, image, read(t, filepath.Join(images, "root.squashfs")))
+		_, err := fmt.Fprintln(guest.keyboard, "exit")
+		must(t, err)
+		expectLine(t, guest.Process, booted)
+	})
 }

@@ -4,6 +4,7 @@ package boottest
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -36,8 +37,13 @@ func expectLine(t *testing.T, process *lab.Process, text string) {
 	t.Log(strings.TrimSpace(line.Text))
 }
 
+type guest struct {
+	*lab.Process
+	keyboard io.Writer
+}
+
 // startGuest runs a diskless machine whose network card is bridged to the host's link.
-func startGuest(t *testing.T, host *lab.Host, args ...string) *lab.Process {
+func startGuest(t *testing.T, host *lab.Host, args ...string) guest {
 	t.Helper()
 	for _, command := range []string{
 		"link add guests up type bridge mcast_snooping 0",
@@ -48,11 +54,16 @@ func startGuest(t *testing.T, host *lab.Host, args ...string) *lab.Process {
 		must(t, host.IPCommand(strings.Fields(command)...))
 	}
 	address := host.IP.As4()
-	return start(t, host, "qemu-system-x86_64", append([]string{
+	cmd := host.Command("qemu-system-x86_64", append([]string{
 		"-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot", "-m", "512",
 		"-netdev", "tap,id=lan,ifname=tap0,script=no,downscript=no",
 		"-device", fmt.Sprintf("virtio-net-pci,netdev=lan,mac=52:54:00:00:%02x:%02x", address[2], address[3]),
 	}, args...)...)
+	keyboard, err := cmd.StdinPipe()
+	must(t, err)
+	process, err := host.StartCommand(cmd)
+	must(t, err)
+	return guest{process, keyboard}
 }
 
 // guideBlock returns the code block of docs/booting.md that starts with a comment naming file.
