@@ -96,6 +96,25 @@ func TestPipesAreRefused(t *testing.T) {
 	}
 }
 
+func TestOnlyTheNativeWireSendsFolders(t *testing.T) {
+	dir, classic := folder(t), cut
+	classic.Wire.Basic = true
+	_, pullErr := catalogue(t, dir, "s").OpenFolder("sub", classic)
+	_, pushErr := OpenPush(filepath.Join(dir, "sub"), "sub", classic, "o")
+	if strings.Count(fmt.Sprint(pullErr, pushErr), ErrFolder.Error()) != 2 {
+		t.Errorf("got %v and %v", pullErr, pushErr)
+	}
+}
+
+func TestAFolderCopyNeedsAManifest(t *testing.T) {
+	path := filepath.Join(folder(t), "a")
+	for _, head := range []int64{-1, 1, 1 << 40} {
+		if _, err := OpenFolderCopy(path, "a", head, cut, "o"); err == nil || !strings.Contains(err.Error(), "the folder") {
+			t.Errorf("a head of %d gives %v", head, err)
+		}
+	}
+}
+
 func TestATicketNamesOneVersion(t *testing.T) {
 	dir := folder(t)
 	ticketOf := func(server, name string) wire.Ticket { return *openFile(t, catalogue(t, dir, server), name).Ticket() }
