@@ -48,6 +48,9 @@ func (t *Transfer) Unicast() string {
 // askDirect adds to a report the wish for unicast, if there is cause.
 func (t *Transfer) askDirect(report *wire.Report) {
 	d := &t.direct
+	if !d.on && t.blockAt.After(t.reportedAt) {
+		t.unheeded = 0 // multicast arrives, and the polls were merely lost
+	}
 	if d.pieces == 0 && !d.on && t.unheeded < deafAfter {
 		return
 	}

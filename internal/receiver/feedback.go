@@ -124,8 +124,8 @@ func (t *Transfer) newReport() *wire.Report {
 }
 
 func (t *Transfer) sendReport(now time.Time, report *wire.Report) {
-	t.reportedAt = now
 	t.askDirect(report)
+	t.reportedAt = now
 	// A concentrator that answers may still not be getting our requests to this sender.
 	t.r.send(report, t.r.route(now, t.server, !report.Direct.Wanted && !report.Surveying && t.ticket.Kind != wire.Stream && now.Sub(t.progressAt) < 2*maxSilence+2*t.poll.RoundTrip))
 }
