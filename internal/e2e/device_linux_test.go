@@ -11,10 +11,10 @@ import (
 	"github.com/coherentcast/cfdp/internal/lab"
 )
 
-// loopDevice attaches a host's file as a disk, and returns the disk's path.
-func loopDevice(t *testing.T, host *lab.Host, name string, flags ...string) string {
+// loopDevice attaches the host's file "disk" as a disk, and returns the disk's path.
+func loopDevice(t *testing.T, host *lab.Host, flags ...string) string {
 	t.Helper()
-	out, err := exec.CommandContext(t.Context(), "losetup", with(flags, "--find", "--show", at(host, name))...).CombinedOutput()
+	out, err := exec.CommandContext(t.Context(), "losetup", with(flags, "--find", "--show", at(host, "disk"))...).CombinedOutput()
 	if err != nil && os.Getenv("CFDP_TEST_NO_SKIP") == "" {
 		t.Skipf("no loop device: %v: %s", err, out)
 	}
@@ -27,15 +27,15 @@ func loopDevice(t *testing.T, host *lab.Host, name string, flags ...string) stri
 func TestDiskToDisks(t *testing.T) {
 	lan := hostileLAN(t, 2)
 	image := writeMixed(t, lan.Server, "disk", 12*mebibyte)
-	source := loopDevice(t, lan.Server, "disk", "--read-only")
+	source := loopDevice(t, lan.Server, "--read-only")
 	exact, larger := lan.Receivers[0], lan.Receivers[1]
 	writeFile(t, exact, "disk", len(image))
 	old := writeFile(t, larger, "disk", len(image)+mebibyte)
 
-	listener := pipeline(t, exact, "$cln listen -o "+loopDevice(t, exact, "disk")+receiverKeys).prints("listening")
+	listener := pipeline(t, exact, "$cln listen -o "+loopDevice(t, exact)+receiverKeys).prints("listening")
 	sender := pipeline(t, lan.Server, "$srv send "+source+" --name disk --expect 2"+senderKeys)
 	listener.succeeds()
-	pipeline(t, larger, "$cln get disk -o "+loopDevice(t, larger, "disk")+receiverKeys).succeeds()
+	pipeline(t, larger, "$cln get disk -o "+loopDevice(t, larger)+receiverKeys).succeeds()
 	sender.succeeds()
 	wantFile(t, exact, "disk", image)
 	wantFile(t, larger, "disk", append(image, old[len(image):]...))
@@ -45,7 +45,7 @@ func TestServedFileAndStreamEndMidSector(t *testing.T) {
 	lan := hostileLAN(t, 1)
 	host := lan.Receivers[0]
 	old := writeFile(t, host, "disk", 4*mebibyte)
-	target := loopDevice(t, host, "disk")
+	target := loopDevice(t, host)
 
 	streamed := writeFile(t, lan.Server, "a", mebibyte+3)
 	listener := pipeline(t, host, "$cln listen -o "+target+receiverKeys).prints("listening")
@@ -63,7 +63,7 @@ func TestSmallAndMountedDisksAreRefusedUntouched(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host := lan.Receivers[0]
 	old := writeFile(t, host, "disk", 4*mebibyte)
-	target := loopDevice(t, host, "disk")
+	target := loopDevice(t, host)
 	writeFile(t, lan.Server, "served/big", len(old)+1)
 	writeFile(t, lan.Server, "served/small", mebibyte)
 	serve(t, lan.Server)
