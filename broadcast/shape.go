@@ -57,6 +57,10 @@ func (t *Transfer) loadWhole(stripe uint32) (blocks int, packed bool) {
 // loadRepair reads what a repair needs, in the shape that its receivers hold, and reports whether it could.
 func (t *Transfer) loadRepair(s *sending) bool {
 	s.size = t.layout.Blocks(s.stripe)
+	if s.stripe < t.first {
+		s.blocks, s.rows = blockmap.Bitmap{}, 0 // the stream has moved on, which it does once everybody has the stripe
+		return true
+	}
 	if !s.packed && s.rows == 0 {
 		return t.load(s.stripe, s.blocks.Min(), s.blocks.Max()+1)
 	}
