@@ -256,7 +256,9 @@ func (t *Transfer) tick(now time.Time) time.Time {
 	if t.state != receiving {
 		return now.Add(never)
 	}
-	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || t.r.pool.exhausted(t.bufferSize()) || !t.lacking() || t.emitting || t.busy > 0) {
+	// A transfer whose sender has gone must not outstay its time-out on the ground that memory is short: it holds some.
+	crowdedOut := t.r.pool.exhausted(t.bufferSize()) && now.Sub(later(t.heardAt, t.blockAt)) < t.r.config.Timeout/2
+	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || crowdedOut || !t.lacking() || t.emitting || t.busy > 0) {
 		t.progressAt = now // the wait is for our own disk
 	}
 	giveUpAt := t.progressAt.Add(t.r.config.Timeout)
