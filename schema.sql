@@ -70,4 +70,36 @@ CREATE TABLE setting (
     retain INTEGER NOT NULL -- milliseconds for which history is kept
 ) STRICT;
 
+-- The CCSDS entities' state. IDs and sequence numbers are unsigned, and stored as the same 64 bits.
+CREATE TABLE ccsds_sequence (
+    local INTEGER PRIMARY KEY,
+    next  INTEGER NOT NULL -- the wire takes its low octets
+) STRICT;
+
+CREATE TABLE ccsds_transaction (
+    id       INTEGER PRIMARY KEY, -- the order of the queue
+    local    INTEGER NOT NULL,
+    source   INTEGER NOT NULL,
+    sequence INTEGER NOT NULL,
+    ended    INTEGER NOT NULL,    -- 0 or 1
+    record   TEXT    NOT NULL,    -- JSON: its status and, until it ends, all that is needed to take it up
+    UNIQUE (local, source, sequence)
+) STRICT;
+
+-- Whether a peer is within reach. With no row it is.
+CREATE TABLE ccsds_opportunity (
+    local    INTEGER NOT NULL,
+    peer     INTEGER NOT NULL,
+    can_send INTEGER NOT NULL,
+    can_hear INTEGER NOT NULL,
+    PRIMARY KEY (local, peer)
+) STRICT, WITHOUT ROWID;
+
+-- A file that has arrived, and that the gateway has not taken yet.
+CREATE TABLE ccsds_arrival (
+    id     INTEGER PRIMARY KEY,
+    local  INTEGER NOT NULL,
+    record TEXT    NOT NULL -- the JSON of its transaction
+) STRICT;
+
 PRAGMA user_version = 1;

@@ -50,7 +50,7 @@ func (s *Server) openQueue() (err error) {
 func (s *Server) about() control.About {
 	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name}
 	if s.catalogue != nil {
-		about.Dir = control.Resolve(s.config.Dir)
+		about.Dir = store.Resolve(s.config.Dir)
 	}
 	return about
 }

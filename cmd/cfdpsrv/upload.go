@@ -11,6 +11,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/internal/tree"
 )
 
@@ -71,10 +72,10 @@ func servedName(path, servedDir string) string {
 		}
 		return name
 	}
-	target := served(control.Resolve(path))
+	target := served(store.Resolve(path))
 	if target == "" {
 		return ""
 	}
 	// A link keeps its own name, so that a carousel follows it when it is pointed elsewhere.
-	return cmp.Or(served(filepath.Join(control.Resolve(filepath.Dir(path)), filepath.Base(path))), target)
+	return cmp.Or(served(filepath.Join(store.Resolve(filepath.Dir(path)), filepath.Base(path))), target)
 }

@@ -83,7 +83,7 @@ func Open(config Config) (*Queue, error) {
 	if config.State == store.Memory {
 		return nil, fmt.Errorf("%w, since it keeps no state file", ErrNoQueue)
 	}
-	config.State = Resolve(config.State)
+	config.State = store.Resolve(config.State)
 	config.Socket = cmp.Or(config.Socket, SocketFor(config.State))
 	config.About.SpoolLimit = cmp.Or(config.About.SpoolLimit, defaultSpoolLimit)
 	config.About.Queue = true

@@ -8,25 +8,16 @@ import (
 	"path/filepath"
 	"runtime"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/store"
 )
 
 // maxSocketPath is what every system's socket address holds.
 const maxSocketPath = 103
 
-// Resolve makes a path absolute and free of links, as far as it can.
-func Resolve(path string) string {
-	if absolute, err := filepath.Abs(path); err == nil {
-		path = absolute
-	}
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
-	}
-	return path
-}
-
 // SocketFor returns the default socket of a state file.
 func SocketFor(state string) string {
-	return Resolve(state) + ".sock"
+	return store.Resolve(state) + ".sock"
 }
 
 // shortened gives use a name for path that fits a socket address.
@@ -46,7 +37,7 @@ func shortened[T any](path string, use func(string) (T, error)) (none T, _ error
 }
 
 func dial(path string) (net.Conn, error) {
-	return shortened(Resolve(path), func(short string) (net.Conn, error) { return net.DialTimeout("unix", short, 5*time.Second) })
+	return shortened(store.Resolve(path), func(short string) (net.Conn, error) { return net.DialTimeout("unix", short, 5*time.Second) })
 }
 
 // listen replaces a socket that nobody listens on, and nothing else.

@@ -33,6 +33,17 @@ func DefaultPath() (string, error) {
 	return filepath.Join(dir, "state.db"), nil
 }
 
+// Resolve makes a path absolute and free of links, as far as it can, so that what lies beside it has one name.
+func Resolve(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	return path
+}
+
 // Open opens the database at path. Several processes may share one.
 func Open(path string) (*sql.DB, error) {
 	db, err := open(path)
@@ -99,7 +110,7 @@ func prepare(db *sql.DB) error {
 func ensureSchema(db *sql.DB) error {
 	// Reading waits for no writer, so a file that is ready opens even while it is locked.
 	var ready bool
-	if err := db.QueryRow(`SELECT user_version = ? AND EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'wanted_stripe')
+	if err := db.QueryRow(`SELECT user_version = ? AND EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'ccsds_arrival')
 		FROM pragma_user_version`, version).Scan(&ready); err != nil || ready {
 		return err
 	}
@@ -107,7 +118,7 @@ func ensureSchema(db *sql.DB) error {
 		var found, tables int
 		var ours bool
 		if err := tx.QueryRow(`SELECT user_version, (SELECT count(*) FROM sqlite_schema),
-			EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'wanted_stripe') FROM pragma_user_version`).
+			EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'ccsds_arrival') FROM pragma_user_version`).
 			Scan(&found, &tables, &ours); err != nil {
 			return err
 		}

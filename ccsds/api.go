@@ -1,0 +1,195 @@
+package ccsds
+
+import (
+	"context"
+	"errors"
+	"io"
+	"path/filepath"
+
+	"github.com/coherentcast/cfdp/internal/wire/pdu"
+)
+
+// Put queues a file. It must not change until the job has ended.
+func (e *Entity) Put(path string, options PutOptions) (*Job, error) {
+	absolute, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	file, err := findVersion("", absolute)
+	if err != nil {
+		return nil, err
+	}
+	return e.put(filepath.Base(absolute), file, nil, options)
+}
+
+// PutStream sends what a reader gives as an unbounded file, named options.Destination. A copy is kept in a temporary
+// file until the job ends, and does not outlive a restart.
+func (e *Entity) PutStream(r io.Reader, options PutOptions) (*Job, error) {
+	name := baseName(options.Destination)
+	if name == "" {
+		return nil, errors.New("a stream needs a file's name as its destination")
+	}
+	stream, err := newStreamSource()
+	if err != nil {
+		return nil, err
+	}
+	job, err := e.put(name, nil, stream, options)
+	if err != nil {
+		stream.Close()
+		return nil, err
+	}
+	go stream.fill(r, e.work.Ring)
+	return job, nil
+}
+
+// PutMessages starts a transaction with no file, for the messages and the filestore requests in its options.
+func (e *Entity) PutMessages(options PutOptions) (*Job, error) {
+	return e.put("", nil, nil, options)
+}
+
+func (e *Entity) put(name string, file *fileVersion, stream source, options PutOptions) (job *Job, err error) {
+	err = e.do(func(m *machine) error {
+		o, err := m.put(name, file, stream, options)
+		if err == nil {
+			job = newJob(o.status.ID, o.report)
+			job.entity, o.job = e, job
+		}
+		return err
+	})
+	return job, err
+}
+
+// Get asks a peer for a file, by a proxy put. It arrives in the folder as any other does.
+func (e *Entity) Get(name string, options GetOptions) (*Job, error) {
+	r, err := e.ask(func(m *machine) (*request, error) { return m.get(name, options) })
+	if err != nil {
+		return nil, err
+	}
+	return r.job, nil
+}
+
+func (e *Entity) ask(start func(*machine) (*request, error)) (r *request, err error) {
+	err = e.do(func(m *machine) error {
+		if r, err = start(m); err == nil {
+			r.job.entity = e
+		}
+		return err
+	})
+	return r, err
+}
+
+// askAndWait gives the request up if the context ends.
+func (e *Entity) askAndWait(ctx context.Context, start func(*machine) (*request, error)) (*request, error) {
+	r, err := e.ask(start)
+	if err != nil {
+		return nil, err
+	}
+	if _, err = r.job.Wait(ctx); !r.job.settled() {
+		_ = e.Cancel(r.job.id) // it may have ended meanwhile
+	}
+	return r, err
+}
+
+// List returns what a directory of a peer holds, directories first.
+func (e *Entity) List(ctx context.Context, directory string, route Route) ([]Entry, error) {
+	r, err := e.askAndWait(ctx, func(m *machine) (*request, error) { return m.askForListing(directory, route) })
+	if err != nil {
+		return nil, err
+	}
+	return parseListing(string(r.content), directory, e.machine.config.Terminators), nil
+}
+
+// Suspend stops a transaction's PDUs and timers at this end. What comes in is still kept.
+func (e *Entity) Suspend(id ID) error {
+	return e.do(func(m *machine) error { return m.suspend(id) })
+}
+
+// Resume undoes a suspension, whether by Suspend or by a fault.
+func (e *Entity) Resume(id ID) error {
+	return e.do(func(m *machine) error { return m.resume(id) })
+}
+
+// Cancel ends a transaction at both ends. A file that has been delivered stays.
+func (e *Entity) Cancel(id ID) error {
+	return e.do(func(m *machine) error { return m.cancel(id) })
+}
+
+// PromptNAK asks the receiver of a class 2 transaction what it lacks.
+func (e *Entity) PromptNAK(id ID) error {
+	return e.do(func(m *machine) error { return m.prompt(id, false) })
+}
+
+// PromptKeepAlive asks the receiver of a class 2 transaction how far it has got.
+func (e *Entity) PromptKeepAlive(id ID) error {
+	return e.do(func(m *machine) error { return m.prompt(id, true) })
+}
+
+// Report returns the state of a transaction, and gives it as an indication too.
+func (e *Entity) Report(id ID) (t Transaction, err error) {
+	err = e.do(func(m *machine) error {
+		if t, err = m.find(id); err == nil {
+			m.tell(Indication{Type: TransactionReport, Transaction: t})
+		}
+		return err
+	})
+	return t, err
+}
+
+// Transactions returns those that are open, oldest first, and then so many of those that have ended, newest first.
+func (e *Entity) Transactions(ended int) []Transaction {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.machine.list(ended)
+}
+
+// Totals returns the entity's counters.
+func (e *Entity) Totals() Totals {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	totals := e.machine.totals
+	for _, t := range e.machine.open {
+		if t.shared().status.State == Queued {
+			totals.Queued++
+		} else {
+			totals.Open++
+		}
+	}
+	return totals
+}
+
+// SetOpportunity says whether we can now send to a peer, and whether we can hear it. Unless both hold, its
+// transactions are frozen: their timers stand still. Nothing is sent while we cannot. The state file remembers it.
+func (e *Entity) SetOpportunity(peer string, send, hear bool) error {
+	return e.do(func(m *machine) error { return m.setOpportunity(peer, send, hear) })
+}
+
+// RemoteStatus is what a peer says of a transaction.
+type RemoteStatus struct {
+	Status    string `json:"status"`           // active, terminated, unrecognized or undefined
+	Suspended bool   `json:"suspended"`        // as a response to a suspend or a resume has it
+	Report    string `json:"report,omitempty"` // the peer's own words
+}
+
+// SuspendRemote asks the peer to suspend its end of a transaction. The route may be empty for one that is known here.
+func (e *Entity) SuspendRemote(ctx context.Context, id ID, route Route) (RemoteStatus, error) {
+	return e.query(ctx, pdu.QuerySuspend, id, route)
+}
+
+// ResumeRemote asks the peer to resume its end of a transaction.
+func (e *Entity) ResumeRemote(ctx context.Context, id ID, route Route) (RemoteStatus, error) {
+	return e.query(ctx, pdu.QueryResume, id, route)
+}
+
+// ReportRemote asks the peer for the state of its end of a transaction.
+func (e *Entity) ReportRemote(ctx context.Context, id ID, route Route) (RemoteStatus, error) {
+	return e.query(ctx, pdu.QueryStatus, id, route)
+}
+
+func (e *Entity) query(ctx context.Context, kind pdu.QueryKind, id ID, route Route) (RemoteStatus, error) {
+	r, err := e.askAndWait(ctx, func(m *machine) (*request, error) { return m.query(kind, id, route) })
+	if err != nil {
+		return RemoteStatus{}, err
+	}
+	answer := r.response.operation.Answer
+	return RemoteStatus{[...]string{"undefined", "active", "terminated", "unrecognized"}[answer.Status], answer.Suspended, string(r.content)}, nil
+}

@@ -1,0 +1,166 @@
+package ccsds
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/pace"
+	"github.com/coherentcast/cfdp/internal/udp"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/internal/wire/pdu"
+)
+
+const (
+	maxBatch = 256 << 10
+	// turnLength is how many PDUs one transaction sends before the next has its turn.
+	turnLength = 64
+	// maxReplies bounds the ACKs that wait for a slow or frozen link. The peer repeats what is not acknowledged.
+	maxReplies  = 1024
+	lastReplies = 16 // are sent unpaced when the entity stops
+)
+
+// link is all that concerns one peer: its transactions, and the pace at which their PDUs leave.
+type link struct {
+	Peer
+	learnsAddress          bool
+	cannotSend, cannotHear bool // between opportunities
+
+	transactions []transaction // open, and not queued
+	turn         int
+	replies      []reply
+	batch        wire.Batch // for whoever runs the machine to send and empty
+
+	bucket    pace.Bucket
+	search    *rateSearch // nil if the rate is fixed
+	notBefore time.Time   // for the next PDU of a sender
+	totals    *Totals
+}
+
+type reply struct {
+	header pdu.Header
+	ack    pdu.ACK
+}
+
+func newLink(peer Peer, totals *Totals) *link {
+	l := &link{Peer: peer, learnsAddress: !peer.Address.IsValid(), totals: totals}
+	if peer.Settings.Rate == 0 && peer.Settings.Delay == 0 {
+		l.search = newRateSearch()
+	}
+	return l
+}
+
+func (l *link) heardFrom(from netip.AddrPort) {
+	if l.learnsAddress {
+		l.Address = from
+	}
+}
+
+func (l *link) frozen() bool {
+	return l.cannotSend || l.cannotHear
+}
+
+func (l *link) canSend() bool {
+	return !l.cannotSend && l.Address.IsValid()
+}
+
+// rate is in octets a second on the wire, and 0 if there is none.
+func (l *link) rate() float64 {
+	if l.search != nil {
+		return l.search.rate
+	}
+	return float64(max(l.Settings.Rate, 0)) / 8
+}
+
+// acknowledge answers an EOF or a Finished if its class calls for that, and nothing else.
+func (l *link) acknowledge(h pdu.Header, body pdu.Body, status uint8) {
+	ack := pdu.ACK{Status: status}
+	switch body := body.(type) {
+	case *pdu.EOF:
+		ack.Condition = body.Condition
+	case *pdu.Finished:
+		ack.Condition, ack.OfFinished = body.Condition, true
+	default:
+		return
+	}
+	if (!h.Unacknowledged || ack.OfFinished && l.Settings.AckClosure) && len(l.replies) < maxReplies {
+		h.CRC = h.CRC || l.Settings.CRC
+		l.replies = append(l.replies, reply{h, ack})
+	}
+}
+
+func (l *link) hasRoom() bool {
+	return len(l.batch.Bytes) < maxBatch && (l.rate() == 0 || l.bucket.Open())
+}
+
+func (l *link) send(h pdu.Header, body pdu.Body) {
+	start := len(l.batch.Bytes)
+	l.batch.Bytes = pdu.Append(l.batch.Bytes, h, body)
+	l.batch.Ends = append(l.batch.Ends, len(l.batch.Bytes))
+	length := len(l.batch.Bytes) - start
+	onWire := length + udp.Overhead(l.Address.Addr())
+	l.bucket.Spend(onWire)
+	if l.search != nil {
+		l.search.sent += float64(onWire)
+	}
+	l.totals.SentPDUs++
+	l.totals.SentOctets += int64(length)
+}
+
+func (l *link) sendReplies(may func() bool) {
+	for ; len(l.replies) > 0 && may(); l.replies = l.replies[1:] {
+		l.send(l.replies[0].header, &l.replies[0].ack)
+	}
+}
+
+// transmit fills the batch: ACKs first, then what receivers have to say, then the senders in turn.
+// It returns when it may have more, or zero if it has sent all that there is.
+func (l *link) transmit(now time.Time) time.Time {
+	if !l.canSend() {
+		return time.Time{}
+	}
+	if l.rate() > 0 {
+		l.bucket.Refill(now, l.rate())
+	}
+	l.sendReplies(l.hasRoom)
+	for _, t := range l.transactions {
+		if in, ok := t.(*incoming); ok {
+			for l.hasRoom() && l.sendNext(in) {
+				continue
+			}
+		}
+	}
+	l.takeTurns(now)
+	switch {
+	case len(l.batch.Bytes) >= maxBatch:
+		return now
+	case !l.hasRoom():
+		return now.Add(l.bucket.Wait())
+	case l.notBefore.After(now):
+		return l.notBefore
+	}
+	l.bucket.Rest()
+	return time.Time{}
+}
+
+func (l *link) sendNext(t transaction) bool {
+	c := t.shared()
+	if c.over() || c.suspended {
+		return false
+	}
+	body := t.next()
+	if body != nil {
+		l.send(c.header, body)
+	}
+	return body != nil
+}
+
+func (l *link) takeTurns(now time.Time) {
+	may := func() bool { return l.hasRoom() && !l.notBefore.After(now) }
+	for passed := 0; passed < len(l.transactions) && may(); passed++ {
+		l.turn = (l.turn + 1) % len(l.transactions)
+		out, ok := l.transactions[l.turn].(*outgoing)
+		for sent := 0; ok && sent < turnLength && may() && l.sendNext(out); sent++ {
+			l.notBefore, passed = now.Add(out.plan.Delay), -1
+		}
+	}
+}

@@ -1,0 +1,203 @@
+package ccsds
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/scratch"
+)
+
+// diskRun is how much is read or written at once.
+const diskRun = 128 << 10
+
+// source is the content of an outgoing transaction.
+type source interface {
+	io.ReaderAt
+	io.Closer
+	// extent is how much there is to read, and whether that is all.
+	extent() (size uint64, final bool, err error)
+}
+
+// readAhead turns a read for each PDU into one for many.
+type readAhead struct {
+	first uint64
+	held  []byte
+}
+
+// read returns up to most octets from the start of a range, and reads nothing outside it.
+func (r *readAhead) read(from io.ReaderAt, within blockmap.Range, most int) ([]byte, error) {
+	length := min(within.Len(), uint64(most))
+	if within.First < r.first || within.First+length > r.first+uint64(len(r.held)) {
+		run := min(within.Len(), diskRun)
+		if uint64(cap(r.held)) < run {
+			r.held = make([]byte, run)
+		}
+		r.first, r.held = within.First, r.held[:run]
+		if _, err := from.ReadAt(r.held, int64(r.first)); err != nil {
+			r.held = nil
+			return nil, err
+		}
+	}
+	return r.held[within.First-r.first:][:length], nil
+}
+
+type memorySource struct{ *bytes.Reader }
+
+func inMemory(content []byte) source { return memorySource{bytes.NewReader(content)} }
+
+func (memorySource) Close() error { return nil }
+
+func (m memorySource) extent() (uint64, bool, error) { return uint64(m.Size()), true, nil }
+
+// fileVersion is a file as it was when it was put. It is stored.
+type fileVersion struct {
+	Root     string `json:"root,omitempty"` // the folder that Name may not leave, if a peer chose it
+	Name     string `json:"name"`
+	Size     int64  `json:"size"`
+	Modified int64  `json:"modified_ns"`
+}
+
+func (v *fileVersion) path() string {
+	return filepath.Join(v.Root, v.Name)
+}
+
+// readNow keeps a named pipe from holding up the open.
+const readNow = os.O_RDONLY | syscall.O_NONBLOCK
+
+func (v *fileVersion) openFile() (*os.File, error) {
+	if v.Root == "" {
+		return os.OpenFile(v.Name, readNow, 0)
+	}
+	root, err := os.OpenRoot(v.Root)
+	if err != nil {
+		return nil, err
+	}
+	defer root.Close()
+	return root.OpenFile(v.Name, readNow, 0)
+}
+
+func findVersion(root, name string) (*fileVersion, error) {
+	v := &fileVersion{Root: root, Name: name}
+	file, err := v.openFile()
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s is not a plain file; CCSDS CFDP carries one file at a time, so send an archive of a folder", v.path())
+	}
+	v.Size, v.Modified = info.Size(), info.ModTime().UnixNano()
+	return v, nil
+}
+
+func (v *fileVersion) open() (source, error) {
+	if v == nil {
+		return nil, errors.New("its content was not a file, and was lost when the entity stopped")
+	}
+	file, err := v.openFile()
+	if err != nil {
+		return nil, err
+	}
+	s := fileSource{file, v}
+	if err := s.unchanged(); err != nil {
+		file.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+type fileSource struct {
+	*os.File
+	version *fileVersion
+}
+
+func (s fileSource) unchanged() error {
+	info, err := s.Stat()
+	if err == nil && (info.Size() != s.version.Size || info.ModTime().UnixNano() != s.version.Modified) {
+		return fmt.Errorf("%s changed while it was being sent; put it again", s.version.path())
+	}
+	return err
+}
+
+// ReadAt checks after reading, so that no octet of another version leaves.
+func (s fileSource) ReadAt(into []byte, offset int64) (int, error) {
+	n, err := s.File.ReadAt(into, offset)
+	return n, cmp.Or(s.unchanged(), err)
+}
+
+func (s fileSource) extent() (uint64, bool, error) { return uint64(s.version.Size), true, nil }
+
+// maxReadAhead is how far a stream is read beyond what has been sent.
+const maxReadAhead = 16 << 20
+
+// streamSource is content of unknown length. It is kept in a temporary file, for NAKs to be served from.
+type streamSource struct {
+	file *os.File
+
+	mu           sync.Mutex
+	moved        sync.Cond
+	size, wanted int64
+	end          error // io.EOF at a good one
+}
+
+func newStreamSource() (*streamSource, error) {
+	file, err := scratch.File()
+	s := &streamSource{file: file}
+	s.moved.L = &s.mu
+	return s, err
+}
+
+// fill copies the stream until it ends or the source is closed, and calls grown after each step.
+func (s *streamSource) fill(from io.Reader, grown func()) {
+	buffer := make([]byte, diskRun)
+	for going := true; going; {
+		n, readErr := from.Read(buffer)
+		n, writeErr := s.file.Write(buffer[:n])
+		s.mu.Lock()
+		s.size, s.end = s.size+int64(n), cmp.Or(s.end, writeErr, readErr)
+		grown()
+		for s.end == nil && s.size > s.wanted+maxReadAhead {
+			s.moved.Wait()
+		}
+		going = s.end == nil
+		s.mu.Unlock()
+	}
+}
+
+func (s *streamSource) update(change func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change()
+	s.moved.Signal()
+}
+
+func (s *streamSource) ReadAt(into []byte, offset int64) (int, error) {
+	s.update(func() { s.wanted = max(s.wanted, offset) })
+	return s.file.ReadAt(into, offset)
+}
+
+func (s *streamSource) Close() error {
+	s.update(func() { s.end = os.ErrClosed })
+	return s.file.Close()
+}
+
+func (s *streamSource) extent() (uint64, bool, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.end != nil && s.end != io.EOF { //nolint:errorlint // readers return it bare, and a wrapped one is a failure
+		return 0, false, fmt.Errorf("reading the stream: %w", s.end)
+	}
+	return uint64(s.size), s.end != nil, nil
+}

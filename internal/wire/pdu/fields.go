@@ -1,0 +1,78 @@
+package pdu
+
+import "math/bits"
+
+// MaxValue is the most octets in a name, or in any other LV or TLV.
+const MaxValue = 255
+
+// reader takes fields from the front of a slice. Past the end it gives zeros, and remembers that it ran short.
+type reader struct {
+	left  []byte
+	short bool
+}
+
+func (r *reader) more() bool {
+	return len(r.left) > 0
+}
+
+func (r *reader) take(n int) []byte {
+	if n > len(r.left) {
+		r.left, r.short = nil, true
+		return nil
+	}
+	taken := r.left[:n:n]
+	r.left = r.left[n:]
+	return taken
+}
+
+func (r *reader) number(octets int) (n uint64) {
+	for _, b := range r.take(octets) {
+		n = n<<8 | uint64(b)
+	}
+	return n
+}
+
+func (r *reader) octet() byte {
+	return byte(r.number(1))
+}
+
+func (r *reader) lv() []byte {
+	return r.take(int(r.octet()))
+}
+
+func (r *reader) name() string {
+	return string(r.lv())
+}
+
+func (r *reader) entity() Entity {
+	value := reader{left: r.lv()}
+	octets := len(value.left)
+	r.short = r.short || octets < 1 || octets > 8
+	return Entity{value.number(octets), octets}
+}
+
+func appendNumber(dst []byte, n uint64, octets int) []byte {
+	for i := octets - 1; i >= 0; i-- {
+		dst = append(dst, byte(n>>(8*i)))
+	}
+	return dst
+}
+
+func appendLV[T string | []byte](dst []byte, value T) []byte {
+	return append(append(dst, byte(len(value))), value...)
+}
+
+// Entity is an entity's ID with the width that it is written in. The zero value is no entity.
+type Entity struct {
+	ID     uint64
+	Octets int
+}
+
+func (e Entity) appendLV(dst []byte) []byte {
+	return appendNumber(append(dst, byte(e.Octets)), e.ID, e.Octets)
+}
+
+// Width is the fewest octets that hold n, and at least the given number.
+func Width(n uint64, least int) int {
+	return max((bits.Len64(n)+7)/8, least)
+}
