@@ -80,7 +80,7 @@ func (p Peer) label() string {
 	return cmp.Or(p.Name, strconv.FormatUint(p.ID, 10))
 }
 
-// Unlimited is the Rate of a link that is not paced.
+// Unlimited is the Rate of a link that is held back only by its receiver, and never below 1 Gbit/s.
 const Unlimited = -1
 
 // Settings are how to speak to one peer. Start from DefaultSettings, since 0 means something in most fields.

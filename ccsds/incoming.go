@@ -62,6 +62,9 @@ func classOf(h pdu.Header) int {
 func (in *incoming) receive(h pdu.Header, body pdu.Body) {
 	in.inactivity.restart(in.m.now)
 	in.header.Large = in.header.Large || h.Large
+	if eof, ok := body.(*pdu.EOF); ok && Condition(eof.Condition) != NoError && in.status.Delivered && in.acknowledged() {
+		in.link.reply(in.header, in.finished) // ahead of the ACK, so that the sender learns that it gave up too soon
+	}
 	in.link.acknowledge(h, body, pdu.StatusActive)
 	if in.finished != nil {
 		in.receiveLate(body)

@@ -38,13 +38,13 @@ type link struct {
 
 type reply struct {
 	header pdu.Header
-	ack    pdu.ACK
+	body   pdu.Body
 }
 
 func newLink(peer Peer, totals *Totals) *link {
 	l := &link{Peer: peer, learnsAddress: !peer.Address.IsValid(), totals: totals}
-	if peer.Settings.Rate == 0 && peer.Settings.Delay == 0 {
-		l.search = newRateSearch()
+	if peer.Settings.Rate <= 0 && peer.Settings.Delay == 0 {
+		l.search = newRateSearch(peer.Settings)
 	}
 	return l
 }
@@ -65,7 +65,7 @@ func (l *link) canSend() bool {
 
 // rate is in octets a second on the wire, and 0 if there is none.
 func (l *link) rate() float64 {
-	if l.search != nil {
+	if l.search != nil && (l.Settings.Rate != Unlimited || l.search.quickest != unmeasured) {
 		return l.search.rate
 	}
 	return float64(max(l.Settings.Rate, 0)) / 8
@@ -82,9 +82,14 @@ func (l *link) acknowledge(h pdu.Header, body pdu.Body, status uint8) {
 	default:
 		return
 	}
-	if (!h.Unacknowledged || ack.OfFinished && l.Settings.AckClosure) && len(l.replies) < maxReplies {
-		h.CRC = h.CRC || l.Settings.CRC
-		l.replies = append(l.replies, reply{h, ack})
+	if !h.Unacknowledged || ack.OfFinished && l.Settings.AckClosure {
+		l.reply(h, &ack)
+	}
+}
+
+func (l *link) reply(h pdu.Header, body pdu.Body) {
+	if h.CRC = h.CRC || l.Settings.CRC; len(l.replies) < maxReplies {
+		l.replies = append(l.replies, reply{h, body})
 	}
 }
 
@@ -108,7 +113,7 @@ func (l *link) send(h pdu.Header, body pdu.Body) {
 
 func (l *link) sendReplies(may func() bool) {
 	for ; len(l.replies) > 0 && may(); l.replies = l.replies[1:] {
-		l.send(l.replies[0].header, &l.replies[0].ack)
+		l.send(l.replies[0].header, l.replies[0].body)
 	}
 }
 
@@ -157,8 +162,9 @@ func (l *link) sendNext(t transaction) bool {
 func (l *link) takeTurns(now time.Time) {
 	may := func() bool { return l.hasRoom() && !l.notBefore.After(now) }
 	for passed := 0; passed < len(l.transactions) && may(); passed++ {
-		l.turn = (l.turn + 1) % len(l.transactions)
+		l.turn %= len(l.transactions)
 		out, ok := l.transactions[l.turn].(*outgoing)
+		l.turn++
 		for sent := 0; ok && sent < turnLength && may() && l.sendNext(out); sent++ {
 			l.notBefore, passed = now.Add(out.plan.Delay), -1
 		}

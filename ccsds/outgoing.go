@@ -299,7 +299,7 @@ func (o *outgoing) release() {
 		o.m.outgoing--
 	}
 	if search := o.link.search; search != nil && search.owner == o {
-		o.link.search = newRateSearch()
+		o.link.search = newRateSearch(o.link.Settings)
 	}
 	if o.plan.ResponseClass != 0 {
 		o.reportToOriginator()

@@ -5,21 +5,26 @@ import "time"
 const (
 	// baseRate is 10 Mbit/s, which a peer written in a slow language still takes without loss.
 	baseRate = 10e6 / 8
+	// unlimitedRate is the least for an Unlimited link. Even that is paced once its peer answers, since overrunning
+	// the receiver is slower.
+	unlimitedRate = 1e9 / 8
 	// searchFrom is the least size of a file that is worth the Prompts.
 	searchFrom = 8 << 20
 
-	promptEvery   = 20 * time.Millisecond
-	answerWithin  = 500 * time.Millisecond
-	maxUnanswered = 3
+	promptEvery       = 20 * time.Millisecond
+	firstAnswerWithin = time.Second
+	maxUnanswered     = 3
+	unmeasured        = time.Hour
 	// A path is taken to be full if it queues or loses more than this.
-	maxQueueing = 25 * time.Millisecond
+	maxQueueing = 8 * time.Millisecond
 	maxLoss     = 0.02
 )
 
 // rateSearch finds a link's rate where none is set. CFDP gives a sender no word of success until the end, so it asks
 // with Prompts, and speeds up only on a Keep Alive that shows the receiver to be level with it.
 type rateSearch struct {
-	rate, gain float64   // octets a second, and its factor after a good answer
+	rate, gain float64 // octets a second, and its factor after a good answer
+	least      float64
 	owner      *outgoing // the one transaction that asks
 
 	sent, lost float64 // since the last Prompt, and since the last answer
@@ -30,21 +35,25 @@ type rateSearch struct {
 	quickest   time.Duration // round trip
 }
 
-func newRateSearch() *rateSearch {
-	return &rateSearch{rate: baseRate, gain: 2, quickest: time.Hour}
+func newRateSearch(settings *Settings) *rateSearch {
+	s := &rateSearch{least: baseRate, gain: 1.3, quickest: unmeasured}
+	if settings.Rate == Unlimited {
+		s.least = unlimitedRate
+	}
+	s.rate = s.least
+	return s
 }
 
 // ask reports whether a Prompt should go now, behind the data up to progress.
 func (s *rateSearch) ask(now time.Time, progress uint64) bool {
 	waited := now.Sub(s.asked)
 	switch {
-	case s.unanswered == 0 && waited < promptEvery, s.unanswered > 0 && waited < answerWithin:
+	case s.unanswered == 0 && waited < promptEvery, s.unanswered > 0 && waited < s.patience():
 		return false
-	case s.unanswered >= maxUnanswered:
-		s.rate = baseRate
-		return false
-	case s.unanswered > 0:
-		s.slowDown(0.5)
+	case s.unanswered >= maxUnanswered && s.quickest == unmeasured:
+		return false // this peer does not do Prompts
+	case s.unanswered > 0 && s.quickest != unmeasured:
+		s.slowDown(0.6)
 	}
 	s.reached, s.sent = s.sent/waited.Seconds(), 0
 	s.asked, s.expected = now, progress
@@ -52,8 +61,15 @@ func (s *rateSearch) ask(now time.Time, progress uint64) bool {
 	return true
 }
 
+func (s *rateSearch) patience() time.Duration {
+	if s.quickest == unmeasured {
+		return firstAnswerWithin
+	}
+	return 2 * (s.quickest + promptEvery)
+}
+
 func (s *rateSearch) slowDown(factor float64) {
-	s.rate, s.gain = max(baseRate, s.rate*factor), 1.05
+	s.rate, s.gain = max(s.least, s.rate*factor), 1.05
 }
 
 func (s *rateSearch) answer(now time.Time, progress uint64) {
@@ -62,9 +78,12 @@ func (s *rateSearch) answer(now time.Time, progress uint64) {
 	}
 	trip := now.Sub(s.asked)
 	s.quickest = min(s.quickest, trip)
-	if progress < s.expected || trip > s.quickest+maxQueueing || s.lost > maxLoss*s.rate*max(trip, promptEvery).Seconds() {
-		s.slowDown(0.8)
-	} else {
+	switch loss := s.lost / (s.rate * max(trip, promptEvery).Seconds()); {
+	case loss > maxLoss || progress < s.expected:
+		s.slowDown(max(0.5, 0.85-loss))
+	case trip > s.quickest+maxQueueing:
+		s.slowDown(0.85)
+	default:
 		s.rate = max(s.rate, min(s.rate*s.gain, 2*s.reached))
 	}
 	s.lost, s.unanswered = 0, 0
