@@ -60,7 +60,7 @@ var (
 
 func (r *reader) readAllow(f field) error {
 	items := []field{f}
-	if f.value.Kind != yaml.ScalarNode {
+	if f.value.Kind == yaml.SequenceNode {
 		items = r.items(f)
 	}
 	const wanted = "an address or a network, such as 192.0.2.0/24"

@@ -33,7 +33,6 @@ var yamcsOptions = map[string]string{
 	"automaticDirectoryListingReloads": ownListings,
 	"queueConcurrentUploads":           "uploads past maxNumPendingUploads always wait their turn",
 	"ackEofWhileSuspended":             insideYamcs,
-	"autoResume":                       insideYamcs,
 }
 
 // unwrap returns the options, out of however much of a Yamcs file was pasted around them. Those that stand beside
