@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"net/netip"
 	"time"
+
+	"github.com/coherentcast/cfdp/ccsds"
 )
 
 // Reasons why a push fails, to be told apart with errors.Is.
@@ -53,6 +55,8 @@ type Config struct {
 	Queue *QueueConfig
 	// HTTP, if set, serves the web page, the API and metrics.
 	HTTP *HTTPConfig
+	// CCSDS, if set, has its transactions shown in those as well. The server does not close it.
+	CCSDS *ccsds.Entity
 	// Retain is how long history is kept. The state file remembers it; the default is the last one set, or 90 days.
 	Retain time.Duration
 

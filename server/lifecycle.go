@@ -134,6 +134,9 @@ func (e *engine) abort(now time.Time, j *job, why error) {
 	if errors.Is(why, ticket.ErrChanged) {
 		cause, why = wire.SourceChanged, fmt.Errorf("%w; send it again once it is complete", why)
 	}
+	if errors.Is(why, ErrCancelled) {
+		e.register.noteCancel(j.file.Ticket().Number)
+	}
 	e.withdraw(j, cause, why.Error())
 	e.remove(j)
 	if j.push != nil {

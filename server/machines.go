@@ -44,6 +44,7 @@ type machine struct {
 	name          string  // of the ticket; empty until it has had one
 	outcome       Outcome // empty until that has ended
 	detail        string
+	cancelled     bool // the push was, before it had ended here
 }
 
 // hear returns the machine's entry, or one that is not kept if there is no room.
@@ -68,7 +69,7 @@ func (r *register) hear(now time.Time, id wire.ReceiverID, address netip.Addr) *
 func (m *machine) turnTo(t *wire.Ticket) bool {
 	if m.Ticket != t.Number || m.name == "" {
 		m.Presence = wire.Presence{Ticket: t.Number, Receiver: m.Receiver, Listening: m.Listening, Host: m.Host}
-		m.name, m.outcome, m.detail = t.Name, "", ""
+		m.name, m.outcome, m.detail, m.cancelled = t.Name, "", "", false
 	}
 	return m.outcome == ""
 }
@@ -103,6 +104,15 @@ func (e *engine) noteReceipt(now time.Time, stored nakagg.Receipt) {
 	}
 	if m.Host = stored.Host; m.Ticket == stored.Ticket {
 		m.outcome, m.detail = Outcome(stored.Outcome), stored.Detail
+	}
+}
+
+// noteCancel keeps the receipts that follow a cancel from looking like the machines' own failures.
+func (r *register) noteCancel(ticket uint32) {
+	for _, m := range r.machines {
+		if m.Ticket == ticket && m.outcome == "" {
+			m.cancelled = true
+		}
 	}
 }
 
@@ -189,6 +199,8 @@ func (m *machine) state(quiet, open bool) (state control.MachineState, reason st
 		return control.MachineIdle, ""
 	case m.outcome == Delivered, m.outcome == Skipped:
 		return control.MachineDone, m.detail
+	case m.cancelled && !open:
+		return control.MachineCancelled, ""
 	case m.outcome != "":
 		return control.MachineFailed, m.detail
 	case !open:

@@ -51,6 +51,21 @@ func TestAWatcherSeesWhatEachMachineIsDoing(t *testing.T) {
 	wantStates(t, s.watch(70), map[control.MachineState]int{control.MachineDone: 20, control.MachineSilent: 1})
 }
 
+func TestACancelIsNoMachinesFailure(t *testing.T) {
+	s := newSim(t, 4)
+	s.rate = 2 * mbit
+	s.addFile("f", 4*mib)
+	listen(s.addHosts(3, link{}))
+	s.start()
+	s.push("f", PushOptions{})
+	wantStates(t, s.watch(4), map[control.MachineState]int{control.MachineReceiving: 3})
+	s.engine.abort(s.Now(), s.engine.jobs[0], ErrCancelled)
+	wantStates(t, s.watch(4), map[control.MachineState]int{control.MachineCancelled: 3})
+	s.addFile("g", mib)
+	s.push("g", PushOptions{})
+	wantStates(t, s.watch(30), map[control.MachineState]int{control.MachineDone: 3})
+}
+
 func TestUnicastShowsAndGoneListenersAreForgotten(t *testing.T) {
 	s := newSim(t, 2)
 	s.rate = 2 * mbit

@@ -48,7 +48,7 @@ func (s *Server) openQueue() (err error) {
 }
 
 func (s *Server) about() control.About {
-	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name}
+	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name, Entity: s.config.CCSDS}
 	if s.catalogue != nil {
 		about.Dir = store.Resolve(s.config.Dir)
 	}

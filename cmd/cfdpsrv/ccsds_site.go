@@ -1,30 +1,63 @@
 package main
 
 import (
+	"slices"
+	"sync"
+
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/web"
 )
 
 // ccsdsSite is what 'ccsds serve' runs beside its entity: the page, and the gateway to the site's listeners.
 type ccsdsSite struct {
 	web     httpFlags
 	gateway bool
+	push    gatewayFlags
 }
 
 func (s *ccsdsSite) flags() []ucli.Flag {
-	return append(s.web.flags(),
-		&ucli.BoolFlag{Name: "gateway", Destination: &s.gateway, Usage: "multicast each file that arrives to the site's listeners"})
+	gateway := &ucli.BoolFlag{Name: "gateway", Destination: &s.gateway, Usage: "multicast each file that arrives to the site's listeners"}
+	return slices.Concat(s.web.flags(), []ucli.Flag{gateway}, s.push.flags())
 }
 
 // multicasts reports whether --gateway was given.
 func (s *ccsdsSite) multicasts() bool { return s.gateway }
 
 // start starts the entity. Stop closes it and all that was started with it.
-func (s *ccsdsSite) start(_ *options, _ *cli.Output, config ccsds.Config, _ bool) (entity *ccsds.Entity, stop func() error, err error) {
-	if entity, err = ccsds.Start(config); err != nil {
+func (s *ccsdsSite) start(o *options, out *cli.Output, config ccsds.Config, gateway bool) (entity *ccsds.Entity, stop func() error, err error) {
+	page, err := s.web.resolve()
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case gateway || s.gateway:
+		return startGateway(o, out, config, s.push, page)
+	case s.push != gatewayFlags{}:
+		return nil, nil, cli.Usagef("--gateway-rate, --gateway-expect, --gateway-timeout and --spool-limit need --gateway")
+	case page == nil:
+		if entity, err = ccsds.Start(config); err != nil {
+			return nil, nil, err
+		}
+		return entity, entity.Close, nil
+	}
+	// The port comes first, so that one in use takes up no transaction.
+	site, err := web.Listen(web.Config{
+		Address: page.Address, CertFile: page.CertFile, KeyFile: page.KeyFile, Token: page.Token, Logger: out.Logger(),
+	})
+	if err != nil {
 		return nil, nil, err
 	}
-	return entity, entity.Close, nil
+	if entity, err = ccsds.Start(config); err != nil {
+		site.Close()
+		return nil, nil, err
+	}
+	site.Serve(control.NewEntityAPI(entity), nil)
+	showLink(out, site.Link())
+	return entity, sync.OnceValue(func() error {
+		site.Close()
+		return entity.Close()
+	}), nil
 }

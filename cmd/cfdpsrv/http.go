@@ -20,7 +20,7 @@ type httpEvent struct {
 	URL   string `json:"url"`
 }
 
-// httpFlags are the flags of the web page, which serve and send share.
+// httpFlags are the flags of the web page, which serve, send and ccsds serve share.
 type httpFlags struct {
 	server.HTTPConfig
 	tokenFile string
@@ -68,7 +68,11 @@ func (h *httpFlags) start(out *cli.Output, config server.Config) (s *server.Serv
 	if s, err = server.Start(config); err != nil || config.HTTP == nil {
 		return s, err
 	}
-	emit(out, httpEvent{"http", s.Link()})
-	out.Resultf("the page is at %s", s.Link())
+	showLink(out, s.Link())
 	return s, nil
+}
+
+func showLink(out *cli.Output, link string) {
+	emit(out, httpEvent{"http", link})
+	out.Resultf("the page is at %s", link)
 }

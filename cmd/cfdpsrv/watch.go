@@ -27,7 +27,7 @@ const (
 // byConcern puts first what somebody should look at, since a terminal may not hold all machines.
 var byConcern = []control.MachineState{
 	control.MachineFailed, control.MachineSilent, control.MachineLagging, control.MachineUnicast,
-	control.MachineReceiving, control.MachineDone, control.MachineIdle,
+	control.MachineReceiving, control.MachineDone, control.MachineCancelled, control.MachineIdle,
 }
 
 type liveEvent struct {

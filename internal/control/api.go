@@ -8,14 +8,19 @@ import (
 	"net/http"
 	"net/netip"
 	"time"
+
+	"github.com/coherentcast/cfdp/ccsds"
 )
 
 // About describes the server.
 type About struct {
 	Dir        string `json:"dir"`  // absolute, with no links in it
-	Wire       string `json:"wire"` // that pushes go on
+	Wire       string `json:"wire"` // that pushes go on; empty if nothing is multicast
 	SpoolLimit int64  `json:"spool_limit"`
 	Queue      bool   `json:"queue"` // files can be submitted
+	CCSDS      bool   `json:"ccsds"` // it has an Entity
+
+	Entity *ccsds.Entity `json:"-"`
 }
 
 // Options says how a file is pushed. They are server.PushOptions, with times in seconds.
@@ -159,6 +164,12 @@ func (r *refusal) Error() string { return r.Message }
 
 func refuse(status int, format string, args ...any) error {
 	return &refusal{status, fmt.Sprintf(format, args...)}
+}
+
+// Unsendable reports whether a submission was refused for what the file is, so that trying again will not help.
+func Unsendable(err error) bool {
+	r, ok := errors.AsType[*refusal](err)
+	return ok && r.status == http.StatusUnprocessableEntity
 }
 
 // Errors to be told apart with errors.Is.

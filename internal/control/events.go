@@ -26,10 +26,10 @@ type feed struct {
 	latest snapshot
 }
 
-// snapshot holds JSON. Its transfers are nil if the state file could not be read.
+// snapshot holds JSON. Its transfers are nil if the state file could not be read, and its transactions with no entity.
 type snapshot struct {
-	stale           time.Time
-	live, transfers []byte
+	stale                         time.Time
+	live, transfers, transactions []byte
 }
 
 func (a *API) look() snapshot {
@@ -48,6 +48,9 @@ func (a *API) look() snapshot {
 	f.latest.live, _ = json.Marshal(live) // its numbers are finite
 	if list, err := a.transfers(endedShown); err == nil {
 		f.latest.transfers, _ = json.Marshal(list) // it came from JSON
+	}
+	if a.Entity() != nil {
+		f.latest.transactions, _ = json.Marshal(listTransactions(a.Entity().Transactions(endedShown))) // every code has a text
 	}
 	f.latest.stale = time.Now().Add(lookEvery)
 	return f.latest
@@ -68,6 +71,15 @@ func (a *API) EndStreams() {
 	close(a.feed.ended)
 }
 
+// appendChanged adds an event unless it has no data, or the watcher has been shown the same.
+func appendChanged(events []byte, name string, data []byte, shown *[]byte) []byte {
+	if data == nil || bytes.Equal(data, *shown) {
+		return events
+	}
+	*shown = data
+	return fmt.Appendf(events, "event: %s\ndata: %s\n\n", name, data)
+}
+
 func (a *API) getEvents(w http.ResponseWriter, r *http.Request) {
 	defer a.feed.streams.Add(-1)
 	if a.feed.streams.Add(1) > maxStreams {
@@ -79,14 +91,13 @@ func (a *API) getEvents(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	stream := http.NewResponseController(w)
-	var shown []byte
+	var shown snapshot
 	for last := false; ; {
 		now := a.look()
 		_ = stream.SetWriteDeadline(time.Now().Add(streamStall)) // every real connection has one
 		events := fmt.Appendf(nil, "event: live\ndata: %s\n\n", now.live)
-		if now.transfers != nil && !bytes.Equal(now.transfers, shown) {
-			events, shown = fmt.Appendf(events, "event: transfers\ndata: %s\n\n", now.transfers), now.transfers
-		}
+		events = appendChanged(events, "transfers", now.transfers, &shown.transfers)
+		events = appendChanged(events, "ccsds", now.transactions, &shown.transactions)
 		if _, err := w.Write(events); err != nil || stream.Flush() != nil || last {
 			return
 		}

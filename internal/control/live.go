@@ -43,6 +43,7 @@ const (
 	MachineLagging   MachineState = "lagging"
 	MachineUnicast   MachineState = "unicast"
 	MachineDone      MachineState = "done"
+	MachineCancelled MachineState = "cancelled" // its push was, before it had the file
 	MachineSilent    MachineState = "silent"
 	MachineFailed    MachineState = "failed"
 )

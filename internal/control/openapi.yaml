@@ -29,7 +29,8 @@ paths:
       summary: Follow the server
       description: >-
         The event "live" carries a Live, at once and then each second. The event "transfers" carries a TransferList
-        with 50 ended jobs, at once and whenever it has changed. 429 if 64 streams are open.
+        with 50 ended jobs, at once and whenever it has changed. So does "ccsds" with a TransactionList, on a CCSDS
+        entity. 429 if 64 streams are open.
       responses:
         "200":
           description: Server-sent events
@@ -135,6 +136,48 @@ paths:
           description: The columns are time, job, name, ticket, host, address, outcome and detail
           content: {text/csv: {schema: {type: string}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/ccsds/transactions:
+    get:
+      summary: Open CCSDS transactions, oldest first, and then the latest to end, newest first
+      description: Every route under /api/v1/ccsds answers 404 on a server that is no CCSDS entity.
+      parameters:
+        - {name: ended, in: query, description: How many that have ended, schema: {type: integer, minimum: 0, maximum: 1000, default: 20}}
+      responses:
+        "200":
+          description: The transactions
+          content: {application/json: {schema: {$ref: "#/components/schemas/TransactionList"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/ccsds/transactions/{id}:
+    get:
+      summary: One CCSDS transaction
+      parameters: [{$ref: "#/components/parameters/transaction"}]
+      responses:
+        "200": {$ref: "#/components/responses/Transaction"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/ccsds/transactions/{id}/suspend:
+    post:
+      summary: Suspend a transaction at this end
+      description: 409 if it has ended, or is arriving in class 1.
+      parameters: [{$ref: "#/components/parameters/transaction"}]
+      responses:
+        "200": {$ref: "#/components/responses/Transaction"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/ccsds/transactions/{id}/resume:
+    post:
+      summary: Resume a transaction at this end
+      description: 409 if it has ended.
+      parameters: [{$ref: "#/components/parameters/transaction"}]
+      responses:
+        "200": {$ref: "#/components/responses/Transaction"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/ccsds/transactions/{id}/cancel:
+    post:
+      summary: Cancel a transaction at both ends
+      description: 409 if it has ended.
+      parameters: [{$ref: "#/components/parameters/transaction"}]
+      responses:
+        "200": {$ref: "#/components/responses/Transaction"}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/openapi.yaml:
     get:
       summary: This description
@@ -165,11 +208,12 @@ components:
     token: {type: http, scheme: bearer}
   parameters:
     id: {name: id, in: path, required: true, schema: {type: integer, format: int64, minimum: 0}}
+    transaction: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/TransactionID"}}
     job: {name: job, in: query, description: Only this job's, schema: {type: integer, format: int64, minimum: 0}}
     name: {name: name, in: query, description: "Only this file's; * and ? are wild", schema: {type: string}}
   responses:
     Error:
-      description: 400 for a malformed request, 401 without the token, 403 for a foreign Host or Origin, 404 for an unknown job
+      description: 400 for a malformed request, 401 without the token, 403 for a foreign Host or Origin, 404 for an unknown job or transaction
       content:
         application/json:
           schema: {type: object, required: [error], properties: {error: {type: string}}}
@@ -179,18 +223,22 @@ components:
     Transfers:
       description: The jobs
       content: {application/json: {schema: {$ref: "#/components/schemas/TransferList"}}}
+    Transaction:
+      description: The transaction
+      content: {application/json: {schema: {$ref: "#/components/schemas/Transaction"}}}
   schemas:
     Ticket: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
     Bytes: {type: integer, format: int64, minimum: 0}
     Share: {type: number, minimum: 0, maximum: 1}
     Server:
       type: object
-      required: [dir, wire, spool_limit, queue]
+      required: [dir, wire, spool_limit, queue, ccsds]
       properties:
         dir: {type: string, description: "The served folder, or empty"}
-        wire: {type: string, description: That pushes go on}
+        wire: {type: string, description: "That pushes go on, or empty if nothing is multicast"}
         spool_limit: {$ref: "#/components/schemas/Bytes"}
         queue: {type: boolean, description: Whether files can be submitted and sent again}
+        ccsds: {type: boolean, description: Whether it is a CCSDS entity}
     Options:
       type: object
       properties:
@@ -314,7 +362,7 @@ components:
         receiver: {type: string}
         host: {type: string, description: "The machine's own words, or empty"}
         address: {type: string}
-        state: {type: string, enum: [idle, receiving, lagging, unicast, done, silent, failed]}
+        state: {type: string, enum: [idle, receiving, lagging, unicast, done, cancelled, silent, failed]}
         reason: {type: string, description: May be the machine's own words}
         listening: {type: boolean, description: It is ready for a push}
         name: {type: string, description: Of its latest file}
@@ -322,3 +370,46 @@ components:
         share: {$ref: "#/components/schemas/Share"}
         loss: {$ref: "#/components/schemas/Share"}
         heard: {type: string, format: date-time}
+    TransactionID: {type: string, pattern: "^[0-9]+:[0-9]+$", description: "The sending entity and its sequence number, such as 5:17"}
+    TransactionList:
+      type: object
+      required: [transactions, unlisted]
+      properties:
+        transactions: {type: array, maxItems: 2000, items: {$ref: "#/components/schemas/Transaction"}}
+        unlisted: {type: integer, description: "Open ones past the 1,000 that are listed. The queued are left out first."}
+    Transaction:
+      type: object
+      required: [id, local, peer, peer_name, outgoing, class, kind, source, destination, size, progress_bytes, resent_bytes,
+        state, frozen, delivered, condition, started]
+      properties:
+        id: {$ref: "#/components/schemas/TransactionID"}
+        local: {type: integer, minimum: 0, description: "Our entity's ID, of up to 64 bits"}
+        peer: {type: integer, minimum: 0, description: "The other's"}
+        peer_name: {type: string, description: "Its ID, if it has no name"}
+        outgoing: {type: boolean}
+        class: {type: integer, enum: [1, 2]}
+        kind: {type: string, enum: [file, message, request, response]}
+        origin: {$ref: "#/components/schemas/TransactionID"}
+        source: {type: string, description: May be the peer's own words}
+        destination: {type: string, description: May be the peer's own words}
+        path: {type: string, description: Of the file on this machine}
+        size: {type: integer, format: int64, minimum: -1, description: -1 until it is known}
+        progress_bytes: {$ref: "#/components/schemas/Bytes"}
+        resent_bytes: {$ref: "#/components/schemas/Bytes"}
+        state: {type: string, enum: [queued, active, suspended, done, failed, cancelled]}
+        frozen: {type: boolean, description: "The peer is out of reach, and the timers stand still"}
+        delivered: {type: boolean, description: "The receiver has it all, with a matching checksum"}
+        condition: {type: string, description: "NoError, or the fault that ended or suspended it, such as InactivityDetected"}
+        reason: {type: string}
+        filestore: {type: array, items: {$ref: "#/components/schemas/FilestoreResponse"}}
+        started: {type: string, format: date-time}
+        ended: {type: string, format: date-time, description: "When the last PDU was exchanged; the state may be settled sooner"}
+    FilestoreResponse:
+      type: object
+      required: [action, first, status]
+      properties:
+        action: {type: string}
+        first: {type: string}
+        second: {type: string}
+        status: {type: integer, description: "0 is done, and 15 not performed"}
+        message: {type: string, description: May be the peer's own words}

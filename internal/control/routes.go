@@ -12,6 +12,8 @@ import (
 	"mime/multipart"
 	"net/http"
 	"strconv"
+
+	"github.com/coherentcast/cfdp/ccsds"
 )
 
 const (
@@ -28,7 +30,7 @@ var description []byte
 // API answers the routes under /api/v1.
 type API struct {
 	sender Sender
-	reader *sql.DB
+	reader *sql.DB // nil if nothing is multicast
 	about  About
 	queue  *Queue // nil if there is none
 	feed   feed
@@ -36,6 +38,7 @@ type API struct {
 
 // NewAPI returns the API of a sender that has no queue. It reads receipts from the database.
 func NewAPI(sender Sender, reader *sql.DB, about About) *API {
+	about.CCSDS = about.Entity != nil
 	return &API{sender: sender, reader: reader, about: about, feed: feed{ended: make(chan struct{})}}
 }
 
@@ -59,6 +62,12 @@ func (a *API) Routes() map[string]http.HandlerFunc {
 			w.Header().Set("Content-Type", "application/yaml")
 			_, _ = w.Write(description) // the client has gone
 		},
+
+		get + "/ccsds/transactions":               route(http.StatusOK, a.getTransactions),
+		get + "/ccsds/transactions/{id}":          a.byTransaction(nil),
+		post + "/ccsds/transactions/{id}/suspend": a.byTransaction((*ccsds.Entity).Suspend),
+		post + "/ccsds/transactions/{id}/resume":  a.byTransaction((*ccsds.Entity).Resume),
+		post + "/ccsds/transactions/{id}/cancel":  a.byTransaction((*ccsds.Entity).Cancel),
 	}
 }
 
@@ -158,7 +167,7 @@ func (a *API) cancelPush(r *http.Request) (cancelledPush, error) {
 
 func (a *API) getReceipts(r *http.Request) (list receiptList, _ error) {
 	job, err := number("job", cmp.Or(r.URL.Query().Get("job"), "0"))
-	if err == nil {
+	if list.Receipts = []Receipt{}; err == nil && a.reader != nil {
 		list.Receipts, err = Receipts(a.reader, Filter{job, r.URL.Query().Get("name")})
 	}
 	return list, err

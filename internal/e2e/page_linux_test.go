@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -100,9 +101,12 @@ func TestPageSendsWatchesAndCancels(t *testing.T) {
 	page.shows(1, "#history li[data-state=failed]", "5 delivered · 1 failed")
 
 	page.shows(1, ".transfer", "wrong.iso")
+	page.shows(5, ".machine[data-state=receiving]", "wrong.iso")
 	page.press(".transfer .cancel")
 	page.shows(1, "#history li[data-state=cancelled]", "wrong.iso")
 	page.shows(1, "#no-transfers", "")
+	page.shows(5, ".machine[data-state=cancelled]", "wrong.iso")
+	page.shows(0, "#ccsds", "")
 
 	const failedJob = "#history li[data-state=failed] "
 	page.press(failedJob + "summary")
@@ -147,6 +151,35 @@ func TestPageSendsFolders(t *testing.T) {
 		wantFile(t, receiver, inbox+"/"+name+"/sub/a.txt", deep)
 		wantOnly(t, receiver, inbox+"/"+name, want...)
 	}
+}
+
+func TestPageStopsAnUploadAndShowsOlderJobs(t *testing.T) {
+	host := newLAN(t, lab.Options{}).Server
+	server, link := servePage(t, host)
+	page := openTab(t, host, link)
+	writeFile(t, host, "large", 40*mebibyte)
+	page.shows(1, "#send", "")
+	page.pick("#files", at(host, "large"))
+	must(t, server.Signal(syscall.SIGSTOP)) // so that the upload cannot end first
+	page.press("#submit")
+	page.press("#stop-upload")
+	page.shows(1, "#send-status", "was stopped")
+	page.shows(1, "#chosen li", "large")
+	must(t, server.Signal(syscall.SIGCONT))
+
+	const jobs, pageful = 53, 50
+	args := []string{"submit", "--one-way"}
+	for i := range jobs {
+		args = append(args, fmt.Sprint("small-", i))
+		writeFile(t, host, args[len(args)-1], 1)
+	}
+	cfdpsrv(t, host, args...).succeeds()
+	page.shows(1, "#no-transfers", "")
+	page.shows(pageful, "#history > li", "")
+	page.press("#older")
+	page.shows(jobs, "#history > li", "small-")
+	page.shows(0, "#older", "")
+	page.shows(0, "#history > li, #live", "large")
 }
 
 func TestPageOutlivesTheServerAndAsksForTheToken(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
+	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/control"
 )
 
@@ -40,6 +41,7 @@ func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
 		"Entry": reflect.TypeFor[control.Entry](), "Transfer": reflect.TypeFor[control.Transfer](),
 		"Receipt": reflect.TypeFor[control.Receipt](), "Live": reflect.TypeFor[control.Live](),
 		"LiveTransfer": reflect.TypeFor[control.LiveTransfer](), "Machine": reflect.TypeFor[control.Machine](),
+		"Transaction": reflect.TypeFor[ccsds.Transaction](), "FilestoreResponse": reflect.TypeFor[ccsds.FilestoreResponse](),
 	} {
 		schema := doc.Components.Schemas[name].Value
 		properties := slices.Collect(maps.Keys(schema.Properties))
@@ -48,7 +50,7 @@ func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
 		}
 		var fields []string
 		for _, field := range reflect.VisibleFields(kind) {
-			if key, _, _ := strings.Cut(field.Tag.Get("json"), ","); key != "" {
+			if key, _, _ := strings.Cut(field.Tag.Get("json"), ","); key != "" && key != "-" {
 				fields = append(fields, key)
 			}
 		}

@@ -101,9 +101,15 @@ func (s *Site) Link() string { return s.link }
 // routes are all but the page's own files.
 func routes(api *control.API, totals func() control.Totals) map[string]http.HandlerFunc {
 	all := api.Routes()
-	all["GET /metrics"] = metrics(totals).ServeHTTP
+	all["GET /metrics"] = metrics(totals, api.Entity()).ServeHTTP
 	all[health] = func(w http.ResponseWriter, _ *http.Request) {
-		totals() // so that a sender that hangs does not look well
+		// Each takes its lock, so that a sender or an entity that hangs does not look well.
+		if totals != nil {
+			totals()
+		}
+		if entity := api.Entity(); entity != nil {
+			entity.Totals()
+		}
 		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		_, _ = io.WriteString(w, "ok\n") // the client has gone
 	}
@@ -112,7 +118,7 @@ func routes(api *control.API, totals func() control.Totals) map[string]http.Hand
 
 const health = "GET /healthz"
 
-// Serve answers requests until Close.
+// Serve answers requests until Close. Totals is nil if nothing is multicast.
 func (s *Site) Serve(api *control.API, totals func() control.Totals) {
 	data, files := http.NewServeMux(), http.NewServeMux()
 	for pattern, handler := range routes(api, totals) {

@@ -5,7 +5,7 @@ import { byId, instantiate, keyedList, setClipped, setState, setText } from "./d
 import * as format from "./format.js";
 
 // In the order shown: trouble first.
-const STATES = ["failed", "silent", "lagging", "unicast", "receiving", "done", "idle"];
+const STATES = ["failed", "silent", "lagging", "unicast", "receiving", "done", "cancelled", "idle"];
 const ALL = "all";
 
 /** @type {Machine[]} */

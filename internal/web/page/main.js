@@ -9,6 +9,7 @@ import { showMachines } from "./machines.js";
 import { askForToken, showConnection, showTokenRefused } from "./notices.js";
 import "./send.js";
 import { hasToken, setToken, takeTokenFromAddress } from "./token.js";
+import { showTransactions } from "./transactions.js";
 import { showLive, showQueue } from "./transfers.js";
 
 // The server speaks every second, and a pulled cable closes no connection.
@@ -18,13 +19,15 @@ const RETRY_MS = 2000;
 let connection = new AbortController();
 let retry = 0;
 
-/** @param {{dir: string, wire: string, queue: boolean}} about */
+/** @param {{dir: string, wire: string, queue: boolean, ccsds: boolean}} about */
 function showAbout(about) {
   const folder = about.dir?.split(/[\\/]/).at(-1);
-  setText(byId("about"), facts(folder && `folder “${folder}”`, about.wire && `${about.wire} wire`));
+  setText(byId("about"), facts(about.ccsds && "CCSDS entity", folder && `folder “${folder}”`, about.wire && `${about.wire} wire`));
   byId("about").title = about.dir ?? "";
   byId("send").hidden = byId("past").hidden = !about.queue;
-  askForToken(hasToken() ? "" : "You can watch, but sending and cancelling need the token.");
+  byId("ccsds").hidden = !about.ccsds;
+  byId("live").hidden = byId("room").hidden = about.wire === "";
+  askForToken(hasToken() ? "" : "You can watch, but changes need the token.");
 }
 
 /** @param {{name: string, data: string}} event */
@@ -37,6 +40,8 @@ function show({ name, data }) {
     const jobs = JSON.parse(data).transfers ?? [];
     showQueue(jobs.filter((job) => !job.ended));
     showHistory(jobs.filter((job) => job.ended));
+  } else if (name === "ccsds") {
+    showTransactions(JSON.parse(data));
   }
 }
 

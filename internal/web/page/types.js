@@ -35,6 +35,12 @@
  * @property {number} loss
  */
 
+/**
+ * @typedef {{id: string, peer_name: string, outgoing: boolean, class: number, kind: string, source: string,
+ *   destination: string, path?: string, size: number, progress_bytes: number, resent_bytes: number, state: string,
+ *   frozen: boolean, delivered: boolean, condition: string, reason?: string, started: string, ended?: string}} Transaction
+ */
+
 /** @typedef {{at: string, transfers: ?LiveTransfer[], machines: ?Machine[], unlisted: number}} Live */
 /** @typedef {{priority?: number, meta?: Record<string, string>}} Options */
 /** @typedef {{host: string, address: string, outcome: string, detail?: string, at: string}} Receipt */
