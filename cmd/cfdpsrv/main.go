@@ -77,7 +77,7 @@ func newApp() *ucli.App {
 			&ucli.StringFlag{Name: "control", Destination: &o.control, Usage: "the Unix `SOCKET` of the queue", DefaultText: "the state file's name with .sock"},
 		),
 		Commands: []*ucli.Command{serveCommand(o), sendCommand(o),
-			submitCommand(o), statusCommand(o), cancelCommand(o), receiptsCommand(o), concentrateCommand(o), keygenCommand(o)},
+			submitCommand(o), statusCommand(o), cancelCommand(o), receiptsCommand(o), concentrateCommand(o), keygenCommand(o), ccsdsCommand(o)},
 		CustomAppHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Let machines fetch what is in a folder", Command: "cfdpsrv serve /srv/images"},
 			cli.Example{Purpose: "Push a file to 30 listeners", Command: "cfdpsrv send --expect 30 slides.pdf"},

@@ -22,7 +22,7 @@ type Client struct {
 // NewClient connects only when it is used.
 func NewClient(socket string) *Client {
 	return &Client{socket, http.Client{Transport: &http.Transport{
-		DialContext:       func(context.Context, string, string) (net.Conn, error) { return dial(socket) },
+		DialContext:       func(context.Context, string, string) (net.Conn, error) { return Dial(socket) },
 		DisableKeepAlives: true,
 	}}}
 }

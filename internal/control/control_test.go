@@ -34,7 +34,7 @@ func TestSocketIsTheOwnersAndReplacesNothingInUse(t *testing.T) {
 		t.Errorf("got %v, %v", info, err)
 	}
 	for _, path := range []string{q.config.Socket, q.config.State} {
-		if _, err := listen(path); err == nil {
+		if _, err := Listen(path); err == nil {
 			t.Errorf("%s was replaced", path)
 		}
 	}

@@ -114,7 +114,7 @@ func (q *Queue) open() (err error) {
 	if err != nil {
 		return fmt.Errorf("opening the queue of %s: %w; name another file with --state", c.State, err)
 	}
-	listener, err := listen(c.Socket)
+	listener, err := Listen(c.Socket)
 	if err != nil {
 		return fmt.Errorf("control socket %s: %w; name another with --control", c.Socket, err)
 	}

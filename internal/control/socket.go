@@ -36,19 +36,20 @@ func shortened[T any](path string, use func(string) (T, error)) (none T, _ error
 	return use(path)
 }
 
-func dial(path string) (net.Conn, error) {
+// Dial connects to a Unix socket, however long its path.
+func Dial(path string) (net.Conn, error) {
 	return shortened(store.Resolve(path), func(short string) (net.Conn, error) { return net.DialTimeout("unix", short, 5*time.Second) })
 }
 
-// listen replaces a socket that nobody listens on, and nothing else.
-func listen(path string) (net.Listener, error) {
+// Listen makes a socket that only this user can reach. It replaces one that nobody listens on, and nothing else.
+func Listen(path string) (net.Listener, error) {
 	if _, err := shortened(path, func(string) (bool, error) { return true, nil }); err != nil {
 		return nil, err
 	}
 	if info, err := os.Lstat(path); err == nil && info.Mode()&os.ModeSocket == 0 {
 		return nil, fmt.Errorf("it exists, and is not a socket")
 	}
-	if conn, err := dial(path); err == nil {
+	if conn, err := Dial(path); err == nil {
 		conn.Close()
 		return nil, fmt.Errorf("another program listens on it")
 	}

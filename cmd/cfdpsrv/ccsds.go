@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+// noSecurity is on every help page, since each lists the global --key-file and --sign.
+const noSecurity = "CCSDS has no security: whoever can reach the port can act as any peer.\n" +
+	"--key-file and --sign protect only the multicast of a gateway."
+
+func ccsdsCommand(o *options) *ucli.Command {
+	commands := append([]*ucli.Command{ccsdsServeCommand(o), ccsdsPutCommand(o), ccsdsGetCommand(o), ccsdsListCommand(o)},
+		ccsdsSteeringCommands(o)...)
+	for _, command := range commands {
+		command.Description += "\n" + noSecurity
+	}
+	return &ucli.Command{
+		Name: "ccsds", Usage: "exchange files with a spacecraft or a ground station, by CCSDS 727.0-B-5",
+		Description: "serve runs an entity, and the other commands drive it. put, get and ls also work alone.\n" + noSecurity,
+		Subcommands: commands,
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Run entity 5, which speaks to entity 11",
+				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222 --dir files"},
+			cli.Example{Purpose: "Have it send a file", Command: "cfdpsrv ccsds put plan.bin"},
+			cli.Example{Purpose: "Send one with no entity running", Command: "cfdpsrv ccsds put plan.bin --entity 5 --peer 11=127.0.0.1:5222"},
+		),
+	}
+}
+
+// refuseMulticastFlags keeps a user from believing that they bear on CCSDS.
+func refuseMulticastFlags(call *ucli.Context, out *cli.Output) error {
+	for _, name := range []string{"key-file", "sign"} {
+		if call.IsSet(name) {
+			return cli.Usagef("--%s cannot protect CCSDS, which has no security of its own; leave it out, and protect the link", name)
+		}
+	}
+	for _, name := range []string{"wire", "interface", "group", "port", "data-port", "block-size", "ack-wait", "compress", "ttl", "broadcast", "retain"} {
+		if call.IsSet(name) {
+			out.Printf("warning: --%s is for multicast, and has no effect on CCSDS", name)
+		}
+	}
+	return nil
+}
+
+// ccsdsAction is o.Action for the commands that drive an entity. Its context ends with --timeout.
+func (o *options) ccsdsAction(action func(*ucli.Context, *cli.Output) error) ucli.ActionFunc {
+	return o.Action(func(call *ucli.Context, out *cli.Output) error {
+		if err := refuseMulticastFlags(call, out); err != nil {
+			return err
+		}
+		if o.Timeout > 0 {
+			ctx, release := context.WithTimeoutCause(call.Context, time.Duration(o.Timeout), fmt.Errorf("timed out after %v", o.Timeout))
+			defer release()
+			call.Context = ctx
+		}
+		return action(call, out)
+	})
+}
+
+// peerError escapes an error that may quote a peer, whose line breaks could otherwise forge a line.
+type peerError struct{ error }
+
+func (e peerError) Error() string { return cli.Printable(e.error.Error()) }
+func (e peerError) Unwrap() error { return e.error }
+
+func quotingPeer(err error) error {
+	if err == nil {
+		return nil
+	}
+	return peerError{err}
+}

@@ -1,0 +1,176 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+const (
+	// cancelPatience is how long an entity has to take a cancellation.
+	cancelPatience = 3 * time.Second
+	// signalLag is how long after the end of a pipe the Ctrl-C that ended its writer may take to show here.
+	signalLag = 50 * time.Millisecond
+)
+
+// transactionEvent says what was done to a transaction.
+type transactionEvent struct {
+	Event string   `json:"event"`
+	ID    ccsds.ID `json:"id"`
+}
+
+// runJob sees a put or a get through.
+func (e *foundEntity) runJob(call *ucli.Context, out *cli.Output, command ccsdsctl.Command, job errand) error {
+	entity, err := e.engage(call, out, job)
+	if err != nil {
+		return err
+	}
+	command.Options.Route = entity.route
+	f := follower{out: out, driver: entity, command: command}
+	return cmp.Or(quotingPeer(f.run(call.Context)), entity.release())
+}
+
+// follower shows a job, and cancels it if the command is interrupted or times out.
+type follower struct {
+	out     *cli.Output
+	driver  ccsdsctl.Driver
+	command ccsdsctl.Command
+	begun   bool
+	waiting string // why nothing moves, as last said
+}
+
+func (f *follower) run(ctx context.Context) error {
+	// The call outlives ctx, since cancelling takes an ID that may not have come yet.
+	line, hangUp := context.WithCancel(context.WithoutCancel(ctx))
+	defer hangUp()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(cancelPatience, hangUp) })()
+	ids, cancelled := make(chan ccsds.ID, 1), make(chan bool, 1)
+	go func() {
+		cancelled <- f.cancelWhenEnded(ctx, line, ids, hangUp)
+	}()
+	var stream io.Reader
+	if f.command.Verb == ccsdsctl.PutStream {
+		stream = wholeInput{ctx, line}
+	}
+	reply, err := f.driver.Do(line, f.command, stream, func(status ccsdsctl.Reply) {
+		if !f.begun {
+			ids <- status.Job
+		}
+		f.show(status)
+	})
+	f.out.Finish(reply.Job.String())
+	if err == nil || ctx.Err() == nil {
+		return f.conclude(reply, err)
+	}
+	if close(ids); <-cancelled {
+		return fmt.Errorf("%w; transaction %v is cancelled", context.Cause(ctx), reply.Job)
+	}
+	return fmt.Errorf("%w; 'cfdpsrv ccsds report' shows what became of the transaction", context.Cause(ctx))
+}
+
+func (f *follower) cancelWhenEnded(ctx, line context.Context, ids <-chan ccsds.ID, hangUp func()) bool {
+	select {
+	case <-ctx.Done():
+	case <-line.Done():
+		return false
+	}
+	id, known := <-ids
+	if !known {
+		return false
+	}
+	if _, err := f.driver.Do(line, ccsdsctl.Command{Verb: ccsdsctl.Cancel, ID: id}, nil, nil); err != nil {
+		return false // it has ended, and its outcome is on the way
+	}
+	hangUp()
+	return true
+}
+
+// wholeInput is standard input, without the end that an interrupted pipeline gives it, which would pass for the file's.
+type wholeInput struct{ command, line context.Context }
+
+func (w wholeInput) Read(into []byte) (int, error) {
+	n, err := os.Stdin.Read(into)
+	if err == io.EOF {
+		if time.Sleep(signalLag); w.command.Err() != nil {
+			<-w.line.Done()
+			return n, context.Cause(w.command)
+		}
+	}
+	return n, err
+}
+
+func (f *follower) show(status ccsdsctl.Reply) {
+	t, key := status.Transaction, status.Job.String()
+	if !f.begun {
+		f.begun = true
+		emit(f.out, transactionEvent{"started", status.Job})
+		switch {
+		case f.command.NoWait:
+			f.out.Resultf("%v", status.Job)
+		case f.command.Verb == ccsdsctl.Get:
+			f.out.Printf("transaction %v: asking %s for %s", status.Job, t.PeerName, f.command.Name)
+		default:
+			f.out.Printf("transaction %v: sending %s %s", status.Job, subject(t), direction(t))
+		}
+		return
+	}
+	if isMoving(t) {
+		f.waiting = ""
+		f.out.Progress(key, t.Destination, t.Progress, t.Size)
+		return
+	}
+	f.out.Finish(key)
+	why := standing(t)
+	if t.State == ccsds.Active && !t.Frozen {
+		why = "waiting for the end to be confirmed"
+		if t.Kind != ccsds.File {
+			return
+		}
+	}
+	if why != f.waiting && !isSettled(t) {
+		f.waiting = why
+		f.out.Printf("%s: %s", headline(t), why)
+	}
+}
+
+func (f *follower) conclude(reply ccsdsctl.Reply, err error) error {
+	t := reply.Transaction
+	switch {
+	case !f.begun || f.command.NoWait:
+		return err
+	case errors.Is(err, ccsds.ErrClosed) && f.command.Verb == ccsdsctl.PutStream:
+		return fmt.Errorf("%w, and standard input does not outlive that; send it again", err)
+	case errors.Is(err, ccsds.ErrClosed):
+		return fmt.Errorf("%w; transaction %v goes on at its next start", err, t.ID)
+	}
+	if isSettled(t) {
+		emit(f.out, ccsds.Indication{Type: ccsds.TransactionFinished, Transaction: t})
+		showFilestore(f.out, t)
+	}
+	switch {
+	case err != nil:
+		return err
+	case f.command.Verb != ccsdsctl.Get:
+		emit(f.out, newFileEvent("sent", t))
+		f.out.Resultf("%s: %s", headline(t), standing(t))
+	case t.Kind != ccsds.File: // it went to the beneficiary
+		emit(f.out, fileEvent{Event: "sent", ID: t.ID, Name: string(f.command.Name), Size: -1, Confirmed: t.Delivered})
+		f.out.Resultf("%v %s from %s to %s: %s", t.ID, f.command.Name, t.PeerName, f.command.Beneficiary, standing(t))
+	case !t.Delivered:
+		return fmt.Errorf("%s is kept, but not verified: %s", t.Path, standing(t))
+	default:
+		emit(f.out, newFileEvent("done", t))
+		f.out.Resultf("%s", cli.Printable(t.Path))
+	}
+	return nil
+}

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/wire/pdu"
+)
+
+// jobFlags are those of put and get.
+type jobFlags struct {
+	entityFlags
+	peer    string
+	command ccsdsctl.Command
+}
+
+// parser is the value of a flag that hands each text to a function.
+type parser func(text string) error
+
+func (p parser) Set(text string) error { return p(text) }
+func (parser) String() string          { return "" }
+
+func octets(text string, limit int) ([]byte, error) {
+	if len(text) > limit {
+		return nil, fmt.Errorf("it takes %d octets; want at most %d", len(text), limit)
+	}
+	return []byte(text), nil
+}
+
+func (j *jobFlags) flags() []ucli.Flag {
+	options := &j.command.Options
+	return []ucli.Flag{
+		&ucli.GenericFlag{Name: "message", Usage: "give this `TEXT` to the receiver's user; may be repeated", Value: parser(func(text string) error {
+			message, err := octets(text, pdu.MaxValue)
+			options.Messages = append(options.Messages, message)
+			return err
+		})},
+		&ucli.GenericFlag{Name: "flow-label", Usage: "label the transaction with this `TEXT`", Value: parser(func(text string) (err error) {
+			options.FlowLabel, err = octets(text, pdu.MaxValue)
+			return err
+		})},
+		&ucli.GenericFlag{Name: "filestore",
+			Usage: "ask the receiver for this `ACTION:NAME[:NAME]` once it has the file: create, delete, rename, append, replace, " +
+				"mkdir, rmdir, deny or deny-dir; another mark may stand for the colons; may be repeated",
+			Value: parser(func(text string) error {
+				request, err := parseFilestore(text)
+				options.Filestore = append(options.Filestore, request)
+				return err
+			})},
+		&ucli.GenericFlag{Name: "on-fault", Value: parser(j.addHandler),
+			Usage: "at both ends, meet a fault so: `CONDITION=HANDLER`, with cancel, suspend, ignore or abandon; may be repeated"},
+		&ucli.BoolFlag{Name: "no-wait", Destination: &j.command.NoWait, Usage: "print the transaction's ID, and leave it to the running entity"},
+	}
+}
+
+// parseFilestore takes the mark after the action for the separator, as sed does, since names may hold colons.
+func parseFilestore(text string) (request ccsds.FilestoreRequest, _ error) {
+	rest := strings.TrimLeftFunc(text, func(r rune) bool { return unicode.IsLetter(r) || r == '-' })
+	if err := request.Action.UnmarshalText([]byte(strings.TrimSuffix(text, rest))); err != nil {
+		return request, err
+	}
+	_, width := utf8.DecodeRuneInString(rest)
+	mark, names := rest[:width], rest[width:]
+	if !(pdu.Request{Action: uint8(request.Action)}).HasSecond() {
+		if request.First = names; names == "" {
+			return request, fmt.Errorf("want %v:NAME", request.Action)
+		}
+		return request, nil
+	}
+	request.First, request.Second, _ = strings.Cut(names, mark)
+	if request.First == "" || request.Second == "" || strings.Contains(request.Second, mark) {
+		return request, fmt.Errorf("want %v:NAME:NAME, or %[1]v,NAME,NAME if a name has a colon", request.Action)
+	}
+	return request, nil
+}
+
+func (j *jobFlags) addHandler(text string) error {
+	fault, answer, found := strings.Cut(text, "=")
+	if !found {
+		return errors.New("want CONDITION=HANDLER, such as AckLimitReached=suspend")
+	}
+	var condition ccsds.Condition
+	var handler ccsds.Handler
+	if err := condition.UnmarshalText([]byte(fault)); err != nil {
+		return err
+	}
+	if condition == ccsds.NoError || condition >= ccsds.SuspendRequestReceived {
+		return fmt.Errorf("%v is not a fault, so it takes no handler", condition)
+	}
+	if j.command.Options.Handlers == nil {
+		j.command.Options.Handlers = map[ccsds.Condition]ccsds.Handler{}
+	}
+	err := handler.UnmarshalText([]byte(answer))
+	j.command.Options.Handlers[condition] = handler
+	return err
+}
+
+// prepare completes the command, and finds the entity that it is for.
+func (j *jobFlags) prepare(call *ucli.Context) (*foundEntity, error) {
+	j.command.Options.Class = j.class
+	override(call, "closure", &j.command.Options.Closure, &j.closure)
+	if j.command.NoWait && j.Timeout > 0 {
+		return nil, cli.Usagef("with --no-wait nobody stays to enforce --timeout; leave one out, or give serve the --timeout")
+	}
+	e, err := j.find(call.Context)
+	if err == nil && j.command.NoWait && e.client == nil {
+		return nil, cli.Usagef("--no-wait needs a running entity, and %s", e.notRunning())
+	}
+	return e, err
+}

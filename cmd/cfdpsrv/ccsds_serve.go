@@ -1,0 +1,159 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/store"
+)
+
+type entityServingEvent struct {
+	Event    string         `json:"event"`
+	Entities []uint64       `json:"entities"`
+	Address  netip.AddrPort `json:"address"`
+	Dir      string         `json:"dir"`
+}
+
+func ccsdsServeCommand(o *options) *ucli.Command {
+	f := &entityFlags{options: o}
+	var site ccsdsSite
+	var segments bool
+	return &ucli.Command{
+		Name: "serve", Usage: "run an entity, which takes files and answers requests",
+		Flags: slices.Concat(f.linkFlags(""), f.folderFlags("the `FOLDER` of files that arrive, and that peers may ask for", ""), []ucli.Flag{
+			&ucli.BoolFlag{Name: "subdirectories", Destination: &f.subdirs, Usage: "let a/b arrive in a subfolder, and not as a_b"},
+			&ucli.BoolFlag{Name: "allow-filestore-requests", Destination: &f.filestoreRequests,
+				Usage: "let peers create, delete, rename and join files in the folder"},
+			&ucli.BoolFlag{Name: "segments", Destination: &segments, Usage: "print an indication for each segment that arrives"},
+		}, site.flags()),
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Run entity 5, which speaks to entity 11",
+				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222 --dir files"},
+			cli.Example{Purpose: "Take the settings from a Yamcs args block, which has no addresses",
+				Command: "cfdpsrv ccsds serve --config cfdp.yaml --listen :5111 --peer target1=192.0.2.7:5222 --dir files"},
+		),
+		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
+			if call.NArg() > 0 {
+				return cli.Usagef("ccsds serve takes no argument; name its folder with --dir")
+			}
+			file, err := f.load()
+			if err != nil {
+				return err
+			}
+			if !file.Gateway && !site.multicasts() {
+				if err := refuseMulticastFlags(call, out); err != nil {
+					return err
+				}
+			}
+			config := file.Config
+			if err := cmp.Or(f.complete(call, out, &config), checkServable(config)); err != nil {
+				return err
+			}
+			showWarnings(out, file)
+			if !hasFolder(config) {
+				out.Printf("warning: without --dir, every file and request that arrives is refused")
+			}
+			config.SegmentIndications = segments
+			config.OnIndication = func(i ccsds.Indication) { showIndication(out, i) }
+			entity, stop, err := site.start(o, out, config, file.Gateway)
+			if err != nil {
+				return err
+			}
+			control, err := f.openSockets(entity, config)
+			if err != nil {
+				return cmp.Or(err, stop())
+			}
+			defer control.Close()
+			announce(out, entity, config)
+			oversee(call.Done(), out, entity, time.Duration(o.Timeout))
+			control.Withdraw()
+			return stop()
+		}),
+	}
+}
+
+func checkServable(c ccsds.Config) error {
+	switch {
+	case len(c.Locals) == 0:
+		return cli.Usagef("serve needs its own ID; give --entity, such as --entity 5, or --config")
+	case len(c.Peers) == 0:
+		return cli.Usagef("serve needs a peer; give --peer, such as --peer 11=127.0.0.1:5222")
+	case !c.Listen.IsValid():
+		return cli.Usagef("serve needs an address; give --listen, such as --listen 127.0.0.1:5111")
+	}
+	return nil
+}
+
+func hasFolder(c ccsds.Config) bool {
+	return c.Dir != "" || len(c.Buckets) > 0 ||
+		slices.ContainsFunc(c.Locals, func(l ccsds.Local) bool { return l.Dir != "" }) ||
+		slices.ContainsFunc(c.Peers, func(p ccsds.Peer) bool { return p.Dir != "" })
+}
+
+func (f *entityFlags) openSockets(entity *ccsds.Entity, config ccsds.Config) (*ccsdsctl.Server, error) {
+	state, err := f.ccsdsState(config)
+	if err != nil {
+		return nil, err
+	}
+	var sockets []string
+	if f.control != "" {
+		sockets = append(sockets, f.control)
+	} else if state != store.Memory {
+		for _, local := range config.Locals {
+			sockets = append(sockets, ccsdsctl.SocketFor(state, local.ID))
+		}
+	}
+	return ccsdsctl.Serve(entity, ccsdsctl.About{Locals: config.Locals, Peers: describePeers(config)}, sockets)
+}
+
+func announce(out *cli.Output, entity *ccsds.Entity, config ccsds.Config) {
+	event := entityServingEvent{Event: "serving", Address: entity.Address(), Dir: config.Dir}
+	for _, local := range config.Locals {
+		event.Entities = append(event.Entities, local.ID)
+	}
+	folder := ""
+	if config.Dir != "" {
+		folder = fmt.Sprintf("; files are in %s", config.Dir)
+	}
+	out.Printf("serving as entity %s, listening on %v%s", localLabels(config.Locals), event.Address, folder)
+	emit(out, event)
+}
+
+// oversee shows progress, and cancels transactions that outlast the timeout, until it is time to stop.
+func oversee(stop <-chan struct{}, out *cli.Output, entity *ccsds.Entity, timeout time.Duration) {
+	ticker := time.NewTicker(progressEvery)
+	defer ticker.Stop()
+	for shown := map[ccsds.ID]bool{}; ; {
+		select {
+		case <-stop:
+			return
+		case <-entity.Done():
+			return
+		case <-ticker.C:
+		}
+		moving := map[ccsds.ID]bool{}
+		for _, t := range entity.Transactions(0) {
+			if !isSettled(t) && timeout > 0 && time.Since(t.Started) > timeout {
+				out.Printf("%v: timed out after %v", t.ID, cli.Duration(timeout))
+				_ = entity.Cancel(t.ID) // it may have ended meanwhile
+			} else if isMoving(t) {
+				moving[t.ID] = true
+				out.Progress(t.ID.String(), t.Destination, t.Progress, t.Size)
+			}
+		}
+		for id := range shown {
+			if !moving[id] {
+				out.Finish(id.String())
+			}
+		}
+		shown = moving
+	}
+}

@@ -1,0 +1,163 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/cli"
+)
+
+type remoteEvent struct {
+	transactionEvent
+	ccsds.RemoteStatus
+}
+
+type opportunityEvent struct {
+	Event   string `json:"event"`
+	Peer    uint64 `json:"peer"`
+	Send    bool   `json:"send"`
+	Receive bool   `json:"receive"`
+}
+
+// steering is a command about a running entity's transactions.
+type steering struct {
+	entityFlags
+	command ccsdsctl.Command
+}
+
+func ccsdsSteeringCommands(o *options) []*ucli.Command {
+	s := &steering{entityFlags: entityFlags{options: o}}
+	remote := &ucli.BoolFlag{Name: "remote", Destination: &s.command.Remote, Usage: "ask the peer to do it at its end"}
+	command := func(name, args, usage, purpose, example string, action func(*ucli.Context, *cli.Output) error, flags ...ucli.Flag) *ucli.Command {
+		return &ucli.Command{
+			Name: name, ArgsUsage: args, Usage: usage, Flags: append(flags, s.namingFlags()...), Action: o.ccsdsAction(action),
+			CustomHelpTemplate: cli.Examples(cli.Example{Purpose: purpose, Command: strings.TrimSpace("cfdpsrv ccsds " + name + " " + example)}),
+		}
+	}
+	return []*ucli.Command{
+		command("suspend", "ID", "hold a transaction's PDUs and timers",
+			"Have the sender of a download pause it", "11:17 --remote", s.steer(ccsdsctl.Suspend, "suspended"), remote),
+		command("resume", "ID", "let a suspended transaction go on",
+			"Go on after a suspend or a fault", "5:17", s.steer(ccsdsctl.Resume, "resumed"), remote),
+		command("cancel", "ID", "end a transaction at both ends",
+			"Stop transaction 17 of entity 5", "5:17", s.steer(ccsdsctl.Cancel, "cancelled")),
+		command("report", "[ID]", "show a transaction, or all that are open or recent",
+			"List the transactions of entity 5", "--entity 5", s.steer(ccsdsctl.Report, ""), remote),
+		command("prompt", "ID", "ask the receiver of a class 2 transaction what it lacks",
+			"Get a NAK before the pass ends", "5:17", s.steer(ccsdsctl.Prompt, "prompted"),
+			&ucli.BoolFlag{Name: "keep-alive", Destination: &s.command.KeepAlive, Usage: "ask how far it has got instead"}),
+		command("freeze", "[PEER]", "stop the timers and PDUs for a peer that is out of reach",
+			"Wait for the next pass of entity 11", "11", s.freeze,
+			&ucli.BoolFlag{Name: "keep-sending", Destination: &s.command.Send, Usage: "the peer still hears us, but cannot answer"},
+			&ucli.BoolFlag{Name: "keep-receiving", Destination: &s.command.Hear, Usage: "we still hear the peer, but cannot answer"}),
+		command("thaw", "[PEER]", "go on with a peer that is in reach again",
+			"Begin a pass of entity 11", "11", s.thaw),
+	}
+}
+
+func (s *steering) findRunning(call *ucli.Context) (*foundEntity, error) {
+	e, err := s.find(call.Context)
+	if err == nil && e.client == nil {
+		return nil, errors.New(e.notRunning())
+	}
+	return e, err
+}
+
+// steer returns the action of a verb. Done is its event.
+func (s *steering) steer(verb ccsdsctl.Verb, done string) func(*ucli.Context, *cli.Output) error {
+	return func(call *ucli.Context, out *cli.Output) error {
+		c := s.command
+		if c.Verb = verb; verb == ccsdsctl.Report && call.NArg() == 0 && !c.Remote {
+			c.Verb = ccsdsctl.Transactions
+		} else if call.NArg() != 1 {
+			return cli.Usagef("%s takes one transaction's ID, such as 5:17; 'cfdpsrv ccsds report' lists them", verb)
+		} else if err := c.ID.UnmarshalText([]byte(call.Args().First())); err != nil {
+			return cli.Usagef("%w", err)
+		}
+		e, err := s.findRunning(call)
+		if err != nil {
+			return err
+		}
+		c.Options.Route = ccsds.Route{Local: e.local, Peer: s.peerWord("")}
+		reply, err := e.client.Do(call.Context, c, nil, nil)
+		switch {
+		case err != nil:
+			return quotingPeer(err)
+		case c.Remote:
+			return showRemote(out, c, reply.Remote)
+		case c.Verb == ccsdsctl.Transactions:
+			showTransactions(out, reply.Transactions)
+		case c.Verb == ccsdsctl.Report:
+			showTransactions(out, []ccsds.Transaction{reply.Transaction})
+		default:
+			emit(out, transactionEvent{done, c.ID})
+			out.Printf("%v: %s", c.ID, done)
+		}
+		return nil
+	}
+}
+
+// showRemote is an error where the peer answered, but did not do it.
+func showRemote(out *cli.Output, c ccsdsctl.Command, status ccsds.RemoteStatus) error {
+	emit(out, remoteEvent{transactionEvent{"remote", c.ID}, status})
+	state := status.Status
+	if status.Suspended {
+		state = "suspended"
+	}
+	if c.Verb != ccsdsctl.Report && (status.Suspended != (c.Verb == ccsdsctl.Suspend) || status.Status == "terminated" || status.Status == "unrecognized") {
+		return fmt.Errorf("the peer did not %s %v, which it says is %s", c.Verb, c.ID, state)
+	}
+	out.Resultf("%v is %s at the peer", c.ID, state)
+	for line := range strings.Lines(status.Report) {
+		out.Resultf("  %s", cli.Printable(strings.TrimRight(line, "\r\n")))
+	}
+	if status.Status == "unrecognized" {
+		return fmt.Errorf("the peer does not know transaction %v", c.ID)
+	}
+	return nil
+}
+
+func (s *steering) freeze(call *ucli.Context, out *cli.Output) error {
+	state := "frozen"
+	switch c := s.command; {
+	case c.Send && c.Hear:
+		return cli.Usagef("--keep-sending and --keep-receiving together freeze nothing; use thaw")
+	case c.Send:
+		state = "frozen, but still sent to"
+	case c.Hear:
+		state = "frozen, but still heard"
+	}
+	return s.setOpportunity(call, out, state)
+}
+
+func (s *steering) thaw(call *ucli.Context, out *cli.Output) error {
+	s.command.Send, s.command.Hear = true, true
+	return s.setOpportunity(call, out, "thawed")
+}
+
+func (s *steering) setOpportunity(call *ucli.Context, out *cli.Output, state string) error {
+	if call.NArg() > 1 {
+		return cli.Usagef("%s takes one peer", call.Command.Name)
+	}
+	e, err := s.findRunning(call)
+	if err != nil {
+		return err
+	}
+	peer, err := choosePeer(e.client.Peers, s.peerWord(call.Args().First()), "after the command")
+	if err != nil {
+		return err
+	}
+	c := s.command
+	c.Verb, c.Options.Peer = ccsdsctl.Opportunity, fmt.Sprint(peer.ID)
+	if _, err := e.client.Do(call.Context, c, nil, nil); err != nil {
+		return err
+	}
+	emit(out, opportunityEvent{"opportunity", peer.ID, c.Send, c.Hear})
+	out.Printf("peer %s is %s", entityLabel(peer.ID, peer.Name), state)
+	return nil
+}

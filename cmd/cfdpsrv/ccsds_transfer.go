@@ -1,0 +1,193 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/wire/pdu"
+)
+
+const aloneListen = "any port"
+
+type entryEvent struct {
+	Event string `json:"event"`
+	ccsds.Entry
+}
+
+func peerFlag(name string, into *string) ucli.Flag {
+	return &ucli.StringFlag{Name: name, Destination: into, Usage: "the `PEER`, by its ID or name, where there are several"}
+}
+
+func ccsdsPutCommand(o *options) *ucli.Command {
+	j := &jobFlags{entityFlags: entityFlags{options: o}}
+	options := &j.command.Options
+	return &ucli.Command{
+		Name: "put", Usage: "send a file, standard input (-), or only messages and filestore requests", ArgsUsage: "FILE [DEST]",
+		Flags: slices.Concat([]ucli.Flag{peerFlag("to", &j.peer)}, j.linkFlags(aloneListen), j.flags(), []ucli.Flag{
+			&ucli.GenericFlag{Name: "segment-metadata", Usage: "put this `TEXT` in every segment; Yamcs misreads such segments",
+				Value: parser(func(text string) (err error) {
+					options.SegmentMetadata, err = octets(text, pdu.MaxSegmentMetadata)
+					return err
+				})},
+		}),
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Have the running entity send a file", Command: "cfdpsrv ccsds put plan.bin"},
+			cli.Example{Purpose: "Send one alone, under another name", Command: "cfdpsrv ccsds put plan.bin monday.bin --entity 5 --peer 11=127.0.0.1:5222"},
+			cli.Example{Purpose: "Send what a command prints", Command: "tar c logs | cfdpsrv ccsds put - logs.tar --to 11"},
+			cli.Example{Purpose: "Rename a file at the peer", Command: "cfdpsrv ccsds put --filestore rename:new.bin:plan.bin"},
+		),
+		Action: o.ccsdsAction(func(call *ucli.Context, out *cli.Output) error {
+			if err := j.chooseSource(call.Args().Slice()); err != nil {
+				return err
+			}
+			options.Destination, options.MaxPDU, options.Delay = call.Args().Get(1), j.pduSize, time.Duration(o.packetDelay)
+			override(call, "checksum", &options.Checksum, &j.checksum)
+			e, err := j.prepare(call)
+			if err != nil {
+				return err
+			}
+			honoured := []string{"class", "closure", "checksum", "pdu-size"}
+			if options.Delay > 0 { // a transaction can have its own delay, but cannot do without the entity's
+				honoured = append(honoured, "packet-delay")
+			}
+			return e.runJob(call, out, j.command, errand{peer: j.peer, peerFlag: "--to", honoured: honoured})
+		}),
+	}
+}
+
+func (j *jobFlags) chooseSource(args []string) error {
+	c := &j.command
+	switch {
+	case len(args) == 0 && len(c.Options.Messages)+len(c.Options.Filestore) > 0:
+		c.Verb = ccsdsctl.PutMessages
+	case len(args) == 0 || len(args) > 2 || args[0] == "":
+		return cli.Usagef("put takes one file and perhaps its name at the peer, or else --message or --filestore")
+	case args[0] != stdin:
+		path, err := sendablePath(args[0])
+		c.Verb, c.Name = ccsdsctl.Put, []byte(path)
+		return err
+	case len(args) == 1 || args[1] == "":
+		return cli.Usagef("standard input needs a name at the peer, as in 'put - NAME'")
+	case c.NoWait:
+		return cli.Usagef("standard input ends with this command, so it cannot go with --no-wait")
+	default:
+		c.Verb = ccsdsctl.PutStream
+	}
+	return nil
+}
+
+// sendablePath returns a path that names the same file in the entity's process.
+func sendablePath(path string) (string, error) {
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return "", err
+	case info.IsDir():
+		return "", fmt.Errorf("%s is a folder, and CCSDS sends single files; try 'tar c %[1]s | cfdpsrv ccsds put - NAME.tar'", path)
+	case !info.Mode().IsRegular():
+		return "", fmt.Errorf("%s is not a regular file; send it as standard input, with 'put - NAME'", path)
+	case path == "/dev/stdin" || strings.HasPrefix(path, "/dev/fd/") || strings.HasPrefix(path, "/proc/self/"):
+		return filepath.EvalSymlinks(path)
+	}
+	return filepath.Abs(path)
+}
+
+func ccsdsGetCommand(o *options) *ucli.Command {
+	j := &jobFlags{entityFlags: entityFlags{options: o}}
+	return &ucli.Command{
+		Name: "get", Usage: "ask a peer for a file, and print where it is", ArgsUsage: "NAME [DEST]",
+		Description: "With a running entity, DEST is a name in that entity's folder. Alone, it is a path.",
+		Flags: slices.Concat([]ucli.Flag{peerFlag("from", &j.peer)}, j.linkFlags(aloneListen),
+			j.folderFlags("alone, put the file in this `FOLDER`", "."), j.flags(), []ucli.Flag{
+				&ucli.StringFlag{Name: "beneficiary", Destination: &j.command.Beneficiary, Usage: "have the file sent to the entity with this `ID`, and not here"},
+			}),
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "Fetch a file into the running entity's folder", Command: "cfdpsrv ccsds get images/17.raw"},
+			cli.Example{Purpose: "Fetch one alone, on the port that the peer sends to",
+				Command: "cfdpsrv ccsds get log.txt --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
+		),
+		Action: o.ccsdsAction(func(call *ucli.Context, out *cli.Output) error {
+			name, destination := call.Args().Get(0), call.Args().Get(1)
+			if name == "" || call.NArg() > 2 {
+				return cli.Usagef("get takes one name, and perhaps what to call the file here")
+			} else if destination == "-" {
+				return cli.Usagef("get cannot write to standard output; it prints the path of the file")
+			}
+			e, err := j.prepare(call)
+			if err != nil {
+				return err
+			}
+			job := errand{peer: j.peer, peerFlag: "--from", honoured: []string{"class", "closure"}, dir: cmp.Or(j.dir, ".")}
+			switch {
+			case j.command.Beneficiary != "":
+			case e.client == nil:
+				job.dir, destination = splitDestination(job.dir, destination)
+			case destination == ".":
+				destination = ""
+				fallthrough
+			case filepath.IsAbs(destination):
+				out.Printf("warning: the entity is running, so the file arrives in its folder")
+			}
+			j.command.Verb, j.command.Name, j.command.Options.Destination = ccsdsctl.Get, []byte(name), destination
+			return e.runJob(call, out, j.command, job)
+		}),
+	}
+}
+
+// splitDestination reads a local path. A folder leaves the name to the source.
+func splitDestination(dir, destination string) (folder, name string) {
+	path := destination
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(dir, path)
+	}
+	if info, err := os.Stat(path); destination == "" || strings.HasSuffix(destination, "/") || err == nil && info.IsDir() {
+		return path, ""
+	}
+	return filepath.Dir(path), filepath.Base(path)
+}
+
+func ccsdsListCommand(o *options) *ucli.Command {
+	f := &entityFlags{options: o}
+	job := errand{peerFlag: "--from"}
+	return &ucli.Command{
+		Name: "ls", Usage: "list a peer's directory", ArgsUsage: "[DIR]",
+		Flags: append([]ucli.Flag{peerFlag("from", &job.peer)}, f.linkFlags(aloneListen)...),
+		CustomHelpTemplate: cli.Examples(
+			cli.Example{Purpose: "List a directory of the running entity's peer", Command: "cfdpsrv ccsds ls images"},
+			cli.Example{Purpose: "List the top one, alone", Command: "cfdpsrv ccsds ls --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
+		),
+		Action: o.ccsdsAction(func(call *ucli.Context, out *cli.Output) error {
+			if call.NArg() > 1 {
+				return cli.Usagef("ls takes at most one directory")
+			}
+			e, err := f.find(call.Context)
+			if err != nil {
+				return err
+			}
+			entity, err := e.engage(call, out, job)
+			if err != nil {
+				return err
+			}
+			command := ccsdsctl.Command{Verb: ccsdsctl.List, Name: []byte(call.Args().First())}
+			command.Options.Route = entity.route
+			reply, err := entity.Do(call.Context, command, nil, nil)
+			for _, entry := range reply.Entries {
+				if emit(out, entryEvent{"entry", entry}); entry.Directory {
+					entry.Name += "/"
+				}
+				out.Resultf("%s", cli.Printable(entry.Name))
+			}
+			return cmp.Or(quotingPeer(err), entity.release())
+		}),
+	}
+}
