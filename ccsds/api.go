@@ -124,7 +124,14 @@ func (e *Entity) PromptKeepAlive(id ID) error {
 	return e.do(func(m *machine) error { return m.prompt(id, true) })
 }
 
-// Report returns the state of a transaction, and gives it as an indication too.
+// Transaction returns the state of one that is open, or among the last 10,000 that ended.
+func (e *Entity) Transaction(id ID) (Transaction, error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.machine.find(id)
+}
+
+// Report is Transaction, and gives the state as an indication too.
 func (e *Entity) Report(id ID) (t Transaction, err error) {
 	err = e.do(func(m *machine) error {
 		if t, err = m.find(id); err == nil {

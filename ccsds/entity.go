@@ -74,6 +74,9 @@ func (e *Entity) open(config Config, journal *journal) error {
 	if err != nil {
 		return err
 	}
+	if err := folders.keepOut(journal.path); err != nil {
+		return err
+	}
 	e.conn, err = udp.Open(udp.Options{
 		Address: config.Listen, Offload: !config.NoOffload, ReadBuffer: socketBuffer, WriteBuffer: socketBuffer / 8, DSCP: config.DSCP,
 	})

@@ -145,6 +145,7 @@ func TestABadConfigurationIsRefusedWithItsCause(t *testing.T) {
 		"one IP version":    func(c *Config, _ *Settings) { c.Peers[0].Address = netip.MustParseAddrPort("[::1]:1") },
 		"1 to 8 octets":     func(_ *Config, s *Settings) { s.IDOctets = 9 },
 		"every timeout":     func(_ *Config, s *Settings) { s.NAKTimeout = 0 },
+		"could reach it":    func(c *Config, _ *Settings) { c.Dir = filepath.Dir(c.State) },
 		"as a folder":       func(c *Config, _ *Settings) { c.Dir = "/dev/null/x" },
 	} {
 		config, _ := realPair(t)

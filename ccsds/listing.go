@@ -72,6 +72,8 @@ func lineEnding(root *os.Root, name string) (string, bool) {
 	return "\n", info.Mode().IsRegular()
 }
 
+var directoriesFirst = map[bool]int{true: -1, false: 1}
+
 // parseListing reads a listing whose lines may or may not start with the directory. Directories come first.
 func parseListing(listing, directory string, terminators []string) []Entry {
 	trim := func(text string, cut func(string, string) (string, bool)) (_ string, trimmed bool) {
@@ -97,7 +99,7 @@ func parseListing(listing, directory string, terminators []string) []Entry {
 	}
 	slices.SortStableFunc(entries, func(a, b Entry) int {
 		if a.Directory != b.Directory {
-			return map[bool]int{true: -1, false: 1}[a.Directory]
+			return directoriesFirst[a.Directory]
 		}
 		return cmp.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name))
 	})

@@ -98,14 +98,15 @@ func (o *outgoing) eofAcknowledged(condition Condition) {
 }
 
 func (o *outgoing) askedFor(ranges []blockmap.Range) {
+	before := o.again.Len()
 	for _, r := range ranges {
 		o.metadataDue = o.metadataDue || r == blockmap.Range{}
 		if r.End = min(r.End, o.sent.Length); len(o.again.Ranges()) < maxRanges {
 			o.again.Add(r)
 		}
-		if search := o.link.search; search != nil {
-			search.lost += float64(r.Len())
-		}
+	}
+	if search := o.link.search; search != nil {
+		search.lost += float64(o.again.Len() - before)
 	}
 }
 
@@ -240,7 +241,8 @@ func (o *outgoing) nextPrompt() *pdu.Prompt {
 	prompt := o.prompt
 	o.prompt = nil
 	search := o.link.search
-	if prompt != nil || search == nil || !o.acknowledged() || o.eof != nil || max(o.metadata.Size, o.sent.Length) < searchFrom {
+	busy := o.eof == nil || o.again.Len() > 0
+	if prompt != nil || search == nil || !o.acknowledged() || !busy || max(o.metadata.Size, o.sent.Length) < searchFrom {
 		return prompt
 	}
 	if search.owner == nil {

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -119,11 +118,11 @@ func (o *outgoing) carryContent(name, destination string, content []byte) {
 func (m *machine) put(name string, file *fileVersion, stream source, options PutOptions) (*outgoing, error) {
 	local, l, err := m.route(options.Route)
 	if err != nil {
-		return nil, err
+		return nil, invalid(err)
 	}
 	o := m.draft(local, l, options.Class)
 	if o.metadata.Options, err = options.wire(); err != nil {
-		return nil, err
+		return nil, invalid(err)
 	}
 	if name != "" {
 		o.metadata.Source, o.metadata.Destination = name, m.destination(options.Destination, name)
@@ -135,7 +134,7 @@ func (m *machine) put(name string, file *fileVersion, stream source, options Put
 	o.metadata.Closure, o.metadata.ChecksumType = *cmp.Or(options.Closure, &l.Settings.Closure), uint8(checksum)
 	o.plan.MaxPDU, o.plan.Delay = cmp.Or(options.MaxPDU, o.plan.MaxPDU), cmp.Or(max(options.Delay, 0), o.plan.Delay)
 	o.plan.SegmentMetadata = options.SegmentMetadata
-	if err := cmp.Or(checksum.check(), checkPDUSize(o.plan.MaxPDU), m.checkDestination(o)); err != nil {
+	if err := cmp.Or(invalid(checksum.check()), invalid(checkPDUSize(o.plan.MaxPDU)), m.checkDestination(o)); err != nil {
 		return nil, err
 	}
 	return o, m.launch(o)
@@ -184,7 +183,7 @@ func (m *machine) launch(o *outgoing) (err error) {
 		return fmt.Errorf("%d transactions are open already; wait for some to end", len(m.open))
 	}
 	if err := o.fit(); err != nil {
-		return err
+		return invalid(err)
 	}
 	if o.header.Sequence, err = m.nextSequence(o.header); err != nil {
 		return err
@@ -223,5 +222,5 @@ func (m *machine) nextSequence(h pdu.Header) (uint64, error) {
 			return sequence, nil
 		}
 	}
-	return 0, errors.New("every sequence number of " + strconv.Itoa(h.SequenceOctets) + " octets is in use; wait, or make them wider")
+	return 0, fmt.Errorf("every sequence number of %d octets is in use; wait, or make them wider", h.SequenceOctets)
 }

@@ -1,6 +1,9 @@
 package ccsds
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// baseRate is 10 Mbit/s, which a peer written in a slow language still takes without loss.
@@ -23,9 +26,9 @@ const (
 // rateSearch finds a link's rate where none is set. CFDP gives a sender no word of success until the end, so it asks
 // with Prompts, and speeds up only on a Keep Alive that shows the receiver to be level with it.
 type rateSearch struct {
-	rate, gain float64 // octets a second, and its factor after a good answer
-	least      float64
-	owner      *outgoing // the one transaction that asks
+	rate, least float64   // octets a second
+	known       float64   // the rate below which it rises quickly
+	owner       *outgoing // the one transaction that asks
 
 	sent, lost float64 // since the last Prompt, and since the last answer
 	reached    float64 // the rate that the sender really kept up before the last Prompt
@@ -36,7 +39,7 @@ type rateSearch struct {
 }
 
 func newRateSearch(settings *Settings) *rateSearch {
-	s := &rateSearch{least: baseRate, gain: 1.3, quickest: unmeasured}
+	s := &rateSearch{least: baseRate, known: math.Inf(1), quickest: unmeasured}
 	if settings.Rate == Unlimited {
 		s.least = unlimitedRate
 	}
@@ -68,8 +71,13 @@ func (s *rateSearch) patience() time.Duration {
 	return 2 * (s.quickest + promptEvery)
 }
 
+// slowDown may come several times for one stall, and only the first says what the path takes.
 func (s *rateSearch) slowDown(factor float64) {
-	s.rate, s.gain = max(s.least, s.rate*factor), 1.05
+	if s.rate >= s.known || math.IsInf(s.known, 1) {
+		s.known = s.rate / 2
+	}
+	s.known *= 0.95
+	s.rate = max(s.least, s.rate*factor)
 }
 
 func (s *rateSearch) answer(now time.Time, progress uint64) {
@@ -83,8 +91,11 @@ func (s *rateSearch) answer(now time.Time, progress uint64) {
 		s.slowDown(max(0.5, 0.85-loss))
 	case trip > s.quickest+maxQueueing:
 		s.slowDown(0.85)
+	case s.rate > 1.3*s.reached: // the sender itself is what holds it back
+	case s.rate < s.known:
+		s.rate *= 1.3
 	default:
-		s.rate = max(s.rate, min(s.rate*s.gain, 2*s.reached))
+		s.rate *= 1.05
 	}
 	s.lost, s.unanswered = 0, 0
 }

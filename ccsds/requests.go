@@ -38,12 +38,12 @@ type request struct {
 func (m *machine) ask(route Route, class int, operation func(*outgoing) (pdu.Operation, error)) (*request, error) {
 	local, l, err := m.route(route)
 	if err != nil {
-		return nil, err
+		return nil, invalid(err)
 	}
 	o := m.draft(local, l, class)
 	asked, err := operation(o)
 	if err != nil {
-		return nil, err
+		return nil, invalid(err)
 	}
 	o.metadata.Messages = asked.Messages()
 	if err := m.launch(o); err != nil {

@@ -91,10 +91,18 @@ type Transaction struct {
 var (
 	ErrCancelled = errors.New("the transaction was cancelled")
 	ErrFailed    = errors.New("the transaction failed")
+	ErrInvalid   = errors.New("that cannot be sent") // the mistake lies in the options
 	ErrUnknown   = errors.New("no such transaction")
 	ErrRunning   = errors.New("it is already running")
 	ErrClosed    = errors.New("the entity was stopped")
 )
+
+func invalid(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrInvalid, err)
+}
 
 // err is why a transaction that is settled did not do all that was asked.
 func (t Transaction) err() error {

@@ -2,11 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
 	ucli "github.com/urfave/cli/v2"
 
+	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
 )
 
@@ -59,7 +61,11 @@ func (o *options) ccsdsAction(action func(*ucli.Context, *cli.Output) error) ucl
 			defer release()
 			call.Context = ctx
 		}
-		return action(call, out)
+		err := action(call, out)
+		if errors.Is(err, ccsds.ErrInvalid) {
+			return cli.Usagef("%w", err)
+		}
+		return err
 	})
 }
 

@@ -123,6 +123,8 @@ func (c *Client) Do(ctx context.Context, command Command, stream io.Reader, tell
 		switch reply = l.Reply; {
 		case l.Stopped:
 			return reply, ccsds.ErrClosed
+		case l.Invalid:
+			return reply, fmt.Errorf("%w%s", ccsds.ErrInvalid, strings.TrimPrefix(l.Error, ccsds.ErrInvalid.Error()))
 		case l.Error != "":
 			return reply, errors.New(l.Error)
 		case l.Last:

@@ -42,6 +42,7 @@ type line struct {
 	Last    bool
 	Error   string
 	Stopped bool
+	Invalid bool
 }
 
 // Server answers for an entity on its sockets.
@@ -104,7 +105,7 @@ func (d Direct) answer(w http.ResponseWriter, r *http.Request) {
 	if err == nil {
 		reply, err = d.Do(r.Context(), command, io.MultiReader(decoder.Buffered(), r.Body), func(status Reply) { write(line{Reply: status}) })
 	}
-	last := line{Reply: reply, Last: true, Stopped: errors.Is(err, ccsds.ErrClosed)}
+	last := line{Reply: reply, Last: true, Stopped: errors.Is(err, ccsds.ErrClosed), Invalid: errors.Is(err, ccsds.ErrInvalid)}
 	if err != nil {
 		last.Error = err.Error()
 	}

@@ -3,7 +3,6 @@ package control
 import (
 	"cmp"
 	"errors"
-	"math"
 	"net/http"
 	"slices"
 	"time"
@@ -80,14 +79,9 @@ func (a *API) byTransaction(command func(*ccsds.Entity, ccsds.ID) error) http.Ha
 	})
 }
 
-// findTransaction does without Entity.Report, whose indication would let any watcher fill the log.
 func findTransaction(entity *ccsds.Entity, id ccsds.ID) (ccsds.Transaction, error) {
-	for _, ended := range []int{endedShown, math.MaxInt32} {
-		for _, t := range entity.Transactions(ended) {
-			if t.ID == id {
-				return t, nil
-			}
-		}
+	if t, err := entity.Transaction(id); err == nil {
+		return t, nil
 	}
 	return ccsds.Transaction{}, refuse(http.StatusNotFound, "there is no transaction %v; %s/ccsds/transactions lists them", id, prefix)
 }
