@@ -30,7 +30,9 @@ func budgetRows(blocks, fullBlocks int, share float64) int {
 }
 
 // Odds is the chance that a one-way receiver which loses each packet independently gets the whole file.
-func Odds(layout wire.Layout, parity, loss float64, passes int) float64 {
+// The parity and the loss are shares: 0.2 is 20%.
+func Odds(size int64, blockSize int, parity, loss float64, passes int) float64 {
+	layout := wire.Layout{Size: size, BlockSize: blockSize, StripeBlocks: StripeBlocks(true, parity)}
 	stripes := layout.Stripes()
 	if stripes == 0 {
 		return 1
@@ -59,7 +61,7 @@ func (t *Transfer) rowsAhead(blocks int) int {
 // On a long path that is what saves the last round trips.
 func (t *Transfer) insure() (sending, bool) {
 	log, s := &t.plan.log, &t.service
-	if t.panel.randomLoss < noticeableLoss || t.ownPasses() || t.plan.more {
+	if t.panel.randomLoss < noticeableLoss || t.Passing() || t.plan.more {
 		return sending{}, false
 	}
 	confirmed := t.panel.confirmed(log.begun())

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/pace"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -22,8 +23,6 @@ const (
 	timerStep = time.Millisecond
 	// minPiece keeps a receiver from having us send mostly headers.
 	minPiece = 256
-	// never stands for no deadline.
-	never = time.Hour
 )
 
 // Config describes a lane.
@@ -163,10 +162,10 @@ func (b *Broadcaster) fill(now time.Time, batch *wire.Batch) time.Time {
 
 // rest does what waits for a quiet moment, once no transfer has data to send.
 func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
-	deadline := now.Add(never)
+	deadline := now.Add(when.Never)
 	busy := false
 	for _, t := range b.transfers {
-		deadline = earlier(deadline, t.rest(now, batch))
+		deadline = when.Earlier(deadline, t.rest(now, batch))
 		busy = busy || t.hasWork() && !t.held
 		if b.traits.Rounds && t.held && !t.gathering(now) && !t.behindAnother(now) {
 			deadline = now // the round that held it has just ended, and no poll will wake the lane
@@ -183,7 +182,7 @@ func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
 // Where there are rounds it is the first with anything to send, and a round that has begun is finished.
 func (b *Broadcaster) leader(now time.Time) (leader *Transfer) {
 	for _, t := range b.transfers {
-		if !t.ownPasses() && (!b.traits.Rounds || !t.hasWork()) || t.gathering(now) {
+		if !t.Passing() && (!b.traits.Rounds || !t.hasWork()) || t.gathering(now) {
 			continue
 		}
 		if leader == nil || t.options.Priority > leader.options.Priority ||
@@ -244,28 +243,14 @@ func (b *Broadcaster) airTime(octets int) time.Duration {
 // order. Each must be given its plan with Adopt before it is collected from again.
 // The deadline says when more will be ready.
 func (b *Broadcaster) Collect(now time.Time, w *nakagg.Window, waiting []*Transfer) ([]*Transfer, time.Time) {
-	deadline := now.Add(never)
+	deadline := now.Add(when.Never)
 	for _, t := range b.transfers {
 		if due := t.mergeDue(now); due.After(now) {
-			deadline = earlier(deadline, due)
+			deadline = when.Earlier(deadline, due)
 		} else if change, ok := t.plan.collect(now); ok {
 			change.Key = b.key(t)
 			w.Changes, waiting = append(w.Changes, change), append(waiting, t)
 		}
 	}
 	return waiting, deadline
-}
-
-func earlier(a, b time.Time) time.Time {
-	if b.Before(a) {
-		return b
-	}
-	return a
-}
-
-func later(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/pace"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -95,7 +96,7 @@ func (t *Transfer) pollDueAtRest(now time.Time) time.Time {
 	case t.wanted(now):
 		return t.polls.last.Sent.Add(t.restGap(t.polls.last.Sent))
 	}
-	return now.Add(never)
+	return now.Add(when.Never)
 }
 
 func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
@@ -124,11 +125,11 @@ func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
 	if t.file.Ticket().Open {
 		m.Extent = t.end
 	}
-	if t.ownPasses() && t.file.Ticket().Kind == wire.Stream && !m.Crowded {
+	if t.Passing() && t.file.Ticket().Kind == wire.Stream && !m.Crowded {
 		// What has just come is on its way through the aggregator.
 		from, _ := t.file.Unread()
 		m.Planned = append(m.Planned[:min(len(m.Planned), wire.MaxPlanned-1)], blockmap.Range{First: uint64(from), End: uint64(max(t.end, from))})
-	} else if t.ownPasses() && len(planned) == 0 {
+	} else if t.Passing() && len(planned) == 0 {
 		m.Planned = append(m.Planned, t.layout.All()) // the pass is on its way through the aggregator
 	}
 	t.emit(batch, m)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/native"
 )
@@ -145,7 +146,7 @@ func (c *Concentrator) Tick(now time.Time) time.Time {
 	due, open := c.window.due()
 	if !open {
 		if len(c.order) == 0 && !probing {
-			return now.Add(time.Hour)
+			return now.Add(when.Never)
 		}
 		due = c.window.closed.Add(receiptRetry)
 	}

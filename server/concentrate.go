@@ -15,6 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/queue"
 	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/udp"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
 	"github.com/coherentcast/cfdp/nakagg"
@@ -128,7 +129,7 @@ func (c *concentrator) tickUntil(running context.Context) {
 		alive := c.core.Alive(time.Now())
 		c.mu.Unlock()
 		if c.door != nil && c.door.set(alive) != nil {
-			deadline = earlier(deadline, time.Now().Add(time.Second)) // recipients go to the source meanwhile
+			deadline = when.Earlier(deadline, time.Now().Add(time.Second)) // recipients go to the source meanwhile
 		}
 		c.wake.Wait(deadline)
 	}

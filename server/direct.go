@@ -11,6 +11,7 @@ import (
 
 	"github.com/coherentcast/cfdp/broadcast"
 	"github.com/coherentcast/cfdp/internal/udp"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -82,27 +83,11 @@ func (e *engine) closeDirect(now time.Time, j *job) {
 	})
 }
 
-// shareCeiling splits each interface's ceiling evenly among the lanes on it that have data to send.
-func (e *engine) shareCeiling() {
-	if e.ceiling == 0 {
-		return
-	}
-	for l := range e.lanes() {
-		busy := 1
-		for other := range e.lanes() {
-			if other != l && other.to.Interface == l.to.Interface && other.caster.Busy() {
-				busy++
-			}
-		}
-		l.caster.SetCeiling(e.ceiling / float64(busy))
-	}
-}
-
 // beacon broadcasts a pushed ticket if that is due, and returns when it next is.
 func (e *engine) beacon(now time.Time, j *job) time.Time {
 	t := j.file.Ticket()
 	if j.push == nil || t.OneWay || j.format.codec.Traits().Basic || j.routes[0].transfer.Stats().Started.IsZero() {
-		return now.Add(never)
+		return now.Add(when.Never)
 	}
 	if now.Before(j.beaconAt) {
 		return j.beaconAt
@@ -137,18 +122,4 @@ func (e *engine) pushedTicket(from origin, nonce uint32) {
 		pages := slices.Collect(pushes[int(nonce>>1&0x7fff)%len(pushes)].file.Ticket().Pages())
 		e.reply(from.format, &pages[int(nonce>>16)%len(pages)], unicast(from.address))
 	}
-}
-
-// answerProbe returns a probe to its sender or to the group. It is one packet and no longer, so nothing is amplified.
-func (e *engine) answerProbe(from origin, m *wire.Probe) {
-	if m.Answer || from.relay.IsValid() {
-		return
-	}
-	answer, to := *m, unicast(from.address)
-	answer.Answer, answer.BlockSize, answer.Data = true, from.format.cut.BlockSize, from.lane.to.Address
-	answer.Padding = min(m.Padding, answer.BlockSize)
-	if m.ToGroup {
-		to = from.lane.to
-	}
-	e.reply(from.format, &answer, to)
 }

@@ -240,3 +240,19 @@ func TestPushesGoInOrder(t *testing.T) {
 		t.Errorf("tickets went out as %v, want %v", order, want)
 	}
 }
+
+func TestReceiptsWaitAtTheirReceiversWhileTheCallerIsStuck(t *testing.T) {
+	s := newSim(t, 1)
+	s.addFile("f", 1000)
+	listen(s.addHosts(1, link{}))
+	s.push("f", PushOptions{Expect: 1})
+	untold := maxReceipts
+	s.engine.untold = func() int { return untold }
+	if s.idle(time.Second); s.engine.totals.Delivered != 0 {
+		t.Fatal("a receipt was taken")
+	}
+	untold = 0
+	if s.idle(10 * time.Second); s.engine.totals.Delivered != 1 {
+		t.Error("the receipt was not repeated")
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
@@ -38,16 +39,16 @@ func (e *engine) review(now time.Time, j *job) time.Time {
 				e.abort(now, j, err)
 				return now
 			}
-			return now.Add(never) // turnCarousel waits for the file to settle
+			return now.Add(when.Never) // turnCarousel waits for the file to settle
 		}
 	}
 	since, roundTrip, quiet := j.quietSince()
-	deadline := now.Add(never)
+	deadline := now.Add(when.Never)
 	if j.push != nil {
 		deadline = e.reviewPush(now, j)
 	}
 	if quiet && (j.push == nil || j.push.options.Expect == 0 && !j.push.turning()) {
-		deadline = earlier(deadline, since.Add(j.linger(roundTrip)))
+		deadline = when.Earlier(deadline, since.Add(j.linger(roundTrip)))
 	}
 	if now.Before(deadline) {
 		return deadline
@@ -98,7 +99,7 @@ func (e *engine) reviewPush(now time.Time, j *job) time.Time {
 	if options.Timeout > 0 {
 		return j.began.Add(options.Timeout)
 	}
-	return now.Add(never)
+	return now.Add(when.Never)
 }
 
 // verdict says whether a push that is ending has succeeded.
@@ -185,18 +186,4 @@ func (e *engine) detach(j *job) (plans []nakagg.Key) {
 	e.roll.leave(j)
 	j.file.Close()
 	return plans
-}
-
-// retireIdlest makes room by closing the pulled file that has been quiet for longest.
-func (e *engine) retireIdlest() {
-	var idlest *job
-	var oldest time.Time
-	for _, j := range e.jobs {
-		if since, _, quiet := j.quietSince(); quiet && j.push == nil && (idlest == nil || since.Before(oldest)) {
-			idlest, oldest = j, since
-		}
-	}
-	if idlest != nil {
-		e.remove(idlest)
-	}
 }

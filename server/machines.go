@@ -10,6 +10,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/udp"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -128,7 +129,7 @@ func (r *register) watch(now time.Time) {
 func (e *engine) callRoll(now time.Time) time.Time {
 	r := &e.register
 	if now.After(r.watchedUntil) {
-		return now.Add(never)
+		return now.Add(when.Never)
 	}
 	if now.Before(r.callAt) {
 		return r.callAt

@@ -127,8 +127,7 @@ func parityFor(layout wire.Layout, options PushOptions) (parity, odds float64) {
 	passes := max(options.Repeat, 1)
 	for rows := 0; parity < maxParity && odds < wantedOdds; rows++ {
 		parity = float64(rows) / float64(wire.MaxSymbols-rows)
-		layout.StripeBlocks = broadcast.StripeBlocks(true, parity)
-		odds = broadcast.Odds(layout, parity, options.Loss, passes)
+		odds = broadcast.Odds(layout.Size, layout.BlockSize, parity, options.Loss, passes)
 	}
 	return parity, odds
 }

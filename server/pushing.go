@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
@@ -148,7 +149,7 @@ func (e *engine) turnCarousel(now time.Time) time.Time {
 		}
 	}
 	if next == nil || slices.ContainsFunc(e.jobs, (*job).passing) {
-		return now.Add(never)
+		return now.Add(when.Never)
 	}
 	p := next.push
 	if now.Before(p.turnAt) {

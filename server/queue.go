@@ -2,19 +2,15 @@ package server
 
 import (
 	"crypto/sha256"
-	"database/sql"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/store"
-	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
 )
 
@@ -136,30 +132,6 @@ func (s queueSender) Start(job *control.Job) (control.Push, error) {
 	defer s.mu.Unlock()
 	p.state.job.began = job.Submitted // a restart does not renew the time-out
 	return queued, nil
-}
-
-// storedProgress returns nil unless an earlier process began to send this version of the file.
-func storedProgress(db *sql.DB, file *ticket.File, begun bool) (*progress, error) {
-	id, known, earlier := transferID(file), false, new(progress)
-	if err := db.QueryRow(`SELECT EXISTS (SELECT 1 FROM transfer WHERE id = ?)`, id).Scan(&known); err != nil || !known {
-		return nil, err
-	}
-	rows, err := db.Query(`SELECT receiver, host, address, outcome, detail, at FROM receipt
-		WHERE transfer = ? AND outcome NOT IN (?, ?)`, id, Silent, Absent)
-	err = store.EachRow(rows, err, func(rows *sql.Rows) error {
-		var r nakagg.Receipt
-		var receiver, at int64
-		var address string
-		err := rows.Scan(&receiver, &r.Host, &address, &r.Outcome, &r.Detail, &at)
-		r.Receiver, r.At = wire.ReceiverID(receiver), time.UnixMilli(at)
-		r.Address, _ = netip.ParseAddr(address) // it is only shown
-		earlier.receipts = append(earlier.receipts, r)
-		return err
-	})
-	if err != nil || !begun && len(earlier.receipts) == 0 {
-		return nil, err
-	}
-	return earlier, nil
 }
 
 func (s queueSender) Pulls() []control.Progress {

@@ -5,12 +5,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
 
 const (
-	// maxReceipts bounds what waits for the database. Receivers repeat what is dropped.
+	// maxReceipts bounds what waits for the database, and for a caller that is stuck. Receivers repeat what is dropped.
 	maxReceipts = 1 << 14
 	// receiptWindow is the least time between two batches of receipts, so that a crowd's are stored and acked together.
 	receiptWindow = 10 * time.Millisecond
@@ -27,7 +28,7 @@ type inbox struct {
 
 func (e *engine) takeReceipt(now time.Time, from origin, m *wire.Receipt) {
 	in := &e.inbox
-	if len(in.receipts) >= maxReceipts {
+	if len(in.receipts) >= maxReceipts || e.untold != nil && e.untold() >= maxReceipts {
 		return
 	}
 	outcome := Failed
@@ -47,14 +48,14 @@ func (e *engine) takeReceipt(now time.Time, from origin, m *wire.Receipt) {
 // collect moves the receipts into the window if it is time, and otherwise returns when it will be.
 func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []origin, due time.Time) {
 	if len(in.receipts) == 0 {
-		return nil, now.Add(never)
+		return nil, now.Add(when.Never)
 	}
 	if due = in.collectedAt.Add(receiptWindow); now.Before(due) {
 		return nil, due
 	}
 	w.Receipts, senders = in.receipts, in.senders
 	*in = inbox{collectedAt: now}
-	return senders, now.Add(never)
+	return senders, now.Add(when.Never)
 }
 
 // acknowledge counts receipts that are now stored, and tells their senders.

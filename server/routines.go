@@ -6,21 +6,14 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
-	"github.com/coherentcast/cfdp/ticket"
 )
 
 // This file runs the engine on real sockets and the real clock. One goroutine sends, one reads each socket,
 // one runs SQLite and one walks the folder. They hold the lock only while inside the engine.
-
-const (
-	// listingLife is how long one walk of the folder answers list requests.
-	listingLife = 2 * time.Second
-)
 
 func (s *Server) run(aggregator *nakagg.Aggregator) {
 	var readers, workers sync.WaitGroup
@@ -116,103 +109,5 @@ func (s *Server) send() {
 			return
 		}
 		s.wake.Wait(deadline)
-	}
-}
-
-func (s *Server) merge(aggregator *nakagg.Aggregator) {
-	warned := false
-	for window := range s.windows {
-		var plans []nakagg.Plan
-		err := s.patiently(func() (err error) {
-			plans, err = aggregator.Merge(window)
-			return err
-		})
-		if err != nil {
-			err = store.Explain(s.config.State, err)
-			if s.endingWell() && !warned {
-				warned = true
-				s.config.Logger.Warn("the last receipts and requests are not stored", "error", err)
-			}
-			s.stop(err)
-			s.abandonMerge()
-			continue
-		}
-		s.mu.Lock()
-		s.engine.merged(time.Now(), plans)
-		s.mu.Unlock()
-		s.wake.Ring()
-	}
-}
-
-func (s *Server) openState() (*nakagg.Aggregator, error) {
-	if err := s.patiently(func() (err error) {
-		s.db, err = store.Open(s.config.State)
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	aggregator, err := nakagg.New(s.db)
-	if err != nil {
-		return nil, store.Explain(s.config.State, err)
-	}
-	return aggregator, nil
-}
-
-// patiently repeats work while another program has the database locked, and says so once.
-func (s *Server) patiently(work func() error) error {
-	warned := false
-	return store.WhileLocked(store.LockPatience, work, func() bool {
-		s.mu.Lock()
-		closing := s.closing
-		s.mu.Unlock()
-		if !closing && !warned {
-			warned = true
-			s.config.Logger.Warn("the state file is locked by another program; waiting", "path", s.config.State, "limit", store.LockPatience)
-		}
-		return !closing
-	})
-}
-
-// endingWell reports whether the server is closing with no failure to return.
-func (s *Server) endingWell() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.closing && s.failure == nil
-}
-
-// abandonMerge lets a server that was closing anyway finish doing so.
-func (s *Server) abandonMerge() {
-	s.mu.Lock()
-	s.engine.merging = nil
-	s.mu.Unlock()
-	s.wake.Ring()
-}
-
-type listRequest struct {
-	request *wire.ListRequest
-	from    origin
-}
-
-func (s *Server) queueList(request *wire.ListRequest, from origin) {
-	select {
-	case s.lists <- listRequest{request, from}:
-	default: // the client asks again
-	}
-}
-
-func (s *Server) list() {
-	var entries []wire.Entry
-	var walked, used time.Time
-	for r := range s.lists {
-		// A client that is paging through keeps the walk that it started on.
-		if time.Since(used) > listingLife || r.request.After == "" && time.Since(walked) > listingLife/4 {
-			entries = s.catalogue.List()
-			walked = time.Now()
-		}
-		used = time.Now()
-		s.mu.Lock()
-		s.engine.answerTo(r.from, r.request.ToGroup, ticket.Page(entries, r.request))
-		s.mu.Unlock()
-		s.wake.Ring()
 	}
 }

@@ -66,7 +66,7 @@ func Start(config Config) (*Server, error) {
 		s.engine.open, s.engine.onList, s.engine.onFolder = s.catalogue.Open, s.queueList, s.queueFolder
 	}
 	if config.OnReceipt != nil {
-		s.engine.onReceipt = s.receipts.Put
+		s.engine.onReceipt, s.engine.untold = s.receipts.Put, s.receipts.Len
 	}
 	s.stopPruning = s.keepPruning()
 	s.serveHTTP()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/scratch"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/ticket"
 )
@@ -99,7 +100,7 @@ func (j *job) outruns(m *wire.Report) bool {
 // releaseStream lets a stream forget what every receiver has, and returns when to look again.
 func (e *engine) releaseStream(now time.Time, j *job) time.Time {
 	if !j.file.Ticket().Open {
-		return now.Add(never)
+		return now.Add(when.Never)
 	}
 	if now.Before(j.releaseAt) {
 		return j.releaseAt

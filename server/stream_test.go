@@ -11,7 +11,7 @@ import (
 	"github.com/coherentcast/cfdp/ticket"
 )
 
-// simStream is ticket.Growing content that a producer fills at a given rate, as far as its window allows.
+// simStream is growing content that a producer fills at a given rate, as far as its window allows.
 type simStream struct {
 	*simFile
 	sim              *sim

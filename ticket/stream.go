@@ -14,8 +14,8 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// Growing is Content whose length is not known until it ends, and of which only a window is kept.
-type Growing interface {
+// growing is Content whose length is not known until it ends, and of which only a window is kept.
+type growing interface {
 	Content
 	// Extent returns the offsets between which the content can be read, and whether no more will come.
 	Extent() (from, to int64, ended bool)
@@ -26,7 +26,7 @@ type Growing interface {
 // Grow takes in what has come of a stream, and returns the stripes that can be read. For a file that is all of them.
 func (f *File) Grow() (first, end uint32, err error) {
 	layout := &f.ticket.Layout
-	content, ok := f.content.(Growing)
+	content, ok := f.content.(growing)
 	if !ok {
 		return 0, layout.Stripes(), nil
 	}
@@ -48,7 +48,7 @@ func (f *File) Grow() (first, end uint32, err error) {
 
 // Release lets a stream forget the stripes before the given one, as far as they have been hashed.
 func (f *File) Release(stripe uint32) {
-	if content, ok := f.content.(Growing); ok {
+	if content, ok := f.content.(growing); ok {
 		if unread, some := f.Unread(); some {
 			stripe = min(stripe, unread)
 		}
@@ -56,7 +56,7 @@ func (f *File) Release(stripe uint32) {
 	}
 }
 
-// spool is Growing content that a goroutine copies from a reader into a ring in a temporary file.
+// spool is growing content that a goroutine copies from a reader into a ring in a temporary file.
 type spool struct {
 	ring   *os.File
 	window int64

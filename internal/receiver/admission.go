@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -42,7 +43,7 @@ func (r *Receiver) admits(now time.Time, from netip.AddrPort, m *wire.Ticket) bo
 func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
 	for _, t := range slices.Backward(r.transfers) {
 		same := t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && !t.ticket.Carousel
-		gone := !t.orphanedAt.IsZero() || now.Sub(later(t.heardAt, t.blockAt)) > abandonedAfter
+		gone := !t.orphanedAt.IsZero() || now.Sub(when.Later(t.heardAt, t.blockAt)) > abandonedAfter
 		empty := len(r.transfers) >= maxTransfers && (gone || t.gathered == 0) && now.Sub(t.acceptedAt) > abandonedAfter
 		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && (same && gone || empty) {
 			t.suspend(now, ErrDisplaced)
@@ -70,7 +71,7 @@ func (r *Receiver) keyTrouble(now time.Time, from netip.AddrPort, cause error, a
 	q := r.query
 	if searching := q != nil && len(q.open) > 0; searching && answer && q.refusal == nil {
 		q.refusal = fmt.Errorf("cannot talk to the server at %v: %w", from.Addr(), cause)
-		q.giveUpAt = earlier(q.giveUpAt, now.Add(4*otherServers))
+		q.giveUpAt = when.Earlier(q.giveUpAt, now.Add(4*otherServers))
 	} else if r.listening && now.Sub(r.keyWarnedAt) > time.Second && !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.server == from }) {
 		r.keyWarnedAt = now
 		r.config.Host.Warn(fmt.Errorf("cannot read the sender at %v: %w", from.Addr(), cause))

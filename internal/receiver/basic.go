@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -72,13 +73,13 @@ func (r *Receiver) noteBasic(now time.Time, from netip.AddrPort, ticket uint32, 
 func (t *Transfer) tickBasic(now time.Time) time.Time {
 	b, timers := &t.basic, t.r.config.Basic
 	if t.mute() {
-		return now.Add(never)
+		return now.Add(when.Never)
 	}
 	full := !b.blocks && !t.r.traits.Rounds
 	due := b.heardAt.Add(timers.Quiet)
 	switch {
 	case full:
-		due = later(b.heardAt, b.askedAt).Add(timers.Listen)
+		due = when.Later(b.heardAt, b.askedAt).Add(timers.Listen)
 	case b.asked:
 		due = b.askedAt.Add(timers.Repeat)
 	case b.ended:
@@ -132,11 +133,4 @@ func (t *Transfer) requestMissing(report *wire.Report) {
 	if len(report.Wants) > 0 {
 		t.r.send(report, t.server)
 	}
-}
-
-func later(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }

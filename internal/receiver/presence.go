@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -35,12 +36,12 @@ func (r *Receiver) takeRollCall(now time.Time, from netip.AddrPort, m *wire.Roll
 }
 
 func (r *Receiver) tickCallers(now time.Time) time.Time {
-	deadline := now.Add(never)
+	deadline := now.Add(when.Never)
 	for i := range r.callers {
 		switch c := &r.callers[i]; {
 		case c.answerAt.IsZero():
 		case now.Before(c.answerAt):
-			deadline = earlier(deadline, c.answerAt)
+			deadline = when.Earlier(deadline, c.answerAt)
 		default:
 			c.answerAt = time.Time{}
 			if m := r.presenceFor(c.address); m.Listening || m.Receiving {

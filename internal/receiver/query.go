@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -98,7 +99,7 @@ func (q *query) someoneSpoke(now time.Time) {
 	if q.OneServer {
 		q.giveUpAt = now
 	}
-	q.giveUpAt = earlier(q.giveUpAt, now.Add(otherServers))
+	q.giveUpAt = when.Earlier(q.giveUpAt, now.Add(otherServers))
 }
 
 // answered reports whether a ticket is the one asked for, and how long it took.
@@ -161,7 +162,7 @@ func (r *Receiver) takeListing(now time.Time, from netip.AddrPort, m *wire.Listi
 }
 
 func (r *Receiver) tickQuery(now time.Time) time.Time {
-	q, deadline := r.query, now.Add(never)
+	q, deadline := r.query, now.Add(when.Never)
 	if q == nil || len(q.open) == 0 && q.Name != "" {
 		return deadline
 	}
@@ -170,7 +171,7 @@ func (r *Receiver) tickQuery(now time.Time) time.Time {
 	}
 	for _, a := range q.open {
 		if a == q.search {
-			deadline = earlier(deadline, q.giveUpAt)
+			deadline = when.Earlier(deadline, q.giveUpAt)
 		} else if now.Sub(a.since) > q.Patience {
 			r.endQuery(fmt.Errorf("the server at %v stopped answering", a.to))
 			return deadline
@@ -178,7 +179,7 @@ func (r *Receiver) tickQuery(now time.Time) time.Time {
 		if !now.Before(a.sendAt) {
 			r.sendAsking(now, a)
 		}
-		deadline = earlier(deadline, a.sendAt)
+		deadline = when.Earlier(deadline, a.sendAt)
 	}
 	switch {
 	case len(q.open) > 0:

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -61,13 +62,13 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 }
 
 func (r *Receiver) tickReceipts(now time.Time) time.Time {
-	deadline := now.Add(never)
+	deadline := now.Add(when.Never)
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
 			r.send(&rc.message, r.route(now, rc.server, rc.tries > receiptTries/2))
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 		}
-		deadline = earlier(deadline, rc.sendAt)
+		deadline = when.Earlier(deadline, rc.sendAt)
 		return rc.tries == 0
 	})
 	return deadline

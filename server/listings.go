@@ -7,6 +7,11 @@ import (
 	"github.com/coherentcast/cfdp/ticket"
 )
 
+// This file walks the served folder, away from the engine's lock.
+
+// listingLife is how long one walk of the folder answers list requests.
+const listingLife = 2 * time.Second
+
 // folderRequest is a request for a folder, which waits for that to be listed.
 type folderRequest struct {
 	request *wire.Request
@@ -43,12 +48,31 @@ func (s *Server) listFolders() {
 	}
 }
 
-func (e *engine) answerFolder(now time.Time, requests []folderRequest, file *ticket.File, err error) {
-	var j *job
-	if err == nil {
-		j, err = e.adopt(now, requests[0].from.format, file)
+type listRequest struct {
+	request *wire.ListRequest
+	from    origin
+}
+
+func (s *Server) queueList(request *wire.ListRequest, from origin) {
+	select {
+	case s.lists <- listRequest{request, from}:
+	default: // the client asks again
 	}
-	for _, r := range requests {
-		e.answerTo(r.from, r.request.ToGroup, e.ticketOrRefusal(now, r.from, r.request, j, err))
+}
+
+func (s *Server) list() {
+	var entries []wire.Entry
+	var walked, used time.Time
+	for r := range s.lists {
+		// A client that is paging through keeps the walk that it started on.
+		if time.Since(used) > listingLife || r.request.After == "" && time.Since(walked) > listingLife/4 {
+			entries = s.catalogue.List()
+			walked = time.Now()
+		}
+		used = time.Now()
+		s.mu.Lock()
+		s.engine.answerTo(r.from, r.request.ToGroup, ticket.Page(entries, r.request))
+		s.mu.Unlock()
+		s.wake.Ring()
 	}
 }

@@ -1,0 +1,45 @@
+package client
+
+import (
+	"net/netip"
+	"time"
+)
+
+// EventKind says what an Event reports.
+type EventKind string
+
+// The kinds of event. Later releases may add more.
+const (
+	Ready    EventKind = "ready" // Listen can hear senders
+	Started  EventKind = "start"
+	Progress EventKind = "progress"
+	Done     EventKind = "done" // the verified file is in place
+	Skipped  EventKind = "skipped"
+	Failed   EventKind = "failed"
+)
+
+// Event is news about one file.
+type Event struct {
+	Kind EventKind
+	File
+	Err error // with Failed and Skipped
+}
+
+// File describes a file that is being received, or has been.
+type File struct {
+	Name      string // as the sender gave it
+	Path      string // on this machine; set once it is there
+	Folder    bool
+	Size      int64 // -1 for a stream that has not ended
+	UpToDate  bool  // what was at Path was the same already
+	LeftOut   int   // hidden and special files that the sender did not put in a folder
+	Received  int64
+	Ticket    uint32
+	Meta      map[string]string // from the sender
+	Server    netip.AddrPort
+	Elapsed   time.Duration
+	Loss      float64 // the share of packets that did not arrive, where the sender polls
+	Unicast   bool    // the group's packets did not arrive, so it came by unicast
+	Kept      bool    // it failed, and what had come is kept for the next try
+	HostDrops int     // packets that reached this machine and were dropped in it
+}

@@ -1,0 +1,107 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// Get fetches a file or a folder into dest, which may be a disk. If dest is empty or ends in a slash, it goes there
+// under the last part of its name, as a file does into any folder. What is there already is replaced, once the new
+// is verified, and only what differs from it is sent.
+func Get(ctx context.Context, config Config, name, dest string) (File, error) {
+	name = cleanName(name)
+	return get(ctx, config, name, func() (destination, error) {
+		return toPath(ctx, dest, func(*wire.Ticket) string { return path.Base(name) }, sink.Replace, bounds{}, config.Wire == "rfc1235")
+	})
+}
+
+// GetTo fetches a file, and writes it to w in order and in bounded memory. Each part is verified before it is written.
+// After an error, w may have had the first part of the file.
+func GetTo(ctx context.Context, config Config, name string, w io.Writer) (File, error) {
+	return get(ctx, config, cleanName(name), func() (destination, error) { return toWriter(ctx, w, config.Wire == "rfc1235"), nil })
+}
+
+func cleanName(name string) string {
+	return strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(name), "./"), "/")
+}
+
+func get(ctx context.Context, config Config, name string, open func() (destination, error)) (File, error) {
+	if err := names.Check(name); err != nil {
+		return File{}, err
+	}
+	s, err := openSession(config, getting)
+	if err != nil {
+		return File{}, err
+	}
+	defer s.close()
+	to, err := open()
+	if err != nil {
+		return File{}, err
+	}
+	defer to.close() //nolint:errcheck // what was written has been synced, or has gone down a pipe
+	s.receiver.LimitMemory(to.memory)
+
+	var got File
+	s.accept = func(t *wire.Ticket) (place, error) {
+		if slices.ContainsFunc(s.receiver.Transfers(), (*receiver.Transfer).PassedOn) {
+			return nil, receiver.ErrSuperseded
+		}
+		return to.place(t), nil
+	}
+	s.ended = func(t *receiver.Transfer, file File, err error) {
+		// A new version takes the old one's place, unless some of that has gone down a pipe, or none will come.
+		if got = file; !errors.Is(err, receiver.ErrSuperseded) || t.PassedOn() || t.Ticket().Push {
+			s.finish(err)
+		}
+	}
+	s.ask(name, func(_ []receiver.Offer, err error) { s.finish(err) })
+	if err := s.run(ctx); err != nil {
+		if err = s.advise(err); got.Kept && ctx.Err() == nil {
+			err = fmt.Errorf("%w; what has come is kept for the next try", err)
+		}
+		return got, fmt.Errorf("%s: %w", name, err)
+	}
+	return got, nil
+}
+
+// Entry is a file that a server offers.
+type Entry struct {
+	Name     string
+	Size     int64
+	Modified time.Time
+	Server   netip.AddrPort
+}
+
+// List returns what the servers offer, in order of name.
+func List(ctx context.Context, config Config) ([]Entry, error) {
+	s, err := openSession(config, listing)
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	var entries []Entry
+	s.ask("", func(offers []receiver.Offer, err error) {
+		for _, o := range offers {
+			entries = append(entries, Entry{o.Name, o.Size, o.Modified, o.Server})
+		}
+		s.finish(err)
+	})
+	if err := s.run(ctx); err != nil {
+		return nil, s.advise(err)
+	}
+	slices.SortStableFunc(entries, func(a, b Entry) int { return strings.Compare(a.Name, b.Name) })
+	return entries, nil
+}

@@ -1,0 +1,96 @@
+package client
+
+import (
+	"context"
+	"io"
+	"path"
+
+	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// OnExists says what Listen does when a file's name is taken.
+type OnExists int
+
+// The choices. Rename gives the new file a numbered name, such as "notes (1).txt".
+const (
+	Rename  = OnExists(sink.Rename)
+	Replace = OnExists(sink.Replace)
+	Skip    = OnExists(sink.Skip)
+)
+
+// ListenOptions says what Listen takes.
+type ListenOptions struct {
+	Count    int  // return after this many pushes; 0 goes on until the context ends
+	Silent   bool // send nothing at all
+	OnExists OnExists
+	// MaxSize and MaxFiles bound what strangers can send: by default 4 TiB a file and 100,000 files.
+	// A file is also refused if it would leave under 2% of the disk, or 1 GiB if that is less.
+	MaxSize  int64
+	MaxFiles int
+	// History is the file that holds when the newest signed push of each name was made, so that an older one
+	// cannot be played again. The default is in the user's state folder. It is used only with Config.Trust.
+	History string
+	// Match takes only pushes whose metadata fits every pattern here, with *, ? and [...] as in a shell.
+	// The key "name" stands for the file's name.
+	Match map[string]string
+	// OnDelivery is called with each push once it is in place, one at a time. The sender's receipt waits for it,
+	// and reports its error.
+	OnDelivery func(context.Context, File) error
+}
+
+// Listen receives pushed files into a folder, which it makes if need be. With a Count it returns
+// the first failure; without one, failures go to OnEvent and it carries on.
+func Listen(ctx context.Context, config Config, dir string, options ListenOptions) error {
+	return listen(ctx, config, options, dir, func(l *listener) (err error) {
+		l.root, err = sink.OpenFolder(dir)
+		l.to.close = l.root.Close
+		return err
+	})
+}
+
+// ListenInto receives one push into a path, which may be a disk, as Get would.
+func ListenInto(ctx context.Context, config Config, dest string, options ListenOptions) error {
+	options.Count = 1
+	return listen(ctx, config, options, dest, func(l *listener) (err error) {
+		base := func(t *wire.Ticket) string { return path.Base(t.Name) }
+		l.to, err = toPath(ctx, dest, base, sink.OnExists(options.OnExists), l.bounds(), options.Silent || config.Wire == "cftp")
+		return err
+	})
+}
+
+// ListenTo writes pushes to w as GetTo does, one after the other: Count of them, or else one. It ends at the first failure.
+func ListenTo(ctx context.Context, config Config, w io.Writer, options ListenOptions) error {
+	options.Count = max(options.Count, 1)
+	return listen(ctx, config, options, "-", func(l *listener) error {
+		l.to = toWriter(ctx, w, options.Silent || config.Wire == "cftp")
+		return nil
+	})
+}
+
+func listen(ctx context.Context, config Config, options ListenOptions, where string, open func(*listener) error) error {
+	l := &listener{options: options, carousel: map[string]string{}}
+	role := listening
+	if options.Silent {
+		role = overhearing
+	}
+	err := l.compile()
+	if err == nil {
+		l.session, err = openSession(config, role)
+	}
+	if err != nil {
+		return err
+	}
+	defer l.session.close()
+	if err := open(l); err != nil {
+		return err
+	}
+	defer l.to.close() //nolint:errcheck // what was written has been synced, or has gone down a pipe
+	l.session.receiver.LimitMemory(l.to.memory)
+	if config.Trust != "" {
+		if l.history, err = openHistory(options.History, where); err != nil {
+			return err
+		}
+	}
+	return l.run(ctx)
+}

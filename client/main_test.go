@@ -1,0 +1,19 @@
+package client_test
+
+import (
+	"flag"
+	"log"
+	"os"
+	"testing"
+
+	"github.com/coherentcast/cfdp/internal/lab"
+)
+
+// The examples multicast, so they run only in a network namespace of their own.
+func TestMain(m *testing.M) {
+	if err := lab.Isolate(); err != nil {
+		log.Print("the examples are skipped: ", err)
+		_ = flag.Set("test.skip", "^Example") // the flag exists
+	}
+	os.Exit(m.Run())
+}

@@ -1,0 +1,52 @@
+package receiver
+
+import (
+	"io"
+	"net/netip"
+
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// Sink is where one transfer's content goes. Only a Worker calls it, so it may block.
+// Until Commit it must hold whole blocks, so a little more than the content.
+type Sink interface {
+	Open() (Opened, error)
+	io.ReaderAt
+	io.WriterAt
+	// Zero makes a range read as zeros, at the least cost in time and room.
+	Zero(offset, length int64) error
+	// Commit makes the content, which is whole and verified, durable under its final name.
+	// Not every ticket gives the exact size.
+	Commit(size int64) error
+	// Save stores a record once all that was written is durable. It may return before that, or pass a record over.
+	Save(record []byte)
+	// Abandon keeps the content and the record for a later process or, with no record, removes all trace of them.
+	// An empty record leaves the last one. It may come without Open, or after a failure.
+	Abandon(record []byte)
+}
+
+// Opened is what a Sink found, and how it must be used.
+type Opened struct {
+	Record []byte // the last that was saved for the same destination
+
+	Basis   bool // the sink is a Basis, and has an older version
+	InPlace bool // that lies where the content is to go, so that what is good need not be copied
+	Twin    bool // that is the destination, and has the content's size
+
+	Window int64 // the sink is Ordered, and holds this many octets
+}
+
+// Host is what a Receiver needs from its surroundings. No method may block or call back.
+type Host interface {
+	// Send sends a message. The zero address means wherever servers are looked for.
+	Send(m wire.Message, to netip.AddrPort)
+	// Accept is offered each new ticket. It returns a sink to take it, an error to refuse it and say so,
+	// or neither to pass it over for now.
+	Accept(t *wire.Ticket, from netip.AddrPort) (Sink, error)
+	// Run has a Worker do the task and hands it to Receiver.Done. Tasks run one at a time, in order.
+	Run(*Task)
+	// Ended says how an accepted or refused transfer ended. A nil error means that the file is in place.
+	Ended(*Transfer, error)
+	// Warn tells the user of something that ends no transfer. The same thing may come again and again.
+	Warn(error)
+}
