@@ -38,7 +38,7 @@ type options struct {
 
 func newApp() *ucli.App {
 	o := new(options)
-	return &ucli.App{
+	app := &ucli.App{
 		Name: "cfdpsrv", Usage: "send a file once, and any number of machines have it, verified", Version: cli.Version(),
 		Flags: append(o.Flags("fail a push that is not done after this `DURATION`", "none"),
 			&ucli.GenericFlag{Name: "rate", Value: &o.rate, DefaultText: "found from the receivers",
@@ -82,6 +82,19 @@ func newApp() *ucli.App {
 			cli.Example{Purpose: "Let machines fetch what is in a folder", Command: "cfdpsrv serve /srv/images"},
 			cli.Example{Purpose: "Push a file to 30 listeners", Command: "cfdpsrv send --expect 30 slides.pdf"},
 		),
+	}
+	unlistMulticastFlags(app)
+	return app
+}
+
+// unlistMulticastFlags spares 'ccsds serve', whose gateway uses them.
+func unlistMulticastFlags(app *ucli.App) {
+	group := app.Command("ccsds")
+	for _, command := range append([]*ucli.Command{group}, group.Subcommands...) {
+		if command.Name != "serve" {
+			cli.Unlist(app, command, "key-file", "sign", "wire", "interface", "group", "port", "data-port",
+				"block-size", "ack-wait", "compress", "ttl", "broadcast", "retain")
+		}
 	}
 }
 

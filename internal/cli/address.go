@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"strconv"
 	"strings"
 )
 
@@ -43,6 +44,30 @@ func (a *Address) Set(text string) error {
 	address, err := netip.ParseAddr(text)
 	if a.Addr = address.Unmap(); err != nil || a.IsMulticast() || a.IsUnspecified() {
 		return errors.New("want one machine's address, such as 192.0.2.1")
+	}
+	return nil
+}
+
+// port is a flag value from 1 to 65535. Zero stands for the default.
+type port uint16
+
+func (p *port) Set(text string) error {
+	n, err := strconv.ParseUint(text, 10, 16)
+	if err != nil || n == 0 {
+		return errors.New("want a port from 1 to 65535")
+	}
+	*p = port(n)
+	return nil
+}
+
+func (p port) String() string { return strconv.Itoa(int(p)) }
+
+// group is a flag value that holds a multicast address.
+type group struct{ netip.Addr }
+
+func (g *group) Set(text string) (err error) {
+	if g.Addr, err = netip.ParseAddr(text); err != nil || !g.IsMulticast() {
+		return errors.New("want a multicast address, such as 239.255.12.35")
 	}
 	return nil
 }

@@ -1,49 +1,19 @@
 package cli
 
 import (
-	"errors"
-	"net/netip"
-	"runtime/debug"
 	"slices"
-	"strconv"
 	"strings"
 
 	ucli "github.com/urfave/cli/v2"
 )
 
-// Port is a flag value from 1 to 65535. Zero stands for the default.
-type Port uint16
-
-// Set parses text.
-func (p *Port) Set(text string) error {
-	n, err := strconv.ParseUint(text, 10, 16)
-	if err != nil || n == 0 {
-		return errors.New("want a port from 1 to 65535")
-	}
-	*p = Port(n)
-	return nil
-}
-
-func (p Port) String() string { return strconv.Itoa(int(p)) }
-
-// Group is a flag value that holds a multicast address.
-type Group struct{ netip.Addr }
-
-// Set parses text.
-func (g *Group) Set(text string) (err error) {
-	if g.Addr, err = netip.ParseAddr(text); err != nil || !g.IsMulticast() {
-		return errors.New("want a multicast address, such as 239.255.12.35")
-	}
-	return nil
-}
-
 // Common holds the flags that both programs take.
 type Common struct {
 	Wire      string
 	Interface string
-	Group     Group
-	Port      Port
-	DataPort  Port
+	Group     group
+	Port      port
+	DataPort  port
 	NoOffload bool
 	Timeout   Duration
 	keyFile   string
@@ -121,12 +91,4 @@ func Count(name string, into *int, least, most int, usage, byDefault string) ucl
 		}
 		return nil
 	}}
-}
-
-// Version is the version that the Go toolchain recorded in this program.
-func Version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(unknown)"
 }

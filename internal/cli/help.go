@@ -1,121 +1,100 @@
 package cli
 
 import (
-	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
-
-	ucli "github.com/urfave/cli/v2"
 )
 
-const helpTemplate = `NAME:
-   {{.Name}}{{with .Usage}} - {{.}}{{end}}
+const (
+	maxHelpColumns = 100
+	minTextColumns = 30
+	helpIndent     = "   "
+)
 
-USAGE:
-   {{.Synopsis}}
-{{with .Description}}
-DESCRIPTION:
-   {{.}}
-{{end}}{{with .Commands}}
-COMMANDS:{{range .}}
-   {{.}}{{end}}
-{{end}}{{range .FlagGroups}}
-{{.Title}}:{{range .Flags}}
-   {{.}}{{end}}
-{{end}}{{with .Variables}}
-ENVIRONMENT:
-   {{.}}
-{{end}}`
-
-// Example is one entry of a help page's EXAMPLES section.
-type Example struct {
-	Purpose string
-	Command string
-}
-
-// Examples returns a help page that ends in these examples, for a command's CustomHelpTemplate
-// or the app's CustomAppHelpTemplate. Only [Run] can show it.
-func Examples(examples ...Example) string {
-	var section strings.Builder
-	section.WriteString("\nEXAMPLES:")
-	for _, example := range examples {
-		fmt.Fprintf(&section, "\n   # %s\n   %s\n", example.Purpose, indented(example.Command))
+func printHelp(w io.Writer, p page) error {
+	var commands []helpRow
+	for _, command := range p.Commands {
+		commands = append(commands, helpRow{command.Name, strings.Fields(command.Usage)})
 	}
-	// Quoted, so that braces in an example are not taken for template actions.
-	return fmt.Sprintf("%s{{%q}}", helpTemplate, section.String())
-}
-
-type helpPage struct {
-	Name, Usage, Synopsis, Description, Variables string
-	Commands                                      []string
-	FlagGroups                                    []flagGroup
-}
-
-type flagGroup struct {
-	Title string
-	Flags []string
-}
-
-func printHelp(w io.Writer, path commandPath) {
-	command := path.last()
-	page := helpPage{
-		Name:        path.name(),
-		Usage:       command.Usage,
-		Synopsis:    indented(cmp.Or(command.UsageText, synopsis(path))),
-		Description: indented(command.Description),
+	variables := ""
+	if all := slices.Concat(p.Options, p.Globals); len(all) > 0 {
+		variables = fmt.Sprintf("Every option is also a variable: %s is %s.", all[0].Names[0], all[0].Variable)
 	}
-	for _, child := range command.Subcommands {
-		if !child.Hidden {
-			page.Commands = append(page.Commands, strings.Join(child.Names(), ", ")+"\t"+child.Usage)
+	columns := helpColumns(w)
+	var sections []string
+	for _, section := range []struct{ title, text string }{
+		{"NAME", strings.TrimSuffix(p.Name+" - "+p.Usage, " - ")},
+		{"USAGE", p.Synopsis},
+		{"DESCRIPTION", p.Description},
+		{"COMMANDS", twoColumns(commands, columns)},
+		{"OPTIONS", twoColumns(optionRows(p.Options), columns)},
+		{"GLOBAL OPTIONS", twoColumns(optionRows(p.Globals), columns)},
+		{"ENVIRONMENT", variables},
+		{"EXAMPLES", p.Examples},
+	} {
+		if section.text != "" {
+			sections = append(sections, section.title+":\n"+indented(section.text)+"\n")
 		}
 	}
-	for _, flag := range path.flags() {
-		if isVisible(flag) {
-			page.addFlag(groupTitle(path, flag), flag)
+	_, err := io.WriteString(w, strings.Join(sections, "\n"))
+	return err
+}
+
+func helpColumns(w io.Writer) int {
+	if size := screenOf(w); size != nil {
+		columns, _ := size()
+		return min(columns-1, maxHelpColumns)
+	}
+	return maxHelpColumns
+}
+
+// helpRow is a name and its text, in the pieces between which a line may break.
+type helpRow struct {
+	name  string
+	words []string
+}
+
+func optionRows(options []option) (rows []helpRow) {
+	for _, o := range options {
+		words := strings.Fields(o.Usage)
+		if o.Default != "" {
+			words = append(words, "(default: "+o.Default+")")
+		}
+		rows = append(rows, helpRow{o.Synopsis(), words})
+	}
+	return rows
+}
+
+func twoColumns(rows []helpRow, columns int) string {
+	margin := 0
+	for _, row := range rows {
+		margin = max(margin, len(row.name)+2)
+	}
+	var lines []string
+	for _, row := range rows {
+		text := wrap(row.words, max(minTextColumns, columns-len(helpIndent)-margin))
+		lines = append(lines, fmt.Sprintf("%-*s%s", margin, row.name, strings.Join(text, "\n"+strings.Repeat(" ", margin))))
+	}
+	return strings.Join(lines, "\n")
+}
+
+func wrap(words []string, columns int) (lines []string) {
+	for _, word := range words {
+		if last := len(lines) - 1; last >= 0 && columnsOf(lines[last])+1+columnsOf(word) <= columns {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, word)
 		}
 	}
-	for _, group := range page.FlagGroups {
-		alignFlags(group.Flags, helpColumns(w))
-	}
-	ucli.HelpPrinter(w, cmp.Or(command.CustomHelpTemplate, helpTemplate), page)
-}
-
-func synopsis(path commandPath) string {
-	if path.last().Action == nil {
-		return path.name() + " COMMAND [options]"
-	}
-	return strings.TrimSpace(path.name() + " [options] " + path.last().ArgsUsage)
-}
-
-func groupTitle(path commandPath, flag ucli.Flag) string {
-	if categorized, ok := flag.(ucli.CategorizableFlag); ok && categorized.GetCategory() != "" {
-		return strings.ToUpper(categorized.GetCategory())
-	}
-	if _, depth := path.flag(flag.Names()[0]); depth == 0 {
-		return "GLOBAL OPTIONS"
-	}
-	return "OPTIONS"
-}
-
-func (p *helpPage) addFlag(title string, flag ucli.Flag) {
-	if p.Variables == "" {
-		p.Variables = fmt.Sprintf("Every option is also a variable: %s is %s.", dashed(flag.Names()[0]), variableFor(flag))
-	}
-	// A zero default means "off" or "not set", and only clutters the page.
-	line := flag.String()
-	for _, zero := range []string{"false", "0", "0s", "0%"} {
-		line = strings.TrimRight(strings.TrimSuffix(line, "(default: "+zero+")"), " ")
-	}
-	for i := range p.FlagGroups {
-		if group := &p.FlagGroups[i]; group.Title == title {
-			group.Flags = append(group.Flags, line)
-			return
-		}
-	}
-	p.FlagGroups = append(p.FlagGroups, flagGroup{title, []string{line}})
+	return lines
 }
 
 func indented(text string) string {
-	return strings.ReplaceAll(strings.TrimSpace(text), "\n", "\n   ")
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = strings.TrimRight(helpIndent+line, " ")
+	}
+	return strings.Join(lines, "\n")
 }

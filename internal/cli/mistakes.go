@@ -13,10 +13,8 @@ func (c *invocation) checkCommand() error {
 		return nil
 	}
 	var names []string
-	for _, child := range command.Subcommands {
-		if !child.Hidden {
-			names = append(names, child.Name)
-		}
+	for _, child := range visibleCommands(command) {
+		names = append(names, child.Name)
 	}
 	choices := strings.Join(names, ", ")
 	if len(c.arguments) == 0 {
@@ -34,9 +32,7 @@ func (c *invocation) unknownFlag(name string) error {
 	}
 	var names []string
 	for _, flag := range c.path.flags() {
-		if isVisible(flag) {
-			names = append(names, flag.Names()...)
-		}
+		names = append(names, flag.Names()...)
 	}
 	names = append(append(names, flagNamesBelow(c.path.last())...), "help")
 	if guess := closest(name, names); guess != "" {
@@ -74,18 +70,10 @@ func (c *invocation) explainBadValue(err error) error {
 }
 
 func wanted(flag ucli.Flag) string {
-	switch flag.(type) {
-	case *ucli.BoolFlag:
-		return "want true or false"
-	case *ucli.IntFlag, *ucli.Int64Flag:
-		return "want a whole number"
-	case *ucli.UintFlag, *ucli.Uint64Flag:
-		return "want a whole number, 0 or more"
-	case *ucli.DurationFlag:
-		return "want a duration such as 30s"
-	default:
-		return "want a number"
+	if takesValue(flag) {
+		return "want a whole number" // every other kind of value has its own errors
 	}
+	return "want true or false"
 }
 
 // closest returns the name that word most likely misspells or shortens, or "" if none is near.

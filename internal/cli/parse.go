@@ -15,6 +15,7 @@ type invocation struct {
 	path         commandPath
 	settings     []setting
 	arguments    []string
+	awaited      ucli.Flag // a flag that is the last word, and lacks its value
 	wantsHelp    bool
 	wantsVersion bool
 }
@@ -115,6 +116,7 @@ func (c *invocation) readWords(words []string, hasVersion bool) (mistake error) 
 		case !takesValue(flag):
 			c.settings = append(c.settings, setting{flag, depth, "true", dashed(name)})
 		case i+1 == len(words):
+			c.awaited = flag
 			mistake = cmp.Or(mistake, Usagef("%s needs a value", dashed(name)))
 		default:
 			i++

@@ -14,7 +14,6 @@ func rootPath(app *ucli.App) commandPath {
 	return commandPath{{
 		Name:               app.Name,
 		Usage:              app.Usage,
-		UsageText:          app.UsageText,
 		ArgsUsage:          app.ArgsUsage,
 		Description:        app.Description,
 		Flags:              app.Flags,
@@ -71,14 +70,13 @@ func flagsBelow(command *ucli.Command, name string) []ucli.Flag {
 	return found
 }
 
+func visibleCommands(parent *ucli.Command) []*ucli.Command {
+	return slices.DeleteFunc(slices.Clone(parent.Subcommands), func(c *ucli.Command) bool { return c.Hidden })
+}
+
 func takesValue(flag ucli.Flag) bool {
 	documented, ok := flag.(ucli.DocGenerationFlag)
 	return !ok || documented.TakesValue()
-}
-
-func isVisible(flag ucli.Flag) bool {
-	visible, ok := flag.(ucli.VisibleFlag)
-	return !ok || visible.IsVisible()
 }
 
 func dashed(name string) string {

@@ -63,6 +63,10 @@ func cancelOnSignal() (_ context.Context, stop func()) {
 
 func run(ctx context.Context, app *ucli.App, args []string) int {
 	prepare(app)
+	if len(args) > 1 && args[1] == completeWord {
+		printCompletion(app.Writer, app, args[2:])
+		return 0
+	}
 	call, err := parse(app, args[min(1, len(args)):])
 	if err == nil {
 		err = call.execute(ctx, app)
@@ -85,9 +89,10 @@ func run(ctx context.Context, app *ucli.App, args []string) int {
 	return status
 }
 
-// prepare takes help, the version and exiting away from urfave/cli. Its help command would
-// otherwise swallow a file named "help" or "h".
+// prepare adds the commands that both programs have, and takes help, the version and exiting away from
+// urfave/cli. Its help command would otherwise swallow a file named "help" or "h".
 func prepare(app *ucli.App) {
+	app.Commands = append(app.Commands, completionCommand(app), manualCommand(app))
 	app.HideHelp, app.HideVersion = true, true
 	app.DisableSliceFlagSeparator = true
 	app.ExitErrHandler = func(*ucli.Context, error) {}
@@ -99,8 +104,7 @@ func prepare(app *ucli.App) {
 func (c *invocation) execute(ctx context.Context, app *ucli.App) error {
 	switch {
 	case c.wantsHelp:
-		printHelp(app.Writer, c.path)
-		return nil
+		return printHelp(app.Writer, pageOf(app, c.path))
 	case c.wantsVersion:
 		_, err := fmt.Fprintln(app.Writer, app.Name, app.Version)
 		return err

@@ -101,7 +101,7 @@ func TestVariablesFillInForFlags(t *testing.T) {
 
 func TestBadUsage(t *testing.T) {
 	for line, want := range map[string]string{
-		"":                        "missing command: use one of send, ccsds\nsee 'prog --help'",
+		"":                        "missing command: use one of send, ccsds, completion\nsee 'prog --help'",
 		"ccsds":                   "missing command: use one of put\nsee 'prog ccsds --help'",
 		"--rate 1M":               "missing command",
 		"sned a":                  `unknown command "sned": did you mean send?`,
@@ -157,7 +157,7 @@ func TestHelpAndVersion(t *testing.T) {
 		"help":             {appEnd},
 		"help send":        {sendEnd},
 		"-h send":          {sendEnd},
-		"send a --oops -h": {"prog send [options] PATH...", "--rate RATE", "(default: 6121)", "CFDP_OUTPUT", sendEnd},
+		"send a --oops -h": {"prog send [options] PATH...", "--rate, -r RATE", "(default: 6121)", "CFDP_OUTPUT", sendEnd},
 		"ccsds put --help": {"prog ccsds put", "CFDP_PEER.\n"},
 		"send --version":   {"prog 1.2\n"},
 	} {
@@ -180,6 +180,9 @@ func FuzzCommandLine(f *testing.F) {
 			t.Fatalf("status %d, saw %q, stderr %q", status, trial.saw, &trial.stderr)
 		}
 		trial = newTrial()
+		if status := newTrial().run(t.Context(), completeWord+" "+line); status != 0 {
+			t.Fatalf("completing gave status %d", status)
+		}
 		if trial.run(t.Context(), "send -- "+line); !slices.Equal(trial.arguments, strings.Fields(line)) {
 			t.Fatalf("after --, the arguments became %q", trial.arguments)
 		}

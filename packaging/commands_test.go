@@ -1,0 +1,88 @@
+// Package packaging tests what the release generates from the programs.
+package packaging
+
+import (
+	"flag"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/coherentcast/cfdp/internal/lab"
+)
+
+var update = flag.Bool("update", false, "rewrite docs/commands.md")
+
+const (
+	reference  = "../docs/commands.md"
+	regenerate = "go test ./packaging -update"
+	preface    = "<!-- Generated from the flags by: " + regenerate + " -->\n" + `# Commands
+
+[cfdpsrv](#cfdpsrv) sends, and [cfdpcln](#cfdpcln) receives. Options may stand before or after the command and its
+arguments. One that is left out is read from its variable. Every command also takes ` + "`--help` and `--version`" + `.
+
+The exit status is 0 for success, 1 for a failure, 2 for a mistake on the command line, and 130 if interrupted.
+`
+)
+
+func TestGenerated(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds both programs")
+	}
+	bin := t.TempDir()
+	if err := lab.Build(bin); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", bin+string(filepath.ListSeparator)+os.Getenv("PATH"))
+	t.Run("reference", testReferenceIsCurrent)
+	t.Run("completion", testShellsComplete)
+}
+
+func testReferenceIsCurrent(t *testing.T) {
+	want := preface + "\n" + output(t, "cfdpsrv", "manual", "markdown") + "\n" + output(t, "cfdpcln", "manual", "markdown")
+	if *update {
+		if err := os.WriteFile(reference, []byte(want), 0o666); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got, err := os.ReadFile(reference); err != nil || string(got) != want {
+		t.Errorf("docs/commands.md does not match the flags; run: %s", regenerate)
+	}
+}
+
+// zsh is left out, since it completes only on a terminal.
+func testShellsComplete(t *testing.T) {
+	for shell, script := range map[string]string{
+		"bash": `source <(cfdpsrv completion bash); COMP_LINE=$LINE COMP_POINT=${#LINE}; _cfdpsrv cfdpsrv; echo "${COMPREPLY[@]}"`,
+		"fish": `cfdpsrv completion fish | source; complete -C "$LINE" | cut -f1`,
+	} {
+		t.Run(shell, func(t *testing.T) {
+			if _, err := exec.LookPath(shell); err != nil {
+				t.Skip(err)
+			}
+			t.Setenv("HOME", t.TempDir())
+			for line, want := range map[string]string{
+				"cfdpsrv --rate 1M sub":           "submit",
+				"cfdpsrv ccsds put a --check":     "--checksum",
+				"cfdpsrv ccsds put --checksum mo": "modular",
+				"cfdpsrv ccsds put --block-si":    "",
+				"cfdpsrv serve --wire rf":         "rfc1235",
+			} {
+				t.Setenv("LINE", line)
+				if got := strings.TrimSpace(output(t, shell, "-c", script)); got != want {
+					t.Errorf("%s: got %q, want %q", line, got, want)
+				}
+			}
+		})
+	}
+}
+
+func output(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	text, err := exec.CommandContext(t.Context(), program, args...).Output()
+	if err != nil {
+		t.Fatalf("%s %q: %v", program, args, err)
+	}
+	return string(text)
+}
