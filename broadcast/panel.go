@@ -20,6 +20,9 @@ const (
 	// A member that misses silentPolls in a row, over at least silentTime, loses its seat.
 	silentPolls = 12
 	silentTime  = 300 * time.Millisecond
+	// While nobody else is heard either, there is nobody to hurry for. The member may only be short of processor
+	// time, and sending on without it would overrun it.
+	aloneTime = 2 * time.Second
 
 	// unknownAudience sets the first invitation where nobody said how many to expect.
 	unknownAudience = 4096
@@ -128,12 +131,16 @@ func (p *panel) sampleLoss() float64 {
 }
 
 // review frees the seats of the silent, sums up the rest, and widens or narrows the invitation.
-func (p *panel) review(now time.Time, poll uint32, gathering bool) {
+func (p *panel) review(now, lastHeard time.Time, poll uint32, gathering bool) {
 	p.members = slices.DeleteFunc(p.members, func(m *member) bool {
 		if m.lastPoll != poll {
 			m.lastPoll, m.missed = poll, m.missed+1
 		}
-		silent := m.missed > silentPolls && now.Sub(m.heard) > max(silentTime, 4*m.path.RoundTrip())
+		patience := silentTime
+		if lastHeard.Sub(m.heard) < silentTime/2 {
+			patience = aloneTime
+		}
+		silent := m.missed > silentPolls && now.Sub(m.heard) > max(patience, 4*m.path.RoundTrip())
 		return silent || m.path.Guest && m.lagging
 	})
 	p.sumUp()

@@ -30,7 +30,7 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 	if !t.polled() {
 		return
 	}
-	t.panel.review(now, t.polls.number, t.gathering(now))
+	t.panel.review(now, t.lastHeard, t.polls.number, t.gathering(now))
 	// Everybody has been invited to speak and nobody has: the receivers are gone, so the sender goes quiet.
 	if !t.Passing() && t.plan.hasWork() && t.panel.deserted() && t.polls.unanswered > silentPolls &&
 		now.Sub(t.lastHeard) > max(time.Second, 4*t.panel.roundTrip) {

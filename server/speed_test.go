@@ -232,3 +232,22 @@ func TestTheCeilingIsHeldWithoutBursts(t *testing.T) {
 		}
 	}
 }
+
+func TestAReceiverThatStallsIsWaitedForOnlyIfItIsAlone(t *testing.T) {
+	for _, others := range []int{0, 3} {
+		s := newSim(t, 1)
+		s.out.Rate = 400 * mbit
+		s.addFile("f", 96*mib)
+		listen(s.addHosts(1+others, link{}))
+		s.push("f", PushOptions{})
+		s.idle(200 * ms)
+		before := s.out.Octets
+		s.isPaused = func(h *host) bool { return h == s.hosts[0] }
+		s.idle(time.Second)
+		s.isPaused = func(*host) bool { return false }
+		if sent := s.out.Octets - before; others == 0 && sent > 5*mib || others > 0 && sent < 30*mib {
+			t.Errorf("with %d others, %d MiB were sent during the stall", others, sent/mib)
+		}
+		s.await(s.hosts, 1, time.Minute)
+	}
+}
