@@ -25,13 +25,7 @@ func doctorCommand(o *options) *ucli.Command {
 			cli.Example{Purpose: "Test against whichever server answers", Command: "cfdpcln doctor"},
 			cli.Example{Purpose: "Test against one, for a script", Command: "cfdpcln doctor --server 192.0.2.1 --json"},
 		),
-		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
-			if call.NArg() > 0 {
-				return cli.Usagef("doctor takes no arguments; name a server with --server")
-			}
-			if err := o.RequireWire("doctor", "native"); err != nil {
-				return err
-			}
+		Action: o.queryAction(func(call *ucli.Context, out *cli.Output) error {
 			var failure error
 			err := client.Doctor(call.Context, o.config(out), func(f client.Finding) {
 				if f.Verdict == client.Broken {

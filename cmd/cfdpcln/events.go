@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
@@ -61,7 +62,7 @@ func (o *options) show(out *cli.Output, e client.Event) {
 // assurance says how far a file that has come was checked.
 func (o *options) assurance() string {
 	switch {
-	case o.RequireWire("", "native") != nil:
+	case len(o.Wires()) > 0 && !slices.Contains(o.Wires(), "native"):
 		return "received" // the classic wires have only each packet's checksum
 	case o.trust != "":
 		return "signed and verified"

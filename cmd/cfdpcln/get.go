@@ -15,11 +15,11 @@ func getCommand(o *options) *ucli.Command {
 			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &dest,
 				Usage: "write to this `PATH`: a file, which is replaced; a folder; a disk; or - for standard output", DefaultText: "this folder"},
 			o.serverFlag(),
-		}, o.feedbackFlags("rfc1235", [3]string{
-			"listen this `DURATION` before asking for the whole file",
-			"ask for what is missing after this `DURATION` of silence",
-			"repeat that request after this `DURATION`",
-		}, [3]string{"100ms", "100ms", "100ms"})...),
+		}, o.feedbackFlags("rfc1235", [3]classicTimeout{
+			{"listen this `DURATION` before asking for the whole file", "100ms"},
+			{"ask for what is missing after this `DURATION` of silence", "100ms"},
+			{"repeat that request after this `DURATION`", "100ms"},
+		})...),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Fetch into this folder", Command: "cfdpcln get image.iso"},
 			cli.Example{Purpose: "Name the server and the destination", Command: "cfdpcln get boot/root.img --server 192.0.2.1 -o /srv/root.img"},

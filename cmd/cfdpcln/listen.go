@@ -42,11 +42,11 @@ func listenCommand(o *options) *ucli.Command {
 				Usage: "with --trust, the `FILE` that remembers pushes so that no older one is taken"},
 			cli.Count("retries", &o.retries, 1, math.MaxInt32, "cftp: give up after `N` rounds of requests", "50"),
 			&ucli.BoolFlag{Name: "tcp", Destination: &o.tcp, Usage: "cftp: send requests over TCP"},
-		}, o.feedbackFlags("cftp", [3]string{
-			"ask for what is missing after this `DURATION` of silence",
-			"repeat that request after this `DURATION`",
-			"give up after this `DURATION` without progress",
-		}, [3]string{"300ms", "300ms", "--timeout"})...),
+		}, o.feedbackFlags("cftp", [3]classicTimeout{
+			{"ask for what is missing after this `DURATION` of silence", "300ms"},
+			{"repeat that request after this `DURATION`", "300ms"},
+			{"give up after this `DURATION` without progress", "--timeout"},
+		})...),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
 			cli.Example{Purpose: "Take one file from a one-way link", Command: "cfdpcln listen --dir in --silent --count 1"},

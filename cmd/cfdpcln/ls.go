@@ -25,13 +25,7 @@ func listCommand(o *options) *ucli.Command {
 			cli.Example{Purpose: "Ask every server on the network", Command: "cfdpcln ls"},
 			cli.Example{Purpose: "Ask one, for a script", Command: "cfdpcln ls --server 192.0.2.1 --json"},
 		),
-		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
-			if call.NArg() > 0 {
-				return cli.Usagef("ls takes no arguments; name a server with --server")
-			}
-			if err := o.RequireWire("ls", "native"); err != nil {
-				return err
-			}
+		Action: o.queryAction(func(call *ucli.Context, out *cli.Output) error {
 			entries, err := client.List(call.Context, o.config(out))
 			if err != nil {
 				return err

@@ -59,17 +59,33 @@ func (o *options) Action(action func(*ucli.Context, *cli.Output) error) ucli.Act
 	})
 }
 
+// queryAction is Action for the commands that only ask a server something.
+func (o *options) queryAction(action func(*ucli.Context, *cli.Output) error) ucli.ActionFunc {
+	return o.Action(func(call *ucli.Context, out *cli.Output) error {
+		if call.NArg() > 0 {
+			return cli.Usagef("%s takes no arguments; name a server with --server", call.Command.Name)
+		}
+		if err := o.RequireWire(call.Command.Name, "native"); err != nil {
+			return err
+		}
+		return action(call, out)
+	})
+}
+
 func (o *options) serverFlag() ucli.Flag {
 	return &ucli.StringFlag{Name: "server", Destination: &o.server, Usage: "ask only this `HOST`", DefaultText: "search the network"}
 }
 
+// classicTimeout describes one of --tout1 to --tout3, whose meaning depends on the wire.
+type classicTimeout struct{ usage, byDefault string }
+
 // feedbackFlags are about when and where requests go. The time-outs are those of the one classic wire that the command speaks.
-func (o *options) feedbackFlags(wire string, timeouts [3]string, defaults [3]string) []ucli.Flag {
+func (o *options) feedbackFlags(wire string, timeouts [3]classicTimeout) []ucli.Flag {
 	flags := []ucli.Flag{&ucli.StringFlag{Name: "nak-to", Destination: &o.nakTo, DefaultText: "the sender",
 		Usage: "send requests and receipts to the concentrator on this `HOST`, for as long as it answers"}}
-	for i, usage := range timeouts {
+	for i, timeout := range timeouts {
 		flags = append(flags, &ucli.GenericFlag{
-			Name: fmt.Sprint("tout", i+1), Value: &o.timeouts[i], DefaultText: defaults[i], Usage: wire + ": " + usage,
+			Name: fmt.Sprint("tout", i+1), Value: &o.timeouts[i], DefaultText: timeout.byDefault, Usage: wire + ": " + timeout.usage,
 		})
 	}
 	return flags
