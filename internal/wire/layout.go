@@ -2,20 +2,8 @@ package wire
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/coherentcast/cfdp/blockmap"
-)
-
-// Limits that every wire format shares.
-const (
-	MaxSize      = 1 << 48
-	MinBlockSize = 16
-	MaxBlockSize = 65000
-	// MaxSymbols is how many blocks and parity rows one stripe can have together: the size of GF(2^8).
-	MaxSymbols = 256
-	// NoStripe stands where a packet names no stripe.
-	NoStripe = math.MaxUint32
 )
 
 // Layout says how content is cut up. A chunk is a piece of the content with its own hash;

@@ -2,7 +2,6 @@ package cftp
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"maps"
 	"reflect"
@@ -13,59 +12,61 @@ import (
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/internal/wire/basic"
+	"github.com/coherentcast/cfdp/internal/wire/wiretest"
 )
 
-func octets(text string) []byte {
-	packet, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	if err != nil {
-		panic(err)
-	}
-	return packet
-}
+// The fixtures are the octets of the first release, with checksums that were worked out apart from the codec.
+// They must never be regenerated: only added to.
+var fixtures = wiretest.Fixtures("testdata/packets.txt")
 
-// The checksums were worked out apart from the codec.
+// golden states what each fixture means.
 var golden = []struct {
 	name       string
 	fromSource bool
-	packet     []byte
 	message    wire.Message
 }{
-	{"ticket", true, slices.Concat(octets("01020304 98567c15 54 00 0004 0003 0200"), []byte("a.txt"), make([]byte, 250), []byte("k=v\n")), &wire.Ticket{
+	{"ticket", true, &wire.Ticket{
 		Number: 0x01020304, Name: "a.txt", Push: true, Meta: map[string]string{"k": "v"},
 		Layout: wire.Layout{Size: 3 * 512, BlockSize: 512, StripeBlocks: 128},
 	}},
-	{"block", true, octets("01020304 e5988f8e 42 00 0102 68656c6c6f"), &wire.Block{Ticket: 0x01020304, Stripe: 2, Symbol: 2, Data: []byte("hello")}},
-	{"EOT", true, octets("01020304 54fcfcfc 42 01 0000 68"), &wire.Block{Ticket: 0x01020304, Last: true, Data: []byte("h")}},
-	{"request", false, octets("01020304 fefdfcfb 0002 0001 fffe"), &wire.Report{Ticket: 0x01020304, Wants: []wire.Want{
+	{"ticket-addressed", true, &wire.Ticket{
+		Number: 0x01020304, Name: "e", Push: true, Meta: map[string]string{}, Layout: wire.Layout{BlockSize: 512, StripeBlocks: 128},
+		Recipients: []string{"pc1", "pc2"}, To: []wire.Addressee{wire.AddresseeOf("pc1"), wire.AddresseeOf("pc2")},
+	}},
+	{"block", true, &wire.Block{Ticket: 0x01020304, Stripe: 2, Symbol: 2, Data: []byte("hello")}},
+	{"EOT", true, &wire.Block{Ticket: 0x01020304, Last: true, Data: []byte("h")}},
+	{"request", false, &wire.Report{Ticket: 0x01020304, Wants: []wire.Want{
 		{Need: 1, Blocks: blockmap.Span(1, 2)}, {Stripe: 511, Need: 1, Blocks: blockmap.Span(126, 127)},
 	}}},
-	{"acknowledgement", false, octets("01020304 fefdfcfc 0000"), &wire.Receipt{Ticket: 0x01020304}},
+	{"acknowledgement", false, &wire.Receipt{Ticket: 0x01020304}},
 }
 
 func TestGoldenPackets(t *testing.T) {
+	if len(golden) != len(fixtures) {
+		t.Errorf("only %d of the %d fixtures have a stated meaning", len(golden), len(fixtures))
+	}
 	for _, g := range golden {
 		var from, to wire.Codec = new(Recipient), new(Source)
 		if g.fromSource {
 			from, to = to, from
 		}
-		if got := from.Append([]byte("x"), g.message)[1:]; !bytes.Equal(got, g.packet) {
-			t.Errorf("%s is %x, want %x", g.name, got, g.packet)
+		if got := from.Append([]byte("x"), g.message)[1:]; !bytes.Equal(got, fixtures[g.name]) {
+			t.Errorf("%s is %x, want %x", g.name, got, fixtures[g.name])
 		}
-		got, err := to.Decode(g.packet)
+		got, err := to.Decode(fixtures[g.name])
 		if ticket, ok := got.(*wire.Ticket); ok {
-			ticket.Serial = wire.Serial{} // it is not on the wire
+			ticket.Serial, ticket.Recipients = wire.Serial{}, g.message.(*wire.Ticket).Recipients // neither is read from the wire
 		}
 		if err != nil || !reflect.DeepEqual(got, g.message) {
 			t.Errorf("%s reads as %+v, %v", g.name, got, err)
 		}
-		for bit := range 8 * len(g.packet) {
-			packet := bytes.Clone(g.packet)
+		for bit := range 8 * len(fixtures[g.name]) {
+			packet := bytes.Clone(fixtures[g.name])
 			packet[bit/8] ^= 1 << (bit % 8)
 			if _, err := to.Decode(packet); !errors.Is(err, wire.ErrChecksum) {
 				t.Fatalf("%s with bit %d flipped: %v", g.name, bit, err)
 			}
-			if _, err := to.Decode(g.packet[:bit/8]); err == nil {
+			if _, err := to.Decode(fixtures[g.name][:bit/8]); err == nil {
 				t.Fatalf("%s is taken when cut to %d octets", g.name, bit/8)
 			}
 		}
@@ -91,11 +92,6 @@ func TestUserData(t *testing.T) {
 			t.Errorf("%q reads as %q", data, ticket.Meta)
 		}
 	}
-	var ticket wire.Ticket
-	readUserData(&ticket, userData(&wire.Ticket{Recipients: []string{"a", "b"}}))
-	if !slices.Equal(ticket.To, []wire.Addressee{wire.AddresseeOf("a"), wire.AddresseeOf("b")}) {
-		t.Errorf("the recipients read as %v", ticket.To)
-	}
 }
 
 func TestCheckKnowsWhatATicketHolds(t *testing.T) {
@@ -112,26 +108,8 @@ func TestCheckKnowsWhatATicketHolds(t *testing.T) {
 	}
 }
 
-// fuzz gives check what the codec accepts. Each input is also tried with a right checksum, which chance never finds.
-func fuzz(f *testing.F, codec wire.Codec, check func(*testing.T, wire.Message)) {
-	for _, g := range golden {
-		f.Add(g.packet)
-	}
-	f.Fuzz(func(t *testing.T, packet []byte) {
-		packets := [][]byte{packet}
-		if len(packet) >= basic.HeaderLen {
-			packets = append(packets, basic.Seal(append(basic.Begin(nil, be.Uint32(packet)), packet[basic.HeaderLen:]...), 0))
-		}
-		for _, p := range packets {
-			if m, err := codec.Decode(p); err == nil {
-				check(t, m)
-			}
-		}
-	})
-}
-
 func FuzzSource(f *testing.F) {
-	fuzz(f, new(Source), func(t *testing.T, m wire.Message) {
+	wiretest.FuzzSummed(f, fixtures, new(Source).Decode, func(t *testing.T, m wire.Message) {
 		if again, err := new(Source).Decode(new(Recipient).Append(nil, m)); err != nil || !reflect.DeepEqual(again, m) {
 			t.Fatalf("%+v comes back as %+v, %v", m, again, err)
 		}
@@ -139,7 +117,7 @@ func FuzzSource(f *testing.F) {
 }
 
 func FuzzRecipient(f *testing.F) {
-	fuzz(f, new(Recipient), func(t *testing.T, m wire.Message) {
+	wiretest.FuzzSummed(f, fixtures, new(Recipient).Decode, func(t *testing.T, m wire.Message) {
 		if ticket, ok := m.(*wire.Ticket); ok {
 			if ticket.Name == "" || ticket.Layout.Check() != nil || traits.Fits(ticket.Layout) != nil {
 				t.Fatalf("took %+v", ticket)
@@ -151,7 +129,7 @@ func FuzzRecipient(f *testing.F) {
 }
 
 func FuzzReadRequest(f *testing.F) {
-	f.Add(slices.Concat(golden[3].packet, golden[4].packet, golden[3].packet[:11]))
+	f.Add(slices.Concat(fixtures["request"], fixtures["acknowledgement"], fixtures["request"][:11]))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		stream := iotest.OneByteReader(bytes.NewReader(data))
 		for request, err := ReadRequest(stream, nil); err == nil; request, err = ReadRequest(stream, request) {

@@ -2,10 +2,8 @@ package native
 
 import (
 	"bytes"
-	"crypto/ed25519"
 	"errors"
 	"math"
-	"reflect"
 	"slices"
 	"testing"
 
@@ -13,30 +11,10 @@ import (
 )
 
 var (
-	exampleKey    = unhex("000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f")
-	examplePublic = []byte(ed25519.NewKeyFromSeed(exampleKey).Public().(ed25519.PublicKey))
+	exampleKey    = keyFixtures["seed"]
+	examplePublic = keyFixtures["public"]
 	otherKey      = bytes.Repeat([]byte{7}, 32)
-
-	// These two were worked out from the specification with Python's cryptography package.
-	signedGolden = golden{&wire.Refusal{Ticket: exampleTicket, Cause: wire.Cancelled, Detail: "bye"},
-		"c1090004010203040000000000036279650200403562be511f695da2ff6bc3928cd6137bd0b850268051f26fd4e091996f38b72c1a14bd3c101bba336332fdc6206133af14cec987065ada4eb1b620ef784b6d07bf069b1e"}
-	sealedGolden = golden{goldens[0].message,
-		"c2a0a1a2a3a4a5a6a7a8a9aaab000000018322c584280c3ea1a79107059fd2867fbbd9874c9025ba3d57cf458ca5f3f0075f5a1d"}
 )
-
-func TestGoldenSignedAndSealedPackets(t *testing.T) {
-	sealing := New(Keys{Shared: exampleKey})
-	sealing.sealer.own = session(sealedGolden.packet()[1:])
-	sealing.sealer.ownKey = sealing.sealer.derive(sealing.sealer.own)
-	for codec, g := range map[*Codec]golden{sealing: sealedGolden, New(Keys{Signing: exampleKey}): signedGolden} {
-		if got := codec.Append(nil, g.message); !bytes.Equal(got, g.packet()) {
-			t.Errorf("%T encodes as %x, want %s", g.message, got, g.hex)
-		}
-		if got, err := codec.Decode(g.packet()); err != nil || !reflect.DeepEqual(got, g.message) {
-			t.Errorf("decoded %+v, %v; want %+v", got, err, g.message)
-		}
-	}
-}
 
 func trusted(packet []byte) bool {
 	m, _ := New(Keys{Trusted: [][]byte{otherKey, examplePublic}}).Decode(packet)
@@ -47,16 +25,18 @@ func trusted(packet []byte) bool {
 		return m.Trusted
 	case *wire.Refusal:
 		return m.Trusted
+	case *wire.RollCall:
+		return m.Trusted
 	}
 	return false
 }
 
 func TestOnlyAnUnchangedPacketFromATrustedKeyIsTrusted(t *testing.T) {
-	for _, m := range []wire.Message{goldens[1].message, goldens[2].message, signedGolden.message} {
-		packet := New(Keys{Signing: exampleKey}).Append(nil, m)
+	for name, packet := range signedFixtures {
 		if !trusted(packet) {
-			t.Errorf("a signed %T is not trusted", m)
+			t.Errorf("the signed %s is not trusted", name)
 		}
+		m, _ := decode(packet)
 		body := bodyOf(packet)
 		wrong := [][]byte{encode(m), New(Keys{Signing: otherKey}).Append(nil, m), withChecksum(append(body, 0x7f, 0, 0))}
 		for i := range body {
@@ -79,7 +59,7 @@ func TestRefusalsThatAStrangerCanDrawAreShorterThanAReport(t *testing.T) {
 }
 
 func TestADamagedSealedPacketIsRefused(t *testing.T) {
-	codec, packet := New(Keys{Shared: exampleKey}), sealedGolden.packet()
+	codec, packet := New(Keys{Shared: exampleKey}), sealedFixtures["block"]
 	for i := range packet {
 		changed := slices.Clone(packet)
 		changed[i] ^= 1
@@ -124,8 +104,8 @@ func TestASessionEndsBeforeItsCounterWraps(t *testing.T) {
 
 // The input is tried as it is, and as the content of a packet from somebody who has the key.
 func FuzzDecodeWithKeys(f *testing.F) {
-	f.Add(sealedGolden.packet())
-	f.Add(bodyOf(signedGolden.packet()))
+	f.Add(sealedFixtures["block"])
+	f.Add(bodyOf(signedFixtures["refusal"]))
 	for _, g := range goldens {
 		f.Add(bodyOf(g.packet()))
 	}

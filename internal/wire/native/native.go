@@ -3,7 +3,6 @@ package native
 
 import (
 	"crypto/ed25519"
-	"encoding/binary"
 	"hash/crc32"
 
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -56,7 +55,7 @@ type header struct {
 }
 
 func (h header) append(dst []byte) []byte {
-	return binary.BigEndian.AppendUint32(append(dst, version, byte(h.kind), h.a, h.b), h.ticket)
+	return be.AppendUint32(append(dst, version, byte(h.kind), h.a, h.b), h.ticket)
 }
 
 // Codec implements wire.Codec. The zero value is ready. It decodes the frequent messages
@@ -116,7 +115,7 @@ func (c *Codec) Append(dst []byte, m wire.Message) []byte {
 	if sealed {
 		return c.sealer.seal(dst, start)
 	}
-	return binary.BigEndian.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli))
+	return be.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli))
 }
 
 func appendMessage(dst []byte, m wire.Message) []byte {
@@ -136,11 +135,11 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 	case *wire.Ack:
 		return appendAck(dst, m)
 	case *wire.Request:
-		return appendRequest(dst, m)
+		return appendQuestion(dst, typeRequest, m.ToGroup, m.Nonce, m.Name)
 	case *wire.Refusal:
 		return appendRefusal(dst, m)
 	case *wire.ListRequest:
-		return appendListRequest(dst, m)
+		return appendQuestion(dst, typeListRequest, m.ToGroup, m.Nonce, m.After)
 	case *wire.Listing:
 		return appendListing(dst, m)
 	case *wire.Bundle:
@@ -181,7 +180,7 @@ func (c *Codec) Decode(packet []byte) (wire.Message, error) {
 		return nil, wire.ErrForeign
 	}
 	body := packet[:len(packet)-checksumLen]
-	if crc32.Checksum(body, castagnoli) != binary.BigEndian.Uint32(packet[len(body):]) {
+	if crc32.Checksum(body, castagnoli) != be.Uint32(packet[len(body):]) {
 		return nil, wire.ErrChecksum
 	}
 	if c.sealer != nil && packetType(body[1]) != typeKeyNotice {
@@ -191,7 +190,7 @@ func (c *Codec) Decode(packet []byte) (wire.Message, error) {
 }
 
 func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
-	h := header{packetType(body[1]), body[2], body[3], binary.BigEndian.Uint32(body[4:])}
+	h := header{packetType(body[1]), body[2], body[3], be.Uint32(body[4:])}
 	r := reader{rest: body[headerLen:]}
 	var m wire.Message
 	switch h.kind {
@@ -242,15 +241,6 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 	if r.failed {
 		return nil, wire.ErrMalformed
 	}
-	switch m := m.(type) {
-	case *wire.Ticket:
-		m.Trusted = c.trusts(body)
-	case *wire.Digests:
-		m.Trusted = c.trusts(body)
-	case *wire.Refusal:
-		m.Trusted = c.trusts(body)
-	case *wire.RollCall:
-		m.Trusted = c.trusts(body)
-	}
+	c.markTrusted(m, body)
 	return m, nil
 }

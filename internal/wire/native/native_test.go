@@ -12,6 +12,7 @@ import (
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/internal/wire/wiretest"
 )
 
 func withChecksum(body []byte) []byte {
@@ -81,7 +82,7 @@ func TestExtensions(t *testing.T) {
 			case *wire.Block, *wire.Piece:
 				continue // their data runs to the end
 			}
-			got, err := decode(withChecksum(append(bodyOf(g.packet()), unhex(tail)...)))
+			got, err := decode(withChecksum(append(bodyOf(g.packet()), wiretest.Unhex(tail)...)))
 			if !errors.Is(err, want) || err == nil && !bytes.Equal(encode(got), g.packet()) {
 				t.Errorf("%T followed by %s gives %+v, %v; want error %v", g.message, tail, got, err, want)
 			}
@@ -96,7 +97,7 @@ func TestBrokenTicketExtensionsAreRefused(t *testing.T) {
 		"odd group": "030003010203", "short time": "04000101", "short holes": "050000", "unknown kind": "810006030000000000",
 		"head past the end": "810006010000000029", "open folder": "810006010100000000", "open and sealed": "810006020100000000",
 	} {
-		if _, err := decode(withChecksum(append(bodyOf(goldens[1].packet()), unhex(tail)...))); !errors.Is(err, wire.ErrMalformed) {
+		if _, err := decode(withChecksum(append(bodyOf(goldens[1].packet()), wiretest.Unhex(tail)...))); !errors.Is(err, wire.ErrMalformed) {
 			t.Errorf("%s gives %v", name, err)
 		}
 	}
@@ -104,7 +105,7 @@ func TestBrokenTicketExtensionsAreRefused(t *testing.T) {
 
 func TestUnknownVersionOrTypeIsForeign(t *testing.T) {
 	for _, body := range []string{"c207000000000000", "c100000000000000", "c1ff000000000000"} {
-		if _, err := decode(withChecksum(unhex(body))); !errors.Is(err, wire.ErrForeign) {
+		if _, err := decode(withChecksum(wiretest.Unhex(body))); !errors.Is(err, wire.ErrForeign) {
 			t.Errorf("%s gives %v", body, err)
 		}
 	}
@@ -217,13 +218,16 @@ func FuzzDecode(f *testing.F) {
 	for _, g := range goldens {
 		f.Add(bodyOf(g.packet()))
 	}
-	f.Add(bodyOf(signedGolden.packet()))
+	f.Add(bodyOf(signedFixtures["refusal"]))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		first, err := decode(withChecksum(body))
 		if err != nil {
 			return
 		}
 		packet := encode(first)
+		if _, probe := first.(*wire.Probe); probe && len(packet) > len(body)+checksumLen {
+			t.Fatalf("the answer to %x would be longer", body)
+		}
 		second, err := decode(packet)
 		if err != nil || !bytes.Equal(encode(second), packet) {
 			t.Fatalf("%+v comes back as %+v, %v", first, second, err)

@@ -119,6 +119,15 @@ func (d draw) messages() []wire.Message {
 		&wire.Request{Nonce: d.u32(), ToGroup: d.flag(), Name: d.text(wire.MaxName)},
 		&wire.Refusal{Ticket: d.u32(), Answers: d.u32(), Cause: wire.Cause(d.upTo(255)), Detail: d.text(255)},
 		&wire.ListRequest{Nonce: d.u32(), ToGroup: d.flag(), After: d.text(wire.MaxName)},
+		&wire.RollCall{Spread: d.duration()},
+		&wire.Presence{
+			Ticket: d.u32(), Receiver: d.receiver(), Listening: d.flag(), Receiving: d.flag(), Lagging: d.flag(), Unicast: d.flag(),
+			Share: d.fraction(), Loss: d.fraction(), Host: d.text(255),
+		},
+		&wire.Probe{
+			Answer: d.flag(), ToGroup: d.flag(), Nonce: d.u32(), Number: uint16(d.u32()), Padding: d.upTo(2000), BlockSize: d.upTo(65000),
+			Data: netip.AddrPortFrom(netip.MustParseAddr([]string{"239.1.2.3", "ff15::1"}[d.upTo(1)]), uint16(1+d.upTo(65534))),
+		},
 		&wire.Listing{Answers: d.u32(), More: d.flag(), Entries: several(d, 5, d.entry)},
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// This file signs the packets that say what a file is: tickets, digests and refusals.
+// This file signs the packets that say what a file is: tickets, digests and refusals; and roll calls.
 // Blocks need no signature, since the signed hashes cover them.
 
 const (
@@ -35,6 +35,19 @@ func signable(m wire.Message) bool {
 func sign(dst []byte, start int, key ed25519.PrivateKey) []byte {
 	signature := ed25519.Sign(key, append([]byte(signedPrefix), dst[start:]...))
 	return append(append(dst, signatureHeader...), signature...)
+}
+
+func (c *Codec) markTrusted(m wire.Message, body []byte) {
+	switch m := m.(type) {
+	case *wire.Ticket:
+		m.Trusted = c.trusts(body)
+	case *wire.Digests:
+		m.Trusted = c.trusts(body)
+	case *wire.Refusal:
+		m.Trusted = c.trusts(body)
+	case *wire.RollCall:
+		m.Trusted = c.trusts(body)
+	}
 }
 
 // trusts reports whether one of the trusted keys has signed a packet.

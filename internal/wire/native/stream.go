@@ -8,35 +8,40 @@ import (
 
 // This file has the packets of a sender's stream: blocks, digests and polls.
 
-func appendBlock(dst []byte, m *wire.Block) []byte {
-	kind := typeBlock
+// appendSymbol begins a block or a piece, as the first of the types or, if it is packed, the second.
+func appendSymbol(dst []byte, m *wire.Block, kind, packed packetType) []byte {
 	if m.Packed {
-		kind = typePacked
+		kind = packed
 	}
-	dst = header{kind, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst)
-	return append(be.AppendUint32(dst, m.Stripe), m.Data...)
+	return be.AppendUint32(header{kind, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst), m.Stripe)
+}
+
+// symbol takes the rest of a block or a piece as its data.
+func (r *reader) symbol(h header, stripe uint32, m *wire.Block) {
+	m.Ticket, m.Blocks, m.Symbol, m.Stripe = h.ticket, int(h.a), int(h.b), stripe
+	m.Data, m.Packed = r.bytes(len(r.rest)), h.kind == typePacked || h.kind == typePackedPiece
+	r.require(m.Blocks > 0 && len(m.Data) > 0)
+}
+
+func appendBlock(dst []byte, m *wire.Block) []byte {
+	return append(appendSymbol(dst, m, typeBlock, typePacked), m.Data...)
 }
 
 func (r *reader) block(h header, m *wire.Block) *wire.Block {
-	m.Ticket, m.Blocks, m.Symbol, m.Stripe = h.ticket, int(h.a), int(h.b), r.u32()
-	m.Data, m.Packed = r.bytes(len(r.rest)), h.kind == typePacked || h.kind == typePackedPiece
-	r.require(m.Blocks > 0 && len(m.Data) > 0)
+	r.symbol(h, r.u32(), m)
 	return m
 }
 
 func appendPiece(dst []byte, m *wire.Piece) []byte {
-	kind := typePiece
-	if m.Packed {
-		kind = typePackedPiece
-	}
-	dst = be.AppendUint32(header{kind, uint8(m.Blocks), uint8(m.Symbol), m.Ticket}.append(dst), m.Stripe)
+	dst = appendSymbol(dst, &m.Block, typePiece, typePackedPiece)
 	return append(be.AppendUint16(be.AppendUint16(dst, uint16(m.Offset)), uint16(m.Length)), m.Data...)
 }
 
 func (r *reader) piece(h header, m *wire.Piece) *wire.Piece {
-	m.Ticket, m.Blocks, m.Symbol, m.Stripe, m.Offset, m.Length = h.ticket, int(h.a), int(h.b), r.u32(), r.u16(), r.u16()
-	m.Data, m.Packed = r.bytes(len(r.rest)), h.kind == typePacked || h.kind == typePackedPiece
-	r.require(m.Blocks > 0 && len(m.Data) > 0 && m.Offset+len(m.Data) <= m.Length)
+	stripe := r.u32()
+	m.Offset, m.Length = r.u16(), r.u16()
+	r.symbol(h, stripe, &m.Block)
+	r.require(m.Offset+len(m.Data) <= m.Length)
 	return m
 }
 

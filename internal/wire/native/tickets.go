@@ -106,25 +106,27 @@ func (r *reader) ticket(h header) *wire.Ticket {
 	return m
 }
 
-// padRequest makes the packet that began at start as long as any answer to it,
+// appendQuestion writes a Request or a ListRequest. It is padded to be as long as any answer to it,
 // so that a forged source address gains nothing.
-func padRequest(dst []byte, start int) []byte {
-	return append(dst, make([]byte, wire.MaxControl-checksumLen-(len(dst)-start))...)
+func appendQuestion(dst []byte, kind packetType, toGroup bool, nonce uint32, name string) []byte {
+	end := len(dst) + wire.MaxControl - checksumLen
+	dst = appendText(be.AppendUint32(header{kind, flags(toGroup), 0, 0}.append(dst), nonce), name, wire.MaxName)
+	return append(dst, make([]byte, end-len(dst))...)
 }
 
-func appendRequest(dst []byte, m *wire.Request) []byte {
-	start := len(dst)
-	dst = header{typeRequest, flags(m.ToGroup), 0, 0}.append(dst)
-	return padRequest(appendText(be.AppendUint32(dst, m.Nonce), m.Name, wire.MaxName), start)
-}
-
-func (r *reader) requirePadding() {
+func (r *reader) question() (nonce uint32, name string) {
 	r.require(headerLen+len(r.rest)+checksumLen >= wire.MaxControl)
+	return r.u32(), r.text(wire.MaxName)
 }
 
 func (r *reader) request(h header) *wire.Request {
-	r.requirePadding()
-	return &wire.Request{ToGroup: h.flag(0), Nonce: r.u32(), Name: r.text(wire.MaxName)}
+	nonce, name := r.question()
+	return &wire.Request{ToGroup: h.flag(0), Nonce: nonce, Name: name}
+}
+
+func (r *reader) listRequest(h header) *wire.ListRequest {
+	nonce, after := r.question()
+	return &wire.ListRequest{ToGroup: h.flag(0), Nonce: nonce, After: after}
 }
 
 func appendRefusal(dst []byte, m *wire.Refusal) []byte {
@@ -134,17 +136,6 @@ func appendRefusal(dst []byte, m *wire.Refusal) []byte {
 
 func (r *reader) refusal(h header) *wire.Refusal {
 	return &wire.Refusal{Ticket: h.ticket, Cause: wire.Cause(h.b), Answers: r.u32(), Detail: r.text(wire.MaxText)}
-}
-
-func appendListRequest(dst []byte, m *wire.ListRequest) []byte {
-	start := len(dst)
-	dst = header{typeListRequest, flags(m.ToGroup), 0, 0}.append(dst)
-	return padRequest(appendText(be.AppendUint32(dst, m.Nonce), m.After, wire.MaxName), start)
-}
-
-func (r *reader) listRequest(h header) *wire.ListRequest {
-	r.requirePadding()
-	return &wire.ListRequest{ToGroup: h.flag(0), Nonce: r.u32(), After: r.text(wire.MaxName)}
 }
 
 func appendListing(dst []byte, m *wire.Listing) []byte {

@@ -1,6 +1,11 @@
 package wire
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
+
+// This file has the messages that tell people about paths and machines. No transfer needs them.
 
 // RollCall asks each receiver to say how it is, once, at a random moment within Spread.
 type RollCall struct {
@@ -21,5 +26,19 @@ type Presence struct {
 	Host      string
 }
 
+// Probe tests the path to a sender, which returns it as an answer that is no longer than the question.
+type Probe struct {
+	Answer  bool
+	ToGroup bool // the answer goes where blocks go, and not to the asker
+	Nonce   uint32
+	Number  uint16 // the asker's own
+	Padding int    // octets that only make the packet longer
+
+	// These are set in an answer.
+	BlockSize int
+	Data      netip.AddrPort // where blocks go
+}
+
 func (*RollCall) message() {}
 func (*Presence) message() {}
+func (*Probe) message()    {}

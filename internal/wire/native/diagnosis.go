@@ -6,6 +6,8 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
+// This file has the packets that tell people about paths and machines: probes, and the answers to a roll call.
+
 // A question has every field of an answer, so that the two are equally long.
 func appendProbe(dst []byte, m *wire.Probe) []byte {
 	dst = be.AppendUint32(header{typeProbe, flags(m.Answer, m.ToGroup), 0, 0}.append(dst), m.Nonce)
@@ -23,4 +25,17 @@ func (r *reader) probe(h header) *wire.Probe {
 	}
 	m.Padding = len(r.bytes(r.u16()))
 	return m
+}
+
+func appendPresence(dst []byte, m *wire.Presence) []byte {
+	dst = header{typePresence, flags(m.Listening, m.Receiving, m.Lagging, m.Unicast), 0, m.Ticket}.append(dst)
+	dst = be.AppendUint16(be.AppendUint16(be.AppendUint64(dst, uint64(m.Receiver)), uint16(m.Share)), uint16(m.Loss))
+	return appendText(dst, m.Host, wire.MaxText)
+}
+
+func (r *reader) presence(h header) *wire.Presence {
+	return &wire.Presence{
+		Ticket: h.ticket, Listening: h.flag(0), Receiving: h.flag(1), Lagging: h.flag(2), Unicast: h.flag(3),
+		Receiver: wire.ReceiverID(r.u64()), Share: wire.Fraction(r.u16()), Loss: wire.Fraction(r.u16()), Host: r.text(wire.MaxText),
+	}
 }
