@@ -1,4 +1,4 @@
-package cli
+package display
 
 import (
 	"fmt"
@@ -32,13 +32,4 @@ func isHarmless(r rune) bool {
 	// Persian, Indic scripts and emoji are spelt with the joiners.
 	const nonJoiner, joiner = '\u200c', '\u200d'
 	return r == nonJoiner || r == joiner || !unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp)
-}
-
-// printableLines is Printable for our own messages, which may have several lines.
-func printableLines(text string) string {
-	lines := strings.Split(strings.TrimSuffix(text, "\n"), "\n")
-	for i, line := range lines {
-		lines[i] = Printable(line)
-	}
-	return strings.Join(lines, "\n")
 }

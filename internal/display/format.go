@@ -1,4 +1,5 @@
-package cli
+// Package display turns numbers, and text from the network, into text for people.
+package display
 
 import (
 	"fmt"
@@ -6,13 +7,13 @@ import (
 	"time"
 )
 
-// FormatSize rounds a number of bytes for people: "512 B", "1.50 MiB".
-func FormatSize(bytes int64) string {
+// Size rounds a number of bytes for people: "512 B", "1.50 MiB".
+func Size(bytes int64) string {
 	return rounded(float64(bytes), 1024, "B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
 }
 
-// FormatRate rounds bits a second for people: "94.3 Mbit/s".
-func FormatRate(bitsPerSecond float64) string {
+// Rate rounds bits a second for people: "94.3 Mbit/s".
+func Rate(bitsPerSecond float64) string {
 	return rounded(bitsPerSecond, 1000, "bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s")
 }
 
@@ -32,10 +33,10 @@ func rounded(value, base float64, units ...string) string {
 	return fmt.Sprintf("%.*f %s", decimals, value, units[step])
 }
 
-// FormatDuration rounds a duration for people: "250ms", "3.2s", "42s", "5m07s", "2h05m", "3d04h".
-func FormatDuration(d time.Duration) string {
+// Duration rounds a duration for people: "250ms", "3.2s", "42s", "5m07s", "2h05m", "3d04h".
+func Duration(d time.Duration) string {
 	if d < 0 {
-		return "-" + FormatDuration(-max(d, -math.MaxInt64))
+		return "-" + Duration(-max(d, -math.MaxInt64))
 	}
 	seconds, minutes, hours := d.Round(time.Second)/time.Second, d.Round(time.Minute)/time.Minute, d.Round(time.Hour)/time.Hour
 	switch {
