@@ -11,7 +11,7 @@ func Version() string {
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}
-	return "unknown (built by go run, or without git)"
+	return "unknown (the build recorded no commit)"
 }
 
 // commitDate is empty if the version is unknown.
