@@ -7,6 +7,7 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 type fileEvent struct {
@@ -30,7 +31,7 @@ type fileEvent struct {
 
 // show tells scripts and people of an event. A failure's words are left to the command, which may end with them.
 func (o *options) show(out *cli.Output, e client.Event) {
-	key, name := fmt.Sprint(e.Ticket), cli.Printable(e.Name)
+	key, name := fmt.Sprint(e.Ticket), display.Printable(e.Name)
 	if e.Kind == client.Progress {
 		out.Progress(key, name, e.Received, e.Size)
 		return
@@ -41,21 +42,21 @@ func (o *options) show(out *cli.Output, e client.Event) {
 	case client.Started:
 		size := "a stream"
 		if e.Size >= 0 {
-			size = cli.FormatSize(e.Size)
+			size = display.Size(e.Size)
 		}
 		out.Printf("receiving %s (%s) from %v", name, size, e.Server.Addr())
 	case client.Skipped:
-		out.Printf("%s", cli.Printable(e.Err.Error()))
+		out.Printf("%s", display.Printable(e.Err.Error()))
 	case client.Done:
 		if e.LeftOut > 0 {
 			out.Printf("the sender left %d hidden files, special files or outward links out of %s", e.LeftOut, name)
 		}
 		if e.UpToDate {
-			out.Printf("%s is up to date, %s", cli.Printable(e.Path), o.assurance())
+			out.Printf("%s is up to date, %s", display.Printable(e.Path), o.assurance())
 			return
 		}
-		out.Printf("%s %s: %s in %s, %s%s", cli.Printable(e.Path), o.assurance(), cli.FormatSize(e.Size), cli.FormatDuration(e.Elapsed),
-			cli.FormatRate(8*float64(e.Size)/max(e.Elapsed.Seconds(), 1e-3)), losses(e.File))
+		out.Printf("%s %s: %s in %s, %s%s", display.Printable(e.Path), o.assurance(), display.Size(e.Size), display.Duration(e.Elapsed),
+			display.Rate(8*float64(e.Size)/max(e.Elapsed.Seconds(), 1e-3)), losses(e.File))
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 var onExistsChoices = map[string]client.OnExists{"rename": client.Rename, "replace": client.Replace, "skip": client.Skip}
@@ -120,7 +121,7 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, to lis
 				kept = e.Name
 			}
 		case e.Kind == client.Failed && listen.Count != 1: // the only one's failure is the command's own
-			out.Errorf("%s: %s", cli.Printable(e.Name), cli.Printable(e.Err.Error()))
+			out.Errorf("%s: %s", display.Printable(e.Name), display.Printable(e.Err.Error()))
 		}
 	}
 	err := to.listen(call.Context, out, config, listen)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 type entryEvent struct {
@@ -45,7 +46,7 @@ func showEntries(out *cli.Output, entries []client.Entry) error {
 		if several {
 			where = "  (" + e.Server.String() + ")"
 		}
-		out.Resultf("%10s  %s  %s%s", cli.FormatSize(e.Size), e.Modified.Format("2006-01-02 15:04"), cli.Printable(e.Name), where)
+		out.Resultf("%10s  %s  %s%s", display.Size(e.Size), e.Modified.Format("2006-01-02 15:04"), display.Printable(e.Name), where)
 		if err := cli.Emit(out, entryEvent{"file", e.Name, e.Size, e.Modified.UTC().Format(time.RFC3339), e.Server.String()}); err != nil {
 			return err
 		}

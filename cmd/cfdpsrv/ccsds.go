@@ -10,6 +10,7 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 // noSecurity is on every help page, since each lists the global --key-file and --sign.
@@ -72,7 +73,7 @@ func (o *options) ccsdsAction(action func(*ucli.Context, *cli.Output) error) ucl
 // peerError escapes an error that may quote a peer, whose line breaks could otherwise forge a line.
 type peerError struct{ error }
 
-func (e peerError) Error() string { return cli.Printable(e.error.Error()) }
+func (e peerError) Error() string { return display.Printable(e.error.Error()) }
 func (e peerError) Unwrap() error { return e.error }
 
 func quotingPeer(err error) error {

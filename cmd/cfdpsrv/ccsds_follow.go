@@ -14,6 +14,7 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/ccsdsctl"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 const (
@@ -170,7 +171,7 @@ func (f *follower) conclude(reply ccsdsctl.Reply, err error) error {
 		return fmt.Errorf("%s is kept, but not verified: %s", t.Path, standing(t))
 	default:
 		emit(f.out, newFileEvent("done", t))
-		f.out.Resultf("%s", cli.Printable(t.Path))
+		f.out.Resultf("%s", display.Printable(t.Path))
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 // fileEvent is "done" for a file that is in place here, and "sent" for one that went to another entity.
@@ -56,7 +57,7 @@ func direction(t ccsds.Transaction) string {
 
 // headline names a transaction for a terminal: "5:17 plan.bin to 11".
 func headline(t ccsds.Transaction) string {
-	return cli.Printable(fmt.Sprintf("%v %s %s", t.ID, subject(t), direction(t)))
+	return display.Printable(fmt.Sprintf("%v %s %s", t.ID, subject(t), direction(t)))
 }
 
 // standing words a transaction's state, and why it is so.
@@ -78,7 +79,7 @@ func standing(t ccsds.Transaction) string {
 	if t.Reason != "" {
 		text += ": " + t.Reason
 	}
-	return cli.Printable(text)
+	return display.Printable(text)
 }
 
 func showIndication(out *cli.Output, i ccsds.Indication) {
@@ -88,9 +89,9 @@ func showIndication(out *cli.Output, i ccsds.Indication) {
 	case ccsds.TransactionFinished:
 		showFinished(out, t)
 	case ccsds.FaultDeclared:
-		out.Printf("%s: fault %v: %s", headline(t), i.Fault, cli.Printable(i.Detail))
+		out.Printf("%s: fault %v: %s", headline(t), i.Fault, display.Printable(i.Detail))
 	case ccsds.TransactionAbandoned:
-		out.Printf("%s: abandoned (%v): %s", headline(t), i.Fault, cli.Printable(i.Detail))
+		out.Printf("%s: abandoned (%v): %s", headline(t), i.Fault, display.Printable(i.Detail))
 	case ccsds.TransactionSuspended, ccsds.TransactionResumed:
 		out.Printf("%s: %s", headline(t), i.Type)
 	case ccsds.FileSegmentReceived:
@@ -102,7 +103,7 @@ func showIndication(out *cli.Output, i ccsds.Indication) {
 
 func showMessages(out *cli.Output, i ccsds.Indication) {
 	for _, message := range i.Messages {
-		out.Printf("%v message from %s: %s", i.Transaction.ID, i.Transaction.PeerName, cli.Printable(string(message)))
+		out.Printf("%v message from %s: %s", i.Transaction.ID, i.Transaction.PeerName, display.Printable(string(message)))
 	}
 }
 
@@ -110,7 +111,7 @@ func showFinished(out *cli.Output, t ccsds.Transaction) {
 	switch {
 	case hasArrived(t):
 		emit(out, newFileEvent("done", t))
-		out.Printf("%s: received %s as %s", headline(t), cli.FormatSize(t.Size), cli.Printable(t.Path))
+		out.Printf("%s: received %s as %s", headline(t), display.Size(t.Size), display.Printable(t.Path))
 	case t.Kind == ccsds.File || t.State != ccsds.Done:
 		out.Printf("%s: %s", headline(t), standing(t))
 	}
@@ -124,7 +125,7 @@ func showFilestore(out *cli.Output, t ccsds.Transaction) {
 			request += fmt.Sprintf(" %q", r.Second)
 		}
 		if r.Status != 0 {
-			outcome = fmt.Sprintf("not done (status %d) %s", r.Status, cli.Printable(r.Message))
+			outcome = fmt.Sprintf("not done (status %d) %s", r.Status, display.Printable(r.Message))
 		}
 		out.Printf("%v %s: %s", t.ID, request, outcome)
 	}
@@ -133,11 +134,11 @@ func showFilestore(out *cli.Output, t ccsds.Transaction) {
 func showTransactions(out *cli.Output, all []ccsds.Transaction) {
 	var rows [][]string
 	for _, t := range all {
-		progress := cli.FormatSize(t.Progress)
+		progress := display.Size(t.Progress)
 		if t.Kind != ccsds.File {
 			progress = "-"
 		} else if t.Size > t.Progress {
-			progress += " of " + cli.FormatSize(t.Size)
+			progress += " of " + display.Size(t.Size)
 		}
 		emit(out, ccsds.Indication{Type: ccsds.TransactionReport, Transaction: t})
 		rows = append(rows, []string{t.ID.String(), direction(t), fmt.Sprint(t.Class), subject(t), progress, standing(t)})

@@ -21,6 +21,7 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/server"
 )
@@ -136,11 +137,11 @@ func (g *fileGateway) take(ctx context.Context, t ccsds.Transaction) error {
 	job, err := g.submit(ctx, t.Path, name)
 	switch {
 	case err == nil:
-		g.out.Printf("%s: queued for the listeners as job %d", cli.Printable(name), job.ID)
+		g.out.Printf("%s: queued for the listeners as job %d", display.Printable(name), job.ID)
 	case errors.Is(err, fs.ErrNotExist) && !errors.Is(err, control.ErrNoServer):
-		g.out.Errorf("%s will not be multicast: it was removed before the gateway could copy it", cli.Printable(t.Path))
+		g.out.Errorf("%s will not be multicast: it was removed before the gateway could copy it", display.Printable(t.Path))
 	case errors.Is(err, errNoCopy), control.Unsendable(err):
-		g.out.Errorf("%s will not be multicast: %s", cli.Printable(t.Path), cli.Printable(err.Error()))
+		g.out.Errorf("%s will not be multicast: %s", display.Printable(t.Path), display.Printable(err.Error()))
 	default:
 		return err
 	}
@@ -169,7 +170,7 @@ func (g *fileGateway) submit(ctx context.Context, path, name string) (none contr
 	}
 	if info.Size() > about.SpoolLimit {
 		return none, fmt.Errorf("%w, since it is larger than the spool's %s; raise --spool-limit, and hand it over with 'cfdpsrv submit'",
-			errNoCopy, cli.FormatSize(about.SpoolLimit))
+			errNoCopy, display.Size(about.SpoolLimit))
 	}
 	submission := control.Submission{Files: []control.File{{Name: name, Size: info.Size(), Modified: info.ModTime()}}, Options: g.options}
 	jobs, err := g.queue.Submit(ctx, submission, []io.Reader{file})

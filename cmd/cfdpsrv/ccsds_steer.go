@@ -10,6 +10,7 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/ccsdsctl"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 type remoteEvent struct {
@@ -114,7 +115,7 @@ func showRemote(out *cli.Output, c ccsdsctl.Command, status ccsds.RemoteStatus) 
 	}
 	out.Resultf("%v is %s at the peer", c.ID, state)
 	for line := range strings.Lines(status.Report) {
-		out.Resultf("  %s", cli.Printable(strings.TrimRight(line, "\r\n")))
+		out.Resultf("  %s", display.Printable(strings.TrimRight(line, "\r\n")))
 	}
 	if status.Status == "unrecognized" {
 		return fmt.Errorf("the peer does not know transaction %v", c.ID)

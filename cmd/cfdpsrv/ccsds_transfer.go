@@ -14,6 +14,7 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/ccsdsctl"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/wire/pdu"
 )
 
@@ -185,7 +186,7 @@ func ccsdsListCommand(o *options) *ucli.Command {
 				if emit(out, entryEvent{"entry", entry}); entry.Directory {
 					entry.Name += "/"
 				}
-				out.Resultf("%s", cli.Printable(entry.Name))
+				out.Resultf("%s", display.Printable(entry.Name))
 			}
 			return cmp.Or(quotingPeer(err), entity.release())
 		}),

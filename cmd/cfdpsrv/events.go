@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/server"
 )
 
@@ -56,7 +57,7 @@ func showOdds(out *cli.Output, name string, loss, parity, odds float64) {
 	emit(out, oddsEvent{"odds", name, loss, parity, odds})
 	// Rounded down, since the odds are never 100%.
 	out.Printf("%s: %.1f%% parity; a receiver that loses %.4g%% of packets at random has a %.4f%% chance of the whole file",
-		cli.Printable(name), 100*parity, 100*loss, min(math.Floor(odds*1e6), 1e6-1)/1e4)
+		display.Printable(name), 100*parity, 100*loss, min(math.Floor(odds*1e6), 1e6-1)/1e4)
 }
 
 // emit does not stop a transfer for a script that has stopped reading.
@@ -69,14 +70,14 @@ func showReceipt(out *cli.Output, r server.Receipt) {
 	emit(out, receiptEvent{"receipt", r.Name, r.Ticket, r.Host, string(address), r.Outcome, r.Detail})
 	who, detail := string(address), ""
 	if who == "" {
-		who = cli.Printable(r.Host)
+		who = display.Printable(r.Host)
 	} else if r.Host != "" {
-		who = fmt.Sprintf("%s (%s)", cli.Printable(r.Host), who)
+		who = fmt.Sprintf("%s (%s)", display.Printable(r.Host), who)
 	}
 	if r.Detail != "" {
-		detail = ": " + cli.Printable(r.Detail)
+		detail = ": " + display.Printable(r.Detail)
 	}
-	out.Resultf("%-9s  %s  %s%s", r.Outcome, cli.Printable(r.Name), who, detail)
+	out.Resultf("%-9s  %s  %s%s", r.Outcome, display.Printable(r.Name), who, detail)
 }
 
 func showResult(out *cli.Output, r server.Result, options server.PushOptions, err error) {
@@ -98,8 +99,8 @@ func showResult(out *cli.Output, r server.Result, options server.PushOptions, er
 	if options.OneWay {
 		who = "one-way, so unconfirmed"
 	}
-	out.Printf("%s (%s): %s; sent %s in %s", cli.Printable(r.Name), cli.FormatSize(max(r.Size, 0)), who,
-		cli.FormatSize(r.Sent), cli.FormatDuration(r.Elapsed))
+	out.Printf("%s (%s): %s; sent %s in %s", display.Printable(r.Name), display.Size(max(r.Size, 0)), who,
+		display.Size(r.Sent), display.Duration(r.Elapsed))
 }
 
 // showProgress keeps a bar for each active transfer, over that many passes, until the returned function is called.
@@ -135,7 +136,7 @@ func updateBars(out *cli.Output, transfers []server.Status, bars map[uint32]int6
 		}
 		if total < 0 {
 			active[t.Ticket] = 0
-			out.Progress(fmt.Sprint(t.Ticket), cli.Printable(t.Name), t.Passed, -1)
+			out.Progress(fmt.Sprint(t.Ticket), display.Printable(t.Name), t.Passed, -1)
 			continue
 		}
 		start, shown := bars[t.Ticket]
@@ -143,7 +144,7 @@ func updateBars(out *cli.Output, transfers []server.Status, bars map[uint32]int6
 			start = max(t.Passed-1, 0) / total * total
 		}
 		active[t.Ticket] = start
-		out.Progress(fmt.Sprint(t.Ticket), cli.Printable(t.Name), min(t.Passed-start, total), total)
+		out.Progress(fmt.Sprint(t.Ticket), display.Printable(t.Name), min(t.Passed-start, total), total)
 	}
 	for ticket := range bars {
 		if _, still := active[ticket]; !still {

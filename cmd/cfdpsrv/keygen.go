@@ -11,6 +11,7 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/keys"
 )
 
@@ -55,7 +56,7 @@ func keygenCommand(o *options) *ucli.Command {
 					event.Key = public
 				}
 				emit(out, event)
-				out.Resultf("%s is %s", cli.Printable(f.path), f.advice)
+				out.Resultf("%s is %s", display.Printable(f.path), f.advice)
 			}
 			out.Printf("--trust also takes the public key itself: %s", public)
 			return nil

@@ -13,6 +13,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/store"
 )
 
@@ -85,7 +86,7 @@ func statusCommand(o *options) *ucli.Command {
 func showStatus(out *cli.Output, jobs []control.Transfer, pulls []control.Progress) {
 	var rows [][]string
 	add := func(id, state, priority string, p control.Progress, note string) {
-		rows = append(rows, []string{id, state, priority, p.Name, cli.FormatSize(p.Size), cli.FormatSize(p.Sent),
+		rows = append(rows, []string{id, state, priority, p.Name, display.Size(p.Size), display.Size(p.Sent),
 			fmt.Sprint(p.Receiving), fmt.Sprint(p.Delivered), fmt.Sprint(p.Failed), note})
 	}
 	for _, job := range jobs {
@@ -119,7 +120,7 @@ func tableLines(headings string, rows [][]string) (lines []string) {
 	fmt.Fprintln(table, strings.ReplaceAll(headings, " ", "\t"))
 	for _, row := range rows {
 		for i, cell := range row {
-			row[i] = cli.Printable(cell)
+			row[i] = display.Printable(cell)
 		}
 		fmt.Fprintln(table, strings.Join(row, "\t"))
 	}
@@ -155,7 +156,7 @@ func cancelCommand(o *options) *ucli.Command {
 				job, err := client.Cancel(call.Context, id)
 				if failures = append(failures, err); err == nil {
 					emit(out, jobEvent{"cancelled", job})
-					out.Resultf("job %d  cancelled  %s", job.ID, cli.Printable(job.Name))
+					out.Resultf("job %d  cancelled  %s", job.ID, display.Printable(job.Name))
 				}
 			}
 			return errors.Join(failures...)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/server"
 )
 
@@ -82,13 +83,13 @@ func submit(ctx context.Context, out *cli.Output, client *control.Client, dir st
 		}
 		defer content.Close()
 		if uploads = append(uploads, content); p.Carousel {
-			out.Printf("%s is copied, so replacing it will change nothing; for that, keep it under %s", cli.Printable(path), cli.Printable(dir))
+			out.Printf("%s is copied, so replacing it will change nothing; for that, keep it under %s", display.Printable(path), display.Printable(dir))
 		}
 	}
 	jobs, err := client.Submit(ctx, submission, uploads)
 	for _, job := range jobs {
 		emit(out, jobEvent{"queued", job})
-		out.Resultf("job %d  queued  %s", job.ID, cli.Printable(job.Name))
+		out.Resultf("job %d  queued  %s", job.ID, display.Printable(job.Name))
 		showOdds(out, job.Name, p.Loss, job.Parity, job.Odds)
 	}
 	return jobs, err
@@ -174,7 +175,7 @@ func (w *waiter) look(ctx context.Context) (result server.Result, _ error) {
 		w.out.Finish(fmt.Sprint(w.job.Ticket))
 	}
 	if total := job.Size * int64(max(w.push.Repeat, 1)); job.State == control.Sending && total > 0 {
-		w.out.Progress(fmt.Sprint(job.Ticket), cli.Printable(job.Name), min(job.Passed, total), total)
+		w.out.Progress(fmt.Sprint(job.Ticket), display.Printable(job.Name), min(job.Passed, total), total)
 	}
 	w.job = job
 	result.Status = server.Status{

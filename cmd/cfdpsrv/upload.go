@@ -10,6 +10,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/internal/tree"
@@ -51,7 +52,7 @@ func openSubmittedFolder(out *cli.Output, path string, file control.File) (contr
 		return file, nil, err
 	}
 	if list := source.LeftOutList(); list != "" {
-		out.Printf("left out of the folder %s: %s", cli.Printable(file.Name), cli.Printable(list))
+		out.Printf("left out of the folder %s: %s", display.Printable(file.Name), display.Printable(list))
 	}
 	if file.Served != "" {
 		return file, nil, source.Close()

@@ -14,6 +14,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 const (
@@ -111,16 +112,16 @@ func transferLines(t control.LiveTransfer, rate float64) []string {
 		kind = "push"
 	}
 	if t.Size >= 0 {
-		size = cli.FormatSize(t.Size)
+		size = display.Size(t.Size)
 	}
-	title := fmt.Sprintf("%s  %s (%s)", kind, cli.Printable(t.Name), size)
+	title := fmt.Sprintf("%s  %s (%s)", kind, display.Printable(t.Name), size)
 	if !t.Started {
 		return []string{title + "  waits its turn"}
 	}
 	lines := []string{
-		fmt.Sprintf("%s  %s  %s", title, percent(t.Share), cli.FormatRate(rate)),
+		fmt.Sprintf("%s  %s  %s", title, percent(t.Share), display.Rate(rate)),
 		fmt.Sprintf("  sent %s, %s of it repair; unicast would have cost %s",
-			cli.FormatSize(t.Sent), percent(float64(t.SentRepair)/float64(max(t.Sent, 1))), cli.FormatSize(t.Unicast)),
+			display.Size(t.Sent), percent(float64(t.SentRepair)/float64(max(t.Sent, 1))), display.Size(t.Unicast)),
 	}
 	if len(t.Wanted) > 0 {
 		lines = append(lines, "  wanted ["+wantedMap(t.Wanted)+"]")

@@ -9,7 +9,7 @@ import (
 
 	"github.com/xrash/smetrics"
 
-	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 const (
@@ -59,7 +59,7 @@ func (r *report) err() error {
 		return nil
 	}
 	if len(lines) > maxShown {
-		lines = append(lines[:maxShown], fmt.Sprintf("%s: and %d more mistakes", cli.Printable(r.path), len(lines)-maxShown))
+		lines = append(lines[:maxShown], fmt.Sprintf("%s: and %d more mistakes", display.Printable(r.path), len(lines)-maxShown))
 	}
 	return errors.New(strings.Join(lines, "\n"))
 }
@@ -73,7 +73,7 @@ func (r *report) lines(remarks []remark) []string {
 		if remark.line > 0 {
 			place = fmt.Sprintf("%s: line %d", r.path, remark.line)
 		}
-		lines = append(lines, cli.Printable(place+": "+remark.text))
+		lines = append(lines, display.Printable(place+": "+remark.text))
 	}
 	return lines
 }

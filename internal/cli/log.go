@@ -4,6 +4,8 @@ import (
 	"context"
 	"log/slog"
 	"strings"
+
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 // Logger returns a logger that prints lines such as "warning: message key=value" on standard error.
@@ -24,7 +26,7 @@ func (h lineHandler) Handle(_ context.Context, record slog.Record) error {
 	for attribute := range record.Attrs {
 		line += formatAttribute(h.keyPrefix, attribute)
 	}
-	return h.output.write(h.output.config.Stderr, Printable(line)+"\n")
+	return h.output.write(h.output.config.Stderr, display.Printable(line)+"\n")
 }
 
 func (h lineHandler) WithAttrs(attributes []slog.Attr) slog.Handler {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"strings"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 const (
@@ -64,28 +66,28 @@ func (m *meter) pace() []string {
 		return nil
 	}
 	bytesPerSecond := m.recentBytes / m.recentSeconds
-	pace := []string{FormatRate(8 * bytesPerSecond)}
+	pace := []string{display.Rate(8 * bytesPerSecond)}
 	if seconds := float64(m.total-m.done) / bytesPerSecond; m.done < m.total && seconds < (100*day).Seconds() {
-		pace = append(pace, FormatDuration(max(time.Second, time.Duration(seconds*float64(time.Second))))+" left")
+		pace = append(pace, display.Duration(max(time.Second, time.Duration(seconds*float64(time.Second))))+" left")
 	}
 	return pace
 }
 
 func (m *meter) plainLine() string {
-	amount := FormatSize(m.done)
+	amount := display.Size(m.done)
 	if m.total >= 0 {
-		amount = fmt.Sprintf("%d%% of %s", m.percent(), FormatSize(m.total))
+		amount = fmt.Sprintf("%d%% of %s", m.percent(), display.Size(m.total))
 	}
-	return Printable(m.label) + ": " + strings.Join(append([]string{amount}, m.pace()...), ", ")
+	return display.Printable(m.label) + ": " + strings.Join(append([]string{amount}, m.pace()...), ", ")
 }
 
 // bar returns a line of at most that many columns. The gauge gives way first, then the label.
 func (m *meter) bar(columns int) string {
-	figures := strings.Join(append([]string{FormatSize(m.done)}, m.pace()...), "  ")
+	figures := strings.Join(append([]string{display.Size(m.done)}, m.pace()...), "  ")
 	if m.total >= 0 {
 		figures = fmt.Sprintf("%3d%%  %s", m.percent(), figures)
 	}
-	line := fit(Printable(m.label), min(maxLabelColumns, max(columns/4, columns-figuresColumns-minBarColumns-4)))
+	line := fit(display.Printable(m.label), min(maxLabelColumns, max(columns/4, columns-figuresColumns-minBarColumns-4)))
 	if room := min(maxBarColumns, columns-columnsOf(line)-figuresColumns-4); m.total >= 0 && room >= minBarColumns {
 		filled := int(m.fraction() * float64(room))
 		line += " [" + strings.Repeat("=", filled) + strings.Repeat(" ", room-filled) + "]"

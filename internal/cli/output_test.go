@@ -8,6 +8,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 type bench struct {
@@ -136,7 +138,7 @@ func FuzzBarFitsTheWidth(f *testing.F) {
 	f.Fuzz(func(t *testing.T, label string, done, total int64, columns uint8) {
 		m := newMeter("k", 0, time.Unix(0, 0))
 		m.update(label, done, total, time.Unix(1, 0))
-		if bar := m.bar(int(columns)); columnsOf(bar) > int(columns) || Printable(bar) != bar {
+		if bar := m.bar(int(columns)); columnsOf(bar) > int(columns) || display.Printable(bar) != bar {
 			t.Fatalf("%q does not fit %d columns", bar, columns)
 		}
 	})

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 // WriteCSV writes receipts so that a spreadsheet, or a terminal, takes every cell as text.
@@ -28,7 +28,7 @@ func WriteCSV(w io.Writer, receipts []Receipt) error {
 
 // inert keeps text from being a formula, also where the locale starts a new cell at a semicolon.
 func inert(text string) string {
-	cells := strings.Split(cli.Printable(text), ";")
+	cells := strings.Split(display.Printable(text), ";")
 	for i, cell := range cells {
 		if strings.IndexAny(strings.TrimSpace(strings.ReplaceAll(cell, `"`, "")), "=+-@＝＋－＠") == 0 {
 			cells[i] = "'" + cell

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 const defaultSpoolLimit = 64 << 30
@@ -90,7 +90,7 @@ func (s *spool) reserve(path string, size int64) error {
 	if more > 0 && !s.makeRoom(more) {
 		return refuse(http.StatusRequestEntityTooLarge,
 			"the spool's limit of %s would be passed; put the file under the served folder, where it needs no copy, or raise serve's --spool-limit",
-			cli.FormatSize(s.limit))
+			display.Size(s.limit))
 	}
 	c.size += more
 	s.used += more
