@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/sink"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -162,7 +163,7 @@ func (l *listener) checkLimits(t *wire.Ticket) error {
 	_, replacing := l.carousel[t.Name]
 	switch {
 	case t.Layout.Size > maxSize && !t.Open:
-		return fmt.Errorf("it has %d octets, and this listener takes %d; raise --max-size", t.Layout.Size, maxSize)
+		return fmt.Errorf("its %s are more than the %s that this listener takes; raise --max-size", display.Size(t.Layout.Size), display.Size(maxSize))
 	case l.delivered+l.taken-l.ended >= maxFiles && (!replacing || !t.Carousel):
 		return fmt.Errorf("this listener has taken its %d files; raise --max-files", maxFiles)
 	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && !l.session.link.codec.Traits().Basic:

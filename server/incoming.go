@@ -2,7 +2,6 @@ package server
 
 import (
 	"cmp"
-	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -36,7 +35,7 @@ func (e *engine) receive(now time.Time, p *udp.Packet) {
 			e.handle(now, origin{format: f, lane: f.laneFor(p.From.Addr(), p.Interface), address: p.From, arrival: p.Arrival}, message)
 			return
 		}
-		if keyed := errors.Is(err, wire.ErrWrongKey) || errors.Is(err, wire.ErrNeedsKey) || errors.Is(err, wire.ErrNotSealed); keyed && len(p.Data) >= wire.MaxControl {
+		if wire.KeysDisagree(err) && len(p.Data) >= wire.MaxControl {
 			e.reply(f, &wire.KeyNotice{Sealed: f.codec.Traits().Sealed}, unicast(p.From))
 			if e.complaints.Allow(now, "key") {
 				e.logger.Warn("cannot read a client", "address", p.From.Addr(), "error", err)

@@ -24,6 +24,7 @@ type keyEvent struct {
 
 type keyFile struct {
 	kind, path, key, advice string
+	mode                    fs.FileMode
 }
 
 func keygenCommand(o *options) *ucli.Command {
@@ -40,11 +41,11 @@ func keygenCommand(o *options) *ucli.Command {
 			dir := cmp.Or(call.Args().First(), ".")
 			signing, public := keys.NewPair()
 			files := []keyFile{
-				{"signing", filepath.Join(dir, "signing.key"), signing, "secret: keep it on the sender, and give it to --sign"},
-				{"public", filepath.Join(dir, "signing.pub"), public, "public: copy it to the receivers, and give it to --trust"},
-				{"shared", filepath.Join(dir, "shared.key"), keys.NewShared(), "secret: to encrypt, copy it to every machine, and give it to --key-file"},
+				{"signing", filepath.Join(dir, "signing.key"), signing, "secret: keep it on the sender, and give it to --sign", 0o600},
+				{"public", filepath.Join(dir, "signing.pub"), public, "public: copy it to the receivers, and give it to --trust", 0o644},
+				{"shared", filepath.Join(dir, "shared.key"), keys.NewShared(), "secret: to encrypt, copy it to every machine, and give it to --key-file", 0o600},
 			}
-			if err := os.MkdirAll(dir, 0o700); err != nil {
+			if err := os.MkdirAll(dir, 0o755); err != nil {
 				return fmt.Errorf("%w; name another folder", err)
 			}
 			if err := writeKeys(files); err != nil {
@@ -83,7 +84,7 @@ func writeKeys(files []keyFile) error {
 }
 
 func (f keyFile) create() error {
-	file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, f.mode)
 	if err != nil {
 		return err
 	}

@@ -36,7 +36,8 @@ func TestKeygenMakesPrivateFilesAndReplacesNone(t *testing.T) {
 		must(t, err)
 		key, err := os.ReadFile(at(host, name))
 		must(t, err)
-		if shown := strings.Contains(made.Stdout()+made.Stderr(), string(key)); info.Mode() != 0o600 || shown != (name == "signing.pub") {
+		shown, secret := strings.Contains(made.Stdout()+made.Stderr(), string(key)), name != "signing.pub"
+		if (info.Mode() == 0o600) != secret || shown == secret {
 			t.Errorf("%s has mode %v; shown: %v", name, info.Mode(), shown)
 		}
 	}

@@ -4,7 +4,6 @@ package receiver
 
 import (
 	"cmp"
-	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -148,7 +147,7 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 	message, err := r.config.Codec.Decode(packet)
 	if err != nil {
 		r.Rejected++
-		if errors.Is(err, wire.ErrWrongKey) || errors.Is(err, wire.ErrNeedsKey) || errors.Is(err, wire.ErrNotSealed) {
+		if wire.KeysDisagree(err) {
 			r.keyTrouble(now, from, err, false)
 		}
 		return false

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -187,7 +188,7 @@ func (f *File) open() (err error) {
 
 func (f *File) checkSize(offset int64) error {
 	if f.MaxSize > 0 && offset >= f.MaxSize+int64(f.ticket.Layout.BlockSize) {
-		return fmt.Errorf("the stream is longer than the %d octets that this listener takes; raise --max-size", f.MaxSize)
+		return fmt.Errorf("the stream is longer than the %s that this listener takes; raise --max-size", display.Size(f.MaxSize))
 	}
 	return nil
 }

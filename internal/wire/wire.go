@@ -28,6 +28,11 @@ var (
 	ErrNotSealed = errors.New("it does not encrypt; give it the same --key-file, or leave that out here")
 )
 
+// KeysDisagree reports whether a packet was unreadable only because the two ends' shared keys differ.
+func KeysDisagree(err error) bool {
+	return errors.Is(err, ErrWrongKey) || errors.Is(err, ErrNeedsKey) || errors.Is(err, ErrNotSealed)
+}
+
 // Message is a pointer to one of this package's message types.
 type Message interface {
 	message()
