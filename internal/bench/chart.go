@@ -13,7 +13,7 @@ const (
 	rowHeight  = 16
 )
 
-var toolColours = map[string]string{cfdp: "#0969da", udpcast: "#d98a1f", udpcastFEC: "#ecc078", uftp: "#8c959f"}
+var toolColours = map[string]string{cfdp: "#0969da", udpcast: "#d98a1f", udpcastFEC: "#ecc078", uftp: "#8c959f", norm: "#5a9e6f"}
 
 type bar struct {
 	result
@@ -46,7 +46,7 @@ func chart(results []result) string {
 	d.panel("Efficiency: 1 is the link's physical limit, and longer is better", efficiencies)
 	d.panel("Uncapped links: time relative to udpcast, and shorter is better", times)
 	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" font-size="12" fill="#1f2328">
-<title>cfdp beside udpcast and UFTP</title>
+<title>cfdp beside udpcast, UFTP and NORM</title>
 <rect width="%[1]d" height="%[2]d" rx="8" fill="#f6f8fa"/>
 %[3]s</svg>
 `, chartWidth, d.y+rowHeight, d.String())

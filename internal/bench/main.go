@@ -1,4 +1,4 @@
-// Command bench measures cfdp beside udpcast and UFTP on a LAN of network namespaces.
+// Command bench measures cfdp beside udpcast, UFTP and NORM on a LAN of network namespaces.
 // docs/performance.md describes the courses and the method.
 package main
 

@@ -36,6 +36,9 @@ func (b *bench) setting(tool string) setting {
 		return s
 	}
 	name := strings.TrimSuffix(tool, "-fec")
+	if tool == norm {
+		name = "libnorm1"
+	}
 	version, _ := exec.Command("dpkg-query", "--show", "--showformat=${Version}", name).Output()
 	s.Version = name + " " + cmp.Or(string(version), "of unknown version")
 	return s

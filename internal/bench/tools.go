@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -15,11 +16,12 @@ const (
 	udpcast    = "udpcast"
 	udpcastFEC = "udpcast-fec"
 	uftp       = "uftp"
+	norm       = "norm"
 )
 
 var (
-	toolNames    = []string{cfdp, udpcast, udpcastFEC, uftp}
-	peerPrograms = map[string]string{udpcast: "udp-sender", udpcastFEC: "udp-sender", uftp: "uftp"}
+	toolNames    = []string{cfdp, udpcast, udpcastFEC, uftp, norm}
+	peerPrograms = map[string]string{udpcast: "udp-sender", udpcastFEC: "udp-sender", uftp: "uftp", norm: "normCast"}
 )
 
 // entrant is one tool's commands for one course.
@@ -46,7 +48,7 @@ func installed(tools []string) []string {
 func (b *bench) entrants(c course, source string) []entrant {
 	all := []entrant{b.cfdpEntrant(c, source)}
 	if !c.cfdpOnly {
-		all = append(all, udpcastEntrant(c, source))
+		all = append(all, udpcastEntrant(c, source), normEntrant(c, source))
 	}
 	if !c.cfdpOnly && !c.oneWay {
 		if c.loss > 0 {
@@ -132,6 +134,41 @@ func uftpEntrant(c course, source string) entrant {
 		doneText: "RESULT;",
 		receive: func(index int, folder string) []string {
 			return append(strings.Fields("uftpd -d -q -I eth0 -B 4194304 -F @LOG"), "-U", id(index), "-D", folder)
+		},
+	}
+}
+
+func normEntrant(c course, source string) entrant {
+	node := func(id int) []string {
+		return []string{"id", strconv.Itoa(id), "interface", "eth0", "buffer", "33554432"}
+	}
+	const firstReceiver, uncappedKbit = 2, 4_000_000
+	// "auto" is the parity that goes out unasked.
+	block, parity, auto := 64, 0, int(c.loss)
+	if c.loss > 0 {
+		parity = int(2*c.loss) + 6
+	}
+	if c.oneWay {
+		block, parity, auto = 128, 24, 24
+	}
+	send := strings.Fields(fmt.Sprintf("segment 1420 flush active rate %d block %d parity %d auto %d",
+		1000*cmp.Or(peerKbit(c), uncappedKbit), block, parity, auto))
+	receive := []string{"rxsockbuffer", "4194304"}
+	if c.oneWay {
+		receive = append(receive, "silent")
+	} else {
+		var ids []string
+		for index := range c.receivers {
+			ids = append(ids, strconv.Itoa(firstReceiver+index))
+		}
+		send = append(send, "ack", strings.Join(ids, ","))
+	}
+	return entrant{
+		tool:     norm,
+		send:     slices.Concat([]string{"normCast", "send", source}, node(1), send),
+		doneText: "completed reception",
+		receive: func(index int, folder string) []string {
+			return slices.Concat([]string{"normCast", "recv", folder}, node(firstReceiver+index), receive)
 		},
 	}
 }
