@@ -195,14 +195,22 @@ func (c Config) complete() (Config, error) {
 	return c, cmp.Or(c.checkNames(), c.completeAddresses())
 }
 
+// checkNames lets a local entity and a peer share a name, since a Route says which it means.
 func (c *Config) checkNames() error {
-	var all []string
+	var locals, peers []string
 	for _, local := range c.Locals {
-		all = append(all, spellings(local.ID, local.Name)...)
+		locals = append(locals, spellings(local.ID, local.Name)...)
 	}
 	for _, peer := range c.Peers {
-		all = append(all, spellings(peer.ID, peer.Name)...)
+		if slices.ContainsFunc(c.Locals, func(l Local) bool { return l.ID == peer.ID }) {
+			return fmt.Errorf("%d is both a local entity and a peer; give each its own ID", peer.ID)
+		}
+		peers = append(peers, spellings(peer.ID, peer.Name)...)
 	}
+	return cmp.Or(checkDistinct(locals), checkDistinct(peers))
+}
+
+func checkDistinct(all []string) error {
 	slices.Sort(all)
 	for i := 1; i < len(all); i++ {
 		if all[i] == all[i-1] {

@@ -141,7 +141,8 @@ func TestAClosedEntityGoesOnAtItsNextStart(t *testing.T) {
 func TestABadConfigurationIsRefusedWithItsCause(t *testing.T) {
 	for want, spoil := range map[string]tweak{
 		"at least one peer": func(c *Config, _ *Settings) { c.Peers = nil },
-		"two entities":      func(c *Config, _ *Settings) { c.Locals[0].Name = "5" },
+		"two entities":      func(c *Config, _ *Settings) { c.Peers = append(c.Peers, Peer{ID: relay, Name: "5"}) },
+		"both a local":      func(c *Config, _ *Settings) { c.Locals[0].ID = craft },
 		"one IP version":    func(c *Config, _ *Settings) { c.Peers[0].Address = netip.MustParseAddrPort("[::1]:1") },
 		"1 to 8 octets":     func(_ *Config, s *Settings) { s.IDOctets = 9 },
 		"every timeout":     func(_ *Config, s *Settings) { s.NAKTimeout = 0 },

@@ -164,3 +164,13 @@ func TestPutsThatCannotBeSentAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestALocalEntityAndAPeerMayShareAName(t *testing.T) {
+	s := receiving(t, func(c *Config, _ *Settings) {
+		c.Locals, c.Peers[1].Name = append(c.Locals, Local{ID: 12, Name: "default"}), "default"
+	})
+	job := s.send("f", sample, Options{Route: Route{Local: "default", Peer: "default"}})
+	if got := s.status(job.id); got.Local != 12 || got.Peer != relay {
+		t.Errorf("got %+v", got)
+	}
+}

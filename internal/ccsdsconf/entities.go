@@ -40,24 +40,20 @@ func bareID(f field) entityFields {
 
 func (r *reader) readEntities() {
 	config := &r.file.Config
-	taken := map[string]int{} // the line of each ID and name
+	peers, locals := map[string]int{}, map[string]int{} // the line of each ID and name
 	for _, entity := range r.peers {
-		config.Peers = append(config.Peers, r.readPeer(entity, taken))
-	}
-	peerNamed := map[string]bool{}
-	for _, peer := range config.Peers {
-		peerNamed[peer.Name] = peer.Name != strconv.FormatUint(peer.ID, 10)
+		peer := r.readPeer(entity, peers)
+		config.Peers = append(config.Peers, peer)
+		if id := strconv.FormatUint(peer.ID, 10); peers[id] == entity.line { // a local entity may have its name, but not its ID
+			locals[id] = entity.line
+		}
 	}
 	for _, entity := range r.locals {
 		local, rest := r.readIdentity(entity)
 		for _, f := range rest {
 			r.unknown(f, "a local entity", localNames)
 		}
-		if local.Name != "" && peerNamed[local.Name] { // Yamcs keeps the two lists apart, so pasted files do this
-			r.warn(entity.line, "a remote entity is also called %s, so this one goes by its ID alone", quote(local.Name))
-			local.Name = ""
-		}
-		r.claim(entity, local, taken)
+		r.claim(entity, local, locals)
 		config.Locals = append(config.Locals, local)
 	}
 }
@@ -88,7 +84,7 @@ func (r *reader) readIdentity(entity entityFields) (identity ccsds.Local, rest [
 	return identity, rest
 }
 
-// claim refuses an ID or a name that another entity has. Commands take either, so they share one space.
+// claim refuses an ID or a name that is taken. Commands take either, so they share one space.
 func (r *reader) claim(entity entityFields, identity ccsds.Local, taken map[string]int) {
 	var spellings []string
 	if f, given := find(entity.fields, "id"); given {

@@ -183,11 +183,10 @@ allowRemoteProvidedBucket: true
 
 func TestWarnings(t *testing.T) {
 	cases := map[string]string{
-		"allowConcurrentFileOverwrites: true":                                               "true refuses a second upload",
-		"allowConcurrentFileOverwrites: false":                                              "the other way round",
-		"localEntities: [{id: 1, global: false}]":                                           "global is ignored",
-		"senderFaultHandlers: {CancelRequestReceived: abandon}":                             "is not a fault",
-		"localEntities: [{id: 1, name: default}]\nremoteEntities: [{id: 2, name: default}]": "by its ID alone",
+		"allowConcurrentFileOverwrites: true":                   "true refuses a second upload",
+		"allowConcurrentFileOverwrites: false":                  "the other way round",
+		"localEntities: [{id: 1, global: false}]":               "global is ignored",
+		"senderFaultHandlers: {CancelRequestReceived: abandon}": "is not a fault",
 	}
 	for name := range yamcsOptions {
 		cases[name+": {any: [thing]}"] = name + " is ignored"
@@ -197,5 +196,12 @@ func TestWarnings(t *testing.T) {
 		if len(got) != 1 || !strings.HasPrefix(got[0], "/etc/c.yaml: line 2: ") || !strings.Contains(got[0], want) {
 			t.Errorf("%s: got %q, want %q", text, got, want)
 		}
+	}
+}
+
+func TestALocalAndARemoteEntityMayShareAName(t *testing.T) {
+	file := mustParse(t, "localEntities: [{id: 1, name: default}]\nremoteEntities: [{id: 2, name: default}]", "")
+	if c := file.Config; c.Locals[0].Name != "default" || c.Peers[0].Name != "default" || len(file.Warnings) > 0 {
+		t.Errorf("got %+v", file)
 	}
 }
