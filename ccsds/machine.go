@@ -100,6 +100,13 @@ func (m *machine) dispatch(h pdu.Header, body pdu.Body, from netip.AddrPort) {
 		return
 	}
 	l.heardFrom(from)
+	m.handToTransaction(l, h, body)
+	if eof, ok := body.(*pdu.EOF); ok && Condition(eof.Condition) != NoError && !h.Unacknowledged {
+		m.confirmCancellation(l, h, eof)
+	}
+}
+
+func (m *machine) handToTransaction(l *link, h pdu.Header, body pdu.Body) {
 	id := ID{h.Source, h.Sequence}
 	if t, ok := m.open[id]; ok {
 		if t.shared().header.Destination == h.Destination {
@@ -116,10 +123,28 @@ func (m *machine) dispatch(h pdu.Header, body pdu.Body, from netip.AddrPort) {
 	case !opens(body):
 		l.acknowledge(h, body, pdu.StatusUndefined)
 	case m.incoming >= m.config.MaxIncoming:
-		m.reject("dropped a new transaction from entity %d, since %d are arriving already", peer, m.incoming)
+		m.reject("dropped a new transaction from entity %d, since %d are arriving already", l.ID, m.incoming)
 	default:
 		m.newIncoming(l, h).receive(h, body)
 	}
+}
+
+// confirmCancellation follows the ACK of a cancelling EOF with a Finished, for which cfdp-py waits with no timer.
+// It is not repeated, since other senders have let go by then.
+func (m *machine) confirmCancellation(l *link, h pdu.Header, eof *pdu.EOF) {
+	id := ID{h.Source, h.Sequence}
+	ended := m.history.byID[id]
+	if ended == nil || ended.Delivered || m.open[id] != nil {
+		return
+	}
+	finished := &pdu.Finished{Outcome: pdu.Outcome{Condition: eof.Condition, Incomplete: true, FileStatus: pdu.FileDiscarded}}
+	if ended.Path != "" {
+		finished.FileStatus = pdu.FileRetained
+	}
+	if Condition(eof.Condition) != UnsupportedChecksum {
+		finished.Location = pdu.Entity{ID: h.Source, Octets: h.IDOctets}
+	}
+	l.reply(h, finished)
 }
 
 func opens(body pdu.Body) bool {

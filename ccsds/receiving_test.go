@@ -166,11 +166,15 @@ func TestAReceiverCancelsWithFinishedUntilThatIsAcknowledged(t *testing.T) {
 
 func TestACancellingEOFIsAcknowledgedAndClosesTheReceiver(t *testing.T) {
 	s := receiving(t, func(_ *Config, s *Settings) { s.KeepIncomplete = true })
-	s.say(metadata(size), piece(0), cancellingEOF(CancelRequestReceived, sample[:segment], craft))
-	s.after(time.Hour).expect(ackEOF(CancelRequestReceived, pdu.StatusActive))
+	cancel, confirmed := cancellingEOF(CancelRequestReceived, sample[:segment], craft), failure(CancelRequestReceived, pdu.FileRetained)
+	confirmed.Location.ID = craft
+	s.say(metadata(size), piece(0), cancel).expect(ackEOF(CancelRequestReceived, pdu.StatusActive), confirmed)
 	s.mustEnd(s.id(), Cancelled, CancelRequestReceived)
+	s.say(cancel).after(time.Hour).expect(ackEOF(CancelRequestReceived, pdu.StatusTerminated), confirmed)
 	s.mustHold("f.incomplete")
 	s.mustHave("f.incomplete", sample[:segment])
+
+	receiving(t).class1().say(withClosure(metadata(size)), piece(0), cancel).after(time.Hour).expect()
 }
 
 func TestAnUnacknowledgedFinishedIsGivenUpButTheFileStays(t *testing.T) {
