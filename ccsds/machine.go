@@ -24,6 +24,7 @@ type machine struct {
 
 	links     []*link
 	open      map[ID]transaction
+	parked    map[ID]bool // open in the state file, and left for an entity that is not transient
 	history   history
 	queue     []*outgoing // waiting for one of MaxOutgoing places
 	requests  []*request
@@ -40,7 +41,7 @@ type machine struct {
 
 func newMachine(config Config, folders *folders, journal *journal, tell func(Indication), now time.Time) (*machine, error) {
 	m := &machine{config: config, folders: folders, journal: journal, tell: tell, now: now,
-		open: map[ID]transaction{}, sequences: map[uint64]uint64{}, history: history{byID: map[ID]*Transaction{}}}
+		open: map[ID]transaction{}, parked: map[ID]bool{}, sequences: map[uint64]uint64{}, history: history{byID: map[ID]*Transaction{}}}
 	for _, peer := range config.Peers {
 		m.links = append(m.links, newLink(peer, &m.totals))
 	}
@@ -97,6 +98,10 @@ func (m *machine) dispatch(h pdu.Header, body pdu.Body, from netip.AddrPort) {
 	l := m.linkTo(peer)
 	if l == nil || !m.isLocal(local) {
 		m.reject("dropped a PDU from entity %d to entity %d, since one of them is not configured here", peer, local)
+		return
+	}
+	if id := (ID{h.Source, h.Sequence}); m.parked[id] {
+		m.reject("dropped a PDU of transaction %v, which waits in the state file for the entity to serve again", id)
 		return
 	}
 	l.heardFrom(from)

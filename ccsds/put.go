@@ -214,10 +214,10 @@ func (m *machine) nextSequence(h pdu.Header) (uint64, error) {
 		// Peers remember numbers for minutes, so a new state file must not start where the last one did.
 		next = uint64(m.now.UnixMilli() / 10 % 10_000_000)
 	}
-	for range len(m.open) + 1 {
+	for range len(m.open) + len(m.parked) + 1 {
 		sequence := next & (math.MaxUint64 >> (64 - 8*h.SequenceOctets))
 		next++
-		if _, taken := m.open[ID{h.Source, sequence}]; !taken {
+		if id := (ID{h.Source, sequence}); m.open[id] == nil && !m.parked[id] {
 			m.sequences[h.Source] = next
 			return sequence, nil
 		}

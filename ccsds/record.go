@@ -90,6 +90,7 @@ func (m *machine) restore() error {
 		case !r.Status.Ended.IsZero():
 			ended = append(ended, r.Status)
 		case m.config.Transient:
+			m.parked[r.Status.ID] = true
 		case l == nil:
 			m.config.Logger.Warn(fmt.Sprintf("transaction %v waits in the state file, since entity %d is not a peer now", r.Status.ID, r.Status.Peer))
 		default:

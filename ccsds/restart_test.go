@@ -153,3 +153,24 @@ func TestHistoryIsBoundedInMemoryAndInTheStateFile(t *testing.T) {
 		t.Errorf("%d stored, %d listed, and the first gives %v", len(stored.records), len(s.list(2*maxHistory)), err)
 	}
 }
+
+func TestATransientEntityLeavesStoredTransactionsAlone(t *testing.T) {
+	s := receiving(t, stateOnDisk)
+	restart := func(transient bool) {
+		s.crash()
+		s.setup.Transient = transient
+		s.boot()
+	}
+	s.say(metadata(size), piece(0)).after(3 * time.Second)
+	restart(true)
+	s.say(piece(1)).after(time.Minute).expect()
+	restart(false)
+	s.say(data(segment, size), eof(sample)).expect(gotEOF, delivered).mustHave("f", sample)
+
+	s = sending(t, Options{}, stateOnDisk).after(time.Second)
+	s.take()
+	restart(true)
+	s.say(delivered).expect() // an ACK would stop the Finished that the next start needs
+	restart(false)
+	s.after(time.Second).say(delivered).mustEnd(s.id(), Done, NoError)
+}
