@@ -217,7 +217,9 @@ func (c *course) fault(condition Condition, reason string) (ignored bool) {
 	}
 	switch handler {
 	case Suspend:
-		c.status.Condition, c.status.Reason = condition, reason
+		if !c.concluded() || c.status.State == Done {
+			c.status.Condition, c.status.Reason = condition, reason
+		}
 		c.suspend()
 	case Cancel:
 		c.self.cancel(condition, reason)
@@ -302,6 +304,9 @@ func (c *course) conclude(condition Condition, reason string) {
 func (c *course) end() {
 	m := c.m
 	c.status.Ended, c.suspended = m.now, false
+	if c.status.State == Done {
+		c.status.Condition, c.status.Reason = NoError, "" // of a fault that suspended it
+	}
 	c.self.release()
 	delete(m.open, c.status.ID)
 	m.check(m.journal.save(record{Status: c.status}))

@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/coherentcast/cfdp/internal/wire/pdu"
 )
@@ -152,4 +153,15 @@ func publicResponses(responses []pdu.Response) (all []FilestoreResponse) {
 		all = append(all, FilestoreResponse{FilestoreRequest{Action(r.Action), r.First, r.Second}, int(r.Status), r.Message})
 	}
 	return all
+}
+
+// responsesTo counts a request that got no response as not performed. Not every peer serves them.
+func responsesTo(requests []pdu.Request, responses []pdu.Response) []FilestoreResponse {
+	responses = slices.Clone(responses)
+	for _, request := range requests[min(len(responses), len(requests)):] {
+		responses = append(responses, pdu.Response{
+			Request: request, Status: notPerformed, Message: "no response came; the peer may not serve filestore requests",
+		})
+	}
+	return publicResponses(responses)
 }

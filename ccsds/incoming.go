@@ -298,9 +298,18 @@ func (in *incoming) advance() {
 	in.repeatNAK()
 	in.checkExpired("parts of the file never came, and class 1 cannot ask for them")
 	if in.ticking() && in.inactivity.fires(in.m.now) {
-		in.fault(InactivityDetected, "the sender fell silent")
+		in.fellSilent()
 	}
 	in.keepAliveDue = in.ticking() && in.keepAliveTimer.fires(in.m.now) || in.keepAliveDue
+}
+
+// fellSilent is no fault if there were only messages: they have been acted on, and cfdp-py 0.6 sends no EOF after them.
+func (in *incoming) fellSilent() {
+	if in.metadata != nil && !in.hasFile() && len(in.metadata.Requests) == 0 {
+		in.finish(NoError, "")
+	} else {
+		in.fault(InactivityDetected, "the sender fell silent")
+	}
 }
 
 func (in *incoming) hasEverything() bool {

@@ -2,6 +2,7 @@ package ccsds
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/pace"
@@ -159,14 +160,46 @@ func (l *link) sendNext(t transaction) bool {
 	return body != nil
 }
 
+// dropEnded keeps the turn with the transaction that has it.
+func (l *link) dropEnded() {
+	ended := func(t transaction) bool { return t.shared().over() }
+	for _, t := range l.transactions[:l.turn] {
+		if ended(t) {
+			l.turn--
+		}
+	}
+	l.transactions = slices.DeleteFunc(l.transactions, ended)
+}
+
 func (l *link) takeTurns(now time.Time) {
 	may := func() bool { return l.hasRoom() && !l.notBefore.After(now) }
 	for passed := 0; passed < len(l.transactions) && may(); passed++ {
 		l.turn %= len(l.transactions)
 		out, ok := l.transactions[l.turn].(*outgoing)
 		l.turn++
+		ok = ok && (!out.unopened() || out.jumpsQueue() || l.hasTimeFor(out))
 		for sent := 0; ok && sent < turnLength && may() && l.sendNext(out); sent++ {
 			l.notBefore, passed = now.Add(out.plan.Delay), -1
 		}
 	}
+}
+
+// hasTimeFor reports whether one more sender would leave each a turn well within its receiver's inactivity timeout,
+// which is taken to be like ours.
+func (l *link) hasTimeFor(newcomer *outgoing) bool {
+	var round time.Duration
+	for _, t := range l.transactions {
+		if o, ok := t.(*outgoing); ok && !o.over() && !o.suspended && !o.unopened() && o.hasDataLeft() {
+			round += l.timeOfPDU(o)
+		}
+	}
+	return round == 0 || round+l.timeOfPDU(newcomer) <= l.Settings.Inactivity/2
+}
+
+func (l *link) timeOfPDU(o *outgoing) time.Duration {
+	if l.rate() == 0 {
+		return o.plan.Delay
+	}
+	seconds := float64(o.plan.MaxPDU+udp.Overhead(l.Address.Addr())) / l.rate()
+	return max(o.plan.Delay, time.Duration(seconds*float64(time.Second)))
 }

@@ -214,3 +214,17 @@ func TestTheDefaultLimitsWithAFifthLostBothWays(t *testing.T) {
 		t.Errorf("only %d of %d were done", done, runs)
 	}
 }
+
+func TestASlowLinkStartsNoMoreFilesThanItCanKeepAlive(t *testing.T) {
+	for _, pace := range []tweak{slowly, func(_ *Config, s *Settings) { s.Rate = 2400 }} {
+		s := newSim(t, 1)
+		g, c := s.pair(pace)
+		var jobs []*Job
+		for _, name := range "abcdefghij" {
+			jobs = append(jobs, g.send(string(name), sample, Options{}))
+		}
+		for _, job := range jobs {
+			c.mustHave(s.succeed(job).Destination, sample)
+		}
+	}
+}

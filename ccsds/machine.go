@@ -10,8 +10,12 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire/pdu"
 )
 
-// idleWait is the deadline of a machine that has none.
-const idleWait = time.Hour
+const (
+	// idleWait is the deadline of a machine that has none.
+	idleWait = time.Hour
+	// lateCopies is how long after a transaction's end its Metadata is taken for a copy that needs no warning.
+	lateCopies = time.Second
+)
 
 // machine is the protocol. It takes packets and the time, and leaves packets in its links' batches.
 // It owns no socket or clock, and is not safe for concurrent use.
@@ -125,6 +129,10 @@ func (m *machine) handToTransaction(l *link, h pdu.Header, body pdu.Body) {
 	switch late := ended != nil && m.now.Sub(ended.Ended) < m.config.Remember; {
 	case late || h.TowardSender && ended != nil:
 		l.acknowledge(h, body, pdu.StatusTerminated)
+		if _, anew := body.(*pdu.Metadata); anew && m.now.Sub(ended.Ended) > lateCopies {
+			m.warn("ignored the start of transaction %v, since one with that ID has just ended; "+
+				"have the peer go on from its last sequence number, or lower pendingAfterCompletion", id)
+		}
 	case !opens(body):
 		l.acknowledge(h, body, pdu.StatusUndefined)
 	case m.incoming >= m.config.MaxIncoming:
@@ -181,7 +189,7 @@ func (m *machine) advance(now time.Time) time.Time {
 		next = now
 	}
 	for _, l := range m.links {
-		l.transactions = slices.DeleteFunc(l.transactions, func(t transaction) bool { return t.shared().over() })
+		l.dropEnded()
 		for _, t := range l.transactions {
 			next = earlier(next, t.deadline())
 		}

@@ -45,6 +45,15 @@ func (o *outgoing) jumpsQueue() bool {
 	return op.Query != nil || op.Answer != nil || op.PutCancel || op.PutResponse != nil
 }
 
+// unopened reports whether the first PDU has yet to leave, so that no timer runs at the receiver.
+func (o *outgoing) unopened() bool {
+	return o.metadataDue && o.sent.Length == 0 && o.eof == nil
+}
+
+func (o *outgoing) hasDataLeft() bool {
+	return o.eof == nil || o.again.Len() > 0 && !o.cancelling
+}
+
 func (o *outgoing) enqueue() {
 	m := o.m
 	m.open[o.status.ID] = o
@@ -123,7 +132,7 @@ func (o *outgoing) keptAlive(progress uint64) {
 }
 
 func (o *outgoing) finish(outcome pdu.Outcome) {
-	o.outcome, o.status.Filestore = &outcome, publicResponses(outcome.Responses)
+	o.outcome, o.status.Filestore = &outcome, responsesTo(o.metadata.Requests, outcome.Responses)
 	switch condition := Condition(outcome.Condition); {
 	case condition != NoError:
 		o.conclude(condition, "the receiver ended it")
@@ -241,8 +250,7 @@ func (o *outgoing) nextPrompt() *pdu.Prompt {
 	prompt := o.prompt
 	o.prompt = nil
 	search := o.link.search
-	busy := o.eof == nil || o.again.Len() > 0
-	if prompt != nil || search == nil || !o.acknowledged() || !busy || max(o.metadata.Size, o.sent.Length) < searchFrom {
+	if prompt != nil || search == nil || !o.acknowledged() || !o.hasDataLeft() || max(o.metadata.Size, o.sent.Length) < searchFrom {
 		return prompt
 	}
 	if search.owner == nil {

@@ -1,8 +1,10 @@
 package ccsds
 
 import (
+	"log/slog"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -354,4 +356,41 @@ func TestGapsAreBoundedAndTheFileStillCompletes(t *testing.T) {
 		s.say(&pdu.FileData{Offset: uint64(i), Data: file[i : i+2000]})
 	}
 	s.say(&pdu.FileData{Data: file[:2000]}, eof(file)).expect(gotEOF, delivered).mustHave("f", file)
+}
+
+func TestMessagesWhoseEOFNeverComesAreDeliveredAllTheSame(t *testing.T) {
+	s := receiving(t)
+	s.say(&pdu.Metadata{Options: pdu.Options{Messages: [][]byte{[]byte("hi")}}}).after(9 * time.Second).expect()
+	s.after(time.Second).expect(&pdu.Finished{Outcome: pdu.Outcome{FileStatus: pdu.FileUnreported}})
+	s.say(ackFinished(NoError)).mustEnd(s.id(), Done, NoError)
+
+	s = receiving(t, func(c *Config, _ *Settings) { c.FilestoreRequests = true }).class1()
+	s.say(&pdu.Metadata{Options: pdu.Options{Requests: []pdu.Request{{First: "new"}}}}).after(time.Minute)
+	s.mustEnd(s.id(), Failed, InactivityDetected)
+	s.mustHold()
+}
+
+func TestAnIDThatIsUsedAgainTooSoonIsExplained(t *testing.T) {
+	var log strings.Builder
+	s := receiving(t, func(c *Config, _ *Settings) { c.Logger = slog.New(slog.NewTextHandler(&log, nil)) })
+	s.say(metadata(size), allData(), eof(sample)).expect(gotEOF, delivered).say(ackFinished(NoError), metadata(size))
+	if log.Len() > 0 {
+		t.Errorf("a late copy drew %q", log.String())
+	}
+	s.after(time.Minute).say(metadata(size), allData()).expect().mustHold("f")
+	if !strings.Contains(log.String(), "pendingAfterCompletion") {
+		t.Errorf("the log is %q", log.String())
+	}
+}
+
+func TestASuspensionAfterTheEndLeavesTheOutcomeAsItWas(t *testing.T) {
+	for checksum, want := range map[uint32]Condition{eof(sample).Checksum: NoError, 1: FileChecksumFailure} {
+		s := receiving(t, func(_ *Config, s *Settings) {
+			s.ReceiverHandlers = map[Condition]Handler{AckLimitReached: Suspend, FileChecksumFailure: Ignore}
+		})
+		s.say(metadata(size), allData(), &pdu.EOF{Checksum: checksum, Size: uint64(size)}).after(time.Hour).say(ackFinished(want))
+		if got := s.status(s.id()); got.Condition != want || got.Ended.IsZero() || !slices.Contains(s.indications(), TransactionSuspended) {
+			t.Errorf("got %+v, want it ended with %v", got, want)
+		}
+	}
 }

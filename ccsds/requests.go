@@ -228,7 +228,8 @@ func (r *request) outcome(outOfPatience bool) (status Transaction, settled bool)
 	case got.PutResponse != nil && !r.elsewhere:
 		return status, false // in class 1 the response can overtake the file
 	case got.PutResponse != nil:
-		status.Filestore, status.Delivered = publicResponses(got.PutResponse.Responses), got.PutResponse.FileStatus == pdu.FileRetained
+		status.Filestore = responsesTo(r.asking.operation.Put.Requests, got.PutResponse.Responses)
+		status.Delivered = got.PutResponse.FileStatus == pdu.FileRetained
 	case r.response.hasFile() && r.response.status.State != Done:
 		return r.response.report(), true
 	}

@@ -174,3 +174,13 @@ func TestALocalEntityAndAPeerMayShareAName(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestAFilestoreRequestThatThePeerPassesOverIsAFailure(t *testing.T) {
+	s := sending(t, Options{Filestore: []FilestoreRequest{{CreateFile, "a", ""}, {RenameFile, "f", "g"}}}).after(time.Second)
+	partly := *delivered
+	partly.Responses = []pdu.Response{{Request: pdu.Request{First: "a"}}}
+	got := s.say(&partly).status(s.id())
+	if err := got.err(); !got.Delivered || err == nil || !strings.Contains(err.Error(), `rename "f"`) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}

@@ -110,6 +110,9 @@ func (t Transaction) err() error {
 	case Cancelled:
 		return fmt.Errorf("%w: %s", ErrCancelled, t.Reason)
 	case Failed:
+		if t.Condition == NoError {
+			return fmt.Errorf("%w: %s", ErrFailed, t.Reason)
+		}
 		return fmt.Errorf("%w with condition %d (%[2]v): %s", ErrFailed, t.Condition, t.Reason)
 	}
 	for _, r := range t.Filestore {
