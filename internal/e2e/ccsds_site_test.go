@@ -161,3 +161,37 @@ func TestAPISteersAnEntityThatMulticastsNothing(t *testing.T) {
 		t.Errorf("an entity with no gateway has\n%s", body)
 	}
 }
+
+func TestGatewaySignsAndEncrypts(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 2})
+	host, insider, outsider := lan.Server, lan.Receivers[0], lan.Receivers[1]
+	sender, receiver := guardedLAN(t, lan)
+	listen(t, insider, receiver...)
+	listen(t, outsider)
+	a := apiOf(siteStation(t, host, with(sender, "--gateway", "--gateway-expect", "1", httpFlag)...).prints("serving as"), host)
+	image := writeFile(t, host, "image", 300*kibibyte)
+	craftPuts(t, host, "image").succeeds()
+	if job := a.awaitJob(1); job.Delivered != 1 {
+		t.Errorf("got %+v", job)
+	}
+	wantFile(t, insider, inbox+"/image", image)
+	wantOnly(t, outsider, inbox)
+}
+
+func TestGatewayPushesAFileOnceTheSpoolHasRoomForIt(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host, late := lan.Server, lan.Receivers[0]
+	gateway := siteStation(t, host, "--gateway", "--gateway-expect", "1", "--spool-limit", "400K", httpFlag).prints("serving as")
+	a := apiOf(gateway, host)
+	first, second := writeFile(t, host, "first", 300*kibibyte), writeFile(t, host, "second", 301*kibibyte)
+	craftPuts(t, host, "first").succeeds()
+	gateway.prints("as job 1")
+	craftPuts(t, host, "second").succeeds()
+	gateway.prints("will be tried again", "spool")
+	listen(t, late)
+	a.awaitJob(1)
+	gateway.prints("as job 2")
+	a.awaitJob(2)
+	wantFile(t, late, inbox+"/first", first)
+	wantFile(t, late, inbox+"/second", second)
+}
