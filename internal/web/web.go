@@ -8,7 +8,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -98,38 +97,9 @@ func Listen(config Config) (*Site, error) {
 // Link is the page's address, with the token.
 func (s *Site) Link() string { return s.link }
 
-// routes are all but the page's own files.
-func routes(api *control.API, totals func() control.Totals) map[string]http.HandlerFunc {
-	all := api.Routes()
-	all["GET /metrics"] = metrics(totals, api.Entity()).ServeHTTP
-	all[health] = func(w http.ResponseWriter, _ *http.Request) {
-		// Each takes its lock, so that a sender or an entity that hangs does not look well.
-		if totals != nil {
-			totals()
-		}
-		if entity := api.Entity(); entity != nil {
-			entity.Totals()
-		}
-		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-		_, _ = io.WriteString(w, "ok\n") // the client has gone
-	}
-	return all
-}
-
-const health = "GET /healthz"
-
 // Serve answers requests until Close. Totals is nil if nothing is multicast.
 func (s *Site) Serve(api *control.API, totals func() control.Totals) {
-	data, files := http.NewServeMux(), http.NewServeMux()
-	for pattern, handler := range routes(api, totals) {
-		if pattern == health {
-			files.Handle(pattern, handler)
-		} else {
-			data.Handle(pattern, handler)
-		}
-	}
-	files.Handle("GET /", page())
-	s.api, s.server.Handler = api, s.guard.protect(files, data)
+	s.api, s.server.Handler = api, handler(&s.guard, api, totals)
 	if s.server.TLSConfig != nil {
 		go s.server.ServeTLS(s.listener, "", "") //nolint:errcheck // it ends with Close
 	} else {
