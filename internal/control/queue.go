@@ -2,11 +2,8 @@ package control
 
 import (
 	"cmp"
-	"crypto/rand"
 	"database/sql"
-	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
 	"os"
@@ -16,13 +13,6 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/coherentcast/cfdp/internal/store"
-)
-
-const (
-	// maxJobs bounds the queue, in which each job holds a file open.
-	maxJobs = 500
-	// begunCheck is how soon it is recorded that a job has begun. A crash before then costs what was sent.
-	begunCheck = 100 * time.Millisecond
 )
 
 // Sender is what pushes the queue's files, in order of priority and then of starting.
@@ -71,11 +61,6 @@ type Queue struct {
 	admitting sync.Mutex // keeps jobs starting in the order of their IDs
 	mu        sync.Mutex
 	running   map[int64]*running
-}
-
-type running struct {
-	Push
-	recorded chan struct{}
 }
 
 // Open takes up the stored jobs, and serves the API on the socket.
@@ -148,210 +133,15 @@ func (q *Queue) Close() error {
 	return q.lock.Close()
 }
 
-// submit queues all the files or none. It calls upload for the bytes of each that is not served.
-func (q *Queue) submit(s Submission, upload func() (io.Reader, error)) (transfers []Transfer, err error) {
-	if err := cmp.Or(s.Options.check(), q.roomFor(len(s.Files))); err != nil {
-		return nil, err
-	}
-	var jobs []*Job
-	defer func() {
-		for i := 0; err != nil && i < len(jobs); i++ {
-			q.spool.remove(jobs[i].Spooled)
-		}
-	}()
-	for _, file := range s.Files {
-		job := &Job{Origin: rand.Text(), folder: q.config.About.Dir, Transfer: Transfer{State: Queued, Served: file.Served, Options: s.Options}}
-		job.Name, jobs = cmp.Or(file.Name, file.Served), append(jobs, job)
-		if err := q.stage(job, file, upload); err != nil {
-			return nil, err
-		}
-	}
-	if err := q.admit(jobs); err != nil {
-		return nil, err
-	}
-	for _, job := range jobs {
-		transfers = append(transfers, job.Transfer)
-	}
-	return transfers, nil
-}
-
-func (q *Queue) stage(job *Job, file File, upload func() (io.Reader, error)) error {
-	if job.Name == "" {
-		return refuse(http.StatusBadRequest, "each file needs a name")
-	}
-	if file.Entries != nil && (file.Served != "" || file.FolderHead != 0) {
-		return refuse(http.StatusBadRequest, `"entries" goes with neither "served" nor "folder_head"`)
-	}
-	if file.Served == "" {
-		job.Spooled = q.spool.pathFor(job)
-		content, err := contentOf(&file, upload)
-		if err != nil {
-			return err
-		}
-		job.FolderHead = file.FolderHead
-		if err := q.spool.reserve(job.Spooled, max(file.Size, 0)); err != nil {
-			return err
-		}
-		if err := q.spool.store(job.Spooled, file, content); err != nil {
-			return err
-		}
-	}
-	if err := q.config.Sender.Check(job); err != nil {
-		return refuse(http.StatusUnprocessableEntity, "%v", err)
-	}
-	return nil
-}
-
-func (q *Queue) roomFor(n int) error {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	switch {
-	case n == 0:
-		return refuse(http.StatusBadRequest, "name at least one file")
-	case len(q.running)+n > maxJobs:
-		return refuse(http.StatusTooManyRequests, "the queue holds %d files, and has %d; submit fewer, or wait for some to end", maxJobs, len(q.running))
-	}
-	return nil
-}
-
-func (q *Queue) admit(jobs []*Job) error {
-	q.admitting.Lock()
-	defer q.admitting.Unlock()
-	select {
-	case <-q.closing:
-		return refuse(http.StatusServiceUnavailable, "%v", ErrSuspended)
-	default:
-	}
-	if err := q.roomFor(len(jobs)); err != nil {
-		return err
-	}
-	for _, job := range jobs {
-		job.Submitted = time.Now().UTC()
-	}
-	if err := insertJobs(q.config.DB, jobs); err != nil {
-		return err
-	}
-	for _, job := range jobs {
-		q.start(job)
-	}
-	return nil
-}
-
-func (q *Queue) start(job *Job) {
-	if job.Served != "" && job.folder != q.config.About.Dir {
-		q.end(*job, fmt.Errorf("it is under %s, which is no longer served; submit it again", job.folder))
-		return
-	}
-	push, err := q.config.Sender.Start(job)
-	if err != nil {
-		q.end(*job, err)
-		return
-	}
-	r := &running{push, make(chan struct{})}
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.running[job.ID] = r
-	q.watches.Go(func() { q.watch(*job, r) })
-}
-
-func (q *Queue) watch(job Job, r *running) {
-	defer close(r.recorded)
-	check := time.NewTicker(begunCheck)
-	defer check.Stop()
+func (q *Queue) expireCopies() {
+	ticker := time.NewTicker(time.Minute)
+	defer ticker.Stop()
 	for {
 		select {
 		case <-q.closing:
 			return
-		case <-check.C:
-			if r.Progress().Passed > 0 && markBegun(q.config.DB, job.ID) == nil {
-				check.Stop()
-			}
-		case <-r.Done():
-			job.Progress = r.Progress()
-			q.end(job, r.Err())
-			q.mu.Lock()
-			defer q.mu.Unlock()
-			delete(q.running, job.ID)
-			return
+		case now := <-ticker.C:
+			q.spool.expire(now)
 		}
 	}
-}
-
-func (q *Queue) end(job Job, why error) {
-	job.State, job.Ended = Done, time.Now().UTC()
-	switch {
-	case errors.Is(why, ErrSuspended):
-		return
-	case errors.Is(why, ErrCancelled):
-		job.State, job.Error = Cancelled, why.Error()
-	case why != nil:
-		job.State, job.Error = Failed, why.Error()
-		q.config.Logger.Warn("a job failed", "job", job.ID, "name", job.Name, "error", why)
-	}
-	if err := markEnded(q.config.DB, job.Transfer); err != nil {
-		q.config.Logger.Warn("cannot record a job's end, so the next start takes it up again", "job", job.ID, "error", err)
-		return
-	}
-	q.spool.release(job.Spooled, job.Ended)
-}
-
-func (q *Queue) find(id int64) *running {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return q.running[id]
-}
-
-// view adds live figures to a stored job.
-func (q *Queue) view(job *Job) Transfer {
-	t := job.Transfer
-	if !t.Ended.IsZero() {
-		t.Resendable = q.atHand(job)
-		return t
-	}
-	if r := q.find(t.ID); r != nil {
-		t.Progress = r.Progress()
-	}
-	if job.Begun || t.Passed > 0 {
-		t.State = Sending
-	}
-	return t
-}
-
-// transfers returns every job in the queue and that many of the latest to end, oldest first.
-func (q *Queue) transfers(ended int64) ([]Transfer, error) {
-	jobs, err := selectJobs(q.reader, `ended IS NULL OR id IN (SELECT id FROM job WHERE ended NOT NULL ORDER BY ended DESC LIMIT ?)`, ended)
-	transfers := []Transfer{}
-	for _, job := range jobs {
-		transfers = append(transfers, q.view(job))
-	}
-	return transfers, err
-}
-
-func (q *Queue) job(id int64) (*Job, error) {
-	jobs, err := selectJobs(q.reader, `id = ?`, id)
-	if err != nil || len(jobs) == 0 {
-		return nil, cmp.Or(err, refuse(http.StatusNotFound, "there is no job %d; 'cfdpsrv status' lists them", id))
-	}
-	return jobs[0], nil
-}
-
-func (q *Queue) transfer(id int64) (Transfer, error) {
-	job, err := q.job(id)
-	if err != nil {
-		return Transfer{}, err
-	}
-	return q.view(job), nil
-}
-
-// cancel returns once the job's end is stored.
-func (q *Queue) cancel(id int64) (Transfer, error) {
-	if r := q.find(id); r != nil {
-		r.Cancel()
-		<-r.recorded
-	}
-	t, err := q.transfer(id)
-	if err == nil && t.State != Cancelled {
-		err = refuse(http.StatusConflict, "job %d cannot be cancelled: its state is %s", id, t.State)
-	}
-	return t, err
 }

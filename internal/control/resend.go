@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
-	"time"
 )
 
 // resend queues an ended job's file again, for the machines that missed it.
@@ -36,9 +35,7 @@ func (q *Queue) resend(id int64) (list transferList, err error) {
 	if !q.atHand(old) || old.Served == "" && !q.spool.hold(job.Spooled) {
 		return list, refuse(http.StatusGone, "the server no longer has the file of job %d; submit %s again", id, old.Name)
 	}
-	if err = q.config.Sender.Check(job); err != nil {
-		err = refuse(http.StatusUnprocessableEntity, "%v", err)
-	} else {
+	if err = q.check(job); err == nil {
 		err = q.admit([]*Job{job})
 	}
 	if err != nil {
@@ -67,17 +64,4 @@ func (q *Queue) atHand(job *Job) bool {
 		return job.folder == q.config.About.Dir
 	}
 	return q.spool.has(q.spool.pathFor(job))
-}
-
-func (q *Queue) expireCopies() {
-	ticker := time.NewTicker(time.Minute)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-q.closing:
-			return
-		case now := <-ticker.C:
-			q.spool.expire(now)
-		}
-	}
 }

@@ -5,24 +5,14 @@ import (
 	"database/sql"
 	_ "embed"
 	"encoding/json"
-	"errors"
-	"io"
 	"math"
-	"mime"
-	"mime/multipart"
 	"net/http"
 	"strconv"
 
 	"github.com/coherentcast/cfdp/ccsds"
 )
 
-const (
-	prefix = "/api/v1"
-	// maxSubmission holds the longest list of recipients, or the entries of a folder of 100,000 files.
-	maxSubmission = 16 << 20
-	// maxUnread is how much of a refused upload is read while its sender takes in the refusal.
-	maxUnread = 256 << 20
-)
+const prefix = "/api/v1"
 
 //go:embed openapi.yaml
 var description []byte
@@ -82,20 +72,6 @@ func (a *API) Handler() http.Handler {
 
 var errQueueless = refuse(http.StatusConflict, "%v; to hand files over, use the 'cfdpsrv serve' that has one, or start one", ErrNoQueue)
 
-func route[Body any](status int, handle func(*http.Request) (Body, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/2 has it anyway
-		if body, err := handle(r); err != nil {
-			fail(w, err)
-			// Closing on a client that is still writing would cost it the answer.
-			_ = http.NewResponseController(w).Flush()
-			_, _ = io.CopyN(io.Discard, r.Body, maxUnread)
-		} else {
-			respond(w, status, body)
-		}
-	}
-}
-
 func byID[Body any](a *API, handle func(*Queue, int64) (Body, error)) func(*http.Request) (Body, error) {
 	return func(r *http.Request) (none Body, _ error) {
 		id, err := number("id", r.PathValue("id"))
@@ -107,26 +83,6 @@ func byID[Body any](a *API, handle func(*Queue, int64) (Body, error)) func(*http
 		}
 		return handle(a.queue, id)
 	}
-}
-
-func respond[Body any](w http.ResponseWriter, status int, body Body) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // the client has gone
-}
-
-func fail(w http.ResponseWriter, err error) {
-	status := http.StatusInternalServerError
-	if r, ok := errors.AsType[*refusal](err); ok {
-		status = r.status
-	}
-	Refuse(w, status, err.Error())
-}
-
-// Refuse answers with an error in the form that the routes use.
-func Refuse(w http.ResponseWriter, status int, message string) {
-	respond(w, status, refusal{Message: message})
 }
 
 func number(name, text string) (int64, error) {
@@ -181,40 +137,4 @@ func (a *API) getReceiptsCSV(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	_ = WriteCSV(w, list.Receipts) // the client has gone
-}
-
-// postTransfers takes a submission alone, or as the first part of a form whose further parts are the files.
-func (a *API) postTransfers(r *http.Request) (list transferList, err error) {
-	if a.queue == nil {
-		return list, errQueueless
-	}
-	body := io.Reader(r.Body)
-	next := func() (io.Reader, error) {
-		return nil, refuse(http.StatusBadRequest, `a file that is not "served" needs its bytes; send multipart/form-data`)
-	}
-	switch kind, parameters, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind {
-	case "application/json":
-	case "multipart/form-data":
-		parts := multipart.NewReader(r.Body, parameters["boundary"])
-		next = func() (io.Reader, error) {
-			part, err := parts.NextRawPart()
-			if err != nil {
-				return nil, refuse(http.StatusBadRequest, "the form lacks a part (%v); send the submission, then each file's bytes", err)
-			}
-			return part, nil
-		}
-		if body, err = next(); err != nil {
-			return list, err
-		}
-	default:
-		return list, refuse(http.StatusUnsupportedMediaType, "send application/json or multipart/form-data")
-	}
-	var submission Submission
-	decoder := json.NewDecoder(io.LimitReader(body, maxSubmission))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&submission); err != nil {
-		return list, refuse(http.StatusBadRequest, "the submission is not the JSON expected, of at most %d octets: %v", maxSubmission, err)
-	}
-	list.Transfers, err = a.queue.submit(submission, next)
-	return list, err
 }
