@@ -76,26 +76,3 @@ func Prune(ctx context.Context, db *sql.DB, now time.Time) error {
 	}
 	return nil
 }
-
-// Durably is InTransaction for work that must outlive a power cut.
-func Durably(db *sql.DB, work func(*sql.Tx) error) error {
-	ctx := context.Background()
-	conn, err := db.Conn(ctx)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	if _, err := conn.ExecContext(ctx, `PRAGMA synchronous = FULL`); err != nil {
-		return err
-	}
-	defer conn.ExecContext(ctx, `PRAGMA synchronous = NORMAL`) //nolint:errcheck // staying at FULL is only slower
-	tx, err := conn.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	if err := work(tx); err != nil {
-		_ = tx.Rollback() // the first error says more
-		return err
-	}
-	return tx.Commit()
-}

@@ -134,30 +134,3 @@ func ensureSchema(db *sql.DB) error {
 		return err
 	})
 }
-
-// InTransaction runs work in a transaction, which it commits unless work fails.
-func InTransaction(db *sql.DB, work func(*sql.Tx) error) error {
-	tx, err := db.Begin()
-	if err != nil {
-		return err
-	}
-	if err := work(tx); err != nil {
-		_ = tx.Rollback() // the first error says more
-		return err
-	}
-	return tx.Commit()
-}
-
-// EachRow calls scan for every row that a query returned, and closes the rows.
-func EachRow(rows *sql.Rows, queryErr error, scan func(*sql.Rows) error) error {
-	if queryErr != nil {
-		return queryErr
-	}
-	defer rows.Close()
-	for rows.Next() {
-		if err := scan(rows); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
-}

@@ -51,7 +51,7 @@ func (l *lister) add(e Entry) error {
 		return fmt.Errorf("%q: %w", e.Path, err)
 	}
 	if l.text += len(e.Path) + len(e.Target); len(l.Entries) == MaxEntries || l.text > maxText {
-		return fmt.Errorf("it has over %d files, or over %d MiB of names; send it in parts, or as an archive", MaxEntries, maxText>>20)
+		return errTooLarge
 	}
 	l.Entries, l.types[e.Path] = append(l.Entries, e), e.Type
 	return nil

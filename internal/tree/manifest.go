@@ -25,6 +25,8 @@ const (
 	maxText = 128 << 20
 )
 
+var errTooLarge = fmt.Errorf("it has over %d files, or over %d MiB of names; send it in parts, or as an archive", MaxEntries, maxText>>20)
+
 const magic = "cfdp-folder-v1\n"
 
 // Type is what an entry is.

@@ -3,38 +3,8 @@ package tree
 import (
 	"io"
 	"os"
-	"path"
 	"syscall"
 )
-
-// Cursor opens things under a root. It keeps the last folder open, since neighbours in a manifest share one,
-// and os.Root walks the whole path each time.
-type Cursor struct {
-	Root *os.Root
-
-	dir     *os.Root
-	dirName string
-}
-
-// Parent returns the folder that a path is in, which holds until the next call, and its name there.
-func (c *Cursor) Parent(name string) (dir *os.Root, base string, err error) {
-	if dirName := path.Dir(name); c.dir == nil || dirName != c.dirName {
-		c.Close()
-		if c.dir, err = c.Root.OpenRoot(dirName); err != nil {
-			return nil, "", err
-		}
-		c.dirName = dirName
-	}
-	return c.dir, path.Base(name), nil
-}
-
-// Close closes what the cursor has opened, and not the root.
-func (c *Cursor) Close() {
-	if c.dir != nil {
-		c.dir.Close()
-		c.dir = nil
-	}
-}
 
 // Reader reads a folder on disk as the content that a manifest lays out.
 type Reader struct {
@@ -91,8 +61,8 @@ func (r *Reader) ReadSimilar(p []byte, offset int64) (found bool) {
 	return found
 }
 
-// Same reports whether an entry's file has the given bytes, and no more.
-func (r *Reader) Same(index int, content io.Reader, buf []byte) bool {
+// holds reports whether an entry's file has the given bytes, and no more.
+func (r *Reader) holds(index int, content io.Reader, buf []byte) bool {
 	file, err := r.open(index)
 	if err != nil {
 		return false

@@ -89,7 +89,7 @@ func (s *Source) add(dir *os.Root, name, entryPath string) error {
 		}
 		return nil
 	case len(m.Entries) == MaxEntries || s.text > maxText:
-		return fmt.Errorf("it has over %d files, or over %d MiB of names; send it in parts, or as an archive", MaxEntries, maxText>>20)
+		return errTooLarge
 	}
 	if m.Entries = append(m.Entries, e); e.Type != Folder {
 		return nil

@@ -81,7 +81,7 @@ func (u *Unpacker) same(old *Reader, index int) bool {
 	if u.buf == nil {
 		u.buf = make([]byte, 2*sparseStep)
 	}
-	return (info.Mode()&0o100 != 0) == (e.Type == Program) && old.Same(index, u.bytesOf(e), u.buf)
+	return (info.Mode()&0o100 != 0) == (e.Type == Program) && old.holds(index, u.bytesOf(e), u.buf)
 }
 
 // mayCollide returns the paths that some file system could take for another's: by case, or by Unicode's forms.
