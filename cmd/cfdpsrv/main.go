@@ -40,8 +40,8 @@ func newApp() *ucli.App {
 	o := new(options)
 	app := &ucli.App{
 		Name: "cfdpsrv", Usage: "send a file once, and any number of machines have it, verified", Version: cli.Version(),
-		Flags: append(o.Flags("fail a push that is not done after this `DURATION`", "none"),
-			&ucli.GenericFlag{Name: "rate", Value: &o.rate, DefaultText: "found from the receivers",
+		Flags: append(o.Flags("fail a push or a CCSDS transaction that is not done after this `DURATION`", "none"),
+			&ucli.GenericFlag{Name: "rate", Value: &o.rate, DefaultText: "found from the receivers; ccsds starts at 10M",
 				Usage: "never exceed this `RATE`, in bits a second on the wire, such as 100M",
 				Action: func(*ucli.Context, any) error {
 					if o.rate != 0 && o.rate < minRate {
