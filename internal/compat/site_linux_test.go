@@ -13,8 +13,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/lab"
 	"github.com/coherentcast/cfdp/server"
@@ -41,9 +39,7 @@ func TestMain(m *testing.M) {
 
 func mountEmptySite(t *testing.T) {
 	t.Helper()
-	lab.RequireLoopback(t)
-	must(t, unix.Mount("compat", siteMount, "tmpfs", 0, "mode=0755"))
-	t.Cleanup(func() { must(t, unix.Unmount(siteMount, unix.MNT_DETACH)) })
+	lab.MountEmpty(t, siteMount)
 	must(t, os.Mkdir(site, 0o755))
 }
 
