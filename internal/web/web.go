@@ -31,7 +31,8 @@ const (
 	closeTimeout   = time.Second
 )
 
-var tokenForm = regexp.MustCompile(`^[A-Za-z0-9._~+/=-]{16,256}$`)
+// The length is checked apart, since a counted repeat takes a millisecond to compile at every start.
+var tokenForm = regexp.MustCompile(`^[A-Za-z0-9._~+/=-]+$`)
 
 // Config sets a site up.
 type Config struct {
@@ -61,7 +62,7 @@ func Listen(config Config) (*Site, error) {
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeader,
 		ErrorLog: slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug), // strangers must not fill the log
 	}}
-	if !tokenForm.MatchString(s.guard.token) {
+	if n := len(s.guard.token); n < 16 || n > 256 || !tokenForm.MatchString(s.guard.token) {
 		return nil, errors.New("a token is one word of 16 to 256 letters, digits and ._~+/=-; 'openssl rand -hex 16' makes one")
 	}
 	scheme := "http"
