@@ -157,3 +157,23 @@ func TestConcentratorsChainAndDie(t *testing.T) {
 		}
 	}
 }
+
+func TestAReceiptIsNotRepeatedForLongAfterThePushHasClosed(t *testing.T) {
+	s := newSim(t, 1)
+	s.addFile("f", mib)
+	s.start()
+	hosts, via := s.addHosts(2, link{}), s.addConcentrator(nil, link{})
+	for _, h := range hosts {
+		h.startBehind(via)
+		h.receiver.Listen(s.Now(), false)
+	}
+	unanswered := hosts[1]
+	via.below[unanswered.address] = func([]byte) {}
+	s.awaitEnd(s.push("f", PushOptions{Expect: 2}), time.Minute)
+	unanswered.out.Loss = 1
+	before := unanswered.out.Packets
+	s.idle(time.Minute)
+	if sent := unanswered.out.Packets - before; unanswered.delivered != 1 || !unanswered.receiver.Settled() || sent < 1 || sent > 4 {
+		t.Errorf("it sent %d more packets; want three receipts, and at most a probe of the concentrator", sent)
+	}
+}

@@ -12,7 +12,9 @@ import (
 
 const (
 	receiptTries = 8
-	receiptGap   = 50 * time.Millisecond
+	// lastTries are left once the sender has closed the push. It may have exited, and then nothing will answer.
+	lastTries  = 3
+	receiptGap = 50 * time.Millisecond
 	// remindGap is the least time between receipts that are prompted by a ticket which is still being announced.
 	remindGap = 2 * time.Second
 )
@@ -23,6 +25,7 @@ type receipt struct {
 	serial  wire.Serial
 	server  netip.AddrPort
 	acked   bool
+	closed  bool
 	tries   int
 	sendAt  time.Time
 	gap     time.Duration
@@ -45,6 +48,9 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 		rc.tries = r.config.Basic.AckCopies // nothing answers them
 		rc.acked = rc.acked || !r.traits.Rounds || t.err != nil
 	}
+	if t.closed {
+		rc.close()
+	}
 	if errors.Is(t.err, ErrSkipped) {
 		rc.message.Outcome = wire.Skipped
 	}
@@ -61,11 +67,32 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 	}
 }
 
+// mayRelay leaves the last tries for the sender itself.
+func (rc *receipt) mayRelay() bool {
+	return rc.tries > receiptTries/2 || rc.closed && rc.tries > 1
+}
+
+func (rc *receipt) close() {
+	rc.closed, rc.tries = true, min(rc.tries, lastTries)
+}
+
+// takeClosing shortens the wait for an Ack under a ticket, whether its receipt is written yet or not.
+func (r *Receiver) takeClosing(from netip.AddrPort, ticket uint32) {
+	if t := r.find(ticket); t != nil && from == t.server {
+		t.closed = true
+	}
+	for _, rc := range r.unacked {
+		if rc.message.Ticket == ticket && from == rc.server {
+			rc.close()
+		}
+	}
+}
+
 func (r *Receiver) tickReceipts(now time.Time) time.Time {
 	deadline := now.Add(when.Never)
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
-			r.send(&rc.message, r.route(now, rc.server, rc.tries > receiptTries/2))
+			r.send(&rc.message, r.route(now, rc.server, rc.mayRelay()))
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 		}
 		deadline = when.Earlier(deadline, rc.sendAt)

@@ -248,6 +248,9 @@ func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refus
 	if t := r.find(m.Ticket); r.traits.Trusts && !m.Trusted && m.Answers == 0 && m.Cause != wire.Outrun && (t == nil || !t.pulled || m.Cause != wire.NoSuchTicket) {
 		return
 	}
+	if m.Cause == wire.Closed {
+		r.takeClosing(from, m.Ticket)
+	}
 	if m.Answers != 0 {
 		r.refused(now, m)
 	} else if t := r.find(m.Ticket); t != nil && from == t.server && t.needsSender() {

@@ -44,6 +44,7 @@ type Transfer struct {
 	err         error
 	kept        bool
 	broken      bool      // the sink has failed
+	closed      bool      // the sender has ended the push
 	orphanedAt  time.Time // when the sender said that it does not know the ticket
 	dropsBefore uint32    // the receiver's HostDrops when it began
 	acceptedAt  time.Time
