@@ -12,8 +12,8 @@ const (
 	firstWindow = 2 * time.Millisecond
 	maxWindow   = 100 * time.Millisecond
 	// Where a window takes in under sparseMessages, the transfer is slow, and the next may be longer still.
-	// That lengthens the last repairs, which only a transfer that has run for sparseAfter can afford.
-	sparseAfter    = 3 * time.Second
+	// That lengthens the last repairs, so it stays within one part in sparseShare of the time that the transfer has run.
+	sparseShare    = 8
 	sparseMessages = 24
 	sparseWindow   = 400 * time.Millisecond
 	// After a pause this long, the windows start short again.
@@ -31,8 +31,9 @@ type cadence struct {
 	opened, closed time.Time
 	length         time.Duration
 	taken          int
-	sparse         bool // the last window took in little
+	sparse         bool // the last window took in little, and nothing that was pressing
 	awaited        bool // the sender is waiting for what the window holds, or soon will be
+	chained        bool // it holds what has already waited in a concentrator below
 	pilots         map[receiptKey]pilotCount
 }
 
@@ -48,8 +49,8 @@ func (c *cadence) take(now time.Time, steady bool) {
 		return
 	}
 	longest := maxWindow
-	if c.sparse && now.Sub(c.began) > sparseAfter {
-		longest = sparseWindow
+	if c.sparse {
+		longest = min(max(now.Sub(c.began)/sparseShare, maxWindow), sparseWindow)
 	}
 	c.opened, c.length = now, min(2*c.length, longest)
 	if now.Sub(c.closed) > pause {
@@ -97,5 +98,6 @@ func (c *cadence) close(now time.Time) {
 	for key, count := range c.pilots {
 		c.pilots[key] = pilotCount{count.latest, count.latest}
 	}
-	c.closed, c.sparse, c.taken, c.awaited = now, c.taken < sparseMessages, 0, false
+	c.sparse = c.taken < sparseMessages && !c.awaited && !c.chained
+	c.closed, c.taken, c.awaited, c.chained = now, 0, false, false
 }

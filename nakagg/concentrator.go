@@ -71,6 +71,7 @@ func (c *Concentrator) FromBelow(now time.Time, from netip.AddrPort, m wire.Mess
 		return
 	}
 	c.window.take(now, c.Basic)
+	c.window.chained = c.window.chained || bundled
 	for _, item := range items {
 		switch m := item.Message.(type) {
 		case *wire.Report:
