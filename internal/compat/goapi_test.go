@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"go/types"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -14,12 +15,37 @@ func exportedNames(t *testing.T) (lines []string) {
 	public := func(path string) bool {
 		return !strings.HasPrefix(path, "/internal/") && !strings.HasPrefix(path, "/cmd/")
 	}
-	for _, p := range checkPackages(t, public) {
+	var wire *types.Package
+	for _, p := range checkPackages(t, func(path string) bool { return public(path) || path == "/internal/wire" }) {
+		if p.Name() == "wire" {
+			wire = p.Package
+			continue
+		}
 		for _, name := range p.Scope().Names() {
 			if object := p.Scope().Lookup(name); object.Exported() {
 				for _, line := range describeObject(object) {
 					lines = append(lines, p.Name()+"."+name+line)
 				}
+			}
+		}
+	}
+	return withWireTypes(lines, wire)
+}
+
+var wireType = regexp.MustCompile(`internal/wire\.(\w+)`)
+
+// withWireTypes adds the messages that public signatures lead to. A program cannot name them, but it can use their fields.
+func withWireTypes(lines []string, wire *types.Package) []string {
+	seen := map[string]bool{}
+	for i := 0; i < len(lines); i++ {
+		for _, match := range wireType.FindAllStringSubmatch(lines[i], -1) {
+			object := wire.Scope().Lookup(match[1])
+			if seen[match[0]] || types.IsInterface(object.Type()) {
+				continue
+			}
+			seen[match[0]] = true
+			for _, line := range describeObject(object) {
+				lines = append(lines, match[0]+line)
 			}
 		}
 	}
