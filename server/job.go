@@ -101,7 +101,10 @@ func (j *job) report(now time.Time, from origin, m *wire.Report) {
 		if p.outcome == Delivered {
 			return // overtaken by its receipt
 		}
-		p.heard, p.held, p.floor = now, m.Held, m.Floor
+		// A floor falls only when a chunk has proved wrong. Until it stays down, the report may just have been overtaken.
+		if m.Floor >= p.floor || now.Sub(p.heard) > overtakenWithin {
+			p.heard, p.held, p.floor = now, m.Held, m.Floor
+		}
 	}
 	r := j.routeOn(from.lane)
 	if r == nil {

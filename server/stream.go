@@ -22,6 +22,8 @@ const (
 	releaseEvery = 20 * time.Millisecond
 	// streamPatience is how long a stream waits for a receiver that has fallen silent, once its spool is full.
 	streamPatience = time.Minute
+	// overtakenWithin is how late a report may come, after one that was sent later.
+	overtakenWithin = 2 * time.Second
 )
 
 // PushStream pushes what a reader gives, of any length, under options.Name. A latecomer can join while the start is

@@ -103,6 +103,23 @@ func TestALatecomerReachesBackOneWindow(t *testing.T) {
 	}
 }
 
+func TestOvertakenReportsDoNotCostAReceiverTheStream(t *testing.T) {
+	s := newSim(t, 1)
+	s.out.Rate = 100 * mbit
+	s.addFile("f", 32*mib)
+	h := listen(s.addHosts(1, link{}))[0]
+	s.pushStream(&simStream{window: 2 * mib, octetsEachTenMs: mib}, PushOptions{Expect: 1})
+	s.After(time.Second, func() {
+		j := s.engine.jobs[0]
+		for id := range j.peers {
+			fromTheStart := &wire.Report{Ticket: j.file.Ticket().Number, Receiver: id}
+			h.Send(fromTheStart, simServer)
+			h.Send(fromTheStart, simServer)
+		}
+	})
+	s.await(s.hosts, 1, time.Minute)
+}
+
 func TestEveryStreamEndsAsIdenticalBytes(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := newSim(t, rapid.Uint64().Draw(t, "seed"))
