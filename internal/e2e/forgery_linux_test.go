@@ -88,8 +88,10 @@ func TestAnOlderPushCannotBePlayedAgain(t *testing.T) {
 	older, newer := writeFile(t, lan.Server, "older", 20*kibibyte), writeFile(t, lan.Server, "newer", 20*kibibyte)
 	tape := capture(t, lan.Receivers[1], dataPort)
 	cfdpsrv(t, lan.Server, with(signing, "send", "older", "--name", "a", "--one-way", "--repeat", "2")...).succeeds()
+	// The tape must end here: a restarted listener rightly takes the newest push again.
+	packets := tape.stop()
 	replay := func() {
-		for _, packet := range tape.stop() {
+		for _, packet := range packets {
 			f.emit(packet, dataGroup)
 		}
 	}
