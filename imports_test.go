@@ -22,6 +22,7 @@ var layers = [][]string{
 	{"internal/web", "broadcast", "internal/sink"},
 	{"internal/control", "ticket", "nakagg", "internal/receiver"},
 	{"ccsds", "internal/tree"},
+	{"internal/secrets", "internal/steady"},
 	{"internal/store", "internal/udp", "internal/digest", "internal/names", "internal/wire/native", "internal/wire/cftp", "internal/wire/rfc1235"},
 	{"internal/wire/basic"},
 	{"internal/wire", "internal/wire/pdu", "internal/fec"},

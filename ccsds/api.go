@@ -3,6 +3,7 @@ package ccsds
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"path/filepath"
 
@@ -14,6 +15,9 @@ func (e *Entity) Put(path string, options PutOptions) (*Job, error) {
 	absolute, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
+	}
+	if err := e.machine.folders.withhold(target{dir: absolute}); err != nil {
+		return nil, fmt.Errorf("cannot send %s: %w", path, err)
 	}
 	file, err := findVersion("", absolute)
 	if err != nil {

@@ -42,6 +42,8 @@ type Config struct {
 	Remember time.Duration
 
 	State string // the SQLite file; default cfdp/state.db in the user's state folder
+	// Private names files that are never sent. The state file and any that holds a secret key of ours are not, in any case.
+	Private []string
 	// Transient is for an entity that does one job and stops. It shares the state file's sequence numbers and history,
 	// but neither takes up nor leaves behind an open transaction.
 	Transient bool

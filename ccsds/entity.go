@@ -70,6 +70,7 @@ func Start(config Config) (_ *Entity, err error) {
 }
 
 func (e *Entity) open(config Config, journal *journal) error {
+	config.State = journal.path
 	folders, err := openFolders(config)
 	if err != nil {
 		return err

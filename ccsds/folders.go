@@ -14,6 +14,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/scratch"
+	"github.com/coherentcast/cfdp/internal/secrets"
 	"github.com/coherentcast/cfdp/internal/store"
 )
 
@@ -24,7 +25,8 @@ var errNoFolder = errors.New("this entity has no folder")
 
 // folders is the filestore. Every name that a peer gives is opened through an os.Root, so none leads outside.
 type folders struct {
-	config    Config                      // with absolute paths
+	config    Config // with absolute paths
+	secrets   *secrets.Guard
 	startSync func(*os.File) <-chan error // the simulator's does not wait for a disk
 }
 
@@ -50,7 +52,8 @@ func openFolders(config Config) (*folders, error) {
 	for name, dir := range config.Buckets {
 		config.Buckets[name] = prepare(dir)
 	}
-	return &folders{config: config, startSync: syncInBackground}, failure
+	guard := secrets.New(secrets.Config{State: config.State, Private: config.Private})
+	return &folders{config: config, secrets: guard, startSync: syncInBackground}, failure
 }
 
 func syncInBackground(file *os.File) <-chan error {
@@ -118,7 +121,20 @@ func (f *folders) offered(t Transaction, name string) (target, error) {
 	if err == nil && from.name != "." && names.Hidden(from.name) {
 		err = fmt.Errorf("%q is hidden", name)
 	}
-	return from, err
+	if err != nil {
+		return from, err
+	}
+	return from, f.withhold(from)
+}
+
+// withhold returns why a file must not go to a peer, or nil.
+func (f *folders) withhold(file target) error {
+	path := names.Resolve(filepath.Join(file.dir, file.name))
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil // opening it says why
+	}
+	return f.secrets.Check(path, info)
 }
 
 func checkRoom(dir string, needed uint64) error {
@@ -147,7 +163,7 @@ func (f *folders) all() []string {
 // keepOut refuses a state file that a peer could read, or write beside.
 func (f *folders) keepOut(state string) error {
 	for _, dir := range f.all() {
-		name, err := filepath.Rel(store.Resolve(dir), store.Resolve(state))
+		name, err := filepath.Rel(names.Resolve(dir), names.Resolve(state))
 		if state == store.Memory || err != nil || !filepath.IsLocal(name) {
 			continue
 		}

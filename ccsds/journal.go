@@ -8,6 +8,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/store"
 )
 
@@ -43,7 +44,7 @@ func (j *journal) lock() error {
 		return nil
 	}
 	for _, local := range j.locals {
-		lock := flock.New(fmt.Sprintf("%s.ccsds-%d.lock", store.Resolve(j.path), local.ID))
+		lock := flock.New(fmt.Sprintf("%s.ccsds-%d.lock", names.Resolve(j.path), local.ID))
 		if ours, err := lock.TryLock(); err != nil {
 			return j.explain(err)
 		} else if !ours {

@@ -51,7 +51,7 @@ func (f *folders) list(t Transaction, directory string) ([]byte, error) {
 			return nil, err
 		}
 		for _, name := range found {
-			if ending, ok := lineEnding(root, path.Join(where.name, name)); ok {
+			if ending, ok := lineEnding(root, path.Join(where.name, name)); ok && f.withhold(target{where.dir, path.Join(where.name, name)}) == nil {
 				lines = append(lines, strings.TrimRight(directory, "/")+"/"+name+ending)
 				size += len(lines[len(lines)-1])
 			}

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/coherentcast/cfdp/internal/steady"
+
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/scratch"
 )
@@ -110,31 +112,34 @@ func (v *fileVersion) open() (source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := fileSource{file, v}
-	if err := s.unchanged(); err != nil {
-		file.Close()
+	watched, err := steady.Watch(file)
+	if err != nil {
 		return nil, err
+	}
+	s := fileSource{steady.Confirming(watched, v.Size), watched, v}
+	if info, err := file.Stat(); err != nil || info.Size() != v.Size || info.ModTime().UnixNano() != v.Modified {
+		watched.Close()
+		return nil, cmp.Or(err, s.changed())
 	}
 	return s, nil
 }
 
 type fileSource struct {
-	*os.File
+	content io.ReaderAt
+	io.Closer
 	version *fileVersion
 }
 
-func (s fileSource) unchanged() error {
-	info, err := s.Stat()
-	if err == nil && (info.Size() != s.version.Size || info.ModTime().UnixNano() != s.version.Modified) {
-		return fmt.Errorf("%s changed while it was being sent; put it again", s.version.path())
-	}
-	return err
+func (s fileSource) changed() error {
+	return fmt.Errorf("%s changed while it was being sent; put it again", s.version.path())
 }
 
-// ReadAt checks after reading, so that no octet of another version leaves.
 func (s fileSource) ReadAt(into []byte, offset int64) (int, error) {
-	n, err := s.File.ReadAt(into, offset)
-	return n, cmp.Or(s.unchanged(), err)
+	n, err := s.content.ReadAt(into, offset)
+	if errors.Is(err, steady.ErrChanged) {
+		err = s.changed()
+	}
+	return n, err
 }
 
 func (s fileSource) extent() (uint64, bool, error) { return uint64(s.version.Size), true, nil }

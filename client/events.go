@@ -27,12 +27,15 @@ type Event struct {
 
 // File describes a file that is being received, or has been.
 type File struct {
-	Name      string // as the sender gave it
-	Path      string // on this machine; set once it is there
-	Folder    bool
-	Size      int64 // -1 for a stream that has not ended
-	UpToDate  bool  // what was at Path was the same already
-	LeftOut   int   // hidden and special files that the sender did not put in a folder
+	Name     string // as the sender gave it
+	Path     string // on this machine; set once it is there
+	Folder   bool
+	Size     int64 // -1 for a stream that has not ended
+	UpToDate bool  // what was at Path was the same already
+	LeftOut  int   // hidden and special files that the sender did not put in a folder
+	// Replaced has the paths of the files that this took the place of, and that were changed on this machine or not
+	// delivered by us.
+	Replaced  []string
 	Received  int64
 	Ticket    uint32
 	Meta      map[string]string // from the sender

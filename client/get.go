@@ -22,9 +22,14 @@ import (
 // under the last part of its name, as a file does into any folder. What is there already is replaced, once the new
 // is verified, and only what differs from it is sent.
 func Get(ctx context.Context, config Config, name, dest string) (File, error) {
+	return GetInto(ctx, config, name, dest, Replace)
+}
+
+// GetInto is Get with a choice of what happens if the name is taken. Skip then gives ErrSkipped.
+func GetInto(ctx context.Context, config Config, name, dest string, onExists OnExists) (File, error) {
 	name = cleanName(name)
 	return get(ctx, config, name, func() (destination, error) {
-		return toPath(ctx, dest, func(*wire.Ticket) string { return path.Base(name) }, sink.Replace, bounds{}, config.Wire == "rfc1235")
+		return toPath(ctx, dest, func(*wire.Ticket) string { return path.Base(name) }, sink.OnExists(onExists), bounds{}, config.Wire == "rfc1235")
 	})
 }
 
@@ -42,7 +47,7 @@ func get(ctx context.Context, config Config, name string, open func() (destinati
 	if err := names.Check(name); err != nil {
 		return File{}, err
 	}
-	s, err := openSession(config, getting)
+	s, err := openSession(config, getting, false)
 	if err != nil {
 		return File{}, err
 	}
@@ -51,15 +56,20 @@ func get(ctx context.Context, config Config, name string, open func() (destinati
 	if err != nil {
 		return File{}, err
 	}
-	defer to.close() //nolint:errcheck // what was written has been synced, or has gone down a pipe
+	defer to.close()
+	s.destination = to.path
 	s.receiver.LimitMemory(to.memory)
 
 	var got File
-	s.accept = func(t *wire.Ticket) (place, error) {
+	s.accept = func(t *wire.Ticket, _ netip.AddrPort) (*hooked, error) {
 		if slices.ContainsFunc(s.receiver.Transfers(), (*receiver.Transfer).PassedOn) {
 			return nil, receiver.ErrSuperseded
 		}
-		return to.place(t), nil
+		place, err := to.place(t)
+		if err != nil {
+			return nil, err
+		}
+		return &hooked{Place: place, ticket: t}, nil
 	}
 	s.ended = func(t *receiver.Transfer, file File, err error) {
 		// A new version takes the old one's place, unless some of that has gone down a pipe, or none will come.
@@ -87,7 +97,7 @@ type Entry struct {
 
 // List returns what the servers offer, in order of name.
 func List(ctx context.Context, config Config) ([]Entry, error) {
-	s, err := openSession(config, listing)
+	s, err := openSession(config, listing, false)
 	if err != nil {
 		return nil, err
 	}

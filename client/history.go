@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/statedir"
@@ -21,6 +22,7 @@ const historyVersion = 1
 // each a JSON object, so a crash can spoil no more than the last.
 type history struct {
 	path   string
+	mu     sync.Mutex
 	newest map[string]time.Time
 }
 
@@ -80,18 +82,27 @@ func (h *history) append(line []byte) error {
 
 // check refuses a push that is older than one of the same name that was taken. A nil history refuses nothing.
 func (h *history) check(t *wire.Ticket) error {
-	if h == nil || !t.Issued.Before(h.newest[t.Name]) {
+	if h == nil || !t.Issued.Before(h.newestOf(t.Name)) {
 		return nil
 	}
 	return fmt.Errorf("it was signed at %v, before a version that is here, so it is a replay or its sender's clock is wrong",
 		t.Issued.UTC().Format(time.RFC3339))
 }
 
+func (h *history) newestOf(name string) time.Time {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.newest[name]
+}
+
+// add is for one goroutine to call.
 func (h *history) add(t *wire.Ticket) error {
-	if h == nil || !t.Issued.After(h.newest[t.Name]) {
+	if h == nil || !t.Issued.After(h.newestOf(t.Name)) {
 		return nil
 	}
+	h.mu.Lock()
 	h.newest[t.Name] = t.Issued
+	h.mu.Unlock()
 	line, err := json.Marshal(historyLine{historyVersion, t.Name, t.Issued.UTC()})
 	if err != nil {
 		return h.explain(err)

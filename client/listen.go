@@ -9,7 +9,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// OnExists says what Listen does when a file's name is taken.
+// OnExists says what happens when a file's name is taken.
 type OnExists int
 
 // The choices. Rename gives the new file a numbered name, such as "notes (1).txt".
@@ -31,6 +31,8 @@ type ListenOptions struct {
 	// History is the file that holds when the newest signed push of each name was made, so that an older one
 	// cannot be played again. The default is in the user's state folder. It is used only with Config.Trust.
 	History string
+	// Again takes a push also if an earlier listener on this machine has had it, or has had a later one of its name.
+	Again bool
 	// Match takes only pushes whose metadata fits every pattern here, with *, ? and [...] as in a shell.
 	// The key "name" stands for the file's name.
 	Match map[string]string
@@ -42,33 +44,31 @@ type ListenOptions struct {
 // Listen receives pushed files into a folder, which it makes if need be. With a Count it returns
 // the first failure; without one, failures go to OnEvent and it carries on.
 func Listen(ctx context.Context, config Config, dir string, options ListenOptions) error {
-	return listen(ctx, config, options, dir, func(l *listener) (err error) {
-		l.root, err = sink.OpenFolder(dir)
-		l.to.close = l.root.Close
+	if err := checkNotADevice(dir); err != nil {
 		return err
-	})
+	}
+	return listen(ctx, config, options, dir, nil)
 }
 
 // ListenInto receives one push into a path, which may be a disk, as Get would.
 func ListenInto(ctx context.Context, config Config, dest string, options ListenOptions) error {
 	options.Count = 1
-	return listen(ctx, config, options, dest, func(l *listener) (err error) {
+	return listen(ctx, config, options, dest, func(l *listener) (destination, error) {
 		base := func(t *wire.Ticket) string { return path.Base(t.Name) }
-		l.to, err = toPath(ctx, dest, base, sink.OnExists(options.OnExists), l.bounds(), options.Silent || config.Wire == "cftp")
-		return err
+		return toPath(ctx, dest, base, sink.OnExists(options.OnExists), l.bounds(), options.Silent || config.Wire == "cftp")
 	})
 }
 
 // ListenTo writes pushes to w as GetTo does, one after the other: Count of them, or else one. It ends at the first failure.
 func ListenTo(ctx context.Context, config Config, w io.Writer, options ListenOptions) error {
 	options.Count = max(options.Count, 1)
-	return listen(ctx, config, options, "-", func(l *listener) error {
-		l.to = toWriter(ctx, w, options.Silent || config.Wire == "cftp")
-		return nil
+	return listen(ctx, config, options, "-", func(*listener) (destination, error) {
+		return toWriter(ctx, w, options.Silent || config.Wire == "cftp"), nil
 	})
 }
 
-func listen(ctx context.Context, config Config, options ListenOptions, where string, open func(*listener) error) error {
+// listen receives into the one destination that open returns or, if that is nil, into the folder where.
+func listen(ctx context.Context, config Config, options ListenOptions, where string, open func(*listener) (destination, error)) error {
 	l := &listener{options: options, carousel: map[string]string{}}
 	role := listening
 	if options.Silent {
@@ -76,21 +76,29 @@ func listen(ctx context.Context, config Config, options ListenOptions, where str
 	}
 	err := l.compile()
 	if err == nil {
-		l.session, err = openSession(config, role)
+		l.session, err = openSession(config, role, open != nil)
 	}
 	if err != nil {
 		return err
 	}
 	defer l.session.close()
-	if err := open(l); err != nil {
+	if open == nil {
+		l.dir, l.session.destination = where, where
+		err = sink.PrepareFolder(where)
+	} else {
+		l.to, err = open(l)
+		l.session.destination = l.to.path
+	}
+	if err != nil {
 		return err
 	}
-	defer l.to.close() //nolint:errcheck // what was written has been synced, or has gone down a pipe
+	defer l.to.close()
 	l.session.receiver.LimitMemory(l.to.memory)
 	if config.Trust != "" {
 		if l.history, err = openHistory(options.History, where); err != nil {
 			return err
 		}
 	}
+	l.openTaken()
 	return l.run(ctx)
 }

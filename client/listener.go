@@ -5,10 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
+	"net/netip"
 	"path"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/display"
@@ -36,14 +37,16 @@ const (
 type listener struct {
 	options ListenOptions
 	session *session
-	root    *os.Root // the folder, unless pushes go to one destination
+	dir     string // the folder, unless pushes go to one destination
 	to      destination
 
 	self      []wire.Addressee
 	carousel  map[string]string // where the last version of each carousel file went
 	history   *history          // nil unless pushes are signed
+	taken     *taken
+	warned    sync.Once // that taken cannot be written
 	delivered int
-	taken     int
+	begun     int
 	ended     int
 	failure   error
 }
@@ -73,10 +76,12 @@ func (l *listener) run(ctx context.Context) error {
 		}
 	}
 	l.self = wire.Addressees(s.config.Name, addresses...)
-	s.accept, s.ended = func(t *wire.Ticket) (place, error) { return l.accept(ctx, t) }, l.end
+	s.wants, s.had, s.ended = l.wants, l.had, l.end
+	s.accept = func(t *wire.Ticket, from netip.AddrPort) (*hooked, error) { return l.accept(ctx, t, from) }
+	s.Identity() // now, so that no first packet waits for it
 	s.receiver.Warm()
 	s.receiver.Listen(time.Now(), s.link.server.IsValid())
-	if l.root != nil {
+	if l.dir != "" {
 		go l.expireParts(ctx)
 	}
 	s.notify(Event{Kind: Ready})
@@ -96,48 +101,49 @@ func (l *listener) wants(t *wire.Ticket) bool {
 			return false
 		}
 	}
-	return l.options.Count == 0 || l.taken < l.options.Count
+	return l.options.Count == 0 || l.begun < l.options.Count
 }
 
-func (l *listener) accept(ctx context.Context, t *wire.Ticket) (place, error) {
-	if !l.wants(t) || l.root == nil && l.taken > l.ended {
+// accept returns neither a place nor an error for a push that must wait.
+func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPort) (*hooked, error) {
+	if l.dir == "" && l.begun > l.ended {
 		return nil, nil
 	}
 	// What is refused here is not one of the pushes to count, or any stranger could end a listener.
 	name, err := sink.LocalName(t.Name)
-	if err = cmp.Or(err, l.checkLimits(t), l.history.check(t)); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	if l.awaitsAnotherVersion(t) || l.awaitsRoom(t) {
-		return nil, nil
+	onExists := sink.OnExists(l.options.OnExists)
+	if last, again := l.carousel[t.Name]; again && t.Carousel {
+		name, onExists = last, sink.Replace
 	}
-	l.taken++
-	var p place
-	switch last, again := l.carousel[t.Name]; {
-	case l.root == nil:
-		p = l.to.place(t)
-	case again && t.Carousel:
-		p = onDisk(l.root, last, t, sink.Replace, l.bounds())
-	default:
-		p = onDisk(l.root, name, t, sink.OnExists(l.options.OnExists), l.bounds())
+	v := l.versionOf(t, from, onExists)
+	if err := cmp.Or(l.checkLimits(t), v.check()); err != nil || l.awaitsRoom(t) {
+		return nil, err
 	}
-	if l.options.OnDelivery != nil {
-		p = &hooked{p, func(p place) error { return l.options.OnDelivery(ctx, l.session.announceDone(t.Number, p)) }}
+	h := &hooked{ticket: t, before: v.placing, announces: l.options.OnDelivery != nil}
+	if l.dir != "" {
+		h.Place = onDisk(l.dir, name, t, onExists, l.bounds())
+	} else if h.Place, err = l.to.place(t); err != nil {
+		l.session.finish(err) // no push could go there
+		return nil, err
 	}
-	return p, nil
+	h.after = func(p sink.Place) error {
+		if h.announces {
+			if err := l.options.OnDelivery(ctx, l.session.announceDone(t.Number, p)); err != nil {
+				return err
+			}
+		}
+		v.delivered(p.Delivery().Path)
+		return nil
+	}
+	l.begun++
+	return h, nil
 }
 
 func (l *listener) bounds() bounds {
 	return bounds{keepFree, cmp.Or(l.options.MaxSize, defaultMaxSize)}
-}
-
-// awaitsAnotherVersion has signed pushes that replace the same file take turns. Otherwise an older one,
-// played again slowly, could pass the history's check first and be put in place last.
-func (l *listener) awaitsAnotherVersion(t *wire.Ticket) bool {
-	return l.history != nil && slices.ContainsFunc(l.session.receiver.Transfers(), func(open *receiver.Transfer) bool {
-		other := open.Ticket()
-		return open.Sink() != nil && other.Name == t.Name && (l.options.OnExists == Replace || other.Carousel && t.Carousel)
-	})
 }
 
 // chunksRoom is how many chunks the large pushes may have together.
@@ -164,7 +170,7 @@ func (l *listener) checkLimits(t *wire.Ticket) error {
 	switch {
 	case t.Layout.Size > maxSize && !t.Open:
 		return fmt.Errorf("its %s are more than the %s that this listener takes; raise --max-size", display.Size(t.Layout.Size), display.Size(maxSize))
-	case l.delivered+l.taken-l.ended >= maxFiles && (!replacing || !t.Carousel):
+	case l.delivered+l.begun-l.ended >= maxFiles && (!replacing || !t.Carousel):
 		return fmt.Errorf("this listener has taken its %d files; raise --max-files", maxFiles)
 	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && !l.session.link.codec.Traits().Basic:
 		return fmt.Errorf("its stripes have %d octets, and the limit is %d; send it with a smaller --block-size", t.Layout.ChunkSize(), maxChunk)
@@ -175,7 +181,7 @@ func (l *listener) checkLimits(t *wire.Ticket) error {
 }
 
 func (l *listener) expireParts(ctx context.Context) {
-	for hourly := time.Tick(time.Hour); ; sink.Expire(l.root, ".") {
+	for hourly := time.Tick(time.Hour); ; sink.Expire(l.dir) {
 		select {
 		case <-hourly:
 		case <-ctx.Done():
@@ -188,26 +194,21 @@ func (l *listener) end(t *receiver.Transfer, file File, err error) {
 	if _, replaced := l.carousel[file.Name]; err == nil && (!replaced || !t.Ticket().Carousel) {
 		l.delivered++
 	}
-	if err == nil {
-		if err := l.history.add(t.Ticket()); err != nil {
-			l.session.Warn(err)
-		}
-	}
 	switch carousel := t.Ticket().Carousel; {
 	case t.Sink() == nil:
 		return
-	case carousel && err == nil && l.root != nil:
+	case carousel && err == nil && l.dir != "":
 		// A file that was here already is not the carousel's to replace, though it is the same for now.
 		if !file.UpToDate || l.options.OnExists == Replace {
-			l.carousel[file.Name] = placeOf(t).(interface{ Name() string }).Name()
+			l.carousel[file.Name] = hookedOf(t).Delivery().Name
 		}
 	case carousel && errors.Is(err, receiver.ErrSuperseded) && !t.PassedOn(), errors.Is(err, receiver.ErrDisplaced):
-		l.taken-- // the new version counts in its place
+		l.begun-- // the new version counts in its place
 		return
 	case err != nil && l.failure == nil && !errors.Is(err, ErrSkipped):
 		l.failure = fmt.Errorf("%s: %w", file.Name, l.session.advise(err))
 	}
-	if l.ended++; l.ended == l.options.Count || l.root == nil && l.failure != nil {
+	if l.ended++; l.ended == l.options.Count || l.dir == "" && l.failure != nil {
 		l.session.finish(l.failure)
 	}
 }

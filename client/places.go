@@ -3,9 +3,9 @@ package client
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
-	"io/fs"
-	"os"
+	"path"
 	"path/filepath"
 
 	"github.com/coherentcast/cfdp/internal/receiver"
@@ -16,117 +16,132 @@ import (
 // pipeMemory is the stripe memory beside a pipe's own window, so that both together stay under 64 MiB.
 const pipeMemory = 12 << 20
 
-// place is a sink that knows where it is.
-type place interface {
-	receiver.Sink
-	Path() string
-}
-
 // bounds limit what a stranger's push may take of the disk. The zero value has none.
 type bounds struct {
 	keepFree float64
 	maxSize  int64
 }
 
-// onDisk returns the sink for a file or a folder under root.
-func onDisk(root *os.Root, name string, t *wire.Ticket, onExists sink.OnExists, within bounds) place {
-	file := sink.NewFile(root, name, t, onExists)
-	if file.KeepFree, file.MaxSize = within.keepFree, within.maxSize; t.Kind == wire.Folder {
+// onDisk returns the sink for a file or a folder in dir.
+func onDisk(dir, name string, t *wire.Ticket, onExists sink.OnExists, within bounds) sink.Place {
+	file := sink.NewFile(dir, name, t, onExists)
+	file.KeepFree, file.MaxSize = within.keepFree, within.maxSize
+	if t.Kind == wire.Folder {
 		return sink.AsTree(file)
 	}
 	return file
 }
 
-// destination is a place that the user named, for one transfer.
+// destination is a place that the user named, for one transfer at a time.
 type destination struct {
-	place  func(*wire.Ticket) place
-	close  func() error
+	place  func(*wire.Ticket) (sink.Place, error)
+	path   string // empty for what can only be written in order
+	disk   bool
+	closer io.Closer // nil if nothing was opened
 	memory int
+}
+
+func (d destination) close() {
+	if d.closer != nil {
+		d.closer.Close() // what was written has been synced, or has gone down a pipe
+	}
 }
 
 // toWriter is the destination that passes content on in order. A receiver that cannot ask has to spool it.
 func toWriter(ctx context.Context, w io.Writer, spools bool) destination {
-	return destination{
-		place: func(t *wire.Ticket) place { return sink.NewPipe(ctx, w, t, spools) },
-		close: func() error { return nil }, memory: pipeMemory,
-	}
+	return destination{memory: pipeMemory, place: func(t *wire.Ticket) (sink.Place, error) { return sink.NewPipe(ctx, w, t, spools), nil }}
 }
 
 // toPath is the destination for a path: a disk, something that can only be written in order, or a name in a folder.
-// Where the path is a folder, a file goes into it under the given name. So does a folder if the path is spelt as
-// a place to put things, or has that name in it already; otherwise the path is the folder, which is brought up to date.
 func toPath(ctx context.Context, path string, name func(*wire.Ticket) string, onExists sink.OnExists, within bounds, spools bool) (destination, error) {
-	info, err := os.Stat(path)
-	dir, base := filepath.Split(path)
-	container := base == "" || base == "." || base == ".."
+	to, err := locate(path)
 	switch {
-	case container, err == nil && info.IsDir():
-		dir, base = path, ""
-	case err != nil || info.Mode().IsRegular():
-	case info.Mode().Type() == fs.ModeDevice:
-		return destination{place: func(t *wire.Ticket) place { return sink.NewDevice(path, t) }, close: func() error { return nil }}, nil
-	default:
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
-		to := toWriter(ctx, file, spools)
-		to.close = file.Close
-		return to, err
-	}
-	root, err := sink.OpenFolder(cmp.Or(dir, "."))
-	if err != nil {
+	case err != nil:
 		return destination{}, err
-	}
-	return destination{close: root.Close, place: func(t *wire.Ticket) place {
-		if _, absent := root.Lstat(name(t)); base == "" && t.Kind == wire.Folder && !container && absent != nil && onExists == sink.Replace {
-			return onDisk(root, ".", t, onExists, within)
+	case to.stream:
+		file, err := to.openStream()
+		if err != nil {
+			return destination{}, err
 		}
-		return onDisk(root, cmp.Or(base, name(t)), t, onExists, within)
-	}}, nil
+		d := toWriter(ctx, file, spools)
+		d.closer = file
+		return d, nil
+	case to.disk == "":
+		err = sink.PrepareFolder(to.dir)
+	}
+	return destination{path: cmp.Or(path, "."), disk: to.disk != "", place: func(t *wire.Ticket) (sink.Place, error) {
+		// A listener may have waited for days.
+		now, err := locate(path)
+		switch {
+		case err != nil:
+			return nil, err
+		case now.stream || (now.disk == "") != (to.disk == ""):
+			return nil, fmt.Errorf("%s is no longer the kind of thing that it was at the start; check it, and start again", path)
+		case now.disk != "":
+			return sink.NewDevice(now.disk, t), nil
+		}
+		return onDisk(now.dir, now.nameFor(t, name(t), onExists), t, onExists, within), nil
+	}}, err
 }
 
-// hooked is a place whose delivery is complete only once a function has dealt with it.
+// hooked is a place with something to do before its content gets its name, and after.
 type hooked struct {
-	place
-	after func(place) error
+	sink.Place
+	ticket    *wire.Ticket
+	before    func() error
+	after     func(sink.Place) error
+	announces bool // after tells the caller that the file is done
+}
+
+func (h *hooked) deliver(put func() error) error {
+	if h.before != nil {
+		if err := h.before(); err != nil {
+			return err
+		}
+	}
+	if err := put(); err != nil || h.after == nil {
+		return err
+	}
+	return h.after(h.Place)
 }
 
 func (h *hooked) Commit(size int64) error {
-	if err := h.place.Commit(size); err != nil {
-		return err
-	}
-	return h.after(h.place)
+	return h.deliver(func() error { return h.Place.Commit(size) })
 }
 
 func (h *hooked) Keep() error {
-	if err := h.place.(receiver.Basis).Keep(); err != nil {
-		return err
-	}
-	return h.after(h.place)
+	return h.deliver(h.Place.(receiver.Basis).Keep)
 }
 
 func (h *hooked) ReadBasis(p []byte, offset int64) bool {
-	return h.place.(receiver.Basis).ReadBasis(p, offset)
+	return h.Place.(receiver.Basis).ReadBasis(p, offset)
 }
 
 func (h *hooked) Emit(offset, length int64) error {
-	return h.place.(receiver.Ordered).Emit(offset, length)
+	return h.Place.(receiver.Ordered).Emit(offset, length)
+}
+
+// Remark implements receiver.Remarker. Whoever pushes a file should know if it has another name here.
+func (h *hooked) Remark() string {
+	d := h.Delivery()
+	switch name := filepath.Base(d.Name); {
+	case d.Warning != nil:
+		return d.Warning.Error()
+	case !h.ticket.Push || name == "." || name == path.Base(h.ticket.Name):
+		return ""
+	case d.UpToDate:
+		return "it was there already, as " + filepath.ToSlash(d.Name)
+	}
+	return "saved as " + filepath.ToSlash(d.Name)
+}
+
+// hookedOf returns the place that a transfer was given, or nil if it was refused.
+func hookedOf(t *receiver.Transfer) *hooked {
+	h, _ := t.Sink().(*hooked)
+	return h
 }
 
 // placed fills in what is known of content once it is in its place.
-func placed(p place, file *File) {
-	file.Path = p.Path()
-	if p, ok := p.(interface{ UpToDate() bool }); ok {
-		file.UpToDate = p.UpToDate()
-	}
-	if p, ok := p.(*sink.Tree); ok {
-		file.LeftOut = p.LeftOut()
-	}
-}
-
-// placeOf returns the place that a transfer was given, or nil.
-func placeOf(t *receiver.Transfer) place {
-	if h, ok := t.Sink().(*hooked); ok {
-		return h.place
-	}
-	p, _ := t.Sink().(place)
-	return p
+func placed(d sink.Delivery, file *File) {
+	file.Path, file.UpToDate, file.LeftOut, file.Replaced = d.Path, d.UpToDate, d.LeftOut, d.Replaced
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/queue"
 	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/sink"
 	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -40,11 +41,17 @@ type session struct {
 	wake     queue.Bell
 	routines sync.WaitGroup
 
-	// accept and ended are what Get and Listen differ in. They run under mu.
-	accept func(*wire.Ticket) (place, error)
+	// These are what Get and Listen differ in. They run under mu, and the first two only for a listener.
+	wants  func(*wire.Ticket) bool
+	had    func(*wire.Ticket) (wire.ReceiverID, bool)
+	accept func(*wire.Ticket, netip.AddrPort) (*hooked, error)
 	ended  func(*receiver.Transfer, File, error)
 
+	machine     func() string
+	destination string // empty for a pipe
+
 	mu       sync.Mutex
+	identity identity // zero until it is needed
 	receiver *receiver.Receiver
 	random   *rand.Rand
 	started  map[uint32]time.Time
@@ -53,7 +60,7 @@ type session struct {
 	result   error
 }
 
-func openSession(config Config, as role) (*session, error) {
+func openSession(config Config, as role, inOrder bool) (*session, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	if config.Name == "" {
 		config.Name, _ = os.Hostname() // a receipt has the address as well
@@ -71,15 +78,17 @@ func openSession(config Config, as role) (*session, error) {
 	s := &session{
 		config: config, link: link, tasks: queue.New[*receiver.Task](), events: queue.New[Event](), wake: queue.NewBell(),
 		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
+		machine: sync.OnceValue(func() string { return machineKey(config.Name) }),
 	}
 	s.receiver = receiver.New(receiver.Config{
 		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: as == overhearing, Relay: link.relay(), Basic: timers, Group: link.network.OwnGroup(),
-		Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
+		Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(), Started: time.Now(), InOrder: inOrder,
 	})
 	return s, nil
 }
 
 func (s *session) close() {
+	s.identity.release()
 	s.link.close()
 }
 
@@ -166,7 +175,7 @@ func (s *session) reportProgress() {
 		return // the caller is behind, and old progress is of no use to it
 	}
 	for _, t := range s.receiver.Transfers() {
-		if _, runs := t.Sink().(*hooked); !runs || !s.receiver.Committing() {
+		if !hookedOf(t).announces || !s.receiver.Committing() {
 			s.notify(Event{Kind: Progress, File: s.describe(t)})
 		}
 	}
@@ -194,12 +203,12 @@ func fileOf(t *wire.Ticket, server netip.AddrPort) File {
 }
 
 // announceDone tells of a file that is in place, ahead of the end of its transfer. It is for the worker to call.
-func (s *session) announceDone(ticket uint32, p place) File {
+func (s *session) announceDone(ticket uint32, p sink.Place) File {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	transfers := s.receiver.Transfers()
 	file := s.describe(transfers[slices.IndexFunc(transfers, func(t *receiver.Transfer) bool { return t.Ticket().Number == ticket })])
-	placed(p, &file)
+	placed(p.Delivery(), &file)
 	s.notify(Event{Kind: Done, File: file})
 	return file
 }
@@ -232,9 +241,27 @@ func (s *session) Run(task *receiver.Task) {
 	s.tasks.Put(task)
 }
 
+// Wants implements receiver.Host.
+func (s *session) Wants(t *wire.Ticket) bool {
+	return s.wants(t)
+}
+
+// Had implements receiver.Host.
+func (s *session) Had(t *wire.Ticket) (wire.ReceiverID, bool) {
+	return s.had(t)
+}
+
+// Identity implements receiver.Host.
+func (s *session) Identity() wire.ReceiverID {
+	if s.identity.id == 0 {
+		s.identity = claimIdentity(s.machine(), s.destination)
+	}
+	return s.identity.id
+}
+
 // Accept implements receiver.Host.
 func (s *session) Accept(t *wire.Ticket, from netip.AddrPort) (receiver.Sink, error) {
-	file, err := s.accept(t)
+	file, err := s.accept(t, from)
 	if file == nil {
 		return nil, err
 	}
@@ -252,14 +279,21 @@ func (s *session) Accept(t *wire.Ticket, from netip.AddrPort) (receiver.Sink, er
 func (s *session) Ended(t *receiver.Transfer, err error) {
 	e := Event{Kind: Failed, File: s.describe(t), Err: s.advise(err)}
 	delete(s.started, e.Ticket)
-	if err == nil {
+	place := hookedOf(t)
+	switch {
+	case err == nil:
 		e.Kind = Done
-		placed(placeOf(t), &e.File)
-	} else if errors.Is(err, ErrSkipped) {
+		placed(place.Delivery(), &e.File)
+		if warning := place.Delivery().Warning; warning != nil {
+			s.Warn(warning)
+		}
+	case errors.Is(err, ErrSkipped):
 		e.Kind = Skipped
+	case place != nil && !place.announces:
+		e.Replaced = place.Delivery().Replaced // a folder may be there but for some of its names
 	}
 	// Strangers can have any number of tickets refused, and must not fill the log with that.
-	if _, announced := t.Sink().(*hooked); (!announced || err != nil) && (t.Sink() != nil || s.warned.Allow(time.Now(), e.Name)) {
+	if place != nil && (!place.announces || err != nil) || place == nil && s.warned.Allow(time.Now(), e.Name) {
 		s.notify(e)
 	}
 	s.ended(t, e.File, err)

@@ -80,11 +80,11 @@ func (a *Aggregator) Merge(w *Window) ([]Plan, error) {
 		for i := range w.Changes {
 			plans[i] = a.apply(&w.Changes[i])
 		}
-		for _, r := range w.Receipts {
-			a.storeReceipt(insertReceipt, r)
-		}
 		for _, r := range w.Unconfirmed {
 			a.storeReceipt(insertUnconfirmed, r)
+		}
+		for _, r := range w.Receipts {
+			a.storeReceipt(insertReceipt, r)
 		}
 		return a.err
 	})

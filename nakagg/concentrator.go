@@ -43,6 +43,7 @@ type Concentrator struct {
 	receipts map[receiptKey]*pendingReceipt
 	order    []*pendingReceipt
 	window   cadence
+	checkIns checkIns
 
 	unansweredSince time.Time
 }
@@ -64,6 +65,9 @@ func (c *Concentrator) FromBelow(now time.Time, from netip.AddrPort, m wire.Mess
 	bundle, bundled := m.(*wire.Bundle)
 	if bundled {
 		items = bundle.Items
+	}
+	for _, item := range items {
+		c.checkIns.take(now, item)
 	}
 	_, report := m.(*wire.Report)
 	_, receipt := m.(*wire.Receipt)
@@ -140,6 +144,13 @@ func (c *Concentrator) FromAbove(m *wire.Ack) {
 
 // Tick sends what is due upstream, and returns when to call it again.
 func (c *Concentrator) Tick(now time.Time) time.Time {
+	// In bundles of their own, since a concentrator of the first release drops any that has one.
+	items, due := c.checkIns.collect(now)
+	c.sendBundles(items)
+	return when.Earlier(due, c.tickWindow(now))
+}
+
+func (c *Concentrator) tickWindow(now time.Time) time.Time {
 	probing := !c.unansweredSince.IsZero() && now.Sub(c.unansweredSince) < probeLife
 	if c.Basic && !probing {
 		c.unansweredSince = time.Time{} // CFTP recipients send no probes, so only a fresh try can show that it is back
@@ -181,20 +192,21 @@ func (c *Concentrator) flush(now time.Time) {
 	if len(items) == 0 && !c.unansweredSince.IsZero() {
 		c.Send(&wire.Bundle{}, netip.AddrPort{}) // nothing else would show that the upstream is back
 	}
-	c.sendBundles(now, items)
+	c.sendBundles(items)
+	if len(items) > 0 && c.unansweredSince.IsZero() {
+		c.unansweredSince = now
+	}
 	clear(c.tickets)
 	c.window.close(now)
 }
 
-func (c *Concentrator) sendBundles(now time.Time, items []wire.Relayed) {
+func (c *Concentrator) sendBundles(items []wire.Relayed) {
 	for len(items) > 0 {
 		n, room := 1, wire.MaxControl-16-native.RelayedBytes(items[0])
 		for ; n < len(items) && native.RelayedBytes(items[n]) <= room; n++ {
 			room -= native.RelayedBytes(items[n])
 		}
 		c.Send(&wire.Bundle{Items: items[:n]}, netip.AddrPort{})
-		if items = items[n:]; c.unansweredSince.IsZero() {
-			c.unansweredSince = now
-		}
+		items = items[n:]
 	}
 }

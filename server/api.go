@@ -45,6 +45,10 @@ type Config struct {
 	// whose public key receivers may trust. 'cfdpsrv keygen' makes both. They need the native wire.
 	Key, Sign string
 
+	// Private names files that are never sent, such as those that the keys came from. The state file, the page's TLS
+	// key and any file that holds one of these keys are kept back in any case.
+	Private []string
+
 	// Rate is a ceiling for each interface, in bits a second with every header down to Ethernet's.
 	// With 0 the rate is found from the receivers' reports, and is 20 Mbit/s while there are none.
 	Rate      int64
@@ -68,7 +72,7 @@ type Config struct {
 // PushOptions says how a file is pushed. With the zero value, the push ends when all who answered are done.
 type PushOptions struct {
 	Name    string        // what receivers call the file; default the last part of its path
-	Expect  int           // succeed as soon as this many have confirmed, and serve latecomers until then
+	Expect  int           // serve latecomers until this many have confirmed. All who begin must confirm too
 	Gather  time.Duration // hold the start until Expect receivers are present, or this long
 	Timeout time.Duration // fail if not done by then
 
@@ -88,7 +92,7 @@ type PushOptions struct {
 	Parity float64 // parity to send with each pass, as a share of the file: 0.2 is 20%
 	Repeat int     // whole passes to make; default 1
 
-	open opener // for a queued file; nil opens the path
+	open opener // nil opens the path
 }
 
 // Outcome is how far a receiver got.
@@ -99,8 +103,10 @@ const (
 	Delivered Outcome = "delivered" // it has the file, verified
 	Skipped   Outcome = "skipped"   // it kept a file that it had under that name
 	Failed    Outcome = "failed"
-	Silent    Outcome = "silent" // it was heard, and never said how it ended
-	Absent    Outcome = "absent" // it was named as a recipient, and never heard
+	Refused   Outcome = "refused"   // it would not begin, as for want of a signature
+	Cancelled Outcome = "cancelled" // it was still receiving when the sender ended the push
+	Silent    Outcome = "silent"    // it began, and was then no longer heard
+	Absent    Outcome = "absent"    // it was named as a recipient, and never heard
 )
 
 // Receipt is how a file's transfer ended at one receiver. Host and Detail are the receiver's own words.

@@ -54,6 +54,7 @@ type engine struct {
 	replies    []reply
 	rejected   uint64
 	complaints throttle.Throttle
+	keyNotice  keyNotice // the latest
 
 	window  nakagg.Window
 	inbox   inbox
@@ -64,7 +65,7 @@ type engine struct {
 type merge struct {
 	window    nakagg.Window
 	transfers []*broadcast.Transfer
-	senders   []origin // of each receipt in the window
+	senders   []receiptSender // of each receipt in the window
 }
 
 func newEngine(logger *slog.Logger) *engine {
@@ -95,9 +96,7 @@ func (e *engine) add(now time.Time, f *format, file *ticket.File) *job {
 	if leftOut := file.LeftOut(); leftOut != "" && (file.Ticket().Push || e.complaints.Allow(now, file.Ticket().Name)) {
 		e.logger.Warn("left out of the folder "+file.Ticket().Name, "names", leftOut)
 	}
-	if file.Ticket().Group = e.group; file.Ticket().Push && f.codec.Traits().Signs {
-		file.Ticket().Issued = now.Truncate(time.Microsecond)
-	}
+	file.Ticket().Group = e.group
 	e.jobs, e.byTicket[file.Ticket().Number] = append(e.jobs, j), j
 	e.window.Transfers = append(e.window.Transfers, nakagg.Transfer{ID: j.id, Ticket: *file.Ticket(), Created: now})
 	return j
@@ -111,6 +110,7 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 		f.direct = slices.DeleteFunc(f.direct, func(l *lane) bool { return l.caster.Empty() })
 	}
 	e.shareCeiling()
+	e.agePushes(now)
 	for l := range e.lanes() {
 		deadline = when.Earlier(deadline, l.caster.Fill(now, &l.batch))
 	}

@@ -19,7 +19,7 @@ import (
 func (e *engine) finish(now time.Time, j *job, verdict error) {
 	receipts := j.receipts()
 	for _, r := range receipts {
-		if r.Outcome == Silent || r.Outcome == Absent {
+		if r.Outcome == Silent || r.Outcome == Cancelled || r.Outcome == Absent {
 			e.window.Unconfirmed = append(e.window.Unconfirmed, nakagg.Receipt{
 				Ticket: r.Ticket, Receiver: wire.ReceiverID(r.receiver), Host: r.Host, Address: r.Address,
 				Outcome: string(r.Outcome), Detail: r.Detail, At: cmp.Or(r.At, now),
@@ -90,7 +90,7 @@ func storedProgress(db *sql.DB, file *ticket.File, begun bool) (*progress, error
 		return nil, err
 	}
 	rows, err := db.Query(`SELECT receiver, host, address, outcome, detail, at FROM receipt
-		WHERE transfer = ? AND outcome NOT IN (?, ?)`, id, Silent, Absent)
+		WHERE transfer = ? AND outcome NOT IN (?, ?, ?)`, id, Silent, Cancelled, Absent)
 	err = store.EachRow(rows, err, func(rows *sql.Rows) error {
 		var r nakagg.Receipt
 		var receiver, at int64

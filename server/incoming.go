@@ -87,7 +87,9 @@ func (e *engine) handle(now time.Time, from origin, message wire.Message) {
 			e.answerTo(from, m.ToGroup, e.answer(now, from, m))
 		}
 	case *wire.Presence:
-		e.notePresence(now, from.address.Addr(), m)
+		e.takePresence(now, from, m)
+	case *wire.KeyNotice:
+		e.keyNotice = keyNotice{now, from.address.Addr(), m.Sealed}
 	case *wire.Probe:
 		e.answerProbe(from, m)
 	case *wire.ListRequest:

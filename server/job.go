@@ -1,35 +1,36 @@
 package server
 
 import (
-	"cmp"
 	"encoding/binary"
-	"fmt"
 	"iter"
-	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
 )
 
 // job is one ticket: its file, its transfer on each lane, and the receivers that were heard.
 type job struct {
-	id        int64
-	format    *format
-	file      *ticket.File
-	began     time.Time
-	askedAt   time.Time
-	beaconAt  time.Time
-	releaseAt time.Time
-	routes    []*route
-	closed    broadcast.Stats // of routes that are gone
-	push      *push           // nil for a file that is pulled
+	id          int64
+	format      *format
+	file        *ticket.File
+	began       time.Time
+	askedAt     time.Time
+	beaconAt    time.Time
+	releaseAt   time.Time
+	routes      []*route
+	closed      broadcast.Stats // of routes that are gone
+	sealed      bool            // the ticket was, at the last review
+	unconfirmed error           // why a second reading of the file failed
+	push        *push           // nil for a file that is pulled
 
-	peers      map[wire.ReceiverID]*peer
-	counts     map[Outcome]int // of peers; Silent counts those that have not ended
+	peers      map[wire.ReceiverID]*peer // by identity, or by process where that has given none
+	processes  map[wire.ReceiverID]*peer // those that have given one
+	joinedAt   time.Time                 // when a process was last heard for the first time
+	pendingAt  time.Time                 // when a peer that has not ended was last heard
+	counts     map[Outcome]int           // of peers; Silent counts those that have not ended
 	roll       *roll
 	text       int  // its share of roll.text
 	overflowed bool // some peers were forgotten, or never remembered
@@ -42,26 +43,14 @@ type route struct {
 	answered bool
 }
 
-type peer struct {
-	id          wire.ReceiverID
-	address     netip.Addr
-	firstHeard  time.Time
-	heard       time.Time
-	held, floor uint32
-	outcome     Outcome
-	host        string
-	detail      string
-	text        int // octets of those two that count against the roll
-}
-
 func transferID(file *ticket.File) int64 {
 	return int64(binary.BigEndian.Uint64(file.Ticket().Serial[:]) >> 1)
 }
 
 func newJob(now time.Time, f *format, file *ticket.File, roll *roll) *job {
 	j := &job{
-		id: transferID(file), format: f, file: file, began: now, askedAt: now,
-		peers: map[wire.ReceiverID]*peer{}, counts: map[Outcome]int{}, roll: roll,
+		id: transferID(file), format: f, file: file, sealed: file.Ticket().Sealed, began: now, askedAt: now,
+		peers: map[wire.ReceiverID]*peer{}, processes: map[wire.ReceiverID]*peer{}, counts: map[Outcome]int{}, roll: roll,
 	}
 	roll.jobs = append(roll.jobs, j)
 	return j
@@ -81,29 +70,17 @@ func (j *job) routeOn(l *lane) *route {
 	return nil
 }
 
-// peer finds or makes a receiver's entry. One for which there is no room is not counted, since it could be counted twice.
-func (j *job) peer(now time.Time, id wire.ReceiverID, address netip.Addr) (p *peer, counted bool) {
-	if p = j.peers[id]; p != nil {
-		return p, true
-	}
-	p = &peer{id: id, address: address, firstHeard: now, outcome: Silent}
-	if counted = j.roll.makeRoom(j); counted {
-		j.peers[id] = p
-		j.counts[Silent]++
-		j.roll.peers++
-	}
-	return p, counted
-}
-
 func (j *job) report(now time.Time, from origin, m *wire.Report) {
 	if m.Receiver != 0 {
 		p, _ := j.peer(now, m.Receiver, from.address.Addr())
-		if p.outcome == Delivered {
+		if p.outcome == Delivered && p.ended == m.Receiver {
 			return // overtaken by its receipt
 		}
+		j.hear(now, p)
 		// A floor falls only when a chunk has proved wrong. Until it stays down, the report may just have been overtaken.
-		if m.Floor >= p.floor || now.Sub(p.heard) > overtakenWithin {
-			p.heard, p.held, p.floor = now, m.Held, m.Floor
+		if m.Floor >= p.floor || now.Sub(p.floorAt) > overtakenWithin {
+			p.floorAt, p.floor, p.waiting = now, m.Floor, false
+			p.share = wire.FractionOf(float64(m.Held) / float64(max(j.file.Ticket().Layout.Stripes(), 1)))
 		}
 	}
 	r := j.routeOn(from.lane)
@@ -112,66 +89,6 @@ func (j *job) report(now time.Time, from origin, m *wire.Report) {
 	}
 	r.answered = true
 	r.transfer.Report(now, from.arrival, m)
-}
-
-// conclude takes a stored receipt, and reports whether it says anything new.
-func (j *job) conclude(now time.Time, stored nakagg.Receipt) (Receipt, bool) {
-	p, counted := j.peer(now, stored.Receiver, stored.Address)
-	outcome := Outcome(stored.Outcome)
-	if p.outcome == outcome {
-		return Receipt{}, false
-	}
-	was := p.outcome
-	p.outcome, p.host, p.detail, p.heard = outcome, stored.Host, stored.Detail, stored.At
-	if j.push == nil {
-		j.askedAt = now
-	} else if outcome == Delivered {
-		j.push.confirm(p)
-	}
-	for _, r := range j.routes {
-		r.transfer.Leave(now, stored.Receiver)
-	}
-	receipt := j.receipt(p)
-	if counted {
-		j.counts[was]--
-		j.counts[outcome]++
-		j.setText(p, stored.Host, stored.Detail)
-	}
-	return receipt, true
-}
-
-func (j *job) receipt(p *peer) Receipt {
-	t := j.file.Ticket()
-	r := Receipt{Ticket: t.Number, Name: t.Name, Host: p.host, Address: p.address, Outcome: p.outcome, Detail: p.detail, At: p.heard, receiver: uint64(p.id)}
-	if p.outcome == Silent && !t.Open && !j.format.codec.Traits().Basic {
-		r.Detail = fmt.Sprintf("last heard at %d%%", 100*uint64(p.held)/uint64(max(t.Layout.Stripes(), 1)))
-	}
-	return r
-}
-
-// receipts lists every receiver that was heard, but for those that fell silent and came back as a new process.
-func (j *job) receipts() []Receipt {
-	restarted := map[netip.Addr]time.Time{}
-	for _, p := range j.peers {
-		if p.outcome != Silent && p.firstHeard.After(restarted[p.address]) {
-			restarted[p.address] = p.firstHeard
-		}
-	}
-	var receipts []Receipt
-	for _, p := range j.peers {
-		if p.outcome != Silent || !restarted[p.address].After(p.heard) {
-			receipts = append(receipts, j.receipt(p))
-		}
-	}
-	if j.push != nil {
-		receipts = append(receipts, j.absent()...)
-	}
-	if t := j.file.Ticket(); j.overflowed {
-		receipts = append(receipts, Receipt{Ticket: t.Number, Name: t.Name, Host: "others", Outcome: Silent,
-			Detail: "more receivers were heard than can be counted; if they are strangers, use --allow or --key-file"})
-	}
-	slices.SortStableFunc(receipts, func(a, b Receipt) int { return cmp.Or(a.Address.Compare(b.Address), a.At.Compare(b.At)) })
-	return receipts
 }
 
 func (j *job) status(now time.Time) Status {
@@ -214,19 +131,26 @@ func (j *job) liveRoutes() iter.Seq[*route] {
 }
 
 // quietSince returns when the job last had anything to do, unless it still has.
-func (j *job) quietSince() (since time.Time, roundTrip time.Duration, quiet bool) {
+func (j *job) quietSince() (since time.Time, quiet bool) {
 	since = j.askedAt
 	for r := range j.liveRoutes() {
 		at, quiet := r.transfer.QuietSince()
 		if !quiet {
-			return since, 0, false
+			return since, false
 		}
 		if at.After(since) {
 			since = at
 		}
-		roundTrip = max(roundTrip, r.transfer.RoundTrip())
 	}
-	return since, roundTrip, true
+	return since, true
+}
+
+// roundTrip is the longest to any receiver that is followed.
+func (j *job) roundTrip() (longest time.Duration) {
+	for r := range j.liveRoutes() {
+		longest = max(longest, r.transfer.RoundTrip())
+	}
+	return longest
 }
 
 // passing reports whether the job has passes of its own still to make.

@@ -26,29 +26,39 @@ const (
 	// lingerPerReceiver is twice the time over which a receiver spreads its receipt, for each in the group.
 	lingerPerReceiver = 100 * time.Microsecond
 
-	refusalCopies = 3
+	// lingerForTheUnheard is how long after its last new receiver a push that has its number waits for more to show.
+	lingerForTheUnheard = 300 * time.Millisecond
 
-	unansweredAdvice = "start 'cfdpcln listen' on the receivers; if they cannot reach this machine, send with --one-way"
+	refusalCopies = 3
 )
 
 // review ends the job if it is over, and returns when to look again.
 func (e *engine) review(now time.Time, j *job) time.Time {
-	for _, r := range j.routes {
-		if err := r.transfer.Err(); err != nil {
-			if j.push == nil || !j.push.turning() {
-				e.abort(now, j, err)
-				return now
-			}
-			return now.Add(when.Never) // turnCarousel waits for the file to settle
+	if j.unconfirmed == nil {
+		more, err := j.file.Confirm()
+		j.unconfirmed = err
+		if more {
+			return now
 		}
 	}
-	since, roundTrip, quiet := j.quietSince()
+	if err := j.failure(); err != nil {
+		if j.push == nil || !j.push.turning() {
+			e.abort(now, j, err)
+			return now
+		}
+		return now.Add(when.Never) // turnCarousel waits for the file to settle
+	}
+	if sealed := j.file.Ticket().Sealed; sealed != j.sealed {
+		j.sealed = sealed
+		return now // the lanes have yet to say so
+	}
+	since, quiet := j.quietSince()
 	deadline := now.Add(when.Never)
 	if j.push != nil {
 		deadline = e.reviewPush(now, j)
 	}
-	if quiet && (j.push == nil || j.push.options.Expect == 0 && !j.push.turning()) {
-		deadline = when.Earlier(deadline, since.Add(j.linger(roundTrip)))
+	if quiet && (j.push == nil || j.push.options.Expect == 0 && !j.push.turning() || j.satisfied()) {
+		deadline = when.Earlier(deadline, since.Add(j.linger(j.roundTrip())))
 	}
 	if now.Before(deadline) {
 		return deadline
@@ -56,7 +66,7 @@ func (e *engine) review(now time.Time, j *job) time.Time {
 	if j.push == nil {
 		e.remove(j)
 	} else {
-		e.endPush(now, j, j.verdict(quiet))
+		e.endPush(now, j, quiet)
 	}
 	return now
 }
@@ -69,7 +79,7 @@ func (j *job) linger(roundTrip time.Duration) time.Duration {
 		return 0
 	case j.format.codec.Traits().Rounds:
 		return j.format.roundWait
-	case len(j.peers) == 0:
+	case j.takers() == 0:
 		return lingerWhenUnanswered
 	case j.counts[Silent] > 0:
 		return lingerForTheSilent + 4*roundTrip
@@ -80,53 +90,54 @@ func (j *job) linger(roundTrip time.Duration) time.Duration {
 // reviewPush returns when the push must end whatever it is doing.
 func (e *engine) reviewPush(now time.Time, j *job) time.Time {
 	options := &j.push.options
-	if awaited := cmp.Or(options.Expect, len(options.To)); awaited > 0 && len(j.peers) >= awaited {
+	if awaited := cmp.Or(options.Expect, len(options.To)); awaited > 0 && j.takers() >= awaited {
 		for _, r := range j.routes {
 			r.transfer.Release()
 		}
-	}
-	if j.satisfied() {
-		return now
 	}
 	if !j.push.warned && !options.OneWay && !j.format.codec.Traits().Basic && len(j.peers) == 0 && j.routes[0].transfer.Stats().Octets > 0 {
 		if j.push.warnAt.IsZero() {
 			j.push.warnAt = now.Add(lingerWhenUnanswered * 3 / 2)
 		}
 		if j.push.warned = now.After(j.push.warnAt); j.push.warned {
-			e.logger.Warn("nobody answers yet; "+unansweredAdvice, "name", j.file.Ticket().Name)
+			e.logger.Warn("nobody answers yet; "+e.adviceFor(j), "name", j.file.Ticket().Name)
 		}
 	}
+	deadline := now.Add(when.Never)
 	if options.Timeout > 0 {
-		return j.began.Add(options.Timeout)
+		deadline = j.began.Add(options.Timeout)
 	}
-	return now.Add(when.Never)
+	if j.satisfied() {
+		deadline = when.Earlier(deadline, j.lastCall(now))
+	}
+	return deadline
 }
 
-// verdict says whether a push that is ending has succeeded.
-func (j *job) verdict(quiet bool) error {
-	options, delivered := j.push.options, j.counts[Delivered]
+// lastCall is when a push that has the receivers that it counts or names stops waiting for others that have begun.
+func (j *job) lastCall(now time.Time) time.Time {
+	roundTrip := j.roundTrip()
 	switch {
-	case options.OneWay && (quiet || options.Carousel), j.satisfied():
-		return nil
-	case options.OneWay:
-		return fmt.Errorf("%w: the passes were not over after %v; allow a longer --timeout", ErrIncomplete, options.Timeout)
-	case len(j.peers) == 0:
-		return fmt.Errorf("%w; %s", ErrNobodyAnswered, unansweredAdvice)
-	case options.Expect > 0:
-		return fmt.Errorf("%w: %d of the %d expected confirmed within %v", ErrIncomplete, delivered, options.Expect, options.Timeout)
+	case j.counts[Silent] > 0:
+		return j.pendingAt.Add(max(lingerForTheSilent, 3*j.checkInGap()) + 4*roundTrip)
+	case j.format.codec.Traits().Basic:
+		return now
 	}
-	receipts := j.receipts()
-	if delivered+j.counts[Skipped] < len(receipts) {
-		return fmt.Errorf("%w: %d of %d confirmed", ErrIncomplete, delivered, len(receipts))
-	}
-	return nil
+	return j.joinedAt.Add(lingerForTheUnheard + roundTrip)
 }
 
-func (e *engine) endPush(now time.Time, j *job, verdict error) {
+func (e *engine) endPush(now time.Time, j *job, quiet bool) {
+	if j.outOfTime(now) {
+		j.cutOff(now)
+	}
+	verdict := e.verdict(now, j, quiet)
 	// Listeners that still lack something need not wait for their time-out.
 	e.withdraw(j, wire.Closed, "")
 	e.remove(j)
 	e.finish(now, j, verdict)
+}
+
+func (j *job) outOfTime(now time.Time) bool {
+	return j.push.options.Timeout > 0 && now.Sub(j.began) >= j.push.options.Timeout
 }
 
 // abort ends a job that cannot go on.
@@ -137,6 +148,9 @@ func (e *engine) abort(now time.Time, j *job, why error) {
 	}
 	if errors.Is(why, ErrCancelled) {
 		e.register.noteCancel(j.file.Ticket().Number)
+	}
+	if j.push != nil {
+		j.cutOff(now)
 	}
 	e.withdraw(j, cause, why.Error())
 	e.remove(j)
@@ -184,6 +198,7 @@ func (e *engine) detach(j *job) (plans []nakagg.Key) {
 	e.jobs = slices.DeleteFunc(e.jobs, func(other *job) bool { return other == j })
 	delete(e.byTicket, j.file.Ticket().Number)
 	e.roll.leave(j)
+	e.linkPushes()
 	j.file.Close()
 	return plans
 }

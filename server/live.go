@@ -89,7 +89,7 @@ func (e *engine) countOutcome(outcome Outcome) {
 		e.totals.Delivered++
 	case Skipped:
 		e.totals.Skipped++
-	default:
+	case Failed:
 		e.totals.Failed++
 	}
 }

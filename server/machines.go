@@ -38,7 +38,8 @@ type register struct {
 }
 
 type machine struct {
-	wire.Presence // the latest, from whichever message
+	wire.Presence                 // the latest, from whichever message
+	identity      wire.ReceiverID // as in its receipts; 0 until it is known
 	address       netip.Addr
 	firstHeard    time.Time
 	heard         time.Time
@@ -75,13 +76,18 @@ func (m *machine) turnTo(t *wire.Ticket) bool {
 	return m.outcome == ""
 }
 
+// busyElsewhere is for messages about files that wait their turn, which must not hide the one that a machine is getting.
+func (e *engine) busyElsewhere(m *machine, j *job) bool {
+	other := e.byTicket[m.Ticket]
+	return other != nil && other != j && m.outcome == ""
+}
+
 func (e *engine) noteReport(now time.Time, from netip.Addr, j *job, report *wire.Report) {
 	if report.Receiver == 0 {
 		return
 	}
 	m, t := e.register.hear(now, report.Receiver, from), j.file.Ticket()
-	// A receiver also reports on files that wait their turn, and those must not hide the one that it is getting.
-	if other := e.byTicket[m.Ticket]; other != nil && other != j && m.outcome == "" || !m.turnTo(t) {
+	if e.busyElsewhere(m, j) || !m.turnTo(t) {
 		return
 	}
 	m.Loss, m.Unicast = report.Loss, report.Direct.Cookie != 0
@@ -93,13 +99,17 @@ func (e *engine) noteReport(now time.Time, from netip.Addr, j *job, report *wire
 func (e *engine) notePresence(now time.Time, from netip.Addr, p *wire.Presence) {
 	m := e.register.hear(now, p.Receiver, from)
 	m.Host, m.Listening = p.Host, p.Listening
-	if j := e.byTicket[p.Ticket]; p.Receiving && j != nil && m.turnTo(j.file.Ticket()) {
+	j, checkIn := e.byTicket[p.Ticket], p.Identity.ID != 0
+	if p.Receiving && j != nil && (!checkIn || !e.busyElsewhere(m, j)) && m.turnTo(j.file.Ticket()) {
 		m.Presence = *p
 	}
 }
 
-func (e *engine) noteReceipt(now time.Time, stored nakagg.Receipt) {
-	m := e.register.hear(now, stored.Receiver, stored.Address)
+func (e *engine) noteReceipt(now time.Time, process wire.ReceiverID, stored nakagg.Receipt) {
+	m := e.register.hear(now, process, stored.Address)
+	if stored.Receiver != process {
+		m.identity = stored.Receiver
+	}
 	if j := e.byTicket[stored.Ticket]; j != nil {
 		m.turnTo(j.file.Ticket())
 	}
@@ -160,11 +170,14 @@ func (r *register) quiet(now time.Time, m *machine) bool {
 	return now.Sub(m.heard) > patience && now.Sub(r.watchedSince) > patience && !now.After(r.watchedUntil)
 }
 
-// sweep forgets machines that have gone, and processes that have ended and have a successor at their address.
+// sweep forgets machines that have gone, and processes that have a successor with their identity or at their address.
 func (r *register) sweep(now time.Time) {
 	r.sweptAt = now
-	newest := map[netip.Addr]time.Time{}
+	newest, latest := map[netip.Addr]time.Time{}, map[wire.ReceiverID]*machine{}
 	for _, m := range r.machines {
+		if other := latest[m.identity]; other == nil || m.heard.After(other.heard) {
+			latest[m.identity] = m
+		}
 		if m.firstHeard.After(newest[m.address]) {
 			newest[m.address] = m.firstHeard
 		}
@@ -172,7 +185,7 @@ func (r *register) sweep(now time.Time) {
 	maps.DeleteFunc(r.machines, func(_ wire.ReceiverID, m *machine) bool {
 		quiet := r.quiet(now, m)
 		succeeded := newest[m.address].After(m.heard) && (quiet || m.outcome != "" && !m.Listening)
-		return succeeded || quiet && m.name == "" || now.Sub(m.heard) > rememberFor
+		return succeeded || m.identity != 0 && latest[m.identity] != m || quiet && m.name == "" || now.Sub(m.heard) > rememberFor
 	})
 }
 
@@ -183,7 +196,7 @@ func (e *engine) machines(now time.Time) []control.Machine {
 	for _, m := range e.register.machines {
 		quiet := e.register.quiet(now, m)
 		shown := control.Machine{
-			Receiver: fmt.Sprintf("%016x", uint64(m.Receiver)), Host: m.Host, Address: m.address, Listening: m.Listening && !quiet,
+			Receiver: fmt.Sprintf("%016x", uint64(cmp.Or(m.identity, m.Receiver))), Host: m.Host, Address: m.address, Listening: m.Listening && !quiet,
 			Name: m.name, Ticket: m.Ticket, Share: m.Share.Float(), Loss: m.Loss.Float(), Heard: m.heard,
 		}
 		if shown.State, shown.Reason = m.state(quiet, e.byTicket[m.Ticket] != nil); shown.State == control.MachineDone {

@@ -68,6 +68,9 @@ func (s *Server) preparePush(path string, options PushOptions, origin string) (*
 	if err := options.check(cut.Wire); err != nil {
 		return nil, nil, err
 	}
+	if options.open == nil {
+		options.open = ticket.Filter(s.secrets.Check).OpenPush
+	}
 	odds := 0.0
 	if options.Loss > 0 {
 		file, err := openPush(path, options, cut, origin)
@@ -140,12 +143,8 @@ func cutFor(cut ticket.Cut, options PushOptions) ticket.Cut {
 }
 
 func openPush(path string, options PushOptions, cut ticket.Cut, origin string) (*ticket.File, error) {
-	open := options.open
-	if open == nil {
-		open = ticket.OpenPush
-	}
 	absolute, _ := filepath.Abs(path) // so that "." has a name
-	file, err := open(path, cmp.Or(options.Name, filepath.Base(absolute)), cutFor(cut, options), origin)
+	file, err := options.open(path, cmp.Or(options.Name, filepath.Base(absolute)), cutFor(cut, options), origin)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,10 @@
 package server
 
 import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
 	"slices"
 	"time"
 
@@ -25,6 +29,8 @@ type push struct {
 	// durable says that a later process will take the push up, if this one stops.
 	durable bool
 	queueID int64
+	// issued puts the push in order among others of its name. It is now, unless an earlier process took the push on.
+	issued time.Time
 	// earlier is set where an earlier process began the push.
 	earlier *progress
 
@@ -35,8 +41,9 @@ type push struct {
 	named     map[wire.Addressee]int // each recipient's place in options.To
 	confirmed map[int]bool
 
-	turns  int
-	turnAt time.Time // when the last turn began, or when to try again
+	version wire.Serial // that the file was opened with
+	turns   int
+	turnAt  time.Time // when the last turn began, or when to try again
 }
 
 // progress is what the database holds of a push that was begun.
@@ -47,13 +54,24 @@ type progress struct {
 func (e *engine) push(now time.Time, file *ticket.File, p *push) {
 	t, options := file.Ticket(), p.options
 	t.OneWay, t.Carousel, t.Meta, t.Recipients = options.OneWay, options.Carousel, options.Meta, options.To
+	unseenChange := t.Serial == p.version
+	p.version, p.issued = t.Serial, cmp.Or(p.issued, now)
+	if unseenChange {
+		// Listeners pass over a serial that they have finished.
+		sum := sha256.Sum256(fmt.Append(t.Serial[:], now.UnixNano()))
+		t.Serial, t.Number = wire.Serial(sum[:]), binary.BigEndian.Uint32(sum[:])
+	}
 	for e.byTicket[t.Number] != nil {
 		t.Number++
+	}
+	if !e.formats[0].codec.Traits().Basic {
+		t.Issued, t.CheckIn = p.issued.Truncate(time.Microsecond), !options.OneWay
 	}
 	j := e.add(now, e.formats[0], file)
 	e.window.Transfers[len(e.window.Transfers)-1].Job = p.queueID
 	j.push, p.job, p.turnAt = p, j, now
 	p.turns++
+	e.linkPushes()
 	p.named, p.confirmed = map[wire.Addressee]int{}, map[int]bool{}
 	for i, name := range options.To {
 		p.named[wire.AddresseeOf(name)] = i
@@ -79,6 +97,25 @@ func (e *engine) push(now time.Time, file *ticket.File, p *push) {
 	}
 }
 
+// linkPushes has each push's ticket name the open one before it. Equal priorities go in order, and carousels in none.
+func (e *engine) linkPushes() {
+	last := map[int]uint32{}
+	for _, j := range e.jobs {
+		if j.push != nil && !j.push.options.Carousel {
+			t, priority := j.file.Ticket(), j.push.options.Priority
+			t.Follows, last[priority] = last[priority], t.Number
+		}
+	}
+}
+
+func (e *engine) agePushes(now time.Time) {
+	for _, j := range e.jobs {
+		if j.push != nil {
+			j.file.Ticket().Age = now.Sub(j.push.issued)
+		}
+	}
+}
+
 // names returns the places in options.To at which a receiver is named.
 func (p *push) names(receiver *peer) (places []int) {
 	if len(p.named) == 0 {
@@ -98,7 +135,7 @@ func (p *push) confirm(receiver *peer) {
 	}
 }
 
-// satisfied reports whether everybody that the push waits for has confirmed.
+// satisfied reports whether the receivers that the push counts or names have confirmed. Others may have begun.
 func (j *job) satisfied() bool {
 	p := j.push
 	if p.options.Expect > 0 {
@@ -162,9 +199,10 @@ func (e *engine) turnCarousel(now time.Time) time.Time {
 			e.logger.Warn("a carousel file misses its turn", "error", err)
 		}
 		return now
-	case file.Ticket().Serial != next.file.Ticket().Serial || next.failed():
+	case file.Ticket().Serial != p.version || next.failure() != nil || next.touched(file):
 		e.withdraw(next, wire.SourceChanged, "")
 		e.remove(next)
+		p.issued = now
 		e.push(now, file, p)
 		p.job.began = next.began
 	default:
@@ -180,6 +218,17 @@ func (e *engine) turnCarousel(now time.Time) time.Time {
 	return now
 }
 
-func (j *job) failed() bool {
-	return slices.ContainsFunc(j.routes, func(r *route) bool { return r.transfer.Err() != nil })
+func (j *job) touched(later *ticket.File) bool {
+	touched, _ := j.file.Compare(later)
+	return touched
+}
+
+// failure is why the file cannot be sent any further, or nil.
+func (j *job) failure() error {
+	for _, r := range j.routes {
+		if err := r.transfer.Err(); err != nil {
+			return err
+		}
+	}
+	return j.unconfirmed
 }

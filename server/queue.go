@@ -5,12 +5,15 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/tree"
 	"github.com/coherentcast/cfdp/ticket"
 )
 
@@ -46,7 +49,7 @@ func (s *Server) openQueue() (err error) {
 func (s *Server) about() control.About {
 	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name, Entity: s.config.CCSDS}
 	if s.catalogue != nil {
-		about.Dir = store.Resolve(s.config.Dir)
+		about.Dir, _ = filepath.Abs(s.config.Dir) // the catalogue has done so
 	}
 	return about
 }
@@ -74,6 +77,29 @@ func (s *Server) openServed(served, name string, cut ticket.Cut, origin string) 
 	return file, nil
 }
 
+// checkFolderCopy refuses an uploaded folder that has a secret in it, since it is too late to leave that out.
+func (s *Server) checkFolderCopy(path string, head int64) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	manifest, err := tree.ReadManifest(file, head, info.Size())
+	if err != nil {
+		return err
+	}
+	for _, e := range manifest.Entries {
+		if err := s.secrets.CheckPart(e.Path, io.NewSectionReader(file, e.Offset, e.Size)); err != nil {
+			return fmt.Errorf("%s: %w; move it away", e.Path, err)
+		}
+	}
+	return nil
+}
+
 type queueSender struct{ *Server }
 
 func (s queueSender) prepare(job *control.Job) (*Push, *ticket.File, error) {
@@ -87,8 +113,12 @@ func (s queueSender) prepare(job *control.Job) (*Push, *ticket.File, error) {
 		options.open = s.openServed
 		return s.preparePush(job.Served, options, job.Origin)
 	}
+	options.open = ticket.Filter(s.secrets.CheckCopy).OpenPush
 	if job.FolderHead != 0 {
 		options.open = func(path, name string, cut ticket.Cut, origin string) (*ticket.File, error) {
+			if err := s.checkFolderCopy(path, job.FolderHead); err != nil {
+				return nil, fmt.Errorf("cannot send %s: %w", name, err)
+			}
 			return ticket.OpenFolderCopy(path, name, job.FolderHead, cut, origin)
 		}
 	}
@@ -115,6 +145,10 @@ func (s queueSender) Start(job *control.Job) (control.Push, error) {
 		return nil, err
 	}
 	p.state.durable, p.state.queueID = true, job.ID
+	// A restart must not make an old job the newest. But a served carousel has whatever version is there now.
+	if job.Served == "" || !job.Options.Carousel {
+		p.state.issued = job.Submitted
+	}
 	if p.state.earlier, err = storedProgress(s.db, file, job.Begun); err != nil {
 		file.Close()
 		return nil, err

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -22,15 +23,17 @@ const (
 // inbox holds receipts until they go to the aggregator. None is acked or counted before it is stored.
 type inbox struct {
 	receipts    []nakagg.Receipt
-	senders     []origin
+	senders     []receiptSender
 	collectedAt time.Time
 }
 
+// receiptSender is whom a receipt's ack is for.
+type receiptSender struct {
+	origin
+	process wire.ReceiverID
+}
+
 func (e *engine) takeReceipt(now time.Time, from origin, m *wire.Receipt) {
-	in := &e.inbox
-	if len(in.receipts) >= maxReceipts || e.untold != nil && e.untold() >= maxReceipts {
-		return
-	}
 	outcome := Failed
 	switch m.Outcome {
 	case wire.Delivered:
@@ -38,15 +41,49 @@ func (e *engine) takeReceipt(now time.Time, from origin, m *wire.Receipt) {
 	case wire.Skipped:
 		outcome = Skipped
 	}
-	in.receipts = append(in.receipts, nakagg.Receipt{
-		Ticket: m.Ticket, Receiver: m.Receiver, Host: m.Host, Address: from.address.Addr(),
-		Outcome: string(outcome), Detail: m.Detail, At: now,
+	// It is stored under the receiver's identity, so that a restart adds no second one.
+	receiver := cmp.Or(m.Identity.ID, m.Receiver)
+	if j := e.byTicket[m.Ticket]; j != nil && (m.Identity.ID != 0 || j.findPeer(m.Receiver) != nil) {
+		p, _ := j.identify(now, m.Receiver, m.Identity, from.address.Addr())
+		j.hear(now, p)
+		receiver = p.id
+	}
+	e.store(receiptSender{from, m.Receiver}, nakagg.Receipt{
+		Ticket: m.Ticket, Receiver: receiver, Host: m.Host, Address: from.address.Addr(), Outcome: string(outcome), Detail: m.Detail, At: now,
 	})
-	in.senders = append(in.senders, from)
+}
+
+// takePresence gives a push the word of a receiver that has begun on it, waits for it or refuses it.
+func (e *engine) takePresence(now time.Time, from origin, m *wire.Presence) {
+	address := from.address.Addr()
+	e.notePresence(now, address, m)
+	j := e.byTicket[m.Ticket]
+	if j == nil || !j.file.Ticket().CheckIn || !m.Receiving && !m.Waiting && !m.Refusing {
+		return
+	}
+	p, counted := j.identify(now, m.Receiver, m.Identity, address)
+	e.register.hear(now, m.Receiver, address).identity = p.id
+	switch {
+	case !counted:
+	case !m.Refusing:
+		j.checkIn(now, p, m)
+	case p.outcome == Silent:
+		j.hear(now, p)
+		e.store(receiptSender{from, m.Receiver}, nakagg.Receipt{
+			Ticket: m.Ticket, Receiver: p.id, Host: m.Host, Address: address, Outcome: string(Refused), Detail: m.Reason, At: now,
+		})
+	}
+}
+
+func (e *engine) store(from receiptSender, r nakagg.Receipt) {
+	in := &e.inbox
+	if len(in.receipts) < maxReceipts && (e.untold == nil || e.untold() < maxReceipts) {
+		in.receipts, in.senders = append(in.receipts, r), append(in.senders, from)
+	}
 }
 
 // collect moves the receipts into the window if it is time, and otherwise returns when it will be.
-func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []origin, due time.Time) {
+func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []receiptSender, due time.Time) {
 	if len(in.receipts) == 0 {
 		return nil, now.Add(when.Never)
 	}
@@ -59,7 +96,7 @@ func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []origin, due
 }
 
 // acknowledge counts receipts that are now stored, and tells their senders.
-func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []origin) {
+func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []receiptSender) {
 	// audience is those who can be told together: all behind one concentrator, or else all on one lane.
 	type audience struct {
 		ticket uint32
@@ -71,13 +108,19 @@ func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []o
 	ack := func(batch ...int) *wire.Ack {
 		m := &wire.Ack{Ticket: stored[batch[0]].Ticket}
 		for _, i := range batch {
-			m.Receivers = append(m.Receivers, stored[i].Receiver)
+			m.Receivers = append(m.Receivers, senders[i].process)
 		}
 		return m
 	}
 	for i, r := range stored {
+		from := senders[i]
+		e.noteReceipt(now, from.process, r)
+		news := e.count(now, r)
+		if r.Outcome == string(Refused) {
+			continue // that is a check-in, and an ack would be taken for a later receipt's
+		}
 		// A repeated receipt may mean that the group's packets do not reach its sender.
-		if from := senders[i]; !e.count(now, r) && !from.relay.IsValid() {
+		if !news && !from.relay.IsValid() {
 			e.reply(from.format, ack(i), unicast(from.address))
 			continue
 		}
@@ -104,7 +147,6 @@ func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []o
 
 // count gives a receipt to its job, and reports whether it said anything new.
 func (e *engine) count(now time.Time, stored nakagg.Receipt) bool {
-	e.noteReceipt(now, stored)
 	j := e.byTicket[stored.Ticket]
 	if j == nil {
 		return false

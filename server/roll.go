@@ -39,10 +39,7 @@ func (r *roll) makeRoom(j *job) bool {
 	if largest.overflowed = true; largest == j && victim.outcome == Delivered {
 		return false
 	}
-	largest.setText(victim, "", "")
-	largest.counts[victim.outcome]--
-	delete(largest.peers, victim.id)
-	r.peers--
+	largest.forget(victim)
 	return true
 }
 

@@ -51,8 +51,8 @@ func TestAFloodOfReceiptsIsBoundedAndSpoilsNoOtherJob(t *testing.T) {
 		}
 		wantTrueCounts(t, flooded)
 		wantTrueCounts(t, other)
-		if !other.satisfied() || len(other.receipts()) != 1 || flooded.verdict(true) == nil {
-			t.Errorf("the other job has %+v, and the flooded one's verdict is %v", other.receipts(), flooded.verdict(true))
+		if !other.satisfied() || len(other.receipts()) != 1 || s.engine.verdict(now, flooded, true) == nil {
+			t.Errorf("the other job has %+v, and the flooded one's verdict is %v", other.receipts(), s.engine.verdict(now, flooded, true))
 		}
 		s.engine.remove(flooded)
 		s.engine.remove(other)

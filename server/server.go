@@ -13,6 +13,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/queue"
+	"github.com/coherentcast/cfdp/internal/secrets"
 	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/nakagg"
@@ -26,6 +27,7 @@ type Server struct {
 	sockets   *sockets
 	db        *sql.DB
 	catalogue *ticket.Catalogue
+	secrets   *secrets.Guard
 
 	wake     queue.Bell
 	windows  chan *nakagg.Window
@@ -88,6 +90,11 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 			return nil, err
 		}
 	}
+	private := secrets.Config{State: c.State, Private: c.Private, Shared: c.Key, Signing: c.Sign}
+	if c.HTTP != nil {
+		private.Private = append(slices.Clip(c.Private), c.HTTP.KeyFile)
+	}
+	s.secrets = secrets.New(private)
 	if s.sockets, err = openSockets(c, s.network, s.engine); err != nil {
 		return nil, err
 	}
@@ -97,6 +104,7 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 		if s.catalogue, err = ticket.OpenCatalogue(c.Dir, identity); err != nil {
 			return nil, err
 		}
+		s.catalogue.Filter = s.secrets.Check
 		if c.State != store.Memory && s.catalogue.WouldOffer(c.State) {
 			return nil, fmt.Errorf("the state file %s is under the served folder, where clients could fetch it; name another with --state", c.State)
 		}
@@ -114,9 +122,6 @@ func (s *Server) release() {
 	}
 	if s.sockets != nil {
 		s.sockets.close()
-	}
-	if s.catalogue != nil {
-		s.catalogue.Close()
 	}
 	if s.db != nil {
 		s.db.Close()

@@ -10,6 +10,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/simnet"
 	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/nakagg"
 )
 
 // host is a machine with a receiver on it.
@@ -23,6 +24,8 @@ type host struct {
 	updates     bool    // what is in files is used as a basis
 	diskRate    float64 // bits a second; 0 is instant
 	config      receiver.Config
+	identity    wire.ReceiverID
+	wants       func(*wire.Ticket) bool // nil wants all
 
 	receiver *receiver.Receiver
 	worker   receiver.Worker
@@ -44,7 +47,7 @@ func (s *sim) addHosts(n int, in simnet.Link) []*host {
 		number := len(s.hosts) + 2
 		h := &host{sim: s, in: in, files: map[string][]byte{}, parts: map[string]*simPart{}}
 		h.address = netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, byte(number >> 8), byte(number)}), 40000)
-		h.deliver = h.handle
+		h.deliver, h.identity = h.handle, nakagg.ReceiverAt(h.address)
 		h.alarm = s.NewAlarm(func() {
 			if h.receiver != nil && !s.isPaused(h) {
 				h.alarm.Set(h.receiver.Tick(s.Now()))
@@ -58,6 +61,7 @@ func (s *sim) addHosts(n int, in simnet.Link) []*host {
 func (h *host) start() {
 	s, config := h.sim, h.config
 	config.Host, config.Codec, config.Name = h, s.newCodec(), h.address.Addr().String()
+	config.Started = s.Now()
 	config.Random = rand.New(rand.NewPCG(s.Random.Uint64(), 0))
 	config.Timeout, config.SocketRoom = cmp.Or(config.Timeout, 30*time.Second), cmp.Or(config.SocketRoom, 4*mib)
 	h.receiver, h.worker, h.startedAt = receiver.New(config), receiver.Worker{}, s.Elapsed()
@@ -88,6 +92,14 @@ func (h *host) handle(packet []byte) {
 func (h *host) Send(m wire.Message, _ netip.AddrPort) {
 	h.out.Send(h.sim.World, h.sim.newCodec().Append(nil, m), func(packet []byte) { h.sim.toServer(packet, h.address) })
 }
+
+func (h *host) Wants(t *wire.Ticket) bool {
+	return h.wants == nil || h.wants(t)
+}
+
+func (*host) Had(*wire.Ticket) (wire.ReceiverID, bool) { return 0, false }
+
+func (h *host) Identity() wire.ReceiverID { return h.identity }
 
 func (h *host) Accept(t *wire.Ticket, _ netip.AddrPort) (receiver.Sink, error) {
 	source, size := cmp.Or(h.sim.versions[t.Serial], h.sim.files[t.Name]), t.Layout.TotalBlocks()*int64(t.Layout.BlockSize)

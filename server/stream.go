@@ -95,7 +95,7 @@ func (j *job) outruns(m *wire.Report) bool {
 		return false
 	}
 	first, _, _ := j.file.Grow()
-	p := j.peers[m.Receiver]
+	p := j.findPeer(m.Receiver)
 	return m.Floor < first && (p == nil || p.floor < first) // a report may have been overtaken
 }
 
@@ -115,7 +115,7 @@ func (e *engine) releaseStream(now time.Time, j *job) time.Time {
 		}
 	}
 	switch {
-	case len(j.peers) < max(j.push.options.Expect, len(j.push.options.To), 1):
+	case j.takers() < max(j.push.options.Expect, len(j.push.options.To), 1):
 		j.file.Release(0) // those who are awaited must be able to start at the start
 	case present > 0:
 		j.file.Release(floor)

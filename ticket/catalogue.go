@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/steady"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -18,69 +19,69 @@ import (
 // so that nobody learns which of them exist.
 var ErrNoSuchName = errors.New("no such file")
 
-// Catalogue offers the files under one folder, but for hidden ones. It is safe for concurrent use.
+// Catalogue offers the files under one folder, but for hidden ones. It looks the folder up for each request, so that
+// one which is swapped or mounted later is served. It is safe for concurrent use.
 type Catalogue struct {
-	root   *os.Root
-	dir    string // absolute, with no links in it
+	// Filter withholds further files. It is set before the catalogue is used.
+	Filter Filter
+
+	path   string // absolute
 	server string
 }
 
-// OpenCatalogue opens a folder. The server's name keeps its tickets apart from those of other servers.
+// view is the folder that the catalogue's path leads to at one moment.
+type view struct {
+	root   *os.Root
+	dir    string // absolute, with no links in it
+	filter Filter
+}
+
+// OpenCatalogue checks a folder. The server's name keeps its tickets apart from those of other servers.
 func OpenCatalogue(dir, server string) (*Catalogue, error) {
-	resolved, err := resolve(dir)
+	path, err := filepath.Abs(dir)
+	c := &Catalogue{path: path, server: server}
+	var v view
 	if err == nil {
-		var root *os.Root
-		if root, err = os.OpenRoot(resolved); err == nil {
-			return &Catalogue{root, resolved, server}, nil
-		}
+		v, err = c.view()
 	}
-	return nil, fmt.Errorf("cannot serve %s: %w; name a folder that you can read", dir, bare(err))
-}
-
-func resolve(path string) (string, error) {
-	path, err := filepath.Abs(path)
 	if err != nil {
-		return "", err
+		return nil, fmt.Errorf("cannot serve %s: %w; name a folder that you can read", dir, bare(err))
 	}
-	return filepath.EvalSymlinks(path)
+	return c, v.root.Close()
 }
 
-// Close closes the folder.
-func (c *Catalogue) Close() error {
-	return c.root.Close()
+func (c *Catalogue) view() (v view, err error) {
+	v = view{dir: names.Resolve(c.path), filter: c.Filter}
+	v.root, err = os.OpenRoot(v.dir)
+	return v, err
 }
 
-// inside returns the name that a resolved path has in the catalogue, if it is one that may be offered.
-func (c *Catalogue) inside(resolved string) (string, bool) {
-	name, err := filepath.Rel(c.dir, resolved)
+// Close has nothing to do, since a catalogue keeps nothing open.
+func (*Catalogue) Close() error {
+	return nil
+}
+
+// inside returns the name that a resolved path has in a folder, if it is one that may be offered.
+func inside(dir, resolved string) (string, bool) {
+	name, err := filepath.Rel(dir, resolved)
 	name = filepath.ToSlash(name)
 	return name, err == nil && !names.Hidden(name) // ".." counts as hidden
 }
 
-// WouldOffer reports whether a file at path, which need not exist yet, could be fetched by clients.
+// WouldOffer reports whether a file at path, which need not exist yet, lies where clients can fetch files.
 func (c *Catalogue) WouldOffer(path string) bool {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return false
-	}
-	for dir, rest := path, ""; dir != filepath.Dir(dir); dir, rest = filepath.Dir(dir), filepath.Join(filepath.Base(dir), rest) {
-		if resolved, err := filepath.EvalSymlinks(dir); err == nil {
-			_, ok := c.inside(filepath.Join(resolved, rest))
-			return ok
-		}
-	}
-	_, ok := c.inside(path)
+	_, ok := inside(names.Resolve(c.path), names.Resolve(path))
 	return ok
 }
 
 // target follows links, so that one cannot lead to a hidden file. os.Root is what keeps the open inside the folder.
-func (c *Catalogue) target(name string) (string, error) {
+func (v view) target(name string) (string, error) {
 	if names.Check(name) != nil || names.Hidden(name) {
 		return "", ErrNoSuchName
 	}
-	resolved, err := filepath.EvalSymlinks(filepath.Join(c.dir, filepath.FromSlash(name)))
-	if target, ok := c.inside(resolved); err == nil && ok {
-		return target, nil
+	resolved, err := filepath.EvalSymlinks(filepath.Join(v.dir, filepath.FromSlash(name)))
+	if target, ok := inside(v.dir, resolved); err == nil && ok {
+		return target, v.filter.check(resolved)
 	}
 	if errors.Is(err, syscall.EACCES) {
 		return "", bare(err)
@@ -88,30 +89,48 @@ func (c *Catalogue) target(name string) (string, error) {
 	return "", ErrNoSuchName
 }
 
+// find returns a view, whose root the caller closes, and where a name leads in it.
+func (c *Catalogue) find(name string) (_ view, target string, _ error) {
+	v, err := c.view()
+	if err != nil {
+		return v, "", fmt.Errorf("the served folder cannot be read: %w", bare(err))
+	}
+	if target, err = v.target(name); err != nil {
+		v.root.Close()
+	}
+	return v, target, err
+}
+
 // Open returns the present version of a file. The same version always gets the same ticket, also after a restart.
 func (c *Catalogue) Open(name string, cut Cut) (*File, error) {
-	target, err := c.target(name)
+	v, target, err := c.find(name)
 	if err != nil {
 		return nil, err
 	}
-	file, err := c.root.OpenFile(target, openFlags, 0)
+	defer v.root.Close()
+	file, err := v.root.OpenFile(target, openFlags, 0)
 	if err != nil {
 		return nil, bare(err)
 	}
-	return ticketFile(file, name, cut, c.server+c.dir)
+	return ticketFile(file, name, cut, c.server+v.dir)
 }
 
 // List returns what is offered, in order of name.
 func (c *Catalogue) List() []wire.Entry {
+	v, err := c.view()
+	if err != nil {
+		return nil
+	}
+	defer v.root.Close()
 	var entries []wire.Entry
 	// A folder that cannot be read is passed over, so the walk itself never fails.
-	_ = fs.WalkDir(c.root.FS(), ".", func(name string, d fs.DirEntry, err error) error {
+	_ = fs.WalkDir(v.root.FS(), ".", func(name string, d fs.DirEntry, err error) error {
 		switch {
 		case err != nil || name == ".":
 		case d.IsDir() && names.Hidden(name):
 			return fs.SkipDir
 		case !d.IsDir():
-			if entry, ok := c.entry(name); ok {
+			if entry, ok := v.entry(name); ok {
 				entries = append(entries, entry)
 			}
 		}
@@ -121,22 +140,33 @@ func (c *Catalogue) List() []wire.Entry {
 	return entries
 }
 
-func (c *Catalogue) entry(name string) (wire.Entry, bool) {
-	target, err := c.target(name)
+func (v view) entry(name string) (wire.Entry, bool) {
+	target, err := v.target(name)
 	if err != nil {
 		return wire.Entry{}, false
 	}
-	info, err := c.root.Stat(target)
+	info, err := v.root.Stat(target)
 	if err == nil && info.Mode().Type() == fs.ModeDevice {
-		if device, err := c.Open(name, Cut{BlockSize: wire.MaxBlockSize, StripeBlocks: 128}); err == nil {
-			defer device.Close()
-			return wire.Entry{Name: name, Size: device.ticket.Layout.Size, Modified: info.ModTime()}, true
-		}
+		size, err := v.measureDisk(target)
+		return wire.Entry{Name: name, Size: size, Modified: info.ModTime()}, err == nil
 	}
 	if err != nil || !info.Mode().IsRegular() {
 		return wire.Entry{}, false
 	}
 	return wire.Entry{Name: name, Size: info.Size(), Modified: info.ModTime()}, true
+}
+
+// measureDisk fails for one that could not be sent.
+func (v view) measureDisk(target string) (int64, error) {
+	file, err := v.root.OpenFile(target, openFlags, 0)
+	if err != nil {
+		return 0, err
+	}
+	disk, err := steady.Watch(file)
+	if err != nil {
+		return 0, err
+	}
+	return disk.Size, disk.Close()
 }
 
 // Page answers a list request from what List returned.

@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/steady"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -24,66 +25,22 @@ type Cut struct {
 // openFlags has O_NONBLOCK so that opening a named pipe returns, and can be refused.
 const openFlags = os.O_RDONLY | syscall.O_NONBLOCK
 
-// diskFile is Content in a regular file.
+// diskFile is Content in a regular file or on a disk.
 type diskFile struct {
-	*os.File
-	opened version
+	*steady.File
 }
 
-// version is what tells one state of a file from the next without reading it.
-type version struct {
-	size, modified int64
-	changed        int64 // the inode's change time, which a program cannot set back
-	inode, links   uint64
-}
+// Filter returns why a file or a folder must not be sent, or nil. Its path is absolute, and has no links in it.
+// A nil Filter lets everything go.
+type Filter func(path string, info fs.FileInfo) error
 
-func (d *diskFile) Check() error {
-	now, err := versionOf(d.File)
-	if err != nil {
-		return err
+// check comes before the file is opened. One that cannot be looked at is left for that to report.
+func (filter Filter) check(resolved string) error {
+	info, err := os.Stat(resolved)
+	if filter == nil || err != nil {
+		return nil
 	}
-	if now.links != d.opened.links {
-		// Deleting or replacing a file touches its inode, but the open one keeps its bytes.
-		d.opened.links, d.opened.changed = now.links, now.changed
-	}
-	if now != d.opened {
-		return ErrChanged
-	}
-	return nil
-}
-
-// describe makes the ticket for an open file, all but its number and serial. It closes the file if it fails.
-func describe(file *os.File, name string, cut Cut) (t wire.Ticket, content *diskFile, err error) {
-	defer func() {
-		if err != nil {
-			file.Close()
-		}
-	}()
-	content = &diskFile{File: file}
-	if content.opened, err = versionOf(file); err != nil {
-		return t, nil, err
-	}
-	info, err := file.Stat()
-	if err != nil {
-		return t, nil, err
-	}
-	if info.IsDir() {
-		return t, nil, ErrFolder
-	}
-	size := content.opened.size
-	if info.Mode().Type() == fs.ModeDevice {
-		size, err = measureDevice(file)
-	} else if !info.Mode().IsRegular() {
-		err = errors.New("it is not a file, a folder or a disk; send a pipe as \"-\", with --name")
-	}
-	if err != nil {
-		return t, nil, err
-	}
-	t = wire.Ticket{
-		Name: name, Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0, Holes: content.holes(),
-		Layout: wire.Layout{Size: size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
-	}
-	return t, content, cmp.Or(t.Layout.Check(), cut.Wire.Fits(t.Layout))
+	return filter(resolved, info)
 }
 
 // identify gives a ticket its serial and number: the same for the same version of a file from the same origin.
@@ -96,7 +53,12 @@ func identify(t *wire.Ticket, origin string, version string, cut Cut) {
 // OpenPush opens a file that is to be pushed under the given name.
 // Pushes have tickets of their own unless both their origin and their file's version are the same.
 func OpenPush(path, name string, cut Cut, origin string) (*File, error) {
-	if err := names.Check(name); err != nil {
+	return Filter(nil).OpenPush(path, name, cut, origin)
+}
+
+// OpenPush is the function of that name, for what the filter lets go. A folder is sent without the rest.
+func (filter Filter) OpenPush(path, name string, cut Cut, origin string) (*File, error) {
+	if err := cmp.Or(names.Check(name), filter.check(names.Resolve(path))); err != nil {
 		return nil, fmt.Errorf("cannot send %s: %w", path, err)
 	}
 	file, err := os.OpenFile(path, openFlags, 0)
@@ -107,7 +69,7 @@ func OpenPush(path, name string, cut Cut, origin string) (*File, error) {
 	if errors.Is(err, ErrFolder) {
 		var root *os.Root
 		if root, err = os.OpenRoot(path); err == nil {
-			f, err = openFolder(root, name, cut, origin)
+			f, err = openFolder(root, filter, name, cut, origin)
 		}
 	}
 	if err != nil {
@@ -119,11 +81,28 @@ func OpenPush(path, name string, cut Cut, origin string) (*File, error) {
 
 // ticketFile puts an open file or device under a ticket. It takes the file over.
 func ticketFile(file *os.File, name string, cut Cut, origin string) (*File, error) {
-	t, content, err := describe(file, name, cut)
+	info, err := file.Stat()
+	if err == nil && info.IsDir() {
+		err = ErrFolder
+	}
+	if err != nil {
+		file.Close()
+		return nil, bare(err)
+	}
+	watched, err := steady.Watch(file)
 	if err != nil {
 		return nil, bare(err)
 	}
-	identify(&t, origin, fmt.Sprint(content.opened), cut)
+	content := &diskFile{watched}
+	t := wire.Ticket{
+		Name: name, Modified: info.ModTime(), Executable: info.Mode()&0o100 != 0, Holes: content.holes(),
+		Layout: wire.Layout{Size: content.Size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
+	}
+	if err := cmp.Or(t.Layout.Check(), cut.Wire.Fits(t.Layout)); err != nil {
+		content.Close()
+		return nil, err
+	}
+	identify(&t, origin, content.Version(), cut)
 	return NewFile(t, content), nil
 }
 

@@ -9,12 +9,12 @@ import (
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/digest"
-	"github.com/coherentcast/cfdp/internal/tree"
+	"github.com/coherentcast/cfdp/internal/steady"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 // ErrChanged says that a file is no longer the version that its ticket names.
-var ErrChanged = tree.ErrChanged
+var ErrChanged = steady.ErrChanged
 
 // Content is the bytes behind a ticket.
 type Content interface {
@@ -25,7 +25,7 @@ type Content interface {
 }
 
 // File is one version of one file under its ticket. It hashes each chunk when that is first read,
-// so that sending starts at once and reads the file once.
+// so that sending starts at once and, as a rule, reads the file once.
 type File struct {
 	ticket  wire.Ticket
 	content Content
@@ -33,6 +33,7 @@ type File struct {
 	hashes  digest.Table
 	hashed  blockmap.Set
 	shapes
+	doubts doubts
 }
 
 // NewFile puts content under a ticket.
@@ -42,7 +43,7 @@ func NewFile(t wire.Ticket, content Content) *File {
 	return f
 }
 
-// Ticket returns the file's ticket, which is sealed once every chunk has been read.
+// Ticket returns the file's ticket, which is sealed once every chunk has been read, and confirmed if it must be.
 func (f *File) Ticket() *wire.Ticket {
 	return &f.ticket
 }
@@ -83,14 +84,24 @@ func (f *File) Read(stripe uint32, first, end int, buf []byte) error {
 			f.hashed.Add(blockmap.One(uint64(stripe)))
 		}
 		f.sealIfHashed()
+	} else if to-from == layout.ChunkLen(stripe) && f.doubts.chunks.Has(uint64(stripe)) {
+		return f.compare(stripe, buf[:to])
 	}
 	return nil
 }
 
 func (f *File) sealIfHashed() {
-	if layout := f.ticket.Layout; f.hashed.Len() == uint64(layout.Stripes()) {
-		f.ticket.Root, f.ticket.Sealed = f.hashes.Root(layout), true
+	if f.hashed.Len() != uint64(f.ticket.Layout.Stripes()) {
+		return
 	}
+	f.noteDoubts()
+	if f.doubts.unconfirmed.Len() == 0 {
+		f.seal()
+	}
+}
+
+func (f *File) seal() {
+	f.ticket.Root, f.ticket.Sealed = f.hashes.Root(f.ticket.Layout), true
 }
 
 // Digest returns a chunk's hash, if the chunk has been read.

@@ -13,18 +13,8 @@ import (
 // ErrFolder says that a name is a folder's. Listing one takes time, so that is left to OpenFolder.
 var ErrFolder = errors.New("it is a folder, which only the native wire can send")
 
-// treeContent is Content in a folder.
-type treeContent struct {
-	*tree.Source
-}
-
-// Check has nothing to do, since each file is checked as it is read.
-func (treeContent) Check() error {
-	return nil
-}
-
 // openFolder lists a folder, and puts it under a ticket. It takes the root over.
-func openFolder(root *os.Root, name string, cut Cut, origin string) (*File, error) {
+func openFolder(root *os.Root, filter Filter, name string, cut Cut, origin string) (*File, error) {
 	info, err := root.Stat(".")
 	if cut.Wire.Basic {
 		err = ErrFolder
@@ -33,33 +23,34 @@ func openFolder(root *os.Root, name string, cut Cut, origin string) (*File, erro
 		root.Close()
 		return nil, err
 	}
-	source, err := tree.Scan(root)
+	folder, err := tree.Scan(root, tree.Filter(filter))
 	if err != nil {
 		return nil, err
 	}
 	t := wire.Ticket{
-		Name: name, Modified: info.ModTime(), Kind: wire.Folder, Head: int64(len(source.Head)),
-		Layout: wire.Layout{Size: source.Size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
+		Name: name, Modified: info.ModTime(), Kind: wire.Folder, Head: int64(len(folder.Head)),
+		Layout: wire.Layout{Size: folder.Size, BlockSize: cut.BlockSize, StripeBlocks: cut.StripeBlocks},
 	}
 	if err := t.Layout.Check(); err != nil {
-		source.Close()
+		folder.Close()
 		return nil, err
 	}
-	identify(&t, origin, fmt.Sprintf("%x", sha256.Sum256(source.Head)), cut)
-	return NewFile(t, treeContent{source}), nil
+	identify(&t, origin, fmt.Sprintf("%x", sha256.Sum256(folder.Head)), cut)
+	return NewFile(t, folder), nil
 }
 
 // OpenFolder is Open for a name that gave ErrFolder.
 func (c *Catalogue) OpenFolder(name string, cut Cut) (*File, error) {
-	target, err := c.target(name)
+	v, target, err := c.find(name)
 	if err != nil {
 		return nil, err
 	}
-	root, err := c.root.OpenRoot(target)
+	defer v.root.Close()
+	root, err := v.root.OpenRoot(target)
 	if err != nil {
 		return nil, bare(err)
 	}
-	return openFolder(root, name, cut, c.server+c.dir)
+	return openFolder(root, c.Filter, name, cut, c.server+v.dir)
 }
 
 // OpenFolderCopy is OpenPush for a file that holds a folder's content, with a manifest of head octets.
@@ -81,7 +72,7 @@ func OpenFolderCopy(path, name string, head int64, cut Cut, origin string) (*Fil
 
 // LeftOut names what a folder has and its ticket does not, or is empty.
 func (f *File) LeftOut() string {
-	content, ok := f.content.(treeContent)
+	content, ok := f.content.(*tree.Source)
 	if !ok {
 		return ""
 	}

@@ -8,8 +8,8 @@ import (
 
 func (d *diskFile) nextData(offset int64) int64 {
 	at, err := unix.Seek(int(d.Fd()), offset, unix.SEEK_DATA)
-	if errors.Is(err, unix.ENXIO) && d.opened.size > 0 {
-		return d.opened.size
+	if errors.Is(err, unix.ENXIO) && d.Size > 0 {
+		return d.Size
 	}
 	return max(at, offset)
 }

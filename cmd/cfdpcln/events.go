@@ -23,6 +23,7 @@ type fileEvent struct {
 	Folder    bool              `json:"folder,omitempty"`
 	UpToDate  bool              `json:"up_to_date,omitempty"`
 	LeftOut   int               `json:"left_out,omitempty"`
+	Replaced  []string          `json:"replaced,omitempty"`
 	Unicast   bool              `json:"unicast"`
 	Kept      bool              `json:"kept"`
 	Meta      map[string]string `json:"meta,omitempty"`
@@ -38,6 +39,9 @@ func (o *options) show(out *cli.Output, e client.Event) {
 	}
 	emit(out, e)
 	out.Finish(key)
+	for _, path := range e.Replaced {
+		out.Logger().Warn("replaced " + path + ", which was changed on this machine or did not come by cfdp; --on-exists rename keeps such files")
+	}
 	switch e.Kind {
 	case client.Started:
 		size := "a stream"
@@ -97,7 +101,7 @@ func emit(out *cli.Output, e client.Event) {
 	event := fileEvent{
 		Event: e.Kind, Name: e.Name, Path: e.Path, Size: e.Size, Ticket: e.Ticket, Server: e.Server.String(),
 		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops, Meta: e.Meta,
-		Folder: e.Folder, UpToDate: e.UpToDate, LeftOut: e.LeftOut, Unicast: e.Unicast, Kept: e.Kept,
+		Folder: e.Folder, UpToDate: e.UpToDate, LeftOut: e.LeftOut, Replaced: e.Replaced, Unicast: e.Unicast, Kept: e.Kept,
 	}
 	if e.Err != nil {
 		event.Error = e.Err.Error()

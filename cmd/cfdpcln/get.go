@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/client"
@@ -9,11 +11,13 @@ import (
 
 func getCommand(o *options) *ucli.Command {
 	var dest string
+	var onExists client.OnExists
 	return &ucli.Command{
 		Name: "get", Usage: "fetch a file or a folder, sharing the transfer with everyone else who wants it", ArgsUsage: "NAME",
 		Flags: append([]ucli.Flag{
 			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &dest,
-				Usage: "write to this `PATH`: a file, which is replaced; a folder; a disk; or - for standard output", DefaultText: "this folder"},
+				Usage: "write to this `PATH`: a file, a folder, a disk, or - for standard output", DefaultText: "this folder"},
+			onExistsFlag(&onExists, "replace"),
 			o.serverFlag(),
 		}, o.feedbackFlags("rfc1235", [3]classicTimeout{
 			{"listen this `DURATION` before asking for the whole file", "100ms"},
@@ -33,11 +37,14 @@ func getCommand(o *options) *ucli.Command {
 			if err := o.RequireWire("get", "native", "rfc1235"); err != nil {
 				return err
 			}
-			if dest == "-" {
+			if namesStdout(dest) {
 				_, err := client.GetTo(call.Context, o.config(out), call.Args().First(), out.TakeStdout())
 				return err
 			}
-			file, err := client.Get(call.Context, o.config(out), call.Args().First(), dest)
+			file, err := client.GetInto(call.Context, o.config(out), call.Args().First(), dest, onExists)
+			if errors.Is(err, client.ErrSkipped) {
+				return nil // that is what was asked for, and it has been said
+			}
 			if err != nil && call.Err() != nil && file.Kept {
 				return interrupted(file.Name)
 			}

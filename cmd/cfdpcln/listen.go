@@ -13,11 +13,8 @@ import (
 	"github.com/coherentcast/cfdp/internal/display"
 )
 
-var onExistsChoices = map[string]client.OnExists{"rename": client.Rename, "replace": client.Replace, "skip": client.Skip}
-
 func listenCommand(o *options) *ucli.Command {
 	var to listenTarget
-	var onExists string
 	var hook execHook
 	var listen client.ListenOptions
 	var maxSize cli.Size
@@ -32,8 +29,8 @@ func listenCommand(o *options) *ucli.Command {
 			&ucli.BoolFlag{Name: "exec-untrusted", Destination: &hook.untrusted, Usage: "allow --exec on whatever anybody on the network sends"},
 			cli.Count("count", &listen.Count, 1, math.MaxInt32, "exit after `N` pushes", "listen until stopped"),
 			&ucli.BoolFlag{Name: "silent", Destination: &listen.Silent, Usage: "send nothing at all, as on a one-way link"},
-			&ucli.StringFlag{Name: "on-exists", Value: "rename", Destination: &onExists,
-				Usage: "the `ACTION` if a name is taken: rename, replace or skip", DefaultText: "rename"},
+			onExistsFlag(&listen.OnExists, "rename"),
+			&ucli.BoolFlag{Name: "again", Destination: &listen.Again, Usage: "take a push also if this machine has had it, or a later one of its name"},
 			&ucli.GenericFlag{Name: "match", Value: (*cli.Pairs)(&listen.Match),
 				Usage: "take only pushes whose metadata fits `KEY=GLOB`; the key name is the file's name; may be repeated"},
 			&ucli.StringFlag{Name: "server", Destination: &o.server, DefaultText: "none", Usage: "also ask this `HOST` what it pushes, where its announcements do not arrive"},
@@ -54,13 +51,10 @@ func listenCommand(o *options) *ucli.Command {
 			cli.Example{Purpose: "Install what a trusted sender pushes", Command: `cfdpcln listen --dir in --trust office.pub --exec 'dpkg -i "$CFDP_FILE_PATH"'`},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
-			var known bool
-			switch listen.OnExists, known = onExistsChoices[onExists]; {
-			case !known:
-				return cli.Usagef("--on-exists is %q; want rename, replace or skip", onExists)
+			switch {
 			case !to.chosen() || call.NArg() > 0:
 				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into, or else --output or --stdout")
-			case to.path != "" && to.path != "-" && listen.Count > 1:
+			case to.path != "" && !to.isStdout() && listen.Count > 1:
 				return cli.Usagef("--output takes one push; for more, use --dir")
 			case call.IsSet("max-size") && maxSize == 0:
 				return cli.Usagef("--max-size is 0; want a size such as 10G")
@@ -93,7 +87,7 @@ func (t listenTarget) chosen() bool {
 }
 
 func (t listenTarget) isStdout() bool {
-	return t.stdout || t.path == "-"
+	return t.stdout || namesStdout(t.path)
 }
 
 func (t listenTarget) listen(ctx context.Context, out *cli.Output, config client.Config, options client.ListenOptions) error {
@@ -106,6 +100,19 @@ func (t listenTarget) listen(ctx context.Context, out *cli.Output, config client
 	return client.Listen(ctx, config, t.dir, options)
 }
 
+// senders says whose files a listener takes.
+func senders(config client.Config) string {
+	switch {
+	case config.Trust != "" && config.Key != "":
+		return "senders that have the shared key and sign with a trusted one"
+	case config.Trust != "":
+		return "senders that sign with a trusted key"
+	case config.Key != "":
+		return "senders that have the shared key"
+	}
+	return "anybody on the network, unsigned"
+}
+
 func runListen(call *ucli.Context, out *cli.Output, config client.Config, to listenTarget, listen client.ListenOptions) error {
 	if to.dir == "" {
 		listen.Count = max(listen.Count, 1)
@@ -115,7 +122,7 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, to lis
 		show(e)
 		switch {
 		case e.Kind == client.Ready:
-			out.Printf("listening; files go to %s", cmp.Or(to.dir, to.path, "standard output"))
+			out.Printf("listening; files go to %s, from %s", cmp.Or(to.dir, to.path, "standard output"), senders(config))
 		case e.Kind == client.Failed && call.Err() != nil:
 			if cutShort = true; e.Kept {
 				kept = e.Name

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -41,7 +42,10 @@ func showEntries(out *cli.Output, entries []client.Entry) error {
 		out.Printf("the server offers no files")
 	}
 	several := slices.ContainsFunc(entries, func(e client.Entry) bool { return e.Server != entries[0].Server })
-	for _, e := range entries {
+	for i, e := range entries {
+		if last := entries[max(i-1, 0)]; e.Name == last.Name && (e.Size != last.Size || !e.Modified.Equal(last.Modified)) {
+			out.Logger().Warn(fmt.Sprintf("the servers at %v and %v offer files that may differ as %s; choose with get --server", last.Server, e.Server, e.Name))
+		}
 		where := ""
 		if several {
 			where = "  (" + e.Server.String() + ")"

@@ -31,7 +31,7 @@ type options struct {
 
 func newApp() *ucli.App {
 	o := new(options)
-	return &ucli.App{
+	app := &ucli.App{
 		Name: "cfdpcln", Usage: "receive files that are sent once to many machines", Version: cli.Version(),
 		Flags: append(o.Flags("give up after this `DURATION` without progress", "30s, and 3s to find a server"),
 			&ucli.StringSliceFlag{Name: "trust", Usage: "take only what this public `KEY`, or one in this file, has signed; may be repeated"},
@@ -44,7 +44,17 @@ func newApp() *ucli.App {
 			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
 		),
 	}
+	cli.ShareEnvironment(app, senderFlags)
+	return app
 }
+
+// senderFlags are those that only cfdpsrv has. A test in packaging holds the list complete.
+const senderFlags = `ack-wait all allow allow-filestore-requests beneficiary block-size carousel checksum class closure compress
+	config control crc csv dscp entity expect fec filestore flow-label from gateway gateway-expect gateway-rate
+	gateway-timeout gather http http-cert http-key http-token-file job keep-alive keep-receiving keep-sending
+	listen loss message meta name no-wait on-fault one-way overwrite packet-delay pdu-size peer priority rate
+	remote repeat retain segment-metadata segments sign spool spool-limit state subdirectories to to-file ttl
+	upstream wait watch`
 
 // Action reads the keys before the action runs.
 func (o *options) Action(action func(*ucli.Context, *cli.Output) error) ucli.ActionFunc {

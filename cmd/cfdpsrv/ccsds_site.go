@@ -29,6 +29,7 @@ func (s *ccsdsSite) multicasts() bool { return s.gateway }
 
 // start starts the entity. Stop closes it and all that was started with it.
 func (s *ccsdsSite) start(o *options, out *cli.Output, config ccsds.Config, gateway bool) (entity *ccsds.Entity, stop func() error, err error) {
+	config.Private = slices.Concat(o.keyFiles(), s.web.secretFiles())
 	page, err := s.web.resolve()
 	switch {
 	case err != nil:

@@ -22,6 +22,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/steady"
 	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/server"
 )
@@ -91,7 +92,7 @@ func startGateway(o *options, out *cli.Output, config ccsds.Config, flags gatewa
 		cancel(err)
 		return nil, nil, err
 	}
-	multicast.HTTP, multicast.CCSDS = page, entity
+	multicast.HTTP, multicast.CCSDS, multicast.Private = page, entity, config.Private
 	s, err := server.Start(multicast)
 	if err != nil {
 		cancel(errors.New("the gateway did not start"))
@@ -155,7 +156,11 @@ func (g *fileGateway) submit(ctx context.Context, path, name string) (none contr
 	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
 		return none, fmt.Errorf("%w, since it is no longer a regular file", errNoCopy)
 	}
-	file, err := os.Open(path)
+	opened, err := os.Open(path)
+	if err != nil {
+		return none, err
+	}
+	file, err := steady.Watch(opened)
 	if err != nil {
 		return none, err
 	}
@@ -173,7 +178,7 @@ func (g *fileGateway) submit(ctx context.Context, path, name string) (none contr
 			errNoCopy, display.Size(about.SpoolLimit))
 	}
 	submission := control.Submission{Files: []control.File{{Name: name, Size: info.Size(), Modified: info.ModTime()}}, Options: g.options}
-	jobs, err := g.queue.Submit(ctx, submission, []io.Reader{file})
+	jobs, err := g.queue.Submit(ctx, submission, []io.Reader{oneVersion(file, file.Size)})
 	if err != nil {
 		return none, err
 	}

@@ -80,10 +80,17 @@ func showReceipt(out *cli.Output, r server.Receipt) {
 	out.Resultf("%-9s  %s  %s%s", r.Outcome, display.Printable(r.Name), who, detail)
 }
 
+// knownAtTheEnd reports whether an outcome is the sender's own finding, for which no receipt has come and been shown.
+func knownAtTheEnd(outcome server.Outcome) bool {
+	return outcome == server.Silent || outcome == server.Cancelled || outcome == server.Absent
+}
+
 func showResult(out *cli.Output, r server.Result, options server.PushOptions, err error) {
 	out.Finish(fmt.Sprint(r.Ticket))
+	others := map[server.Outcome]int{}
 	for _, receipt := range r.Receipts {
-		if receipt.Outcome == server.Silent || receipt.Outcome == server.Absent {
+		others[receipt.Outcome]++
+		if knownAtTheEnd(receipt.Outcome) {
 			showReceipt(out, receipt)
 		}
 	}
@@ -96,6 +103,11 @@ func showResult(out *cli.Output, r server.Result, options server.PushOptions, er
 	}
 	emit(out, event)
 	who := fmt.Sprintf("%d of %d confirmed", r.Delivered, max(options.Expect, len(r.Receipts)))
+	for _, outcome := range []server.Outcome{server.Skipped, server.Refused} {
+		if n := others[outcome]; n > 0 {
+			who += fmt.Sprintf(", %d %s", n, outcome)
+		}
+	}
 	if options.OneWay {
 		who = "one-way, so unconfirmed"
 	}

@@ -60,11 +60,16 @@ func (h *httpFlags) resolve() (*server.HTTPConfig, error) {
 	return &h.HTTPConfig, nil
 }
 
+func (h *httpFlags) secretFiles() []string {
+	return []string{h.KeyFile, h.tokenFile}
+}
+
 // start starts a server, and prints the link to its page if it has one.
 func (h *httpFlags) start(out *cli.Output, config server.Config) (s *server.Server, err error) {
 	if config.HTTP, err = h.resolve(); err != nil {
 		return nil, err
 	}
+	config.Private = append(config.Private, h.secretFiles()...)
 	if s, err = server.Start(config); err != nil || config.HTTP == nil {
 		return s, err
 	}

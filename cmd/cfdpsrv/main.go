@@ -84,8 +84,13 @@ func newApp() *ucli.App {
 		),
 	}
 	unlistMulticastFlags(app)
+	cli.ShareEnvironment(app, receiverFlags)
 	return app
 }
+
+// receiverFlags are those that only cfdpcln has. A test in packaging holds the list complete.
+const receiverFlags = `again count exec exec-untrusted history match max-files max-size nak-to on-exists output retries server silent
+	source stdout tcp tout1 tout2 tout3 trust`
 
 // unlistMulticastFlags spares 'ccsds serve', whose gateway uses them.
 func unlistMulticastFlags(app *ucli.App) {
@@ -98,11 +103,15 @@ func unlistMulticastFlags(app *ucli.App) {
 	}
 }
 
+func (o *options) keyFiles() []string {
+	return []string{o.sign, o.SharedKeyFile()}
+}
+
 func (o *options) config(out *cli.Output) (server.Config, error) {
 	key, keyErr := o.SharedKey(out)
 	sign, signErr := o.Secret(out, "--sign", o.sign, keys.Signing)
 	return server.Config{
-		Key: key, Sign: sign, Allow: o.allow, Broadcast: o.broadcast, DSCP: o.dscp,
+		Key: key, Sign: sign, Private: o.keyFiles(), Allow: o.allow, Broadcast: o.broadcast, DSCP: o.dscp,
 		Interface: o.Interface, Group: o.Group.Addr, Port: uint16(o.Port), DataPort: uint16(o.DataPort), NoOffload: o.NoOffload,
 		Rate: int64(o.rate), BlockSize: o.blockSize, TTL: o.ttl, State: o.state, Retain: time.Duration(o.retain),
 		NoCompression: o.compress == "off", Wires: o.Wires(), PacketDelay: time.Duration(o.packetDelay), RoundWait: time.Duration(o.ackWait),

@@ -1,16 +1,18 @@
 package main
 
 import (
+	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
-	"strings"
 	"time"
-	"unicode"
 
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/recipients"
 	"github.com/coherentcast/cfdp/internal/textfile"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/server"
@@ -32,7 +34,7 @@ type pushFlags struct {
 func (p *pushFlags) flags() []ucli.Flag {
 	return []ucli.Flag{
 		cli.Count("expect", &p.options.Expect, 1, math.MaxInt32,
-			"succeed once `N` receivers have confirmed, and serve latecomers until then", "all that answer"),
+			"serve latecomers until `N` receivers have confirmed, and fail with fewer", "all that answer"),
 		&ucli.GenericFlag{Name: "gather", Value: &p.gather, DefaultText: "start at once",
 			Usage: "hold the start until the expected receivers are present, or for this `DURATION`"},
 		&ucli.BoolFlag{Name: "one-way", Destination: &p.options.OneWay, Usage: "expect no answers; the rate is 20M unless --rate is given"},
@@ -46,11 +48,11 @@ func (p *pushFlags) flags() []ucli.Flag {
 		cli.Count("priority", &p.options.Priority, -control.MaxPriority, control.MaxPriority, "overtake queued files whose `N` is lower", "0"),
 		&ucli.GenericFlag{Name: "meta", Value: (*cli.Pairs)(&p.options.Meta), Usage: "label the files with `KEY=VALUE`, for listen --match; may be repeated"},
 		&ucli.StringSliceFlag{Name: "to", Usage: "send only to these `HOSTS`: names or addresses, with commas between; may be repeated"},
-		&ucli.StringSliceFlag{Name: "to-file", Usage: "send only to the hosts in this `FILE`: one a line, and # starts a comment"},
+		&ucli.StringSliceFlag{Name: "to-file", Usage: "send only to the hosts in this `FILE`: one a line, or a spreadsheet's export with headings"},
 	}
 }
 
-func (p *pushFlags) resolve(call *ucli.Context, o *options) (push server.PushOptions, err error) {
+func (p *pushFlags) resolve(call *ucli.Context, o *options, out *cli.Output) (push server.PushOptions, err error) {
 	push = p.options
 	push.Gather, push.Timeout = time.Duration(p.gather), time.Duration(o.Timeout)
 	push.Parity, push.Loss = p.parity.Fraction(), p.loss.Fraction()
@@ -70,12 +72,16 @@ func (p *pushFlags) resolve(call *ucli.Context, o *options) (push server.PushOpt
 	case call.IsSet("loss") && (p.loss <= 0 || p.loss >= 100):
 		return push, cli.Usagef("--loss is %v; want more than 0%% and less than 100%%", p.loss)
 	}
-	if push.To, err = recipients(call); err != nil {
+	if push.To, err = readRecipients(call, out); err != nil {
 		return push, err
 	}
 	if err := (&wire.Ticket{Meta: push.Meta, Recipients: push.To}).CheckDescription(); err != nil {
 		return push, cli.Usagef("%w", err)
 	}
+	if len(push.To) > 0 && push.Expect > len(push.To) {
+		out.Logger().Warn(fmt.Sprintf("--expect is %d, and only %d machines are named", push.Expect, len(push.To)))
+	}
+	warnOfSharedNames(out, call.Args().Slice())
 	return push, nil
 }
 
@@ -90,28 +96,44 @@ func fitWire(push *server.PushOptions, call *ucli.Context, wire string) error {
 	return nil
 }
 
-func recipients(call *ucli.Context) ([]string, error) {
-	lists := call.StringSlice("to")
+func readRecipients(call *ucli.Context, out *cli.Output) (hosts []string, _ error) {
+	for _, list := range call.StringSlice("to") {
+		found, err := recipients.FromList(list)
+		if err != nil {
+			return nil, cli.Usagef("--to: %w", err)
+		}
+		hosts = append(hosts, found...)
+	}
 	for _, path := range call.StringSlice("to-file") {
 		text, err := textfile.Read(path, maxToFile)
 		if err != nil {
 			return nil, cli.Usagef("--to-file: %w", err)
 		}
-		lists = append(lists, text)
+		found, column, err := recipients.FromFile(text)
+		if err != nil {
+			return nil, cli.Usagef("--to-file %s: %w", path, err)
+		}
+		if column != "" {
+			out.Printf("%s: %d machines, from the column %q", display.Printable(path), len(found), column)
+		}
+		hosts = append(hosts, found...)
 	}
-	hosts := hostsIn(strings.Join(lists, "\n"))
-	if len(lists) > 0 && len(hosts) == 0 {
+	if len(hosts) == 0 && (call.IsSet("to") || call.IsSet("to-file")) {
 		return nil, cli.Usagef("--to and --to-file name no machine; leave them out to send to all")
 	}
-	return hosts, nil
+	slices.Sort(hosts)
+	return slices.Compact(hosts), nil
 }
 
-// hostsIn returns each host in a list once.
-func hostsIn(list string) (hosts []string) {
-	for line := range strings.Lines(strings.ToLower(list)) {
-		line, _, _ = strings.Cut(line, "#")
-		hosts = append(hosts, strings.FieldsFunc(line, func(r rune) bool { return r == ',' || unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })...)
+// warnOfSharedNames is for paths such as a/x and b/x, of which a listener that replaces keeps only one.
+func warnOfSharedNames(out *cli.Output, paths []string) {
+	first := map[string]string{}
+	for _, path := range paths {
+		absolute, _ := filepath.Abs(path) // so that "." has a name
+		name := filepath.Base(absolute)
+		if other, taken := first[name]; taken {
+			out.Logger().Warn(fmt.Sprintf("%s and %s are both sent as %s, so one may take the other's place; send them apart, with --name", other, path, name))
+		}
+		first[name] = path
 	}
-	slices.Sort(hosts)
-	return slices.Compact(hosts)
 }

@@ -34,7 +34,7 @@ func sendCommand(o *options) *ucli.Command {
 			if err := o.RequireWire("send", "native", "cftp"); err != nil {
 				return err
 			}
-			push, err := p.resolve(call, o)
+			push, err := p.resolve(call, o, out)
 			if err != nil {
 				return err
 			}

@@ -16,6 +16,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/secrets"
 	"github.com/coherentcast/cfdp/server"
 )
 
@@ -30,7 +31,7 @@ func submitCommand(o *options) *ucli.Command {
 			cli.Example{Purpose: "Send to a room, and see who has it", Command: "cfdpsrv submit disk.img --to-file room4.txt --wait"},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
-			push, err := p.resolve(call, o)
+			push, err := p.resolve(call, o, out)
 			if err := cmp.Or(err, refuseServerFlags(call), o.RequireWire("submit", "native", "cftp")); err != nil {
 				return err
 			}
@@ -48,7 +49,9 @@ func submitCommand(o *options) *ucli.Command {
 			if err := fitWire(&push, call, about.Wire); err != nil {
 				return err
 			}
-			jobs, err := submit(call.Context, out, client, about.Dir, call.Args().Slice(), push)
+			state, _ := o.statePath() // with none, there is none to keep back
+			guard := secrets.New(secrets.Config{State: state, Private: o.keyFiles()})
+			jobs, err := submit(call.Context, out, client, uploader{out, guard, about.Dir}, call.Args().Slice(), push)
 			if err != nil || !wait {
 				return err
 			}
@@ -67,14 +70,14 @@ func refuseServerFlags(call *ucli.Context) error {
 	return nil
 }
 
-func submit(ctx context.Context, out *cli.Output, client *control.Client, dir string, paths []string, p server.PushOptions) ([]control.Transfer, error) {
+func submit(ctx context.Context, out *cli.Output, client *control.Client, u uploader, paths []string, p server.PushOptions) ([]control.Transfer, error) {
 	submission := control.Submission{Options: control.Options{
 		Priority: p.Priority, Expect: p.Expect, Gather: p.Gather.Seconds(), Timeout: p.Timeout.Seconds(), Meta: p.Meta, To: p.To,
 		Carousel: p.Carousel, OneWay: p.OneWay, Loss: p.Loss, Parity: p.Parity, Repeat: p.Repeat,
 	}}
 	var uploads []io.Reader
 	for _, path := range paths {
-		file, content, err := openSubmitted(out, path, p.Name, dir)
+		file, content, err := u.open(path, p.Name)
 		if err != nil {
 			return nil, fmt.Errorf("cannot send %s: %w", path, err)
 		}
@@ -83,7 +86,7 @@ func submit(ctx context.Context, out *cli.Output, client *control.Client, dir st
 		}
 		defer content.Close()
 		if uploads = append(uploads, content); p.Carousel {
-			out.Printf("%s is copied, so replacing it will change nothing; for that, keep it under %s", display.Printable(path), display.Printable(dir))
+			out.Printf("%s is copied, so replacing it will change nothing; for that, keep it under %s", display.Printable(path), display.Printable(u.servedDir))
 		}
 	}
 	jobs, err := client.Submit(ctx, submission, uploads)
@@ -166,7 +169,7 @@ func (w *waiter) look(ctx context.Context) (result server.Result, _ error) {
 	for _, r := range receipts {
 		receipt := server.Receipt{Ticket: r.Ticket, Name: r.Name, Host: r.Host, Address: r.Address, Outcome: server.Outcome(r.Outcome), Detail: r.Detail, At: r.At}
 		result.Receipts = append(result.Receipts, receipt)
-		if !w.shown[r] && receipt.Outcome != server.Silent && receipt.Outcome != server.Absent {
+		if !w.shown[r] && !knownAtTheEnd(receipt.Outcome) {
 			w.shown[r] = true
 			showReceipt(w.out, receipt)
 		}

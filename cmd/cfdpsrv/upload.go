@@ -12,56 +12,75 @@ import (
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/secrets"
+	"github.com/coherentcast/cfdp/internal/steady"
 	"github.com/coherentcast/cfdp/internal/tree"
 )
 
-// openSubmitted describes a file or a folder for the queue. There is no upload for one that is under the served folder.
-func openSubmitted(out *cli.Output, path, name, servedDir string) (file control.File, upload io.ReadCloser, err error) {
+// uploader opens what is submitted.
+type uploader struct {
+	out       *cli.Output
+	guard     *secrets.Guard
+	servedDir string
+}
+
+// open describes a file or a folder for the queue. There is no upload for one that is under the served folder.
+func (u uploader) open(path, name string) (file control.File, upload io.ReadCloser, err error) {
 	info, err := os.Stat(path)
 	if err != nil {
 		return file, nil, fmt.Errorf("%w; check its name and permissions", errors.Unwrap(err))
 	}
 	path, _ = filepath.Abs(path) // so that "." has a name
-	file = control.File{Name: cmp.Or(name, filepath.Base(path)), Served: servedName(path, servedDir), Modified: info.ModTime()}
-	switch err := names.Check(file.Name); {
+	file = control.File{Name: cmp.Or(name, filepath.Base(path)), Served: servedName(path, u.servedDir), Modified: info.ModTime()}
+	// The server looks into a single file, since it alone knows which keys are its own.
+	switch err := cmp.Or(names.Check(file.Name), u.guard.CheckPlace(names.Resolve(path), info)); {
 	case err != nil:
 		return file, nil, err
 	case info.IsDir():
-		return openSubmittedFolder(out, path, file)
+		return u.openFolder(path, file)
 	case !info.Mode().IsRegular():
 		return file, nil, errors.New("it is not a regular file or a folder; 'cfdpsrv send' takes disks and pipes")
 	}
 	if file.Size, file.Executable = info.Size(), info.Mode()&0o100 != 0; file.Served != "" {
 		return file, nil, nil
 	}
-	if upload, err = os.Open(path); err != nil {
+	opened, err := os.Open(path)
+	if err != nil {
 		return file, nil, fmt.Errorf("%w; check its permissions", errors.Unwrap(err))
 	}
-	return file, upload, nil
+	content, err := steady.Watch(opened)
+	if err != nil {
+		return file, nil, err
+	}
+	return file, oneVersion(content, content.Size), nil
 }
 
-// openSubmittedFolder lists even a served folder, since the server's report of what is left out goes only to its log.
-func openSubmittedFolder(out *cli.Output, path string, file control.File) (control.File, io.ReadCloser, error) {
+// oneVersion reads content to its end, or fails if that changes meanwhile.
+func oneVersion(content steady.Content, size int64) io.ReadCloser {
+	return struct {
+		io.Reader
+		io.Closer
+	}{io.NewSectionReader(steady.Confirming(content, size), 0, size), content}
+}
+
+// openFolder lists even a served folder, since the server's report of what is left out goes only to its log.
+func (u uploader) openFolder(path string, file control.File) (control.File, io.ReadCloser, error) {
 	root, err := os.OpenRoot(path)
 	if err != nil {
 		return file, nil, fmt.Errorf("%w; check its permissions", errors.Unwrap(err))
 	}
-	source, err := tree.Scan(root)
+	source, err := tree.Scan(root, u.guard.Check)
 	if err != nil {
 		return file, nil, err
 	}
 	if list := source.LeftOutList(); list != "" {
-		out.Printf("left out of the folder %s: %s", display.Printable(file.Name), display.Printable(list))
+		u.out.Printf("left out of the folder %s: %s", display.Printable(file.Name), display.Printable(list))
 	}
 	if file.Served != "" {
 		return file, nil, source.Close()
 	}
 	file.Size, file.FolderHead = source.Size, int64(len(source.Head))
-	return file, struct {
-		io.Reader
-		io.Closer
-	}{io.NewSectionReader(source, 0, source.Size), source}, nil
+	return file, oneVersion(source, source.Size), nil
 }
 
 // servedName is the name under which the server offers a path, or is empty.
@@ -73,10 +92,10 @@ func servedName(path, servedDir string) string {
 		}
 		return name
 	}
-	target := served(store.Resolve(path))
+	target := served(names.Resolve(path))
 	if target == "" {
 		return ""
 	}
 	// A link keeps its own name, so that a carousel follows it when it is pointed elsewhere.
-	return cmp.Or(served(filepath.Join(store.Resolve(filepath.Dir(path)), filepath.Base(path))), target)
+	return cmp.Or(served(filepath.Join(names.Resolve(filepath.Dir(path)), filepath.Base(path))), target)
 }

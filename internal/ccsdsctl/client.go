@@ -19,7 +19,7 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/names"
 )
 
 const (
@@ -30,12 +30,12 @@ const (
 
 // SocketFor returns the default socket of a local entity.
 func SocketFor(state string, local uint64) string {
-	return fmt.Sprint(store.Resolve(state), socketInfix, local, socketSuffix)
+	return fmt.Sprint(names.Resolve(state), socketInfix, local, socketSuffix)
 }
 
 // Sockets returns the default sockets beside a state file, stale ones too.
 func Sockets(state string) (sockets []string) {
-	dir, name := filepath.Split(store.Resolve(state))
+	dir, name := filepath.Split(names.Resolve(state))
 	entries, _ := os.ReadDir(dir) // no folder, no sockets
 	for _, entry := range entries {
 		if strings.HasPrefix(entry.Name(), name+socketInfix) && strings.HasSuffix(entry.Name(), socketSuffix) {

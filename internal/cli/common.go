@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"errors"
 	"slices"
+	"strconv"
 	"strings"
 
 	ucli "github.com/urfave/cli/v2"
@@ -85,10 +87,26 @@ func (c *Common) Action(action func(*ucli.Context, *Output) error) ucli.ActionFu
 
 // Count is a flag that takes a whole number within bounds.
 func Count(name string, into *int, least, most int, usage, byDefault string) ucli.Flag {
-	return &ucli.IntFlag{Name: name, Destination: into, Usage: usage, DefaultText: byDefault, Action: func(_ *ucli.Context, n int) error {
-		if n < least || n > most {
-			return Usagef("--%s is %d; want %d to %d", name, n, least, most)
+	return &ucli.GenericFlag{Name: name, Value: (*decimal)(into), Usage: usage, DefaultText: byDefault, Action: func(*ucli.Context, any) error {
+		if *into < least || *into > most {
+			return Usagef("--%s is %d; want %d to %d", name, *into, least, most)
 		}
 		return nil
 	}}
 }
+
+// decimal is a whole number in which a leading zero means nothing, where package flag would read octal.
+type decimal int
+
+func (d *decimal) Set(text string) error {
+	n, err := strconv.Atoi(strings.TrimSpace(text))
+	if errors.Is(err, strconv.ErrRange) {
+		return errTooLarge
+	} else if err != nil {
+		return errors.New("want a whole number")
+	}
+	*d = decimal(n)
+	return nil
+}
+
+func (d decimal) String() string { return strconv.Itoa(int(d)) }

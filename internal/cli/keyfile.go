@@ -29,6 +29,11 @@ func KeyFile(name string, into *string, usage string) ucli.Flag {
 	}}
 }
 
+// SharedKeyFile returns the path that --key-file gives.
+func (c *Common) SharedKeyFile() string {
+	return c.keyFile
+}
+
 // SharedKey returns the text of --key-file, or nothing if it was not given.
 func (c *Common) SharedKey(out *Output) (string, error) {
 	return c.Secret(out, "--key-file", c.keyFile, keys.Shared)

@@ -87,5 +87,9 @@ func dashed(name string) string {
 }
 
 func variableFor(flag ucli.Flag) string {
-	return "CFDP_" + strings.ToUpper(strings.ReplaceAll(flag.Names()[0], "-", "_"))
+	return variableNamed(flag.Names()[0])
+}
+
+func variableNamed(flag string) string {
+	return variablePrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }

@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/internal/display"
 )
 
 const (
@@ -108,6 +110,9 @@ func (c *invocation) execute(ctx context.Context, app *ucli.App) error {
 	case c.wantsVersion:
 		_, err := fmt.Fprintln(app.Writer, app.Name, app.Version)
 		return err
+	}
+	for _, slip := range c.slips(app, os.Environ()) {
+		fmt.Fprintln(app.ErrWriter, "warning:", display.Printable(slip)) // also with --quiet: it may leave a door open
 	}
 	explain := func(_ *ucli.Context, err error, _ bool) error { return c.explainBadValue(err) }
 	app.OnUsageError = explain

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/names"
 )
 
 // About describes the server.
@@ -21,6 +22,14 @@ type About struct {
 	CCSDS      bool   `json:"ccsds"` // it has an Entity
 
 	Entity *ccsds.Entity `json:"-"`
+}
+
+// now returns it as the API shows it. Dir is given as the user named it, and means what is there now.
+func (a About) now() About {
+	if a.Dir != "" {
+		a.Dir = names.Resolve(a.Dir)
+	}
+	return a
 }
 
 // Options says how a file is pushed. They are server.PushOptions, with times in seconds.

@@ -107,7 +107,7 @@ paths:
     post:
       summary: Queue an ended job again, for those who missed it
       description: >-
-        The new job goes to the machines with failed, silent or absent receipts, or else to whom the old one went.
+        The new job goes to the machines whose receipts are neither delivered nor skipped, or else to whom the old one went.
         409 if the job has not ended, 410 if its file has gone.
       parameters: [{$ref: "#/components/parameters/id"}]
       responses:
@@ -327,7 +327,7 @@ components:
         receiver: {type: string, description: Tells two receivers on one machine apart}
         host: {type: string, description: The machine's own words}
         address: {type: string, description: Empty for a machine that was never heard}
-        outcome: {type: string, enum: [delivered, skipped, failed, silent, absent]}
+        outcome: {type: string, enum: [delivered, skipped, failed, refused, cancelled, silent, absent]}
         detail: {type: string, description: The machine's own words}
         at: {type: string, format: date-time}
     Live:

@@ -12,6 +12,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/store"
 )
 
@@ -68,7 +69,7 @@ func Open(config Config) (*Queue, error) {
 	if config.State == store.Memory {
 		return nil, fmt.Errorf("%w, since it keeps no state file", ErrNoQueue)
 	}
-	config.State = store.Resolve(config.State)
+	config.State = names.Resolve(config.State)
 	config.Socket = cmp.Or(config.Socket, SocketFor(config.State))
 	config.About.SpoolLimit = cmp.Or(config.About.SpoolLimit, defaultSpoolLimit)
 	config.About.Queue = true

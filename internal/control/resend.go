@@ -20,7 +20,7 @@ func (q *Queue) resend(id int64) (list transferList, err error) {
 	if err != nil {
 		return list, err
 	}
-	job := &Job{Origin: rand.Text(), folder: q.config.About.Dir, Transfer: Transfer{
+	job := &Job{Origin: rand.Text(), folder: q.config.About.now().Dir, Transfer: Transfer{
 		State: Queued, Served: old.Served, FolderHead: old.FolderHead, Options: old.Options,
 	}}
 	// The number that was expected counted those who have it by now.
@@ -47,7 +47,7 @@ func (q *Queue) resend(id int64) (list transferList, err error) {
 func whoMissed(receipts []Receipt) (missed []string) {
 	for _, r := range receipts {
 		switch {
-		case r.Outcome != "failed" && r.Outcome != "silent" && r.Outcome != "absent":
+		case r.Outcome == "delivered" || r.Outcome == "skipped":
 		case r.Address.IsValid():
 			missed = append(missed, r.Address.WithZone("").String())
 		case r.Host != "":
@@ -61,7 +61,7 @@ func whoMissed(receipts []Receipt) (missed []string) {
 // atHand reports whether the server still has an ended job's copy, or still serves its folder.
 func (q *Queue) atHand(job *Job) bool {
 	if job.Served != "" {
-		return job.folder == q.config.About.Dir
+		return job.folder == q.config.About.now().Dir
 	}
 	return q.spool.has(q.spool.pathFor(job))
 }

@@ -36,7 +36,7 @@ func NewAPI(sender Sender, reader *sql.DB, about About) *API {
 func (a *API) Routes() map[string]http.HandlerFunc {
 	const get, post = "GET " + prefix, "POST " + prefix
 	return map[string]http.HandlerFunc{
-		get + "/server":                 route(http.StatusOK, func(*http.Request) (About, error) { return a.about, nil }),
+		get + "/server":                 route(http.StatusOK, func(*http.Request) (About, error) { return a.about.now(), nil }),
 		get + "/pulls":                  route(http.StatusOK, func(*http.Request) (pullList, error) { return pullList{a.sender.Pulls()}, nil }),
 		get + "/live":                   route(http.StatusOK, func(*http.Request) (json.RawMessage, error) { return a.look().live, nil }),
 		get + "/events":                 a.getEvents,

@@ -18,7 +18,7 @@ type running struct {
 }
 
 func (q *Queue) start(job *Job) {
-	if job.Served != "" && job.folder != q.config.About.Dir {
+	if job.Served != "" && job.folder != q.config.About.now().Dir {
 		q.end(*job, fmt.Errorf("it is under %s, which is no longer served; submit it again", job.folder))
 		return
 	}

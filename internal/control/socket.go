@@ -9,7 +9,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/names"
 )
 
 // maxSocketPath is what every system's socket address holds.
@@ -17,7 +17,7 @@ const maxSocketPath = 103
 
 // SocketFor returns the default socket of a state file.
 func SocketFor(state string) string {
-	return store.Resolve(state) + ".sock"
+	return names.Resolve(state) + ".sock"
 }
 
 // shortened gives use a name for path that fits a socket address.
@@ -38,7 +38,7 @@ func shortened[T any](path string, use func(string) (T, error)) (none T, _ error
 
 // Dial connects to a Unix socket, however long its path.
 func Dial(path string) (net.Conn, error) {
-	return shortened(store.Resolve(path), func(short string) (net.Conn, error) { return net.DialTimeout("unix", short, 5*time.Second) })
+	return shortened(names.Resolve(path), func(short string) (net.Conn, error) { return net.DialTimeout("unix", short, 5*time.Second) })
 }
 
 // Listen makes a socket that only this user can reach. It replaces one that nobody listens on, and nothing else.

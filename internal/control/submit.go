@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"io"
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"strings"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/recipients"
 )
 
 // This file takes a submission from the request to the queue.
@@ -61,6 +65,9 @@ func (q *Queue) submit(s Submission, upload func() (io.Reader, error)) (transfer
 	if err := cmp.Or(s.Options.check(), q.roomFor(len(s.Files))); err != nil {
 		return nil, err
 	}
+	if s.Options.To, err = readRecipients(s.Options.To); err != nil {
+		return nil, err
+	}
 	var jobs []*Job
 	defer func() {
 		for i := 0; err != nil && i < len(jobs); i++ {
@@ -68,7 +75,7 @@ func (q *Queue) submit(s Submission, upload func() (io.Reader, error)) (transfer
 		}
 	}()
 	for _, file := range s.Files {
-		job := &Job{Origin: rand.Text(), folder: q.config.About.Dir, Transfer: Transfer{State: Queued, Served: file.Served, Options: s.Options}}
+		job := &Job{Origin: rand.Text(), folder: q.config.About.now().Dir, Transfer: Transfer{State: Queued, Served: file.Served, Options: s.Options}}
 		job.Name, jobs = cmp.Or(file.Name, file.Served), append(jobs, job)
 		if err := q.stage(job, file, upload); err != nil {
 			return nil, err
@@ -81,6 +88,18 @@ func (q *Queue) submit(s Submission, upload func() (io.Reader, error)) (transfer
 		transfers = append(transfers, job.Transfer)
 	}
 	return transfers, nil
+}
+
+// readRecipients reads them as the command line does, so that a slip is refused before anything is sent.
+func readRecipients(to []string) ([]string, error) {
+	hosts, err := recipients.FromList(strings.Join(to, "\n"))
+	if err == nil && len(hosts) == 0 && len(to) > 0 {
+		err = errors.New("it names no machine; leave it out to send to all")
+	}
+	if err != nil {
+		return nil, refuse(http.StatusUnprocessableEntity, "to: %v", err)
+	}
+	return hosts, nil
 }
 
 func (q *Queue) stage(job *Job, file File, upload func() (io.Reader, error)) error {

@@ -106,3 +106,16 @@ func Parse(kind Kind, text string) ([]byte, error) {
 	}
 	return keys[0], nil
 }
+
+// SecretsIn returns the shared and signing keys that stand on lines of a text, whatever else it holds.
+func SecretsIn(text string) (secrets [][]byte) {
+	for line := range strings.Lines(text) {
+		for _, kind := range []Kind{Shared, Signing} {
+			if _, rest, found := strings.Cut(line, string(kind)); found {
+				key, _ := ParseAll(kind, string(kind)+rest) // a damaged one is no key
+				secrets = append(secrets, key...)
+			}
+		}
+	}
+	return secrets
+}

@@ -1,10 +1,11 @@
-// Package names holds the rules for the names that files travel under.
+// Package names holds the rules for the names that files travel under, and finds where a local path leads.
 package names
 
 import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"strings"
 	"unicode"
 
@@ -29,4 +30,18 @@ func Check(name string) error {
 // Hidden reports whether any part of the name starts with a dot.
 func Hidden(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.Contains(name, "/.")
+}
+
+// Resolve makes a path absolute and free of links, as far as it exists, so that one place has one name.
+func Resolve(path string) string {
+	absolute, err := filepath.Abs(path)
+	if err != nil {
+		return path
+	}
+	for dir, rest := absolute, ""; dir != filepath.Dir(dir); dir, rest = filepath.Dir(dir), filepath.Join(filepath.Base(dir), rest) {
+		if resolved, err := filepath.EvalSymlinks(dir); err == nil {
+			return filepath.Join(resolved, rest)
+		}
+	}
+	return absolute
 }

@@ -16,6 +16,8 @@ import (
 // ErrUntrusted says that a ticket has no signature that we trust.
 var ErrUntrusted = errors.New("it is not signed by a trusted key; check the sender's --sign and this machine's --trust")
 
+const untrustedReason = "it takes only what a key that it trusts has signed; send with --sign and that key"
+
 // abandonedAfter is how long a push must have been silent to give way to another.
 const abandonedAfter = time.Second
 
@@ -34,8 +36,43 @@ func (r *Receiver) admits(now time.Time, from netip.AddrPort, m *wire.Ticket) bo
 		r.query.someoneSpoke(now)
 	} else if r.listening && m.Push {
 		r.config.Host.Warn(fmt.Errorf("%s from %v is not taken: %w", m.Name, from.Addr(), ErrUntrusted))
+		if r.config.Host.Wants(m) {
+			r.refuse(now, from, m, untrustedReason)
+		}
 	}
 	return false
+}
+
+// takeOffer decides on a push that is not being received: to begin on it, have it wait, or leave it.
+func (r *Receiver) takeOffer(now time.Time, from netip.AddrPort, m *wire.Ticket) {
+	switch {
+	case r.remind(now, from, m):
+		r.passOver(now, from, m)
+	case !r.config.Host.Wants(m):
+		r.decline(now, from, m)
+	case r.recall(now, from, m):
+		r.passOver(now, from, m)
+	case r.config.InOrder && !m.OneWay && !r.offers.isNext(now, from, m), !r.makeRoom(now, from, m), !r.accept(now, from, m, 0, false):
+		r.postpone(now, from, m)
+	default:
+		r.passOver(now, from, m)
+	}
+}
+
+// accept begins a transfer, or fails it at once. It reports false if the host has the ticket wait.
+func (r *Receiver) accept(now time.Time, from netip.AddrPort, m *wire.Ticket, roundTrip time.Duration, asked bool) bool {
+	sink, err := r.config.Host.Accept(m, from)
+	if sink == nil && err == nil {
+		return false
+	}
+	t := newTransfer(r, now, from, m, sink)
+	r.transfers = append(r.transfers, t)
+	if err != nil {
+		t.fail(now, err)
+	} else {
+		t.begin(roundTrip, asked)
+	}
+	return true
 }
 
 // makeRoom reports whether a new push can be taken now. A silent one gives way if it is the same file from the same
@@ -44,7 +81,8 @@ func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) 
 	for _, t := range slices.Backward(r.transfers) {
 		same := t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && !t.ticket.Carousel
 		gone := !t.orphanedAt.IsZero() || now.Sub(when.Later(t.heardAt, t.blockAt)) > abandonedAfter
-		empty := len(r.transfers) >= maxTransfers && (gone || t.gathered == 0) && now.Sub(t.acceptedAt) > abandonedAfter
+		// One that waits for our own disk is not empty, and ending it would free nothing.
+		empty := len(r.transfers) >= maxTransfers && t.opened && (gone || t.gathered == 0) && now.Sub(t.acceptedAt) > abandonedAfter
 		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && (same && gone || empty) {
 			t.suspend(now, ErrDisplaced)
 			return false // the ticket is repeated
@@ -75,5 +113,8 @@ func (r *Receiver) keyTrouble(now time.Time, from netip.AddrPort, cause error, a
 	} else if r.listening && now.Sub(r.keyWarnedAt) > time.Second && !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.server == from }) {
 		r.keyWarnedAt = now
 		r.config.Host.Warn(fmt.Errorf("cannot read the sender at %v: %w", from.Addr(), cause))
+		if !answer {
+			r.send(&wire.KeyNotice{Sealed: r.traits.Sealed}, from) // or it would think that nobody is here
+		}
 	}
 }

@@ -36,12 +36,23 @@ type Opened struct {
 	Window int64 // the sink is Ordered, and holds this many octets
 }
 
+// Remarker is a Sink that may have something to tell the sender of a delivery, such as another name.
+type Remarker interface {
+	Remark() string
+}
+
 // Host is what a Receiver needs from its surroundings. No method may block or call back.
 type Host interface {
 	// Send sends a message. The zero address means wherever servers are looked for.
 	Send(m wire.Message, to netip.AddrPort)
-	// Accept is offered each new ticket. It returns a sink to take it, an error to refuse it and say so,
-	// or neither to pass it over for now.
+	// Wants reports whether a push is for this listener, now or once it has time.
+	Wants(*wire.Ticket) bool
+	// Had returns the identity under which an earlier process took a push that is not to be taken again.
+	Had(*wire.Ticket) (identity wire.ReceiverID, had bool)
+	// Identity is what senders count this receiver under, or 0.
+	Identity() wire.ReceiverID
+	// Accept is offered each ticket that is wanted or was asked for. It returns a sink to take it, an error to
+	// refuse it and say so, or neither to have it wait.
 	Accept(t *wire.Ticket, from netip.AddrPort) (Sink, error)
 	// Run has a Worker do the task and hands it to Receiver.Done. Tasks run one at a time, in order.
 	Run(*Task)

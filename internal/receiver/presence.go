@@ -52,21 +52,28 @@ func (r *Receiver) tickCallers(now time.Time) time.Time {
 	return deadline
 }
 
+// presenceFor tells of the caller's transfer that last brought a block.
 func (r *Receiver) presenceFor(server netip.AddrPort) *wire.Presence {
-	m := &wire.Presence{Receiver: r.id, Listening: r.listening, Host: r.config.Name}
 	var current *Transfer
 	for _, t := range r.transfers {
 		if t.server == server && (current == nil || t.blockAt.After(current.blockAt)) {
 			current = t
 		}
 	}
-	if t := current; t != nil {
-		size := t.layout.Size
-		if t.ticket.Open {
-			size = t.layout.Offset(t.poll.Extent)
-		}
-		m.Ticket, m.Receiving, m.Unicast, m.Loss = t.ticket.Number, true, t.direct.on, t.newReport().Loss
-		m.Share, m.Lagging = wire.FractionOf(float64(t.Progress())/float64(max(size, 1))), t.polled && m.Loss > t.poll.LossLimit
+	return r.presence(current)
+}
+
+// presence tells of this receiver, and of the transfer unless that is nil.
+func (r *Receiver) presence(t *Transfer) *wire.Presence {
+	m := &wire.Presence{Receiver: r.id, Listening: r.listening, Host: r.config.Name}
+	if t == nil {
+		return m
 	}
+	size := t.layout.Size
+	if t.ticket.Open {
+		size = t.layout.Offset(t.poll.Extent)
+	}
+	m.Ticket, m.Receiving, m.Unicast, m.Loss = t.ticket.Number, true, t.direct.on, t.newReport().Loss
+	m.Share, m.Lagging = wire.FractionOf(float64(t.Progress())/float64(max(size, 1))), t.polled && m.Loss > t.poll.LossLimit
 	return m
 }

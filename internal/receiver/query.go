@@ -60,6 +60,7 @@ type query struct {
 	refusal  error
 	servers  []netip.AddrPort
 	offers   []Offer
+	rivals   rivals
 }
 
 // Ask starts a query in place of any other.
@@ -73,6 +74,7 @@ func (r *Receiver) askAgain(now time.Time) {
 	if q := r.query; q != nil && len(q.open) == 0 {
 		q.Patience = r.config.Timeout
 		r.Ask(now, q.Query)
+		r.query.rivals = q.rivals
 	}
 }
 
@@ -103,12 +105,17 @@ func (q *query) someoneSpoke(now time.Time) {
 }
 
 // answered reports whether a ticket is the one asked for, and how long it took.
-func (r *Receiver) answered(now time.Time, m *wire.Ticket) (roundTrip time.Duration, asked bool) {
+func (r *Receiver) answered(now time.Time, from netip.AddrPort, m *wire.Ticket) (roundTrip time.Duration, asked bool) {
 	q := r.query
-	if q.find(m.Answers) == nil || m.Name != q.Name {
+	if q == nil || m.Answers != q.search.nonce || m.Name != q.Name {
+		return 0, false
+	}
+	r.compareAnswer(from, m)
+	if q.find(m.Answers) == nil {
 		return 0, false
 	}
 	q.open = nil
+	q.rivals.choose(now, from, m, q.OneServer || r.traits.Basic)
 	for _, t := range slices.Backward(r.transfers) {
 		if t.pulled && t.state == receiving && t.ticket.Serial != m.Serial {
 			t.suspend(now, ErrSuperseded)
@@ -117,8 +124,11 @@ func (r *Receiver) answered(now time.Time, m *wire.Ticket) (roundTrip time.Durat
 	return min(now.Sub(q.search.since), time.Second), true
 }
 
-func (r *Receiver) refused(now time.Time, m *wire.Refusal) {
+func (r *Receiver) refused(now time.Time, from netip.AddrPort, m *wire.Refusal) {
 	q := r.query
+	if q != nil && m.Answers == q.search.nonce && m.Cause == wire.Busy {
+		q.rivals.noteBusy(from)
+	}
 	if q.find(m.Answers) == nil {
 		return
 	}
@@ -163,8 +173,11 @@ func (r *Receiver) takeListing(now time.Time, from netip.AddrPort, m *wire.Listi
 
 func (r *Receiver) tickQuery(now time.Time) time.Time {
 	q, deadline := r.query, now.Add(when.Never)
-	if q == nil || len(q.open) == 0 && q.Name != "" {
+	if q == nil {
 		return deadline
+	}
+	if len(q.open) == 0 && q.Name != "" {
+		return r.tickRivals(now)
 	}
 	if !now.Before(q.giveUpAt) {
 		q.close(q.search)

@@ -37,6 +37,12 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 		serial:  t.ticket.Serial, server: t.server, acked: t.mute(),
 		tries: receiptTries, sendAt: now, gap: receiptGap + t.poll.RoundTrip*5/4,
 	}
+	if t.ticket.CheckIn {
+		rc.message.Identity.ID = r.config.Host.Identity()
+	}
+	if sink, ok := t.sink.(Remarker); ok {
+		rc.message.Detail = sink.Remark()
+	}
 	if t.err != nil {
 		rc.message.Outcome, rc.message.Detail = wire.Failed, t.err.Error()
 		rc.tries = receiptTries / 2
@@ -47,6 +53,9 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 	if r.traits.Basic {
 		rc.tries = r.config.Basic.AckCopies // nothing answers them
 		rc.acked = rc.acked || !r.traits.Rounds || t.err != nil
+	}
+	if errors.Is(t.err, ErrDisplaced) && t.ticket.CheckIn {
+		rc.acked = true // if its sender is there after all, that is told to wait
 	}
 	if t.closed {
 		rc.close()
@@ -63,8 +72,30 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 	}
 	// After a stall the ticket may come back, and is then worth another try.
 	if !errors.Is(t.err, ErrStalled) && !errors.Is(t.err, ErrDisplaced) {
-		r.finished = append(r.finished[max(len(r.finished)+1-maxRemembered, 0):], rc)
+		r.remember(rc)
 	}
+}
+
+func (r *Receiver) remember(rc *receipt) {
+	r.finished = append(r.finished[max(len(r.finished)+1-maxRemembered, 0):], rc)
+}
+
+// recall reports whether an earlier process took a push. Its receipt may have been lost, so it is sent again,
+// if the sender can tell that it is the same receiver's.
+func (r *Receiver) recall(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
+	identity, had := r.config.Host.Had(m)
+	if !had {
+		return false
+	}
+	rc := &receipt{
+		message: wire.Receipt{Ticket: m.Number, Receiver: r.id, Host: r.config.Name, Identity: wire.Identity{ID: identity}},
+		serial:  m.Serial, server: from, acked: r.config.Silent || !m.CheckIn, tries: lastTries, sendAt: now, gap: receiptGap,
+	}
+	if !rc.acked {
+		r.unacked = append(r.unacked, rc)
+	}
+	r.remember(rc)
+	return true
 }
 
 // mayRelay leaves the last tries for the sender itself.
@@ -92,6 +123,7 @@ func (r *Receiver) tickReceipts(now time.Time) time.Time {
 	deadline := now.Add(when.Never)
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
+			rc.message.Identity = r.identity(now, rc.message.Identity.ID)
 			r.send(&rc.message, r.route(now, rc.server, rc.mayRelay()))
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 		}

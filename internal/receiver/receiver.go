@@ -31,6 +31,8 @@ type Config struct {
 	Codec      wire.Codec
 	Random     *rand.Rand
 	Name       string        // of this machine, for receipts
+	Started    time.Time     // when this process did
+	InOrder    bool          // take each sender's pushes in the order in which it made them
 	Silent     bool          // send nothing
 	Timeout    time.Duration // how long a transfer may go without progress
 	SocketRoom int           // octets of blocks that the socket can queue
@@ -51,6 +53,7 @@ type Receiver struct {
 	finished    []*receipt // oldest first
 	unacked     []*receipt
 	callers     []caller
+	offers      offers
 	query       *query
 	listening   bool
 	hasher      digest.Hasher
@@ -71,7 +74,10 @@ type Receiver struct {
 
 // New returns a receiver with nothing in progress.
 func New(config Config) *Receiver {
-	return &Receiver{config: config, traits: config.Codec.Traits(), id: wire.ReceiverID(config.Random.Uint64()), pool: newPool(config.Memory)}
+	return &Receiver{
+		config: config, traits: config.Codec.Traits(), id: wire.ReceiverID(config.Random.Uint64()), pool: newPool(config.Memory),
+		offers: offers{byKey: map[offerKey]*offer{}},
+	}
 }
 
 // Listen has the receiver offer pushed tickets to its host. With ask, it also asks its server for them now and then,
@@ -129,7 +135,7 @@ func (r *Receiver) Transfers() []*Transfer {
 
 // Settled reports whether no transfer, disk work or receipt is outstanding.
 func (r *Receiver) Settled() bool {
-	return len(r.transfers)+len(r.unacked)+r.running == 0
+	return len(r.transfers)+len(r.unacked)+r.running == 0 && !r.hearingRivals()
 }
 
 func (r *Receiver) find(ticket uint32) *Transfer {
@@ -218,28 +224,22 @@ func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 	if !r.admits(now, from, m) {
 		return
 	}
-	roundTrip, asked := r.answered(now, m)
+	roundTrip, asked := r.answered(now, from, m)
 	if m.Control.IsValid() {
 		from = netip.AddrPortFrom(cmp.Or(specified(m.Control.Addr()), from.Addr()), m.Control.Port())
 	}
 	if t := r.find(m.Number); t != nil {
 		t.takeTicket(now, from, m, asked)
+		if r.listening {
+			r.passOver(now, from, m)
+		}
 		return
 	}
-	if !asked && (!r.listening || !m.Push || r.remind(now, from, m) || !r.makeRoom(now, from, m)) {
-		return
+	if asked {
+		r.accept(now, from, m, roundTrip, true)
+	} else if r.listening && m.Push {
+		r.takeOffer(now, from, m)
 	}
-	sink, err := r.config.Host.Accept(m, from)
-	if sink == nil && err == nil {
-		return
-	}
-	t := newTransfer(r, now, from, m, sink)
-	r.transfers = append(r.transfers, t)
-	if err != nil {
-		t.fail(now, err)
-		return
-	}
-	t.begin(roundTrip, asked)
 }
 
 func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal) {
@@ -252,7 +252,7 @@ func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refus
 		r.takeClosing(from, m.Ticket)
 	}
 	if m.Answers != 0 {
-		r.refused(now, m)
+		r.refused(now, from, m)
 	} else if t := r.find(m.Ticket); t != nil && from == t.server && t.needsSender() {
 		t.withdrawn(now, m)
 	}
@@ -268,7 +268,7 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 	}
 	deadline := when.Earlier(when.Earlier(r.tickQuery(now), r.tickReceipts(now)), r.tickCallers(now))
 	for _, t := range slices.Backward(r.transfers) { // one may end, and leave the slice
-		deadline = when.Earlier(deadline, t.tick(now))
+		deadline = when.Earlier(when.Earlier(deadline, t.checkIn(now)), t.tick(now))
 	}
 	if r.listening && !r.helloAt.IsZero() {
 		if !now.Before(r.helloAt) {
@@ -283,7 +283,11 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 
 // Stop ends every transfer that is not already being put in place, and tells the senders why.
 func (r *Receiver) Stop(now time.Time, why error) {
-	r.query, r.listening = nil, false
+	r.listening = false
+	if !r.hearingRivals() {
+		r.query = nil
+	}
+	r.releaseSenders(now)
 	for _, t := range slices.Backward(r.transfers) {
 		if t.state == receiving {
 			t.suspend(now, why)

@@ -65,6 +65,9 @@ func (g *recordRig) hearBlocks(first, end int) {
 }
 
 func (g *recordRig) Send(wire.Message, netip.AddrPort)                 {}
+func (*recordRig) Wants(*wire.Ticket) bool                             { return true }
+func (*recordRig) Had(*wire.Ticket) (wire.ReceiverID, bool)            { return 0, false }
+func (*recordRig) Identity() wire.ReceiverID                           { return 0 }
 func (g *recordRig) Accept(*wire.Ticket, netip.AddrPort) (Sink, error) { return g, nil }
 func (g *recordRig) Run(task *Task)                                    { g.tasks = append(g.tasks, task) }
 func (g *recordRig) Ended(*Transfer, error)                            {}

@@ -42,7 +42,19 @@ func (r *Receiver) route(now time.Time, server netip.AddrPort, mayRelay bool) ne
 	return r.config.Relay
 }
 
+// relayOr is route for a message that draws no answer, and so says nothing of the concentrator's health.
+func (r *Receiver) relayOr(server netip.AddrPort) netip.AddrPort {
+	if !r.config.Relay.IsValid() || r.relay.givenUp() {
+		return server
+	}
+	return r.config.Relay
+}
+
+func (c *relay) givenUp() bool {
+	return c.unanswered > 0 && !c.probedAt.IsZero()
+}
+
 // RelayDown reports whether the concentrator has stopped answering, so that feedback goes straight to the sender.
 func (r *Receiver) RelayDown(time.Time) bool {
-	return r.relay.unanswered > 0 && !r.relay.probedAt.IsZero()
+	return r.relay.givenUp()
 }

@@ -56,8 +56,9 @@ type Transfer struct {
 	resumption
 	survey
 	ordering
-	direct direct
-	basic  basicState
+	direct   direct
+	basic    basicState
+	checkIns checkIns
 
 	held      blockmap.Set // chunks that are in the sink
 	known     blockmap.Set // chunks whose hash the sender has told
@@ -73,6 +74,7 @@ func newTransfer(r *Receiver, now time.Time, from netip.AddrPort, m *wire.Ticket
 	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now, acceptedAt: now, dropsBefore: r.HostDrops}
 	t.stripes = map[uint32]*stripe{}
 	t.heardAt, t.basic.heardAt, t.savedAt = now, now, now
+	t.checkIns.at = now.Add(checkInDelay)
 	return t
 }
 
@@ -114,8 +116,8 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 	if m.Serial != t.ticket.Serial || m.Layout != t.layout {
 		return
 	}
-	if m.Carousel {
-		t.progressAt = now // its turn will come
+	if m.Carousel || t.whole() && !t.ticket.Sealed {
+		t.progressAt = now // its turn will come, or the sender is reading the file again before it gives the root
 	}
 	if asked {
 		t.server, t.polled = from, false

@@ -1,12 +1,14 @@
 package sink
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"syscall"
 
+	"github.com/coherentcast/cfdp/internal/blockdev"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -25,16 +27,12 @@ type Device struct {
 	tail []byte // the slot of a short last block reaches past the end
 
 	unflushed int
+	warning   error
 }
 
 // NewDevice returns a sink for a block device. It touches nothing before Open.
 func NewDevice(path string, ticket *wire.Ticket) *Device {
 	return &Device{path: path, ticket: *ticket}
-}
-
-// Path is the device's.
-func (d *Device) Path() string {
-	return d.path
 }
 
 // Open implements receiver.Sink.
@@ -46,6 +44,9 @@ func (d *Device) Open() (opened receiver.Opened, err error) {
 	d.file, err = os.OpenFile(d.path, os.O_RDWR|os.O_EXCL, 0)
 	if errors.Is(err, syscall.EBUSY) {
 		return opened, fmt.Errorf("cannot write %s: it is mounted or in use; unmount it first", d.path)
+	}
+	if err == nil {
+		err = blockdev.DropCaches(d.file) // or what it holds would be judged by what it once held
 	}
 	if err == nil {
 		d.end, err = d.file.Seek(0, io.SeekEnd)
@@ -142,7 +143,25 @@ func (d *Device) Commit(size int64) error {
 	if size > d.end {
 		return d.overflow()
 	}
-	return d.explain(errors.Join(d.file.Sync(), d.file.Close()))
+	defer d.file.Close()
+	if err := cmp.Or(d.file.Sync(), blockdev.DropCaches(d.file)); err != nil {
+		return d.explain(err)
+	}
+	err := blockdev.RereadPartitions(d.file)
+	if err == nil {
+		return nil
+	}
+	d.warning = fmt.Errorf("%s is written and verified, but the system still has its old partitions (%w); run 'blockdev --rereadpt %[1]s' as root before using them",
+		d.path, err)
+	if errors.Is(err, blockdev.ErrPartitionsBusy) {
+		return d.warning // udev, which otherwise does this unasked, is refused too
+	}
+	return nil
+}
+
+// Delivery implements Place.
+func (d *Device) Delivery() Delivery {
+	return Delivery{Path: d.path, Warning: d.warning}
 }
 
 // Abandon implements receiver.Sink.

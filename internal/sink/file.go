@@ -8,10 +8,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/coherentcast/cfdp/internal/display"
 	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/stamp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -29,42 +29,44 @@ const (
 	// writeBehind is how much is written before the system is asked to start on it, so that the last sync is short.
 	writeBehind = 8 << 20
 	maxReserve  = 1 << 30
-	maxRenames  = 10_000
 )
 
-// File is a receiver.Sink for one file. The content gathers in a hidden file beside its destination.
+// File is a Place for one file. The content gathers in a hidden file beside its destination.
 type File struct {
-	root     *os.Root
+	dir      string
 	name     string
 	ticket   wire.Ticket
 	onExists OnExists
-
 	// KeepFree is the share of the disk that must stay free.
 	KeepFree float64
 	// MaxSize bounds a stream, whose ticket has no size. Zero is no bound.
 	MaxSize int64
 
+	root      *os.Root // dir, as it was at Open
 	part      *part
 	reused    bool // it had something in it
 	basis     *os.File
-	basisWas  fs.FileInfo // nil if the basis is the part
+	basisWas  existing   // zero if the basis is the part
+	compared  bool       // the basis has been read
+	old       *stamp.Old // what had the name at Open, if that is to be replaced
 	upToDate  bool
+	replaced  []string
 	unflushed int
 }
 
-// NewFile returns a sink for the named file under root. It touches nothing before Open.
-func NewFile(root *os.Root, name string, ticket *wire.Ticket, onExists OnExists) *File {
-	return &File{root: root, name: name, ticket: *ticket, onExists: onExists}
+// NewFile returns a sink for the named file in a folder. It touches nothing before Open.
+func NewFile(dir, name string, ticket *wire.Ticket, onExists OnExists) *File {
+	return &File{dir: dir, name: name, ticket: *ticket, onExists: onExists}
 }
 
-// Name is the file's name under the root.
-func (f *File) Name() string {
-	return f.name
+// Delivery implements Place.
+func (f *File) Delivery() Delivery {
+	return Delivery{Path: f.Path(), Name: f.name, UpToDate: f.upToDate, Replaced: f.replaced}
 }
 
 // Path is where the file is, or is to go.
 func (f *File) Path() string {
-	return filepath.Join(f.root.Name(), f.name)
+	return filepath.Join(f.dir, f.name)
 }
 
 func (f *File) explain(err error) error {
@@ -86,9 +88,9 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 	// What another version left half done is likelier to be good than the version before that.
 	if f.reused && !receiver.RecordIsFor(opened.Record, &f.ticket) {
 		f.basis, opened.Basis, opened.InPlace = f.part.File, true, true
-	} else if info, err := f.root.Lstat(f.name); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
-		if f.basis, err = f.root.Open(f.name); err == nil {
-			opened.Basis, opened.Twin, f.basisWas = true, info.Size() == f.ticket.Layout.Size, info
+	} else if likeliest, ok := f.likeliestCopy(); ok {
+		if f.basis, err = f.root.Open(likeliest.name); err == nil {
+			opened.Basis, opened.Twin, f.basisWas = true, likeliest.Size() == f.ticket.Layout.Size, likeliest
 		}
 	}
 	return opened, nil
@@ -96,6 +98,7 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 
 // ReadBasis implements receiver.Basis.
 func (f *File) ReadBasis(p []byte, offset int64) bool {
+	f.compared = true
 	n, _ := f.basis.ReadAt(p, offset)
 	clear(p[n:]) // a file that has grown still has its old last blocks
 	return n > 0
@@ -103,40 +106,51 @@ func (f *File) ReadBasis(p []byte, offset int64) bool {
 
 // Keep implements receiver.Basis.
 func (f *File) Keep() error {
-	now, err := f.root.Lstat(f.name)
-	if err != nil || !os.SameFile(now, f.basisWas) || now.Size() != f.basisWas.Size() || !now.ModTime().Equal(f.basisWas.ModTime()) {
+	now, err := f.root.Lstat(f.basisWas.name)
+	if was := f.basisWas; err != nil || !os.SameFile(now, was.FileInfo) || now.Size() != was.Size() || !now.ModTime().Equal(was.ModTime()) {
 		return f.explain(errors.New("it changed while it was being compared"))
 	}
-	_ = f.basis.Sync() // it was not opened for writing, which some systems mind
-	if f.onExists == Replace {
-		f.setMode(f.basis)
+	if err := f.checkInPlace(); err != nil {
+		return f.explain(err)
 	}
+	f.keep(f.basis, f.basisWas.name)
+	return nil
+}
+
+// keep ends with a file that has the content already.
+func (f *File) keep(file *os.File, name string) {
+	_ = file.Sync() // it was not opened for writing, which some systems mind
+	if old := stamp.Examine(f.root, name); old != nil && f.onExists == Replace {
+		if mode := old.ModeAfter(f.ticket.Executable); mode != old.Mode().Perm() {
+			_ = file.Chmod(mode) // not every file system keeps a run bit
+		}
+		f.setTime(file, name)
+	}
+	f.name, f.upToDate = name, true
 	f.Abandon(nil)
-	if f.upToDate = true; f.onExists == Replace {
-		_ = f.root.Chtimes(f.name, f.ticket.Modified, f.ticket.Modified)
+}
+
+// setTime gives a file the sender's time, and stamps it.
+func (f *File) setTime(file *os.File, name string) {
+	_ = f.root.Chtimes(name, f.ticket.Modified, f.ticket.Modified)
+	if info, err := file.Stat(); err == nil {
+		stamp.Stamp{Size: info.Size(), Modified: info.ModTime().UnixMicro(), Executable: f.ticket.Executable}.Put(file)
+	}
+}
+
+// checkInPlace fails if the folder's path has come to mean another since Open.
+func (f *File) checkInPlace() error {
+	opened, err := f.root.Stat(".")
+	now, nowErr := os.Stat(f.dir)
+	if err != nil || nowErr != nil || !os.SameFile(opened, now) {
+		return errMoved
 	}
 	return nil
 }
 
-// UpToDate reports whether the destination proved to be the content already.
-func (f *File) UpToDate() bool {
-	return f.upToDate
-}
-
 func (f *File) closeBasis() {
-	if f.basisWas != nil {
+	if f.basisWas.FileInfo != nil {
 		f.basis.Close()
-	}
-}
-
-// setMode gives a file the ticket's run bit. Not every file system keeps one.
-func (f *File) setMode(file *os.File) {
-	if info, err := file.Stat(); err == nil && (info.Mode()&0o100 != 0) != f.ticket.Executable {
-		mode := info.Mode().Perm() &^ 0o111
-		if f.ticket.Executable {
-			mode |= mode & 0o444 >> 2
-		}
-		_ = file.Chmod(mode)
 	}
 }
 
@@ -149,6 +163,9 @@ func (f *File) Zero(offset, length int64) error {
 }
 
 func (f *File) open() (err error) {
+	if f.root, err = openFolder(f.dir); err != nil {
+		return err
+	}
 	if info, err := f.root.Lstat(f.name); err == nil {
 		if f.onExists == Skip {
 			return f.skipped()
@@ -165,12 +182,15 @@ func (f *File) open() (err error) {
 	if err := f.root.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}
-	mode := fs.FileMode(0o666)
-	if f.ticket.Executable {
-		mode = 0o777
+	if f.onExists == Replace {
+		f.old = stamp.Examine(f.root, f.name)
+	}
+	mode := stamp.WithRunBit(0o666, f.ticket.Executable)
+	if f.old != nil || f.ticket.Kind == wire.Folder {
+		mode = 0o600 // what it takes from the old version may be private
 	}
 	if dir != "." {
-		Expire(f.root, dir)
+		expire(f.root, dir)
 	}
 	if f.part, err = openPart(f.root, f.name, mode); err != nil {
 		return err
@@ -237,60 +257,43 @@ func (f *File) Commit(size int64) error {
 }
 
 func (f *File) commit(size int64) error {
-	if err := f.part.finish(size); err != nil {
+	if err := cmp.Or(f.part.finish(size), f.checkInPlace()); err != nil {
 		return err
 	}
-	f.setMode(f.part.File) // it may have been begun for a version that had another
+	if twin, name := f.findTwin(size); twin != nil {
+		defer twin.Close()
+		f.keep(twin, name)
+		return nil
+	}
 	f.closeBasis()
-	_ = f.root.Chtimes(f.part.stem+partSuffix, f.ticket.Modified, f.ticket.Modified)
+	f.setTime(f.part.File, f.part.stem+partSuffix)
+	edited := f.setMode()
 	if err := f.part.whileLocked(f.claimName); err != nil {
 		return err
 	}
+	if edited {
+		f.replaced = []string{f.Path()}
+	}
 	f.part = nil
+	defer f.root.Close()
 	return syncDir(f.root, filepath.Dir(f.name))
 }
 
-func (f *File) claimName(from string) error {
+// setMode makes the partial file like the one that it replaces, and reports whether that held local changes.
+func (f *File) setMode() (edited bool) {
 	if f.onExists == Replace {
-		return f.root.Rename(from, f.name)
+		old := stamp.Examine(f.root, f.name)
+		_, notALink := f.root.Readlink(f.name)
+		edited = notALink == nil || old != nil && old.Edited()
+		f.old = cmp.Or(old, f.old)
 	}
-	for n := range maxRenames {
-		name := numbered(f.name, n)
-		switch err := renameIfFree(f.root, from, name); {
-		case err == nil:
-			f.name = name
-			return nil
-		case !errors.Is(err, fs.ErrExist):
-			return err
-		case f.onExists == Skip:
-			return f.skipped()
-		}
+	if f.old != nil {
+		f.old.PassOn(f.part.File, f.ticket.Executable)
+	} else if info, err := f.part.Stat(); err == nil {
+		// It may have been begun for a version that had another run bit. Not every file system keeps one.
+		_ = f.part.Chmod(stamp.WithRunBit(info.Mode().Perm(), f.ticket.Executable))
 	}
-	return fmt.Errorf("%d copies with that name exist already", maxRenames)
-}
-
-// numbered gives "notes (2).tar.gz" for "notes.tar.gz" and 2, and the name itself for 0.
-func numbered(name string, n int) string {
-	if n == 0 {
-		return name
-	}
-	extension := filepath.Ext(name)
-	if stem := strings.TrimSuffix(name, extension); filepath.Ext(stem) == ".tar" {
-		extension = ".tar" + extension
-	}
-	return fmt.Sprintf("%s (%d)%s", strings.TrimSuffix(name, extension), n, extension)
-}
-
-// renameIfFree renames without replacing. A link does that atomically; where there are none, a look must do.
-func renameIfFree(root *os.Root, from, to string) error {
-	err := root.Link(from, to)
-	if err == nil {
-		return root.Remove(from)
-	}
-	if _, absent := root.Lstat(to); absent == nil || errors.Is(err, fs.ErrExist) {
-		return fs.ErrExist
-	}
-	return root.Rename(from, to)
+	return edited
 }
 
 // Save implements receiver.Sink.
@@ -312,4 +315,7 @@ func (f *File) Abandon(record []byte) {
 		f.part.Close()
 	}
 	f.part = nil
+	if f.root != nil {
+		f.root.Close()
+	}
 }

@@ -28,7 +28,7 @@ type testFolder struct {
 
 func newTestFolder(t *testing.T) testFolder {
 	t.Helper()
-	root, err := OpenFolder(t.TempDir())
+	root, err := os.OpenRoot(t.TempDir())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,7 +46,7 @@ func (d testFolder) must(err error) {
 // begin opens a sink for "a", and writes to it.
 func (d testFolder) begin(onExists OnExists, text string) (*File, receiver.Opened) {
 	d.t.Helper()
-	f := NewFile(d.Root, "a", &sampleTicket, onExists)
+	f := NewFile(d.Name(), "a", &sampleTicket, onExists)
 	opened, err := f.Open()
 	d.must(err)
 	_, err = f.WriteAt([]byte(text), 0)
@@ -186,7 +186,7 @@ func TestKeepRefusesADestinationThatHasChanged(t *testing.T) {
 		if changes {
 			d.must(d.WriteFile("a", []byte("new"), 0o600))
 		}
-		if err := f.Keep(); !opened.Twin || (err != nil) != changes || f.UpToDate() == changes {
+		if err := f.Keep(); !opened.Twin || (err != nil) != changes || f.Delivery().UpToDate == changes {
 			t.Errorf("changed %v: found %+v, then %v", changes, opened, err)
 		}
 	}
@@ -200,7 +200,7 @@ func TestExpireSparesWhatIsYoungInUseOrNotOurs(t *testing.T) {
 		d.must(errors.Join(d.WriteFile(name, nil, 0o600), d.Chtimes(name, old, old)))
 	}
 	d.must(errors.Join(d.Chtimes(samplePart, old, old), d.WriteFile(".young"+partSuffix, nil, 0o600)))
-	Expire(d.Root, ".")
+	Expire(d.Name())
 	d.holdsOnly(samplePart, ".young"+partSuffix, "shown"+partSuffix, ".profile")
 }
 

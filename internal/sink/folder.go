@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -13,7 +14,10 @@ import (
 	"github.com/coherentcast/cfdp/internal/names"
 )
 
-var errDiskFull = errors.New("the disk is full")
+var (
+	errDiskFull = errors.New("the disk is full")
+	errMoved    = errors.New("its folder was moved, replaced or unmounted while it was arriving")
+)
 
 // cannotWrite words a failure for the user, who knows the destination and not the hidden file.
 func cannotWrite(path string, err error) error {
@@ -23,29 +27,33 @@ func cannotWrite(path string, err error) error {
 	advice := "choose another destination"
 	if errors.Is(err, errDiskFull) || errors.Is(err, syscall.ENOSPC) {
 		advice = "free some space or " + advice
+	} else if errors.Is(err, errMoved) {
+		advice = "have it sent again"
 	}
 	return fmt.Errorf("cannot write %s: %w; %s", path, err, advice)
 }
 
-// OpenFolder opens a folder to receive into, making it if need be, and makes sure that it can be written.
-func OpenFolder(dir string) (*os.Root, error) {
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return nil, cannotWrite(dir, err)
-	}
-	root, err := os.OpenRoot(dir)
+// PrepareFolder makes a folder to receive into, if need be, and makes sure that it can be written.
+func PrepareFolder(dir string) error {
+	root, err := openFolder(dir)
 	if err != nil {
-		return nil, cannotWrite(dir, err)
+		return cannotWrite(dir, err)
 	}
+	defer root.Close()
 	probe := "." + rand.Text() + partSuffix
-	if err = root.WriteFile(probe, nil, 0o600); err == nil {
-		err = root.Remove(probe)
+	if err := cmp.Or(root.WriteFile(probe, nil, 0o600), root.Remove(probe)); err != nil {
+		return cannotWrite(dir, err)
 	}
-	if err != nil {
-		root.Close()
-		return nil, cannotWrite(dir, err)
+	expire(root, ".")
+	return nil
+}
+
+// openFolder is called for each transfer, so that the path means what is there now.
+func openFolder(dir string) (*os.Root, error) {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return nil, err
 	}
-	Expire(root, ".")
-	return root, nil
+	return os.OpenRoot(dir)
 }
 
 // LocalName turns a name that a sender chose into a path under the receiving folder.
@@ -74,7 +82,11 @@ func syncDir(root *os.Root, name string) error {
 		return nil // a folder may be open for writing only
 	}
 	defer dir.Close()
-	if err := dir.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+	return syncIfSupported(dir)
+}
+
+func syncIfSupported(file *os.File) error {
+	if err := file.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
 		return err
 	}
 	return nil

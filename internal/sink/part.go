@@ -154,7 +154,14 @@ func (p *part) remove() {
 }
 
 // Expire removes the partial files in a folder that nobody has added to for a week.
-func Expire(root *os.Root, dir string) {
+func Expire(dir string) {
+	if root, err := os.OpenRoot(dir); err == nil {
+		defer root.Close()
+		expire(root, ".")
+	}
+}
+
+func expire(root *os.Root, dir string) {
 	folder, err := root.Open(dir)
 	if err != nil {
 		return

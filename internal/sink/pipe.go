@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 
 	"github.com/coherentcast/cfdp/internal/receiver"
@@ -34,9 +35,9 @@ func NewPipe(ctx context.Context, to io.Writer, ticket *wire.Ticket, spools bool
 	return &Pipe{ctx: ctx, to: to, ticket: *ticket, spools: spools || ticket.OneWay}
 }
 
-// Path says where the content went.
-func (*Pipe) Path() string {
-	return "-"
+// Delivery implements Place.
+func (*Pipe) Delivery() Delivery {
+	return Delivery{Path: "-"}
 }
 
 // Open implements receiver.Sink.
@@ -131,6 +132,12 @@ func (*Pipe) Save([]byte) {}
 // Commit implements receiver.Sink.
 func (p *Pipe) Commit(int64) error {
 	p.Abandon(nil)
+	// Output that was redirected to a file or a disk is not delivered until it is stored.
+	if file, ok := p.to.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && (info.Mode().IsRegular() || info.Mode().Type() == fs.ModeDevice) {
+			return syncIfSupported(file)
+		}
+	}
 	return nil
 }
 

@@ -19,10 +19,10 @@ const (
 	punchEvery = 64 << 20
 )
 
-// Tree is a receiver.Sink for a folder. Its content gathers like a file's, and is unpacked once it is verified.
+// Tree is a Place for a folder. Its content gathers like a file's, and is unpacked once it is verified.
 type Tree struct {
 	*File
-	old     *os.Root // the folder that has the name now, if one does
+	old     *os.Root // the folder that is likeliest to be an earlier version, if there is one
 	similar *tree.Reader
 	leftOut int
 }
@@ -32,9 +32,11 @@ func AsTree(f *File) *Tree {
 	return &Tree{File: f}
 }
 
-// LeftOut is how many things the sender did not put in the folder.
-func (t *Tree) LeftOut() int {
-	return t.leftOut
+// Delivery implements Place.
+func (t *Tree) Delivery() Delivery {
+	d := t.File.Delivery()
+	d.LeftOut = t.leftOut
+	return d
 }
 
 // Open implements receiver.Sink.
@@ -42,8 +44,8 @@ func (t *Tree) Open() (opened receiver.Opened, err error) {
 	if err := t.open(); err != nil {
 		return opened, t.explain(err)
 	}
-	if info, err := t.root.Lstat(t.name); err == nil && info.IsDir() {
-		if t.old, err = t.root.OpenRoot(t.name); err != nil {
+	if likeliest, ok := t.likeliestCopy(); ok {
+		if t.old, err = t.root.OpenRoot(likeliest.name); err != nil {
 			return opened, t.explain(err)
 		}
 	}
@@ -72,11 +74,10 @@ func (t *Tree) Commit(int64) error {
 		return err
 	}
 	t.leftOut = manifest.LeftOut
-	u := &tree.Unpacker{Manifest: manifest, Content: t.part, Old: t.old, SyncEach: !syncsAll}
-	if t.upToDate = t.old != nil && u.Unchanged(); !t.upToDate {
-		err = t.unpack(u)
-	} else if t.onExists == Replace {
-		u.SetTimes(t.old)
+	u := &tree.Unpacker{Manifest: manifest, Content: t.part, SyncEach: !syncsAll}
+	err = t.place(u)
+	for _, name := range u.Replaced {
+		t.replaced = append(t.replaced, filepath.Join(t.Path(), name))
 	}
 	if err != nil {
 		return t.explain(err)
@@ -89,18 +90,50 @@ func (t *Tree) Commit(int64) error {
 	return nil
 }
 
+// place unpacks the content, unless a folder has all of it already. It looks afresh, since time has passed since Open.
+func (t *Tree) place(u *tree.Unpacker) (err error) {
+	if err := t.checkInPlace(); err != nil {
+		return err
+	}
+	for _, c := range t.copies() {
+		t.closeOld()
+		if t.old, err = t.root.OpenRoot(c.name); err != nil {
+			return err
+		}
+		u.Old = t.old
+		if u.Unchanged() {
+			if t.onExists == Replace {
+				u.SetTimes(t.old)
+			}
+			t.name, t.upToDate = c.name, true
+			return nil
+		}
+	}
+	if t.onExists != Replace {
+		u.Old = nil
+	}
+	return t.unpack(u)
+}
+
+func (t *Tree) closeOld() {
+	if t.old != nil {
+		t.old.Close()
+	}
+}
+
 func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 	// The partial file's lock covers the stage, so one that is there was left by a crash.
 	stage := t.part.stem + stageSuffix
-	if err := errors.Join(t.root.RemoveAll(stage), t.root.Mkdir(stage, 0o777)); err != nil {
+	mode := fs.FileMode(0o777)
+	if u.Old != nil {
+		mode = 0o700 // the old folder may be private
+	}
+	if err := errors.Join(t.root.RemoveAll(stage), t.root.Mkdir(stage, mode)); err != nil {
 		return err
 	}
 	defer t.root.RemoveAll(stage) //nolint:errcheck // it expires, if need be
 	if u.Stage, err = t.root.OpenRoot(stage); err != nil {
 		return err
-	}
-	if t.onExists != Replace {
-		u.Old = nil
 	}
 	t.part.dropRecord()
 	var freed int64
@@ -129,10 +162,7 @@ func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 
 func (t *Tree) claimFolderName(stage string) error {
 	for n := range maxRenames {
-		name := t.name
-		if n > 0 {
-			name = fmt.Sprintf("%s (%d)", name, n)
-		}
+		name := t.numbered(n)
 		if _, err := t.root.Lstat(name); errors.Is(err, fs.ErrNotExist) {
 			t.name = name
 			return t.root.Rename(stage, name)
@@ -153,8 +183,7 @@ func (t *Tree) closeSimilar() {
 
 // Abandon implements receiver.Sink.
 func (t *Tree) Abandon(record []byte) {
-	if t.closeSimilar(); t.old != nil {
-		t.old.Close()
-	}
+	t.closeSimilar()
+	t.closeOld()
 	t.File.Abandon(record)
 }

@@ -33,17 +33,6 @@ func DefaultPath() (string, error) {
 	return filepath.Join(dir, "state.db"), nil
 }
 
-// Resolve makes a path absolute and free of links, as far as it can, so that what lies beside it has one name.
-func Resolve(path string) string {
-	if absolute, err := filepath.Abs(path); err == nil {
-		path = absolute
-	}
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
-	}
-	return path
-}
-
 // Open opens the database at path. Several processes may share one.
 func Open(path string) (*sql.DB, error) {
 	db, err := open(path)

@@ -27,7 +27,7 @@ func Read(path string, limit int64) (string, error) {
 	if int64(len(data)) > limit {
 		return "", fmt.Errorf("%s is over the limit of %d octets; check that it is the right file", path, limit)
 	}
-	text, err := decode(data)
+	text, err := Decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
@@ -36,7 +36,8 @@ func Read(path string, limit int64) (string, error) {
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
-func decode(data []byte) (_ string, err error) {
+// Decode is Read for a file's bytes.
+func Decode(data []byte) (_ string, err error) {
 	// With no mark, the zero half of an ASCII character gives UTF-16 away.
 	switch {
 	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), len(data) > 1 && data[1] == 0:

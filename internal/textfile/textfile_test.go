@@ -27,7 +27,7 @@ func TestRead(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte("\xff\xfea\x00\r\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if text, _ := decode(data); !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00\ufeff") {
+		if text, _ := Decode(data); !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00\ufeff") {
 			t.Errorf("got %q", text)
 		}
 	})

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"bytes"
 	"io"
 	"os"
 	"syscall"
@@ -62,21 +63,27 @@ func (r *Reader) ReadSimilar(p []byte, offset int64) (found bool) {
 }
 
 // holds reports whether an entry's file has the given bytes, and no more.
-func (r *Reader) holds(index int, content io.Reader, buf []byte) bool {
+func (r *Reader) holds(index int, content io.ReaderAt, buf []byte) bool {
 	file, err := r.open(index)
 	if err != nil {
 		return false
 	}
-	if info, err := file.Stat(); err != nil || info.Size() != r.Manifest.Entries[index].Size {
-		return false
-	}
-	ours, theirs := buf[:len(buf)/2], buf[len(buf)/2:]
-	for at := int64(0); at < r.Manifest.Entries[index].Size; {
-		n, _ := content.Read(ours)
-		if m, _ := file.ReadAt(theirs[:n], at); n == 0 || m < n || string(ours[:n]) != string(theirs[:n]) {
+	size := r.Manifest.Entries[index].Size
+	info, err := file.Stat()
+	return err == nil && info.Size() == size && SameBytes(file, content, size, buf)
+}
+
+// SameBytes reports whether two contents can be read, and are equal, up to a size.
+func SameBytes(a, b io.ReaderAt, size int64, buf []byte) bool {
+	half := int64(len(buf) / 2)
+	for at := int64(0); at < size; at += half {
+		length := min(half, size-at)
+		fromA, fromB := buf[:length], buf[half:][:length]
+		n, _ := a.ReadAt(fromA, at)
+		m, _ := b.ReadAt(fromB, at)
+		if min(n, m) < len(fromA) || !bytes.Equal(fromA, fromB) {
 			return false
 		}
-		at += int64(n)
 	}
 	return true
 }

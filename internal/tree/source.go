@@ -9,10 +9,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-)
 
-// ErrChanged says that a file is no longer what the manifest lists.
-var ErrChanged = errors.New("it changed while it was being sent")
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/steady"
+)
 
 // maxNamed is how many of the things that are left out are named.
 const maxNamed = 10
@@ -25,11 +26,29 @@ type Source struct {
 
 	reader Reader
 	text   int
+	filter Filter
+	path   string  // absolute, with no links in it
+	inodes []inode // of each entry, as it was listed
+	doubts blockmap.Set
 }
 
-// Scan lists the folder, which it closes with the source, or if it fails.
-func Scan(root *os.Root) (*Source, error) {
-	s := &Source{reader: Reader{Manifest: new(Manifest), Cursor: Cursor{Root: root}}}
+// inode tells a file from another of the same size and time, and from itself rewritten so.
+type inode struct {
+	Number  uint64
+	Changed int64
+}
+
+func inodeOf(info fs.FileInfo) inode {
+	v := steady.VersionOf(info)
+	return inode{v.Inode, v.Changed}
+}
+
+// Filter returns why a file or a folder is to be left out, or nil. Its path is absolute, and has no links in it.
+type Filter func(path string, info fs.FileInfo) error
+
+// Scan lists the folder, which it closes with the source, or if it fails. The filter may be nil.
+func Scan(root *os.Root, filter Filter) (*Source, error) {
+	s := &Source{reader: Reader{Manifest: new(Manifest), Cursor: Cursor{Root: root}}, filter: filter, path: names.Resolve(root.Name())}
 	if err := s.scan(root, "."); err != nil {
 		root.Close()
 		return nil, err
@@ -79,7 +98,7 @@ func unreadable(name string, err error) error {
 
 func (s *Source) add(dir *os.Root, name, entryPath string) error {
 	m := s.reader.Manifest
-	e, refusal, err := describe(dir, name, entryPath)
+	e, refusal, err := s.describe(dir, name, entryPath)
 	switch s.text += len(e.Path) + len(e.Target); {
 	case err != nil:
 		return unreadable(entryPath, err)
@@ -103,7 +122,7 @@ func (s *Source) add(dir *os.Root, name, entryPath string) error {
 }
 
 // describe returns the entry for a name, or why it is left out.
-func describe(dir *os.Root, name, entryPath string) (e Entry, refusal, err error) {
+func (s *Source) describe(dir *os.Root, name, entryPath string) (e Entry, refusal, err error) {
 	if e.Path = entryPath; strings.HasPrefix(name, ".") {
 		return e, checkEntry(&e), nil
 	}
@@ -111,6 +130,13 @@ func describe(dir *os.Root, name, entryPath string) (e Entry, refusal, err error
 	if err != nil {
 		return e, nil, err
 	}
+	if s.filter != nil {
+		if refusal := s.filter(filepath.Join(s.path, entryPath), info); refusal != nil {
+			return e, refusal, nil
+		}
+	}
+	// Its place is that of the next entry, which this becomes unless it is refused.
+	s.inodes = append(s.inodes[:len(s.reader.Manifest.Entries)], inodeOf(info))
 	switch e.Modified = info.ModTime().UnixMicro(); info.Mode().Type() {
 	case fs.ModeDir:
 		e.Type = Folder
@@ -135,7 +161,7 @@ func describe(dir *os.Root, name, entryPath string) (e Entry, refusal, err error
 	return e, checkEntry(&e), err
 }
 
-// ReadAt implements io.ReaderAt. It fails with ErrChanged where a file is not as it was when it was listed.
+// ReadAt implements io.ReaderAt. It fails with steady.ErrChanged where a file is not as it was when it was listed.
 func (s *Source) ReadAt(p []byte, offset int64) (int, error) {
 	if offset < int64(len(s.Head)) {
 		copy(p, s.Head[offset:])
@@ -146,12 +172,15 @@ func (s *Source) ReadAt(p []byte, offset int64) (int, error) {
 		if err == nil {
 			_, err = file.ReadAt(part, at)
 			// Looked at after the read: whatever was read before a change shows is of the old version.
-			if info, _ := file.Stat(); info == nil || info.Size() != e.Size || info.ModTime().UnixMicro() != e.Modified {
-				err = ErrChanged
+			switch info, _ := file.Stat(); {
+			case info == nil || info.Size() != e.Size || info.ModTime().UnixMicro() != e.Modified:
+				err = steady.ErrChanged
+			case inodeOf(info) != s.inodes[index] || steady.MayBeWritten(file, info):
+				s.doubts.Add(blockmap.Range{First: uint64(e.Offset), End: uint64(e.Offset + e.Size)})
 			}
 		}
 		if errors.Is(err, fs.ErrNotExist) {
-			err = ErrChanged
+			err = steady.ErrChanged
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", e.Path, err)
@@ -162,6 +191,26 @@ func (s *Source) ReadAt(p []byte, offset int64) (int, error) {
 		return 0, err
 	}
 	return len(p), nil
+}
+
+// Check has nothing to do, since each file is checked as it is read.
+func (*Source) Check() error {
+	return nil
+}
+
+// Doubts returns the bytes of the files that were read and may have changed, though their sizes and times have not.
+func (s *Source) Doubts() []blockmap.Range {
+	return s.doubts.Ranges()
+}
+
+// SameFiles reports whether two listings with one manifest found the same files, untouched.
+func (s *Source) SameFiles(other *Source) bool {
+	for i, e := range s.reader.Manifest.Entries {
+		if e.IsFile() && s.inodes[i] != other.inodes[i] {
+			return false
+		}
+	}
+	return true
 }
 
 // Close closes the folder.

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/coherentcast/cfdp/internal/steady"
 )
 
 func must(t testing.TB, err error) {
@@ -72,7 +74,7 @@ func look(t *testing.T, dir string) map[string]string {
 }
 
 func scan(t *testing.T, dir string) (*Source, []byte) {
-	source, err := Scan(openRoot(t, dir))
+	source, err := Scan(openRoot(t, dir), nil)
 	must(t, err)
 	content := make([]byte, source.Size)
 	for at := 0; at < len(content); at += 7 {
@@ -157,7 +159,7 @@ func TestAChangedOrMissingFileIsNoticed(t *testing.T) {
 		dir := lay(t, map[string]string{"a": "first", "b": "second"})
 		source, content := scan(t, dir)
 		must(t, change(filepath.Join(dir, "a")))
-		if _, err := source.ReadAt(content, 0); !errors.Is(err, ErrChanged) {
+		if _, err := source.ReadAt(content, 0); !errors.Is(err, steady.ErrChanged) {
 			t.Errorf("%v", err)
 		}
 	}

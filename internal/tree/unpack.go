@@ -12,6 +12,8 @@ import (
 	"strings"
 	"syscall"
 	"unicode/utf8"
+
+	"github.com/coherentcast/cfdp/internal/stamp"
 )
 
 // sparseStep is the size of the pieces that are left as holes if they are zeros.
@@ -33,8 +35,11 @@ type Unpacker struct {
 	// Problems has the first few names that this system could not take, and Refused counts them all.
 	Problems []string
 	Refused  int
+	// Replaced has the files that Merge replaced, and that were not as an earlier delivery had left them.
+	Replaced []string
 
 	staged  []bool
+	edited  map[string]bool
 	refused map[string]bool
 	buf     []byte
 }
@@ -46,7 +51,7 @@ func (u *Unpacker) refuse(e *Entry, why string) {
 	u.Refused++
 }
 
-func (u *Unpacker) bytesOf(e *Entry) io.Reader {
+func (u *Unpacker) bytesOf(e *Entry) io.ReaderAt {
 	return io.NewSectionReader(u.Content, e.Offset, e.Size)
 }
 
@@ -81,7 +86,13 @@ func (u *Unpacker) same(old *Reader, index int) bool {
 	if u.buf == nil {
 		u.buf = make([]byte, 2*sparseStep)
 	}
-	return (info.Mode()&0o100 != 0) == (e.Type == Program) && old.holds(index, u.bytesOf(e), u.buf)
+	if program := e.Type == Program; program != (info.Mode()&0o100 != 0) {
+		// The run bit may be the user's own choice.
+		if old := stamp.Examine(dir, base); old == nil || old.ModeAfter(program) != info.Mode().Perm() {
+			return false
+		}
+	}
+	return old.holds(index, u.bytesOf(e), u.buf)
 }
 
 // mayCollide returns the paths that some file system could take for another's: by case, or by Unicode's forms.
@@ -98,6 +109,7 @@ func (u *Unpacker) mayCollide() func(path string) bool {
 // Build fills the stage.
 func (u *Unpacker) Build() error {
 	u.staged, u.refused, u.buf = make([]bool, len(u.Manifest.Entries)), map[string]bool{}, make([]byte, 2*sparseStep)
+	u.edited = map[string]bool{}
 	stage, old := &Cursor{Root: u.Stage}, &Reader{Manifest: u.Manifest, Cursor: Cursor{Root: u.Old}}
 	defer stage.Close()
 	defer old.Close()
@@ -115,7 +127,7 @@ func (u *Unpacker) Build() error {
 			u.refuse(e, "its folder could not be made")
 			continue
 		}
-		switch err := u.create(stage, e); {
+		switch err := u.create(stage, e, u.replaces(old, i)); {
 		case err == nil:
 			u.staged[i] = true
 		case errors.Is(err, fs.ErrExist):
@@ -130,6 +142,23 @@ func (u *Unpacker) Build() error {
 	return nil
 }
 
+// replaces returns the file whose place an entry takes, or nil, and notes if local changes go with it.
+func (u *Unpacker) replaces(old *Reader, index int) *stamp.Old {
+	e := &u.Manifest.Entries[index]
+	if u.Old == nil || e.Type == Folder {
+		return nil
+	}
+	dir, base, err := old.Parent(e.Path)
+	if err != nil {
+		return nil
+	}
+	file := stamp.Examine(dir, base)
+	if file != nil && file.Edited() && (e.Type == Link || !old.holds(index, u.bytesOf(e), u.buf)) {
+		u.edited[e.Path] = true
+	}
+	return file
+}
+
 var errBadName = errors.New("not a name on this system")
 
 func unholdable(err error) bool {
@@ -138,7 +167,7 @@ func unholdable(err error) bool {
 		errors.Is(err, syscall.EILSEQ) || linking && !errors.Is(err, syscall.ENOSPC)
 }
 
-func (u *Unpacker) create(stage *Cursor, e *Entry) error {
+func (u *Unpacker) create(stage *Cursor, e *Entry, old *stamp.Old) error {
 	if _, err := filepath.Localize(e.Path); err != nil {
 		return errBadName
 	}
@@ -151,13 +180,13 @@ func (u *Unpacker) create(stage *Cursor, e *Entry) error {
 	case e.Type == Link:
 		return dir.Symlink(filepath.FromSlash(e.Target), base)
 	}
-	mode := fs.FileMode(0o666)
-	if e.Type == Program {
-		mode = 0o777
-	}
-	file, err := dir.OpenFile(base, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	file, err := dir.OpenFile(base, os.O_WRONLY|os.O_CREATE|os.O_EXCL, stamp.WithRunBit(0o666, e.Type == Program))
 	if err != nil {
 		return err
+	}
+	e.stamp().Put(file)
+	if old != nil {
+		old.PassOn(file, e.Type == Program)
 	}
 	if err = u.copySparsely(file, e); err == nil && u.SyncEach {
 		err = file.Sync()
@@ -204,17 +233,37 @@ func (u *Unpacker) Merge(move func(name string) error) error {
 		if err != nil {
 			return err
 		}
+		if u.edited[e.Path] {
+			u.Replaced = append(u.Replaced, e.Path)
+		}
 	}
 	return nil
+}
+
+func (e *Entry) stamp() stamp.Stamp {
+	return stamp.Stamp{Size: e.Size, Modified: e.Modified, Executable: e.Type == Program}
 }
 
 // SetTimes gives what is under root the manifest's times, folders after what is in them. Not every system keeps times.
 func (u *Unpacker) SetTimes(root *os.Root) {
 	cursor := &Cursor{Root: root}
 	defer cursor.Close()
-	for _, e := range slices.Backward(u.Manifest.Entries) {
-		if dir, base, err := cursor.Parent(e.Path); err == nil && e.Type != Link && !u.refused[e.Path] {
-			_ = dir.Chtimes(base, e.Time(), e.Time())
+	for i, e := range slices.Backward(u.Manifest.Entries) {
+		dir, base, err := cursor.Parent(e.Path)
+		if err != nil || e.Type == Link || u.refused[e.Path] {
+			continue
 		}
+		_ = dir.Chtimes(base, e.Time(), e.Time())
+		if e.IsFile() && (u.staged == nil || !u.staged[i]) {
+			restamp(dir, base, e.stamp())
+		}
+	}
+}
+
+// restamp is for a file that was kept, and has just been given the sender's time.
+func restamp(dir *os.Root, name string, s stamp.Stamp) {
+	if file, err := dir.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0); err == nil {
+		s.Put(file)
+		file.Close()
 	}
 }

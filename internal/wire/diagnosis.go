@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// This file has the messages that tell people about paths and machines. No transfer needs them.
+// This file has the messages that tell of paths and machines. No block depends on them.
 
 // RollCall asks each receiver to say how it is, once, at a random moment within Spread.
 type RollCall struct {
@@ -13,17 +13,35 @@ type RollCall struct {
 	Trusted bool
 }
 
-// Presence answers a RollCall. It tells of the caller's transfer that last brought a block, if there is one.
+// Presence says how a receiver is. As the answer to a RollCall, it tells of the caller's transfer that last brought
+// a block. As a check-in, it tells of a ticket that has CheckIn set.
 type Presence struct {
 	Ticket    uint32
 	Receiver  ReceiverID
 	Listening bool // it takes pushes
-	Receiving bool // Ticket and what follows mean something
+	Receiving bool // it has begun on the ticket
 	Lagging   bool // it loses more than the sender's limit, and holds its requests back
 	Unicast   bool
+	Waiting   bool     // it is busy, and will begin on the ticket later
+	Refusing  bool     // it will not begin, and Reason says why
 	Share     Fraction // of the file that it has
 	Loss      Fraction // recent
 	Host      string
+	Reason    string
+	Identity  Identity
+}
+
+// checkInShare keeps a whole group to 100 check-ins a second.
+const checkInShare = 10 * time.Millisecond
+
+// CheckInSpread is the time over which a group spreads its first check-ins.
+func CheckInSpread(audience int) time.Duration {
+	return min(time.Duration(audience)*checkInShare, time.Hour)
+}
+
+// CheckInGap is the time between a receiver's later check-ins.
+func CheckInGap(audience int) time.Duration {
+	return max(CheckInSpread(audience), 3*time.Second)
 }
 
 // Probe tests the path to a sender, which returns it as an answer that is no longer than the question.

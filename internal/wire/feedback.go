@@ -17,6 +17,12 @@ func (id ReceiverID) Tag() uint32 {
 	return uint32(id >> 32)
 }
 
+// Identity tells a sender which receiver a process is. A push counts each once.
+type Identity struct {
+	ID     ReceiverID    // follows from the machine and the destination, so it outlasts the process; 0 is none
+	Uptime time.Duration // of the process
+}
+
 // Want asks for the rest of one stripe. Any Need fresh parity rows will do, and so will the Blocks.
 type Want struct {
 	Stripe uint32
@@ -112,6 +118,7 @@ type Receipt struct {
 	Outcome  Outcome
 	Host     string
 	Detail   string
+	Identity Identity
 }
 
 // Ack tells receivers that they need not repeat their Receipts.
@@ -120,7 +127,7 @@ type Ack struct {
 	Receivers []ReceiverID
 }
 
-// Relayed is a report or a receipt, with the address that it first came from.
+// Relayed is a report, a receipt or a presence, with the address that it first came from.
 type Relayed struct {
 	From    netip.Addr
 	Message Message

@@ -45,8 +45,12 @@ type Ticket struct {
 	To         []Addressee // some of the recipients, in this copy of the ticket; none means everybody
 
 	Group   netip.Addr // that the blocks go to, unless it is the default
-	Issued  time.Time  // when a signed push was made
+	Issued  time.Time  // when a push was made, by its sender's clock
 	Trusted bool       // set by a codec: a key that it trusts has signed this
+
+	Age     time.Duration // of a push, as this copy leaves. Unlike Issued, it holds whatever the clocks say
+	Follows uint32        // the ticket of the push before this one in its sender's order, while that is open
+	CheckIn bool          // the sender wants a Presence from each receiver that begins, waits or refuses
 
 	// RFC 1235 tells clients where to send requests, and where to listen.
 	Control  netip.AddrPort

@@ -52,12 +52,13 @@ define("uint32", {
     round_trip = "Round trip (µs)", interval = "Interval (µs)", delay = "Delay (µs)", arrival = "Arrival (µs)",
     spread = "Spread (µs)",
 }, base.DEC)
-define("uint64", { size = "Size", holes = "Holes" }, base.DEC)
+define("uint64", { size = "Size", holes = "Holes", age = "Age (ms)", uptime = "Uptime (ms)" }, base.DEC)
 define("uint8", { version = "Version", flags = "Flags", ["want.form"] = "Form" }, base.HEX)
 define("uint32", {
     ticket = "Ticket", checksum = "Checksum", nonce = "Nonce", invitation = "Invitation", pilot = "Pilot", print = "Print",
+    follows = "Follows ticket",
 }, base.HEX)
-define("uint64", { receiver = "Receiver", addressee = "Addressee", cookie = "Cookie" }, base.HEX)
+define("uint64", { receiver = "Receiver", addressee = "Addressee", cookie = "Cookie", identity = "Identity" }, base.HEX)
 define("uint8", { outcome = "Outcome" }, base.DEC, outcomes)
 define("uint8", { cause = "Cause" }, base.DEC, causes)
 define("uint8", { kind = "Kind" }, base.DEC, kinds)
@@ -71,6 +72,7 @@ define("bool", {
     open = "Open", held = "Held", crowded = "Crowded", direct = "Direct", polled = "Polled", prompt = "Prompt",
     called = "Called", surveying = "Surveying", to_group = "ToGroup", more = "More", has_key = "The sender has a key",
     answer = "Answer", listening = "Listening", receiving = "Receiving", lagging = "Lagging", unicast = "Unicast",
+    waiting = "Waiting", refusing = "Refusing", check_in = "CheckIn",
 })
 for span, label in pairs {
     planned = "Planned stripes", run = "Stripes wanted whole", hashes = "Hashes wanted", prints = "Prints wanted",
@@ -160,7 +162,7 @@ end
 function Reader:uint(name, width)
     local range = self:take(width or widths[name])
     local item = self.tree:add(fields[name], range)
-    return range:len() == 8 and range:uint64():tonumber() or range:uint(), item
+    return range:len() > 4 and range:uint64():tonumber() or range:uint(), item
 end
 
 function Reader:uints(...)
@@ -299,7 +301,7 @@ end
 types[1] = { "Block", block }
 
 types[2] = { "Ticket", function(r, a, b, ticket)
-    local flags, words = a:flags("push", "one_way", "sealed", "executable", "carousel")
+    local flags, words = a:flags("push", "one_way", "sealed", "executable", "carousel", "check_in")
     local k = b:uint("k")
     r:uint("nonce")
     r:bytes("serial", 16)
@@ -324,6 +326,8 @@ end, {
     { "group", function(r) r:address("group", r:left()) end },
     { "issued", function(r) r:instant("issued") end },
     { "holes", function(r) r:uint("holes") end },
+    { "age", function(r) r:uint("age", 5) end },
+    { "follows", function(r) r:uint("follows") end },
     [128] = { "recipients", function(r) repeat r:uint("addressee") until r:left() == 0 end },
     [129] = { "kind", function(r, ticket)
         local kind, open, head = kinds[r:uint("kind")], r:flags("open").open, r:uint("head")
@@ -396,11 +400,13 @@ end, {
     [5] = { "prints", function(r) return "prints=" .. r:spans("prints", 64) end },
 } }
 
+local identity = { "identity", function(r) r:uint("identity") r:uint("uptime", 5) end }
+
 types[6] = { "Receipt", function(r, _, b)
     local outcome = outcomes[b:uint("outcome")] or "failed"
     r:uint("receiver")
     return ('%s host="%s" %s'):format(outcome, r:text("host", 255), r:text("detail", 255))
-end }
+end, { [3] = identity } }
 
 types[7] = { "Ack", function(r, _, b)
     local count = b:count(128)
@@ -477,11 +483,11 @@ end }
 types[21] = { "RollCall", function(r) return ("spread=%gs"):format(r:uint("spread") / 1e6) end, { [2] = signature } }
 
 types[22] = { "Presence", function(r, a)
-    local _, words = a:flags("listening", "receiving", "lagging", "unicast")
+    local _, words = a:flags("listening", "receiving", "lagging", "unicast", "waiting", "refusing")
     r:uint("receiver")
     local share, loss = r:fraction("share"), r:fraction("loss")
     return ('host="%s" has=%g%% loss=%g%%%s'):format(r:text("host", 255), share, loss, words)
-end }
+end, { [3] = identity, [4] = { "reason", function(r) return r:text("detail", 255) end } } }
 
 local function extension(r, known, shared, info)
     local tag, item = r:uint("extension")
@@ -509,7 +515,7 @@ function native_message(r, info, bundled)
     need(r:uint("version") == PLAIN, "the version is unknown")
     local code = r:uint("type")
     need(types[code], "the type is unknown")
-    need(not bundled or code == 5 or code == 6, "an item is neither a Report nor a Receipt")
+    need(not bundled or code == 5 or code == 6 or code == 22, "an item is no Report, Receipt or Presence")
     local name, body, extensions = table.unpack(types[code], 1, 3)
     announce(r, info, name)
     local a, b, shared = r:part(1), r:part(1), {}

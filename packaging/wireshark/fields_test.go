@@ -21,6 +21,7 @@ const (
 	ticket   = " ticket=0x01020304 "
 	nonce    = " nonce=0x0a0b0c0d "
 	receiver = " receiver=0x1122334455667788 "
+	identity = " identity=0xa1a2a3a4a5a6a7a8 uptime=60000 "
 	serial   = " serial=0102030405060708090a0b0c0d0e0f10 "
 	layout   = " k=2 size=40 block_size=16 "
 )
@@ -79,6 +80,11 @@ var meanings = map[string][2]string{
 	"plain/probe":        {"Probe number=7 padding=2 to_group", "type=20 flags=0x02 to_group=1 probe=7 length=2" + nonce},
 	"plain/probe-answer": {"Probe number=7 padding=2 answer to_group",
 		"type=20 flags=0x03 answer=1 to_group=1 probe=7 block_size=1408 group6=::ffff:239.255.12.35 data_port=6121 length=2" + nonce},
+	"plain/presence-refusing": {`Presence ticket=01020304 host="pc1" has=0% loss=0% listening refusing no`,
+		"type=22 flags=0x21 listening=1 refusing=1 host=pc1 extension=3,4 detail=no" + identity + ticket + receiver},
+	"plain/receipt-identity": {`Receipt ticket=01020304 delivered host="pc1"`, "type=6 host=pc1 extension=3" + identity + ticket + receiver},
+	"plain/ticket-ordered": {`Ticket ticket=01020304 name="b" size=40 push check_in`,
+		"type=2 flags=0x21 push=1 check_in=1 name=b extension=6,7 age=1000 follows=0x00000009" + ticket + serial + layout},
 	"plain/roll-call": {"RollCall spread=1s", "type=21 spread=1000000"},
 	"plain/presence": {`Presence ticket=01020304 host="pc1" has=50% loss=1% listening receiving`,
 		"type=22 flags=0x03 listening=1 receiving=1 share=50 loss=1 host=pc1" + ticket + receiver},

@@ -2,6 +2,7 @@ package native
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -118,14 +119,39 @@ func (r *reader) want() wire.Want {
 func appendReceipt(dst []byte, m *wire.Receipt) []byte {
 	dst = header{typeReceipt, 0, uint8(m.Outcome), m.Ticket}.append(dst)
 	dst = be.AppendUint64(dst, uint64(m.Receiver))
-	return appendText(appendText(dst, m.Host, wire.MaxText), m.Detail, wire.MaxText)
+	return appendIdentity(appendText(appendText(dst, m.Host, wire.MaxText), m.Detail, wire.MaxText), m.Identity)
 }
 
 func (r *reader) receipt(h header) *wire.Receipt {
-	return &wire.Receipt{
+	m := &wire.Receipt{
 		Ticket: h.ticket, Outcome: wire.Outcome(h.b), Receiver: wire.ReceiverID(r.u64()),
 		Host: r.text(wire.MaxText), Detail: r.text(wire.MaxText),
 	}
+	r.extensions(func(tag int) bool {
+		if tag == extensionIdentity {
+			m.Identity = r.identity()
+		}
+		return tag == extensionIdentity
+	})
+	return m
+}
+
+// extensionIdentity is that of both a receipt and a presence.
+const extensionIdentity = 3
+
+func appendIdentity(dst []byte, identity wire.Identity) []byte {
+	if identity.ID == 0 {
+		return dst
+	}
+	return appendAge(be.AppendUint64(append(dst, extensionIdentity, 0, 8+ageLen), uint64(identity.ID)), identity.Uptime)
+}
+
+func (r *reader) identity() wire.Identity {
+	identity := wire.Identity{ID: wire.ReceiverID(r.u64()), Uptime: r.age()}
+	if identity.ID == 0 {
+		return wire.Identity{}
+	}
+	return identity
 }
 
 func appendAck(dst []byte, m *wire.Ack) []byte {
@@ -171,7 +197,7 @@ func (r *reader) bundle(h header) *wire.Bundle {
 		from, valid := netip.AddrFromSlice(octets)
 		body := r.bytes(r.u16())
 		r.require((valid || len(octets) == 0) && len(body) >= headerLen && body[0] == version &&
-			(packetType(body[1]) == typeReport || packetType(body[1]) == typeReceipt))
+			slices.Contains([]packetType{typeReport, typeReceipt, typePresence}, packetType(body[1])))
 		if r.failed {
 			break
 		}

@@ -74,6 +74,18 @@ func appendDuration(dst []byte, d time.Duration) []byte {
 	return be.AppendUint32(dst, uint32(min(max(d.Microseconds(), 0), math.MaxUint32)))
 }
 
+// An age is in milliseconds. Its octets hold 34 years.
+const ageLen = 5
+
+func (r *reader) age() time.Duration {
+	return time.Duration(r.number(ageLen)) * time.Millisecond
+}
+
+func appendAge(dst []byte, age time.Duration) []byte {
+	millis := min(max(age.Milliseconds(), 0), 1<<(8*ageLen)-1)
+	return be.AppendUint32(append(dst, byte(millis>>32)), uint32(millis))
+}
+
 func (r *reader) instant() time.Time {
 	if micros := int64(r.u64()); micros != 0 {
 		return time.UnixMicro(micros)

@@ -29,9 +29,10 @@ const (
 )
 
 var (
-	exampleTime   = time.UnixMicro(1_700_000_000_000_000)
-	exampleSerial = wire.Serial(wiretest.Unhex("0102030405060708090a0b0c0d0e0f10"))
-	examplePacked = wiretest.Unhex("0000000a28b52ffd2020030100610000")
+	exampleTime     = time.UnixMicro(1_700_000_000_000_000)
+	exampleSerial   = wire.Serial(wiretest.Unhex("0102030405060708090a0b0c0d0e0f10"))
+	exampleIdentity = wire.Identity{ID: 0xa1a2a3a4a5a6a7a8, Uptime: time.Minute}
+	examplePacked   = wiretest.Unhex("0000000a28b52ffd2020030100610000")
 )
 
 // The fixtures are the octets of the first release. They must never be regenerated: only added to.
@@ -96,6 +97,14 @@ var goldens = []golden{
 	{&wire.Piece{Block: wire.Block{Ticket: exampleTicket, Stripe: 1, Blocks: 1, Data: []byte("ABCD")}, Offset: 4, Length: 8}, "piece"},
 	{&wire.RollCall{Spread: time.Second}, "roll-call"},
 	{&wire.Presence{Ticket: exampleTicket, Receiver: exampleReceiver, Listening: true, Receiving: true, Share: 0x8000, Loss: 655, Host: "pc1"}, "presence"},
+	{&wire.Presence{
+		Ticket: exampleTicket, Receiver: exampleReceiver, Listening: true, Refusing: true, Host: "pc1", Reason: "no", Identity: exampleIdentity,
+	}, "presence-refusing"},
+	{&wire.Receipt{Ticket: exampleTicket, Receiver: exampleReceiver, Host: "pc1", Identity: exampleIdentity}, "receipt-identity"},
+	{&wire.Ticket{
+		Number: exampleTicket, Serial: exampleSerial, Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2}, Name: "b",
+		Push: true, CheckIn: true, Age: time.Second, Follows: 9,
+	}, "ticket-ordered"},
 	{&wire.KeyNotice{Sealed: true}, "key-notice"},
 	{&wire.Block{Ticket: exampleTicket, Blocks: 1, Packed: true, Data: examplePacked}, "packed-block"},
 	{&wire.Piece{Block: wire.Block{Ticket: exampleTicket, Blocks: 1, Packed: true, Data: examplePacked[:4]}, Length: 16}, "packed-piece"},

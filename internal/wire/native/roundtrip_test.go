@@ -28,6 +28,15 @@ func (d draw) octets(n int) []byte       { return rapid.SliceOfN(rapid.Byte(), n
 func (d draw) hash() wire.Hash           { return wire.Hash(d.octets(32)) }
 func (d draw) fraction() wire.Fraction   { return wire.Fraction(d.upTo(math.MaxUint16)) }
 
+func (d draw) age() time.Duration { return time.Duration(d.u32()) * 200 * time.Millisecond }
+
+func (d draw) identity() wire.Identity {
+	if d.flag() {
+		return wire.Identity{}
+	}
+	return wire.Identity{ID: d.receiver() | 1, Uptime: d.age()}
+}
+
 func (d draw) span() blockmap.Range {
 	a, b := uint64(d.u32()), uint64(d.u32())
 	return blockmap.Range{First: min(a, b), End: max(a, b)}
@@ -51,6 +60,7 @@ func (d draw) ticket() *wire.Ticket {
 		Number: d.u32(), Answers: d.u32(), Serial: wire.Serial(d.octets(16)), Name: d.text(wire.MaxName),
 		Layout:   wire.Layout{Size: int64(d.u32()) * 8, BlockSize: 16 + d.upTo(64984), StripeBlocks: 1 + d.upTo(254)},
 		Modified: d.instant(), Executable: d.flag(), Push: d.flag(), OneWay: d.flag(), Sealed: d.flag(), Carousel: d.flag(),
+		CheckIn: d.flag(), Age: d.age(), Follows: d.u32(),
 		Meta: map[string]string{}, To: several(d, 12, func() wire.Addressee { return wire.Addressee(d.receiver()) }),
 	}
 	for range d.upTo(3) {
@@ -114,7 +124,10 @@ func (d draw) messages() []wire.Message {
 			Digests: d.span(), Runs: several(d, wire.MaxRuns, d.span), Wants: several(d, 15, d.want),
 			Surveying: d.flag(), Floor: d.u32(), Prints: several(d, 4, d.span), Direct: d.direct(),
 		},
-		&wire.Receipt{Ticket: d.u32(), Receiver: d.receiver(), Outcome: wire.Outcome(d.upTo(255)), Host: d.text(255), Detail: d.text(255)},
+		&wire.Receipt{
+			Ticket: d.u32(), Receiver: d.receiver(), Outcome: wire.Outcome(d.upTo(255)), Host: d.text(255), Detail: d.text(255),
+			Identity: d.identity(),
+		},
 		&wire.Ack{Ticket: d.u32(), Receivers: []wire.ReceiverID{d.receiver(), d.receiver()}},
 		&wire.Request{Nonce: d.u32(), ToGroup: d.flag(), Name: d.text(wire.MaxName)},
 		&wire.Refusal{Ticket: d.u32(), Answers: d.u32(), Cause: wire.Cause(d.upTo(255)), Detail: d.text(255)},
@@ -122,7 +135,8 @@ func (d draw) messages() []wire.Message {
 		&wire.RollCall{Spread: d.duration()},
 		&wire.Presence{
 			Ticket: d.u32(), Receiver: d.receiver(), Listening: d.flag(), Receiving: d.flag(), Lagging: d.flag(), Unicast: d.flag(),
-			Share: d.fraction(), Loss: d.fraction(), Host: d.text(255),
+			Waiting: d.flag(), Refusing: d.flag(), Share: d.fraction(), Loss: d.fraction(), Host: d.text(255),
+			Reason: d.text(255), Identity: d.identity(),
 		},
 		&wire.Probe{
 			Answer: d.flag(), ToGroup: d.flag(), Nonce: d.u32(), Number: uint16(d.u32()), Padding: d.upTo(2000), BlockSize: d.upTo(65000),

@@ -12,16 +12,18 @@ import (
 
 // A ticket's extensions.
 const (
-	extensionMeta   = 1
-	extensionGroup  = 3
-	extensionIssued = 4
-	extensionHoles  = 5
-	extensionKind   = extensionCritical + 1
-	extensionTo     = extensionCritical
+	extensionMeta    = 1
+	extensionGroup   = 3
+	extensionIssued  = 4
+	extensionHoles   = 5
+	extensionAge     = 6
+	extensionFollows = 7
+	extensionKind    = extensionCritical + 1
+	extensionTo      = extensionCritical
 )
 
 func appendTicket(dst []byte, m *wire.Ticket) []byte {
-	set := flags(m.Push, m.OneWay, m.Sealed, m.Executable, m.Carousel)
+	set := flags(m.Push, m.OneWay, m.Sealed, m.Executable, m.Carousel, m.CheckIn)
 	dst = header{typeTicket, set, uint8(m.Layout.StripeBlocks), m.Number}.append(dst)
 	dst = append(be.AppendUint32(dst, m.Answers), m.Serial[:]...)
 	dst = be.AppendUint16(be.AppendUint64(dst, uint64(m.Layout.Size)), uint16(m.Layout.BlockSize))
@@ -40,6 +42,12 @@ func appendTicket(dst []byte, m *wire.Ticket) []byte {
 	}
 	if m.Holes > 0 {
 		dst = be.AppendUint64(append(dst, extensionHoles, 0, 8), uint64(m.Holes))
+	}
+	if m.Age > 0 {
+		dst = appendAge(append(dst, extensionAge, 0, ageLen), m.Age)
+	}
+	if m.Follows != 0 {
+		dst = be.AppendUint32(append(dst, extensionFollows, 0, 4), m.Follows)
 	}
 	if m.Kind != wire.File {
 		dst = be.AppendUint32(append(dst, extensionKind, 0, 6, byte(m.Kind), flags(m.Open)), uint32(m.Head))
@@ -84,6 +92,10 @@ func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 		r.require(m.Kind == wire.Folder && !m.Open && m.Head <= m.Layout.Size || m.Kind == wire.Stream && m.Head == 0 && (!m.Open || !m.Sealed))
 	case extensionIssued:
 		m.Issued = r.instant()
+	case extensionAge:
+		m.Age = r.age()
+	case extensionFollows:
+		m.Follows = r.u32()
 	default:
 		return false
 	}
@@ -93,7 +105,7 @@ func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 func (r *reader) ticket(h header) *wire.Ticket {
 	m := &wire.Ticket{
 		Number: h.ticket, Push: h.flag(0), OneWay: h.flag(1), Sealed: h.flag(2), Executable: h.flag(3), Carousel: h.flag(4),
-		Answers: r.u32(),
+		CheckIn: h.flag(5), Answers: r.u32(),
 	}
 	copy(m.Serial[:], r.bytes(len(m.Serial)))
 	m.Layout = wire.Layout{Size: int64(r.u64()), BlockSize: r.u16(), StripeBlocks: int(h.b)}

@@ -1,0 +1,104 @@
+package client
+
+import (
+	"cmp"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/gofrs/flock"
+
+	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/statedir"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// This file says which receiver a process is: a destination on a machine. Nothing stored goes into that, since clones
+// of an image have the same files, a school's machines share homes, and a diskless one keeps nothing.
+
+// maxPipes is how many receivers on one machine can write to pipes at once, and be known again after a restart.
+const maxPipes = 256
+
+// machineKey follows from a machine's name and its first network card. One whose address a maker gave comes first,
+// since bridges and tunnels come and go, and theirs may be made from the image. Without any, IP addresses must do.
+func machineKey(name string) string {
+	cards, _ := net.Interfaces() // a failure leaves the addresses
+	cards = slices.DeleteFunc(cards, func(i net.Interface) bool { return len(i.HardwareAddr) < 6 })
+	if len(cards) == 0 {
+		addresses, _ := net.InterfaceAddrs()
+		return fmt.Sprintf("%q %v", name, addresses)
+	}
+	const madeUp = 0x02
+	first := slices.MinFunc(cards, func(a, b net.Interface) int {
+		return cmp.Or(cmp.Compare(a.HardwareAddr[0]&madeUp, b.HardwareAddr[0]&madeUp), cmp.Compare(a.Index, b.Index))
+	})
+	return fmt.Sprintf("%q %v", name, first.HardwareAddr)
+}
+
+func hashOf(machine, destination string) wire.ReceiverID {
+	sum := sha256.Sum256([]byte(machine + "\x00" + destination))
+	return wire.ReceiverID(binary.BigEndian.Uint64(sum[:]) | 1)
+}
+
+// identity is a receiver's, for as long as it runs.
+type identity struct {
+	id   wire.ReceiverID
+	lock *flock.Flock // nil unless it writes to a pipe
+}
+
+// claimIdentity takes an empty path for a pipe. Pipes have no names, so each takes the lowest number that no other
+// running on this machine has. Failing that, the identity lasts only as long as the process.
+func claimIdentity(machine, path string) identity {
+	if path != "" {
+		return identity{id: hashOf(machine, names.Resolve(path))}
+	}
+	dir, err := memoryFolder()
+	for n := 0; err == nil && n < maxPipes; n++ {
+		id := hashOf(machine, fmt.Sprint("pipe ", n))
+		lock := flock.New(filepath.Join(dir, fmt.Sprintf("pipe-%016x.lock", uint64(id))))
+		var locked bool
+		if locked, err = lock.TryLock(); locked {
+			return identity{id, lock}
+		}
+	}
+	return identity{id: hashOf(machine, rand.Text())}
+}
+
+func (i identity) release() {
+	if i.lock != nil {
+		i.lock.Close()
+	}
+}
+
+// memoryFolder is the state folder or, where that cannot be written, one of this user's among the temporary files.
+func memoryFolder() (string, error) {
+	dir, err := statedir.Path()
+	if err == nil && canWrite(dir) == nil {
+		return dir, nil
+	}
+	dir = filepath.Join(os.TempDir(), fmt.Sprint("cfdp-", os.Geteuid()))
+	if err := canWrite(dir); err != nil {
+		return "", err
+	}
+	if info, err := os.Lstat(dir); err != nil || !info.IsDir() || !isPrivate(info) {
+		return "", fmt.Errorf("%s is not this user's alone", dir)
+	}
+	return dir, nil
+}
+
+func canWrite(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	probe, err := os.CreateTemp(dir, ".probe")
+	if err != nil {
+		return err
+	}
+	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+}

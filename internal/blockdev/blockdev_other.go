@@ -1,0 +1,11 @@
+//go:build !linux
+
+package blockdev
+
+import "os"
+
+// DropCaches has nothing to do where a disk's nodes are not cached apart.
+func DropCaches(*os.File) error { return nil }
+
+// RereadPartitions is left to the system.
+func RereadPartitions(*os.File) error { return nil }

@@ -1,0 +1,214 @@
+package recipients
+
+import (
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// This file tells a table from a list, and finds the column that has the machines.
+
+// headings are what such a column is called, without spaces or punctuation, the likeliest kind first.
+var headings = [][]string{
+	{"host", "hosts", "hostname", "hostnames", "dnshostname", "fqdn", "computername", "machinename", "pcname", "devicename",
+		"rechnername", "nomdhôte", "nombredehost"},
+	{"ip", "ips", "ipaddress", "ipaddresses", "ipv4", "ipv4address", "ipv6", "ipv6address", "ipadresse", "adresseip"},
+	{"computer", "computers", "machine", "machines", "pc", "pcs", "device", "devices", "workstation", "recipient", "recipients",
+		"rechner", "ordinateur", "poste", "equipo"},
+	{"address", "addresses"},
+	{"name", "names"},
+}
+
+// maxTitleLines may stand above the headings.
+const maxTitleLines = 10
+
+// FromFile reads a list, as FromList does, or a table with headings. For that it also returns the heading that it used.
+func FromFile(text string) (hosts []string, column string, err error) {
+	lines := slices.Collect(strings.Lines(text))
+	for i, line := range lines[:min(len(lines), maxTitleLines)] {
+		rest := strings.Join(lines[i+1:], "")
+		if t, ok := tableUnder(line); ok && len(words(rest)) > 0 && !slices.ContainsFunc(lines[:i], listsMachines) {
+			hosts, err = t.read(rest, i+1)
+			return hosts, t.heading, err
+		}
+	}
+	hosts, err = fromPlainList(lines)
+	return hosts, "", err
+}
+
+func hasDigit(word string) bool {
+	return strings.ContainsFunc(word, unicode.IsDigit)
+}
+
+// looksLikeAMachine holds for "desk01" and for an address, and not for a word or a number.
+func looksLikeAMachine(word string) bool {
+	host, err := Host(word)
+	_, isAddress := parseAddress(host)
+	return err == nil && (isAddress || hasDigit(host) && strings.ContainsFunc(host, unicode.IsLetter))
+}
+
+// listsMachines holds for a line that cannot be a title, so that no machine is passed over as one.
+func listsMachines(line string) bool {
+	found := words(uncommented(line))
+	return len(found) > 0 && all(found, looksLikeAMachine)
+}
+
+type table struct {
+	comma   rune
+	columns []int // that may name the machine, the likeliest first
+	heading string
+}
+
+func newReader(text string, comma rune) *csv.Reader {
+	r := csv.NewReader(strings.NewReader(text))
+	r.Comma, r.LazyQuotes, r.FieldsPerRecord, r.TrimLeadingSpace = comma, true, -1, comma != '\t'
+	return r
+}
+
+// tableUnder returns the table whose headings a line has, if it has any that we know.
+func tableUnder(line string) (t table, ok bool) {
+	t.comma = slices.MaxFunc([]rune(",;\t|"), func(a, b rune) int { return strings.Count(line, string(a)) - strings.Count(line, string(b)) })
+	cells, err := newReader(line, t.comma).Read()
+	if err != nil || strings.HasPrefix(bare(cells[0]), "#") && bare(cells[0]) != "#" || slices.ContainsFunc(cells, isNumberedMachine) {
+		return t, false
+	}
+	for _, kind := range headings {
+		for column, cell := range cells {
+			if slices.Contains(kind, lettersOf(cell)) {
+				t.columns = append(t.columns, column)
+			}
+		}
+	}
+	if len(t.columns) == 0 {
+		return t, false
+	}
+	t.heading = bare(cells[t.columns[0]])
+	return t, true
+}
+
+// isNumberedMachine tells "pc, pc2" from a line of headings, which may have "IPv4".
+func isNumberedMachine(cell string) bool {
+	return looksLikeAMachine(cell) && !slices.Contains(slices.Concat(headings...), lettersOf(cell)) && !strings.HasPrefix(lettersOf(cell), "column")
+}
+
+func lettersOf(cell string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, cell)
+}
+
+// read takes the rows, which have that many lines above them.
+func (t table) read(rows string, above int) (hosts []string, _ error) {
+	for r := newReader(rows, t.comma); ; {
+		cells, err := r.Read()
+		if errors.Is(err, io.EOF) {
+			return hosts, nil
+		} else if err != nil {
+			return nil, fmt.Errorf("below line %d: %w", above, err)
+		}
+		host, err := t.hostIn(cells)
+		if err != nil {
+			line, _ := r.FieldPos(0)
+			return nil, fmt.Errorf("line %d: %w", above+line, err)
+		}
+		if host != "" {
+			hosts = append(hosts, host)
+		}
+	}
+}
+
+// hostIn returns nothing for a row that is empty or a comment, or that has the headings again.
+func (t table) hostIn(cells []string) (string, error) {
+	if strings.HasPrefix(bare(cells[0]), "#") || bare(strings.Join(cells, "")) == "" {
+		return "", nil
+	}
+	cell := func(column int) string {
+		if column >= len(cells) {
+			return ""
+		}
+		return bare(uncommented(cells[column]))
+	}
+	if cell(t.columns[0]) == t.heading {
+		return "", nil
+	}
+	for i, column := range t.columns {
+		// In another column, only what is plainly a machine will do: "name" may be a pupil's.
+		if word := cell(column); word != "" && (i == 0 || looksLikeAMachine(word)) {
+			return Host(word)
+		}
+	}
+	return "", fmt.Errorf("it has nothing under %q; fill that in, or remove the row", t.heading)
+}
+
+const addHeadings = `put a line of headings above, with "host" over the machines`
+
+// fromPlainList refuses a table without headings: not all of its cells are machines.
+func fromPlainList(lines []string) (hosts []string, _ error) {
+	var rows [][]string
+	for i, line := range lines {
+		found, err := FromList(line)
+		if len(found) > 1 && slices.ContainsFunc(found, isNumber) && !all(found, isNumber) {
+			err = fmt.Errorf("%.80q is more than machines; if the file is a table, %s", strings.TrimSpace(line), addHeadings)
+		}
+		if err == nil && len(found) > 2 && hasCellOfWords(line) {
+			err = fmt.Errorf("%.80q has a cell of several words; if the file is a table, %s", strings.TrimSpace(line), addHeadings)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("line %d: %w", i+1, err)
+		}
+		if len(found) > 0 {
+			rows, hosts = append(rows, found), append(hosts, found...)
+		}
+	}
+	if hasUnlikeColumns(rows) {
+		return nil, fmt.Errorf("it looks like a table, with machines in only some of its columns; %s", addHeadings)
+	}
+	return hosts, nil
+}
+
+func all(words []string, holds func(string) bool) bool {
+	return !slices.ContainsFunc(words, func(word string) bool { return !holds(word) })
+}
+
+func isNumber(word string) bool {
+	return strings.Trim(word, "0123456789") == ""
+}
+
+// hasCellOfWords holds for "desk01,Ann Lee", and not for "pc1, pc2 pc3".
+func hasCellOfWords(line string) bool {
+	cells := strings.FieldsFunc(uncommented(line), func(r rune) bool { return r == ',' || r == ';' || r == '\t' })
+	return len(cells) > 1 && slices.ContainsFunc(cells, func(cell string) bool { return len(words(cell)) > 1 && !all(words(cell), looksLikeAMachine) })
+}
+
+// hasUnlikeColumns holds where every row has a machine in one place, and a plain word in another. The first is left
+// out of that if there are several, since it may have headings that we do not know.
+func hasUnlikeColumns(rows [][]string) bool {
+	if len(rows) < 2 || slices.ContainsFunc(rows, func(row []string) bool { return len(row) < 2 }) {
+		return false
+	}
+	if !slices.ContainsFunc(rows[0], looksLikeAMachine) {
+		rows = rows[1:]
+	}
+	column := func(place int) (cells []string) {
+		for _, row := range rows {
+			cells = append(cells, row[min(place, len(row)-1)])
+		}
+		return cells
+	}
+	machines, others := false, false
+	for place := range min(len(rows[0]), maxColumns) {
+		machines = machines || all(column(place), looksLikeAMachine)
+		others = others || !slices.ContainsFunc(column(place), looksLikeAMachine)
+	}
+	return machines && others
+}
+
+// maxColumns keeps the look at a list of long lines short.
+const maxColumns = 32

@@ -1,0 +1,20 @@
+package sink
+
+import "github.com/coherentcast/cfdp/internal/receiver"
+
+// Place is a sink that can say what became of its content.
+type Place interface {
+	receiver.Sink
+	Delivery() Delivery
+}
+
+// Delivery is what became of content that was committed or kept.
+type Delivery struct {
+	Path     string
+	Name     string // under the folder that was given
+	UpToDate bool   // what was there proved to be the content already
+	LeftOut  int    // things that the sender did not put in a folder
+	// Replaced has the paths of files that were replaced, and were not as an earlier delivery had left them.
+	Replaced []string
+	Warning  error
+}

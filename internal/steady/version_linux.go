@@ -1,0 +1,12 @@
+package steady
+
+import (
+	"io/fs"
+	"syscall"
+)
+
+// VersionOf returns the version that a file's details show.
+func VersionOf(info fs.FileInfo) Version {
+	st := info.Sys().(*syscall.Stat_t)
+	return Version{st.Size, st.Mtim.Nano(), st.Ctim.Nano(), st.Ino, uint64(st.Nlink)} //nolint:unconvert // its type differs between processors
+}

@@ -1,0 +1,10 @@
+//go:build !linux && !darwin
+
+package steady
+
+import "io/fs"
+
+// VersionOf returns the version that a file's details show.
+func VersionOf(info fs.FileInfo) Version {
+	return Version{Size: info.Size(), Modified: info.ModTime().UnixNano()}
+}
