@@ -1,6 +1,7 @@
 package server
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -161,7 +162,13 @@ func TestASomewhatSlowerReceiverIsWaitedFor(t *testing.T) {
 }
 
 func TestTheRateFollowsALinkThatChanges(t *testing.T) {
-	s := newSim(t, 4)
+	// Much depends on where the change falls between two polls.
+	for seed := range uint64(5) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { followChanges(t, newSim(t, seed)) })
+	}
+}
+
+func followChanges(t *testing.T, s *sim) {
 	s.out.Rate, s.trunk = 1000*mbit, link{Buffer: 20 * ms}
 	s.addFile("f", 128*mib)
 	listen(s.addHosts(2, link{Loss: 0.01}))

@@ -17,6 +17,8 @@ const (
 	belowCapacity = 0.97
 	// firstStep is how much a cap is lifted after one calm round. The steps then grow by half.
 	firstStep = 0.002
+	// deepStep takes its place where the buffer is deep, since a queue will show before anything is lost.
+	deepStep = 0.1
 )
 
 // lossJudge tells congestion from random loss by experiment. When loss stays above the usual, it caps the
@@ -30,6 +32,7 @@ type lossJudge struct {
 	spread   float64 // how far calm rounds stray from random; bursts make it larger than chance would
 	suspects int     // rounds in a row whose loss was too high
 	mildest  span    // of those; the others may hold a burst or an outage
+	previous span    // the round before this one
 
 	cap       float64 // 0 is none
 	step      float64
@@ -67,10 +70,13 @@ func (j *lossJudge) observe(now time.Time, s *Sample, base time.Duration) float6
 	if round.packets < needed || s.Sent.Sub(j.start.Sent) < max(4*time.Millisecond, base/4) {
 		return 0
 	}
-	j.start = *s
+	previous := j.previous
+	j.start, j.previous = *s, round
 	switch {
+	case j.trial.loss > 0 && j.stillFull(previous, round):
+		j.capBelow(now, round)
 	case j.trial.loss > 0:
-		return j.conclude(round)
+		return j.conclude(round, base)
 	case round.loss <= j.usual(round.packets), j.rounds == 0 && j.cappedAt.IsZero() && round.loss <= firstLoss:
 		j.calm(now, round)
 	default:
@@ -80,13 +86,24 @@ func (j *lossJudge) observe(now time.Time, s *Sample, base time.Duration) float6
 		if j.suspects < suspectRounds {
 			break
 		}
-		j.trial, j.suspects, j.capBefore, j.cappedAt, j.fullDelay = j.mildest, 0, j.cap, now, s.RoundTrip
-		j.cap = max(j.trial.passage*max(belowCapacity*(1-j.trial.loss), 1.0/32), minRate)
+		j.trial, j.suspects, j.capBefore, j.fullDelay = j.mildest, 0, j.cap, s.RoundTrip
+		j.capBelow(now, j.trial)
 	}
 	return 0
 }
 
-func (j *lossJudge) conclude(round span) float64 {
+func (j *lossJudge) capBelow(now time.Time, round span) {
+	j.cap, j.cappedAt = max(round.passage*max(belowCapacity*(1-round.loss), 1.0/32), minRate), now
+}
+
+// stillFull reports whether less was sent and as much got through, with loss. The cap is then above the capacity,
+// as happens when that fell during the round which the cap was taken from.
+func (j *lossJudge) stillFull(before, round span) bool {
+	return round.loss > j.usual(round.packets) && round.passage < 0.85*before.passage &&
+		round.passage*(1-round.loss) > 0.9*before.passage*(1-before.loss)
+}
+
+func (j *lossJudge) conclude(round span, base time.Duration) float64 {
 	if round.sending > 1.2*j.cap && round.loss > j.usual(round.packets) {
 		return 0 // the group did not slow down for this receiver, so nothing was tried
 	}
@@ -98,6 +115,9 @@ func (j *lossJudge) conclude(round span) float64 {
 		return 0
 	}
 	j.cap, j.guilty = j.cap/(1-j.random), true
+	if j.fullDelay-base > 3*standingQueue {
+		j.step = deepStep
+	}
 	return j.cap
 }
 
