@@ -205,7 +205,7 @@ func (l *listener) end(t *receiver.Transfer, file File, err error) {
 	case carousel && errors.Is(err, receiver.ErrSuperseded) && !t.PassedOn(), errors.Is(err, receiver.ErrDisplaced):
 		l.begun-- // the new version counts in its place
 		return
-	case err != nil && l.failure == nil && !errors.Is(err, ErrSkipped):
+	case err != nil && l.failure == nil && !errors.Is(err, ErrSkipped) && !errors.As(err, new(overtakenError)):
 		l.failure = fmt.Errorf("%s: %w", file.Name, l.session.advise(err))
 	}
 	if l.ended++; l.ended == l.options.Count || l.dir == "" && l.failure != nil {

@@ -76,13 +76,16 @@ func (v *version) check() error {
 	return l.taken.checkOrder(v.line)
 }
 
+// overtakenError says that a later version was put in place while this one was coming. The listener has lost nothing.
+type overtakenError struct{ error }
+
 // placing comes just before the content gets its name. It checks again, since a later push may have overtaken this one,
 // and records the version, since the process may die at any moment after.
 func (v *version) placing() error {
 	l := v.listener
 	if v.replaces || v.ticket.Carousel {
 		if err := v.check(); err != nil {
-			return err
+			return overtakenError{err}
 		}
 		v.remember()
 	}

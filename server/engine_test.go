@@ -153,11 +153,11 @@ func TestAPushEndsAsItsOptionsSay(t *testing.T) {
 		want          error
 		after, before time.Duration
 	}{
-		{"all expected", 3, PushOptions{Expect: 3}, nil, 0, 100 * ms},
+		{"all expected", 3, PushOptions{Expect: 3}, nil, lingerForTheUnheard, lingerForTheUnheard + 100*ms},
 		{"whoever answers", 3, PushOptions{}, nil, 0, time.Second},
 		{"one is missing", 2, PushOptions{Expect: 3, Timeout: 5 * time.Second}, ErrIncomplete, 5 * time.Second, 6 * time.Second},
 		{"nobody", 0, PushOptions{}, ErrNobodyAnswered, time.Second, 5 * time.Second},
-		{"gathered", 3, PushOptions{Expect: 3, Gather: time.Minute}, nil, 0, 200 * ms},
+		{"gathered", 3, PushOptions{Expect: 3, Gather: time.Minute}, nil, lingerForTheUnheard, lingerForTheUnheard + 100*ms},
 		{"gathered in vain", 2, PushOptions{Gather: 40 * time.Second}, nil, 40 * time.Second, 42 * time.Second},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -168,6 +168,9 @@ func TestAPushEndsAsItsOptionsSay(t *testing.T) {
 			s.awaitEnd(p, 2*time.Minute)
 			if !errors.Is(p.err, c.want) || p.Delivered != c.present || s.Elapsed() < c.after || s.Elapsed() > c.before {
 				t.Errorf("ended after %v with %d delivered: %v", s.Elapsed(), p.Delivered, p.err)
+			}
+			if took := s.await(s.hosts, 1, 0); c.present == c.options.Expect && took > 100*ms {
+				t.Errorf("all were there, and had it only after %v", took)
 			}
 		})
 	}

@@ -96,7 +96,7 @@ func (h relayedHost) Send(m wire.Message, to netip.AddrPort) {
 func (h *host) startBehind(c *simConcentrator) {
 	s := h.sim
 	h.receiver, h.startedAt = receiver.New(receiver.Config{
-		Host: relayedHost{h, c}, Codec: s.newCodec(), Name: h.address.Addr().String(), Relay: c.address,
+		Host: relayedHost{h, c}, Codec: s.newCodec(), Name: h.address.Addr().String(), Relay: c.address, Started: s.Now(),
 		Random: rand.New(rand.NewPCG(s.Random.Uint64(), 0)), Timeout: 30 * time.Second, SocketRoom: 4 * mib,
 	}), s.Elapsed()
 	c.below[h.address] = func(packet []byte) {

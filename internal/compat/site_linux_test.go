@@ -41,6 +41,7 @@ func mountEmptySite(t *testing.T) {
 	t.Helper()
 	lab.MountEmpty(t, siteMount)
 	must(t, os.Mkdir(site, 0o755))
+	t.Setenv("XDG_STATE_HOME", t.TempDir())
 }
 
 // forEachRelease runs a test with a copy of each release's fixtures at site.

@@ -146,7 +146,9 @@ func furnish(outer, network, mounts string) error {
 	if err := raiseLoopback(); err != nil {
 		return fmt.Errorf("bring lo up: %w", err)
 	}
-	return errors.Join(os.Unsetenv(outerVariable), os.Setenv(insideVariable, network))
+	// Programs that are called in this process must neither find nor leave anything in the user's own state folder.
+	state := filepath.Join(memory, "state")
+	return errors.Join(os.Unsetenv(outerVariable), os.Setenv(insideVariable, network), os.Setenv("XDG_STATE_HOME", state))
 }
 
 func raiseLoopback() error {

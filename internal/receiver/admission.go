@@ -48,6 +48,7 @@ func (r *Receiver) takeOffer(now time.Time, from netip.AddrPort, m *wire.Ticket)
 	switch {
 	case r.remind(now, from, m):
 		r.passOver(now, from, m)
+	case r.displaceRestarted(now, from, m): // the ticket is repeated
 	case !r.config.Host.Wants(m):
 		r.decline(now, from, m)
 	case r.recall(now, from, m):
@@ -75,23 +76,43 @@ func (r *Receiver) accept(now time.Time, from netip.AddrPort, m *wire.Ticket, ro
 	return true
 }
 
-// makeRoom reports whether a new push can be taken now. A silent one gives way if it is the same file from the same
-// machine, which was restarted; or if there is no other room, so that tickets with nothing behind them block nothing.
+// displaceRestarted ends a silent push of the same file from the same machine, whose sender was started again.
+// It comes before the host is asked, since one that takes a single push wants no other while that one is open.
+func (r *Receiver) displaceRestarted(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
+	return r.displace(now, func(t *Transfer) bool { return t.sharesName(from, m) && t.senderGone(now) })
+}
+
+// makeRoom reports whether a new push can be taken now. Where there is no room a silent one gives way,
+// so that tickets with nothing behind them block nothing.
 func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
-	for _, t := range slices.Backward(r.transfers) {
-		same := t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && !t.ticket.Carousel
-		gone := !t.orphanedAt.IsZero() || now.Sub(when.Later(t.heardAt, t.blockAt)) > abandonedAfter
+	if len(r.transfers) >= maxTransfers {
 		// One that waits for our own disk is not empty, and ending it would free nothing.
-		empty := len(r.transfers) >= maxTransfers && t.opened && (gone || t.gathered == 0) && now.Sub(t.acceptedAt) > abandonedAfter
-		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && (same && gone || empty) {
+		r.displace(now, func(t *Transfer) bool {
+			return t.opened && (t.senderGone(now) || t.gathered == 0) && now.Sub(t.acceptedAt) > abandonedAfter
+		})
+		return false
+	}
+	// An earlier version's partial file is worth waiting for.
+	return r.traits.Basic || !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.sharesName(from, m) && t.server == from })
+}
+
+// displace ends the newest transfer that fits, and reports whether there was one.
+func (r *Receiver) displace(now time.Time, fits func(*Transfer) bool) bool {
+	for _, t := range slices.Backward(r.transfers) {
+		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && fits(t) {
 			t.suspend(now, ErrDisplaced)
-			return false // the ticket is repeated
-		}
-		if same && t.server == from && !r.traits.Basic {
-			return false // its partial file is worth waiting for
+			return true
 		}
 	}
-	return len(r.transfers) < maxTransfers
+	return false
+}
+
+func (t *Transfer) sharesName(from netip.AddrPort, m *wire.Ticket) bool {
+	return t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && !t.ticket.Carousel
+}
+
+func (t *Transfer) senderGone(now time.Time) bool {
+	return !t.orphanedAt.IsZero() || now.Sub(when.Later(t.heardAt, t.blockAt)) > abandonedAfter
 }
 
 func (r *Receiver) takeKeyNotice(now time.Time, from netip.AddrPort, m *wire.KeyNotice) {

@@ -75,6 +75,7 @@ func (r *Receiver) hearingRivals() bool {
 }
 
 // tickRivals asks once more, in case the first request was lost on its way to another server.
+// A site with a concentrator has no room for that on its way back.
 func (r *Receiver) tickRivals(now time.Time) time.Time {
 	q := r.query
 	v := &q.rivals
@@ -88,7 +89,7 @@ func (r *Receiver) tickRivals(now time.Time) time.Time {
 		return now.Add(when.Never)
 	case now.Before(askAt):
 		return askAt
-	case !v.askedAgain:
+	case !v.askedAgain && !r.config.Relay.IsValid():
 		v.askedAgain = true
 		r.send(&wire.Request{Nonce: q.search.nonce, Name: q.Name}, netip.AddrPort{})
 	}

@@ -56,6 +56,10 @@ func shortest(m wire.Message) wire.Message {
 		return &wire.Poll{Pilots: m.Pilots, Planned: m.Planned}
 	case *wire.Report:
 		return &wire.Report{Runs: m.Runs, Wants: m.Wants}
+	case *wire.Presence:
+		return &wire.Presence{Host: m.Host}
+	case *wire.Receipt:
+		return &wire.Receipt{Outcome: m.Outcome, Host: m.Host, Detail: m.Detail}
 	}
 	return m
 }
