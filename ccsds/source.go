@@ -11,10 +11,9 @@ import (
 	"sync"
 	"syscall"
 
-	"github.com/coherentcast/cfdp/internal/steady"
-
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/scratch"
+	"github.com/coherentcast/cfdp/internal/steady"
 )
 
 // diskRun is how much is read or written at once.
