@@ -23,13 +23,14 @@ func speakCFTP(s *sim) {
 // transcript is a server's codec that notes what passes.
 type transcript struct {
 	wire.Codec
-	sim      *sim
-	blocks   []int
-	blockAt  []time.Duration
-	tickets  int
-	fulls    int
-	partials [][]int
-	askedAt  []time.Duration
+	sim       *sim
+	blocks    []int
+	blockAt   []time.Duration
+	tickets   int
+	fulls     int
+	presences int
+	partials  [][]int
+	askedAt   []time.Duration
 }
 
 func transcribe(s *sim) *transcript {
@@ -50,6 +51,9 @@ func (c *transcript) Append(dst []byte, m wire.Message) []byte {
 
 func (c *transcript) Decode(packet []byte) (wire.Message, error) {
 	m, err := c.Codec.Decode(packet)
+	if _, ok := m.(*wire.Presence); ok {
+		c.presences++
+	}
 	report, ok := m.(*wire.Report)
 	if !ok {
 		return m, err

@@ -26,6 +26,9 @@ type host struct {
 	config      receiver.Config
 	identity    wire.ReceiverID
 	wants       func(*wire.Ticket) bool // nil wants all
+	busy        func() bool             // while it holds, pushes wait; nil never does
+	had         bool                    // an earlier process took every push
+	codec       wire.Codec              // nil is the simulator's
 
 	receiver *receiver.Receiver
 	worker   receiver.Worker
@@ -39,6 +42,7 @@ type host struct {
 	files             map[string][]byte
 	parts             map[string]*simPart // survive a restart
 	warnings          []string
+	accepted          []string // names, in order
 }
 
 // addHosts adds receivers, each behind a link like the given one. They do nothing until they listen or get.
@@ -60,7 +64,7 @@ func (s *sim) addHosts(n int, in simnet.Link) []*host {
 
 func (h *host) start() {
 	s, config := h.sim, h.config
-	config.Host, config.Codec, config.Name = h, s.newCodec(), h.address.Addr().String()
+	config.Host, config.Codec, config.Name = h, cmp.Or(h.codec, s.newCodec()), h.address.Addr().String()
 	config.Started = s.Now()
 	config.Random = rand.New(rand.NewPCG(s.Random.Uint64(), 0))
 	config.Timeout, config.SocketRoom = cmp.Or(config.Timeout, 30*time.Second), cmp.Or(config.SocketRoom, 4*mib)
@@ -90,18 +94,22 @@ func (h *host) handle(packet []byte) {
 }
 
 func (h *host) Send(m wire.Message, _ netip.AddrPort) {
-	h.out.Send(h.sim.World, h.sim.newCodec().Append(nil, m), func(packet []byte) { h.sim.toServer(packet, h.address) })
+	h.out.Send(h.sim.World, cmp.Or(h.codec, h.sim.newCodec()).Append(nil, m), func(packet []byte) { h.sim.toServer(packet, h.address) })
 }
 
 func (h *host) Wants(t *wire.Ticket) bool {
 	return h.wants == nil || h.wants(t)
 }
 
-func (*host) Had(*wire.Ticket) (wire.ReceiverID, bool) { return 0, false }
+func (h *host) Had(*wire.Ticket) (wire.ReceiverID, bool) { return h.identity, h.had }
 
 func (h *host) Identity() wire.ReceiverID { return h.identity }
 
 func (h *host) Accept(t *wire.Ticket, _ netip.AddrPort) (receiver.Sink, error) {
+	if h.busy != nil && h.busy() {
+		return nil, nil
+	}
+	h.accepted = append(h.accepted, t.Name)
 	source, size := cmp.Or(h.sim.versions[t.Serial], h.sim.files[t.Name]), t.Layout.TotalBlocks()*int64(t.Layout.BlockSize)
 	if t.Kind == wire.Stream {
 		size = int64(len(source.data) + t.Layout.ChunkSize())

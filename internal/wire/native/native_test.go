@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -156,7 +157,8 @@ func TestLargestControlMessagesFit(t *testing.T) {
 		&wire.Digests{Hashes: make([]wire.Hash, wire.MaxDigests), Serial: exampleSerial},
 		&wire.Zeros{Runs: make([]blockmap.Range, wire.MaxRuns)}, &wire.Prints{Prints: make([]uint32, wire.MaxSymbols-1)},
 		&wire.Poll{Pilots: make([]uint32, wire.MaxPilots), Planned: make([]blockmap.Range, wire.MaxPlanned), Extent: 1},
-		&wire.Receipt{Host: long, Detail: long}, &wire.Ack{Receivers: make([]wire.ReceiverID, wire.MaxAcked)}, &wire.Refusal{Detail: long},
+		&wire.Presence{Host: long, Reason: long, Identity: wire.Identity{ID: 1}}, &wire.Receipt{Host: long, Detail: long, Identity: wire.Identity{ID: 1}},
+		&wire.Ack{Receivers: make([]wire.ReceiverID, wire.MaxAcked)}, &wire.Refusal{Detail: long},
 		&wire.Request{Name: long}, &wire.ListRequest{After: long},
 	}
 	for _, blocks := range []int{1, 2, 32, 255} {
@@ -177,7 +179,7 @@ func TestLargestControlMessagesFit(t *testing.T) {
 		ticket := &wire.Ticket{
 			Name: long[:wire.MaxName], Meta: map[string]string{"k": long[:value]}, Recipients: slices.Repeat([]string{"pc"}, 200),
 			Layout: wire.Layout{Size: 1, BlockSize: 16, StripeBlocks: 1}, Sealed: true, Kind: wire.Folder, Holes: 1,
-			Group: netip.MustParseAddr("ff15::1"), Issued: exampleTime,
+			Group: netip.MustParseAddr("ff15::1"), Issued: exampleTime, Age: time.Hour, Follows: 1,
 		}
 		if err := ticket.CheckDescription(); err != nil {
 			t.Fatal(err)
