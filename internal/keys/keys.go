@@ -107,14 +107,15 @@ func Parse(kind Kind, text string) ([]byte, error) {
 	return keys[0], nil
 }
 
-// SecretsIn returns the shared and signing keys that stand on lines of a text, whatever else it holds.
+// SecretsIn returns the shared and signing keys in a text, whatever stands around them.
 func SecretsIn(text string) (secrets [][]byte) {
-	for line := range strings.Lines(text) {
-		for _, kind := range []Kind{Shared, Signing} {
-			if _, rest, found := strings.Cut(line, string(kind)); found {
-				key, _ := ParseAll(kind, string(kind)+rest) // a damaged one is no key
-				secrets = append(secrets, key...)
-			}
+	text = strings.Join(strings.Fields(text), "")
+	length := base64.RawURLEncoding.EncodedLen(keyLen + checkLen)
+	for _, kind := range []Kind{Shared, Signing} {
+		label := string(kind) + ":"
+		for _, rest, found := strings.Cut(text, label); found; _, rest, found = strings.Cut(rest, label) {
+			key, _ := ParseAll(kind, label+rest[:min(length, len(rest))]) // a damaged one is no key
+			secrets = append(secrets, key...)
 		}
 	}
 	return secrets

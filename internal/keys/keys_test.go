@@ -3,6 +3,7 @@ package keys
 import (
 	"bytes"
 	"crypto/ed25519"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -46,6 +47,31 @@ func FuzzParseAll(f *testing.F) {
 			if again, err := Parse(Public, format(Public, key)); len(key) != keyLen || !bytes.Equal(again, key) {
 				t.Fatalf("%x came back as %x, %v", key, again, err)
 			}
+		}
+	})
+}
+
+func TestSecretsAreFoundWhateverStandsAroundThem(t *testing.T) {
+	shared := NewShared()
+	signing, public := NewPair()
+	for text, want := range map[string]int{
+		shared: 1, "# ours\r\n" + signing + " # new\r\n": 1, "# " + shared: 1, shared[:9] + " " + shared[9:30] + "\t" + shared[30:]: 1,
+		`KEY="` + shared + `"`: 1, shared + " is the lab's": 1, `{"a":"` + shared + `","b":"` + signing + `"}`: 2, shared + "," + NewShared(): 2,
+		public: 0, shared[:len(shared)-1]: 0, string(Shared) + ":" + strings.Repeat("A", 48): 0, "it starts with " + string(Shared): 0,
+	} {
+		if got := SecretsIn(text); len(got) != want {
+			t.Errorf("%q holds %d secrets, want %d", text, len(got), want)
+		}
+	}
+}
+
+func FuzzSecretsIn(f *testing.F) {
+	key := bytes.Repeat([]byte{7}, keyLen)
+	f.Add(`key = "`, `" # ours`)
+	f.Add(string(Shared)+":", "\n"+format(Signing, key))
+	f.Fuzz(func(t *testing.T, before, after string) {
+		if found := SecretsIn(before + format(Shared, key) + after); !slices.ContainsFunc(found, func(k []byte) bool { return bytes.Equal(k, key) }) {
+			t.Fatalf("found only %x", found)
 		}
 	})
 }

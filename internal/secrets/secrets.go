@@ -16,7 +16,6 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/keys"
 	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/textfile"
 )
 
 const (
@@ -152,8 +151,8 @@ func (g *Guard) checkContent(r io.Reader) error {
 	if len(content) > 0 && slices.ContainsFunc(g.look(), func(p private) bool { return bytes.Equal(p.content, content) }) {
 		return errPrivate
 	}
-	text, _ := textfile.Decode(content) // what is not text holds no key
-	for _, key := range keys.SecretsIn(text) {
+	// A key is ASCII, so without its zeros it reads the same in UTF-16, and beside text in any other encoding.
+	for _, key := range keys.SecretsIn(strings.NewReplacer("\x00", "", "\ufeff", "").Replace(string(content))) {
 		if g.own == nil || slices.ContainsFunc(g.own, func(own []byte) bool { return bytes.Equal(own, key) }) {
 			return errKey
 		}
