@@ -58,7 +58,8 @@ func Host(word string) (string, error) {
 	}
 	host = strings.TrimRight(strings.TrimPrefix(host, `\\`), ".") // as Windows and DNS write them
 	odd := func(r rune) bool {
-		return strings.ContainsRune(`/\:@*?[]{}()<>=|"!$%&+#,;，；、`, r) || isBlank(r) || !unicode.IsPrint(r)
+		return strings.ContainsRune(`/\:@*?[]{}()<>=|"!$%&+#,;^~`+"`", r) || isBlank(r) || !unicode.IsPrint(r) ||
+			r > unicode.MaxASCII && unicode.In(r, unicode.Punct, unicode.Symbol) // a word processor's dashes and bullets
 	}
 	if strings.ContainsFunc(host, odd) || host != bare(host) || strings.HasPrefix(host, "-") || strings.Contains(host, "..") ||
 		dottedNumbers.MatchString(host) {

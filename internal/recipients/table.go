@@ -1,10 +1,12 @@
 package recipients
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -23,16 +25,21 @@ var headings = [][]string{
 	{"name", "names"},
 }
 
-// maxTitleLines may stand above the headings.
-const maxTitleLines = 10
+const (
+	// sureKinds are the first of the headings. The others are also words that a machine may be called.
+	sureKinds = 2
+	// maxTitleLines may stand above the headings.
+	maxTitleLines = 10
+)
 
 // FromFile reads a list, as FromList does, or a table with headings. For that it also returns the heading that it used.
 func FromFile(text string) (hosts []string, column string, err error) {
 	lines := slices.Collect(strings.Lines(text))
 	for i, line := range lines[:min(len(lines), maxTitleLines)] {
-		rest := strings.Join(lines[i+1:], "")
-		if t, ok := tableUnder(line); ok && len(words(rest)) > 0 && !slices.ContainsFunc(lines[:i], listsMachines) {
-			hosts, err = t.read(rest, i+1)
+		if t, ok := tableUnder(line); ok && t.standsBetween(lines[:i], lines[i+1:]) {
+			if err = t.checkTitles(lines[:i]); err == nil {
+				hosts, err = t.read(strings.Join(lines[i+1:], ""), i+1)
+			}
 			return hosts, t.heading, err
 		}
 	}
@@ -61,6 +68,33 @@ type table struct {
 	comma   rune
 	columns []int // that may name the machine, the likeliest first
 	heading string
+	kind    int // the heading's place in headings
+	width   int
+	lone    bool // no other cell of its line is filled
+}
+
+// standsBetween tells headings from a machine called "workstation" in a list, and from a title such as "Computers".
+func (t table) standsBetween(above, below []string) bool {
+	sure := t.kind < sureKinds
+	first := slices.IndexFunc(below, func(line string) bool { return len(words(line)) > 0 })
+	if first < 0 {
+		return sure
+	}
+	if next, ok := tableUnder(below[first]); ok && t.lone && (!next.lone || !sure && next.kind < sureKinds) {
+		return false
+	}
+	return sure || !t.lone || !slices.ContainsFunc(above, listsMachines)
+}
+
+// checkTitles refuses to pass over what may be a machine.
+func (t table) checkTitles(lines []string) error {
+	for i, line := range lines {
+		if found, _ := FromList(line); listsMachines(line) || len(found) == 1 && t.lone && t.kind >= sureKinds {
+			return fmt.Errorf("line %d: %.80q may be a machine or a title above the heading %q; remove a title, or put \"host\" on the first line",
+				i+1, strings.TrimSpace(line), t.heading)
+		}
+	}
+	return nil
 }
 
 func newReader(text string, comma rune) *csv.Reader {
@@ -70,24 +104,48 @@ func newReader(text string, comma rune) *csv.Reader {
 }
 
 // tableUnder returns the table whose headings a line has, if it has any that we know.
-func tableUnder(line string) (t table, ok bool) {
-	t.comma = slices.MaxFunc([]rune(",;\t|"), func(a, b rune) int { return strings.Count(line, string(a)) - strings.Count(line, string(b)) })
-	cells, err := newReader(line, t.comma).Read()
-	if err != nil || strings.HasPrefix(bare(cells[0]), "#") && bare(cells[0]) != "#" || slices.ContainsFunc(cells, isNumberedMachine) {
-		return t, false
-	}
-	for _, kind := range headings {
-		for column, cell := range cells {
-			if slices.Contains(kind, lettersOf(cell)) {
-				t.columns = append(t.columns, column)
-			}
+func tableUnder(line string) (best table, ok bool) {
+	// A heading may hold another separator, as in "Name, first name;Computer".
+	for _, comma := range ",;\t|" {
+		cells, err := newReader(line, comma).Read()
+		if err != nil || isComment(cells[0]) && bare(cells[0]) != "#" {
+			continue
+		}
+		if slices.ContainsFunc(cells, isNumberedMachine) {
+			return table{}, false
+		}
+		if t, found := tableOf(cells, comma); found && (!ok || cmp.Or(t.kind-best.kind, best.width-t.width) < 0) {
+			best, ok = t, true
 		}
 	}
-	if len(t.columns) == 0 {
-		return t, false
+	return best, ok
+}
+
+func tableOf(cells []string, comma rune) (t table, ok bool) {
+	t = table{comma: comma, width: len(cells), lone: len(slices.DeleteFunc(slices.Clone(cells), isEmpty)) == 1}
+	for kind, known := range headings {
+		for column, cell := range cells {
+			if !slices.Contains(known, lettersOf(cell)) {
+				continue
+			}
+			if t.columns == nil {
+				t.kind, t.heading = kind, bare(cell)
+			}
+			t.columns = append(t.columns, column)
+		}
 	}
-	t.heading = bare(cells[t.columns[0]])
-	return t, true
+	return t, t.columns != nil
+}
+
+func isEmpty(cell string) bool {
+	return bare(cell) == ""
+}
+
+// failedFormula is what a spreadsheet puts in a cell that it could not work out.
+var failedFormula = regexp.MustCompile(`^#(N/A|NV|[A-Z/0]+[!?])$`)
+
+func isComment(cell string) bool {
+	return strings.HasPrefix(bare(cell), "#") && !failedFormula.MatchString(bare(cell))
 }
 
 // isNumberedMachine tells "pc, pc2" from a line of headings, which may have "IPv4".
@@ -107,6 +165,7 @@ func lettersOf(cell string) string {
 // read takes the rows, which have that many lines above them.
 func (t table) read(rows string, above int) (hosts []string, _ error) {
 	for r := newReader(rows, t.comma); ; {
+		from := r.InputOffset()
 		cells, err := r.Read()
 		if errors.Is(err, io.EOF) {
 			return hosts, nil
@@ -114,7 +173,7 @@ func (t table) read(rows string, above int) (hosts []string, _ error) {
 			return nil, fmt.Errorf("below line %d: %w", above, err)
 		}
 		host, err := t.hostIn(cells)
-		if err != nil {
+		if err = cmp.Or(t.checkQuotes(rows[from:r.InputOffset()]), err); err != nil {
 			line, _ := r.FieldPos(0)
 			return nil, fmt.Errorf("line %d: %w", above+line, err)
 		}
@@ -124,10 +183,28 @@ func (t table) read(rows string, above int) (hosts []string, _ error) {
 	}
 }
 
-// hostIn returns nothing for a row that is empty or a comment, or that has the headings again.
+// checkQuotes is strict with a row of several lines, since a stray quote makes one cell of the rows below it.
+func (t table) checkQuotes(row string) error {
+	if !strings.Contains(strings.TrimSpace(row), "\n") {
+		return nil
+	}
+	strict := newReader(row, t.comma)
+	strict.LazyQuotes = false
+	if _, err := strict.Read(); err != nil {
+		return errors.New("a quote is not closed at the end of its cell; close it, or remove it")
+	}
+	return nil
+}
+
+// hostIn returns nothing for a row that is empty, a rule or a comment, or that has the headings again.
 func (t table) hostIn(cells []string) (string, error) {
-	if strings.HasPrefix(bare(cells[0]), "#") || bare(strings.Join(cells, "")) == "" {
+	switch first := bare(cells[0]); {
+	case t.columns[0] > 0 && len(first) > 1 && first[0] == '#' && isNumber(first[1:]):
+		return "", fmt.Errorf("%.80q may be a number or start a comment; remove the #, or the row", first)
+	case isComment(first), strings.Trim(bare(strings.Join(cells, "")), "-=: ") == "":
 		return "", nil
+	case len(cells) > t.width && !all(cells[t.width:], isEmpty) && !slices.ContainsFunc(cells[:t.width], hasRemark):
+		return "", fmt.Errorf("it has more cells than there are headings; give each machine a row, and quote a cell that has %q in it", t.comma)
 	}
 	cell := func(column int) string {
 		if column >= len(cells) {
@@ -145,6 +222,10 @@ func (t table) hostIn(cells []string) (string, error) {
 		}
 	}
 	return "", fmt.Errorf("it has nothing under %q; fill that in, or remove the row", t.heading)
+}
+
+func hasRemark(cell string) bool {
+	return uncommented(cell) != cell
 }
 
 const addHeadings = `put a line of headings above, with "host" over the machines`
@@ -193,7 +274,7 @@ func hasUnlikeColumns(rows [][]string) bool {
 	if len(rows) < 2 || slices.ContainsFunc(rows, func(row []string) bool { return len(row) < 2 }) {
 		return false
 	}
-	if !slices.ContainsFunc(rows[0], looksLikeAMachine) {
+	if _, known := tableOf(rows[0], ','); known || !slices.ContainsFunc(rows[0], looksLikeAMachine) {
 		rows = rows[1:]
 	}
 	column := func(place int) (cells []string) {
