@@ -6,6 +6,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -37,6 +39,7 @@ func TestGenerated(t *testing.T) {
 	t.Setenv("PATH", bin+string(filepath.ListSeparator)+os.Getenv("PATH"))
 	t.Run("reference", testReferenceIsCurrent)
 	t.Run("completion", testShellsComplete)
+	t.Run("variables", testEachProgramListsTheOthersFlags)
 }
 
 func testReferenceIsCurrent(t *testing.T) {
@@ -48,6 +51,39 @@ func testReferenceIsCurrent(t *testing.T) {
 	}
 	if got, err := os.ReadFile(reference); err != nil || string(got) != want {
 		t.Errorf("docs/commands.md does not match the flags; run: %s", regenerate)
+	}
+}
+
+var optionRow = regexp.MustCompile(`(?m)^\| [^|]*?--([a-z0-9-]+)`)
+
+func flagsOf(t *testing.T, program string) (names []string) {
+	t.Helper()
+	for _, row := range optionRow.FindAllStringSubmatch(output(t, program, "manual", "markdown"), -1) {
+		names = append(names, row[1])
+	}
+	return slices.Compact(slices.Sorted(slices.Values(names)))
+}
+
+// With a flag missing from the list, a variable that is set for the other program draws a warning.
+func testEachProgramListsTheOthersFlags(t *testing.T) {
+	for _, c := range []struct{ program, list, other string }{{"cfdpsrv", "receiverFlags", "cfdpcln"}, {"cfdpcln", "senderFlags", "cfdpsrv"}} {
+		own := flagsOf(t, c.program)
+		want := slices.DeleteFunc(flagsOf(t, c.other), func(name string) bool { return slices.Contains(own, name) })
+		_, list, _ := strings.Cut(read(t, "../cmd/"+c.program+"/main.go"), "const "+c.list+" = `")
+		list, _, _ = strings.Cut(list, "`")
+		if got := slices.Sorted(strings.FieldsSeq(list)); len(want) == 0 || !slices.Equal(got, want) {
+			t.Errorf("%s in cmd/%s/main.go should be: %s", c.list, c.program, strings.Join(want, " "))
+		}
+	}
+}
+
+// Those of urfave/cli read 010 as eight, and 0x10 as sixteen.
+func TestNoFlagIsALibrarysNumber(t *testing.T) {
+	numeric := regexp.MustCompile(`\b(Int|Uint|Float)(64)?(Slice)?Flag\b`)
+	for _, path := range slices.Concat(pages(t, "../cmd/cfdp*/*.go"), pages(t, "../internal/cli/*.go")) {
+		if found := numeric.FindString(read(t, path)); found != "" && !strings.HasSuffix(path, "_test.go") {
+			t.Errorf("%s has a %s; use cli.Count, or one of that package's values", path, found)
+		}
 	}
 }
 

@@ -33,8 +33,8 @@ func (c *invocation) slips(app *ucli.App, environment []string) (slips []string)
 		own = append(own, variableFor(flag))
 	}
 	others, _ := app.Metadata[sharedKey].([]string)
-	known := slices.Clone(own)
-	for _, name := range slices.Concat(others, flagNamesBelow(c.path[0])) {
+	known := slices.Concat(own, variablesBelow(c.path[0]))
+	for _, name := range others {
 		known = append(known, variableNamed(name))
 	}
 	for _, entry := range slices.Sorted(slices.Values(environment)) {
@@ -58,6 +58,16 @@ func (c *invocation) slips(app *ucli.App, environment []string) (slips []string)
 		}
 	}
 	return slips
+}
+
+func variablesBelow(command *ucli.Command) (variables []string) {
+	for _, child := range command.Subcommands {
+		for _, flag := range child.Flags {
+			variables = append(variables, variableFor(flag))
+		}
+		variables = append(variables, variablesBelow(child)...)
+	}
+	return variables
 }
 
 // unknownVariable returns a warning, unless the name does not look like one of ours.

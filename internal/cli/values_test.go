@@ -101,3 +101,27 @@ func FuzzValuesReadBack(f *testing.F) {
 		}
 	})
 }
+
+func TestEveryKindOfNumberIsDecimal(t *testing.T) {
+	otherBases := []string{"0x10", "0o10", "0b10", "1_0"}
+	checkValues(t, map[string]decimal{"010": 10, "08": 8, "-010": -10},
+		map[string][]string{"whole number": append(otherBases, "", "1.5"), "too large": {"99999999999999999999"}})
+	checkValues(t, map[string]port{"010": 10, "06120": 6120}, map[string][]string{"want a port": otherBases})
+	checkValues(t, map[string]Size{"010": 10, "010K": 10 << 10}, map[string][]string{"bytes": otherBases})
+	checkValues(t, map[string]Rate{"010": 10, "08M": 8e6}, map[string][]string{"bits a second": otherBases})
+	checkValues(t, map[string]Percent{"010": 10, "010.5%": 10.5}, map[string][]string{"percentage": otherBases})
+	checkValues(t, map[string]Duration{
+		"010": Duration(10 * time.Second), "010m": Duration(10 * time.Minute), "010d010h": Duration(250 * time.Hour),
+	}, map[string][]string{"duration": otherBases})
+}
+
+func TestACountIsDecimalAndWithinItsBounds(t *testing.T) {
+	for text, want := range map[string]string{"010": "", "011": "--count is 11; want 1 to 10", "0": "--count is 0", "0xa": "want a whole number"} {
+		trial, count := newTrial(), 0
+		trial.app.Flags = append(trial.app.Flags, Count("count", &count, 1, 10, "", ""))
+		status := trial.run(t.Context(), "send --count "+text)
+		if (status == 0 && count == 10) != (want == "") || !strings.Contains(trial.stderr.String(), want) {
+			t.Errorf("%s: got %d, status %d: %s", text, count, status, &trial.stderr)
+		}
+	}
+}

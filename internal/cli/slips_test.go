@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"strings"
+	"testing"
+)
+
+func slipsOf(t testing.TB, line string, environment ...string) string {
+	t.Helper()
+	app := newTrial().app
+	ShareEnvironment(app, "trust key-file")
+	prepare(app)
+	call, err := parse(app, strings.Fields(line))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return strings.Join(call.slips(app, environment), "\n")
+}
+
+func TestAnUnknownVariableIsWarnedOfWithTheLikelyName(t *testing.T) {
+	for name, likely := range map[string]string{
+		"CFDP_RAET": "CFDP_RATE", "CFDP_DATAPORT": "CFDP_DATA_PORT", "CFDP_DATA-PORT": "CFDP_DATA_PORT", "cfdp_rate": "CFDP_RATE",
+		"CFTP_RATE": "CFDP_RATE", "CDFP_TRUST": "CFDP_TRUST", "CFDP_TRUSTED_KEYS": "CFDP_TRUST", "CFDP_KEY": "CFDP_KEY_FILE",
+		"CFDP_COLOUR": "", "CFDP_": "", "CFDP_O": "", // a short flag has no variable
+	} {
+		want := "the variable " + name + " is unknown, and has no effect"
+		if likely != "" {
+			want += "; did you mean " + likely + "?"
+		}
+		if got := slipsOf(t, "send", name+"=secret"); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestVariablesThatAreMeantForOthersDrawNoWarning(t *testing.T) {
+	if got := slipsOf(t, "send", "CFDP_RATE=1M", "CFDP_PEER=a", "CFDP_PEER=", "CFDP_TRUST=a", "CFDP_FILE_NAME=a", "CFDP_META_KIND=",
+		"CFDP_TEST_NO_SKIP=1", "CFTP_HOME=a", "SFTP_RATE=1", "RATE=", `=C:=C:\`); got != "" {
+		t.Error(got)
+	}
+}
+
+func TestAnEmptySettingIsWarnedOfUnlessAFlagTakesItsPlace(t *testing.T) {
+	for line, want := range map[string]string{
+		"send":               "CFDP_RATE is empty, and so has no effect",
+		"send --rate 1M":     "",
+		"send -r 1M -o=":     "-o is empty, and so has no effect",
+		"send -r 1M -o=file": "",
+	} {
+		if got := slipsOf(t, line, "CFDP_RATE="); got != want {
+			t.Errorf("%s: got %q, want %q", line, got, want)
+		}
+	}
+}
+
+func TestASlipIsPrintedSafelyAndTheCommandRuns(t *testing.T) {
+	t.Setenv("CFDP_RAET\x1b", "1M")
+	trial := newTrial()
+	status, said := trial.run(t.Context(), "send a"), trial.stderr.String()
+	if status != 0 || trial.saw != "send[a]" || !strings.Contains(said, "warning: the variable CFDP_RAET") || strings.Contains(said, "\x1b") {
+		t.Errorf("status %d, saw %q, said %q", status, trial.saw, said)
+	}
+}
+
+func FuzzSlips(f *testing.F) {
+	f.Add("CFDP_RAET")
+	f.Add("cfdp-data-port")
+	f.Fuzz(func(t *testing.T, name string) {
+		name, _, _ = strings.Cut(name, "=")
+		slips := slipsOf(t, "send", name+"=1")
+		if _, likely, found := strings.Cut(slips, name+" is unknown, and has no effect; did you mean "); found {
+			if again := slipsOf(t, "send", strings.TrimSuffix(likely, "?")+"=1"); again != "" {
+				t.Fatalf("%s, and then %s", slips, again)
+			}
+		}
+	})
+}
