@@ -3,6 +3,7 @@ package sink
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -79,20 +80,28 @@ func (f *File) likeliestCopy() (_ existing, ok bool) {
 // findTwin opens a copy that has the same bytes as the partial file, if there is one.
 func (f *File) findTwin(size int64) (_ *os.File, name string) {
 	for _, c := range f.copies() {
-		// Had the basis been the same, the transfer would have ended with Keep.
-		if c.Size() != size || f.compared && c.name == f.basisWas.name || f.onExists == Skip {
+		if c.Size() != size || f.onExists == Skip {
 			continue
 		}
 		file, err := f.root.Open(c.name)
 		if err != nil {
 			continue
 		}
-		if tree.SameBytes(file, f.part, size, make([]byte, 256<<10)) {
+		if f.sameAs(file, size) {
 			return file, c.name
 		}
 		file.Close()
 	}
 	return nil, ""
+}
+
+// sameAs looks first at a chunk that had to be fetched, so that an older version is not read through once more.
+func (f *File) sameAs(file *os.File, size int64) bool {
+	chunk, buf := int64(f.ticket.Layout.ChunkSize()), make([]byte, 256<<10)
+	from := min(f.fetchedAt/chunk*chunk, size)
+	length := min(chunk, size-from)
+	return tree.SameBytes(io.NewSectionReader(file, from, length), io.NewSectionReader(f.part, from, length), length, buf) &&
+		tree.SameBytes(file, f.part, size, buf)
 }
 
 func (f *File) claimName(from string) error {

@@ -47,7 +47,8 @@ type File struct {
 	reused    bool // it had something in it
 	basis     *os.File
 	basisWas  existing   // zero if the basis is the part
-	compared  bool       // the basis has been read
+	basisAt   int64      // where the basis was last read, or -1 if there has been a write since
+	fetchedAt int64      // of the last write that was not a copy of the basis
 	old       *stamp.Old // what had the name at Open, if that is to be replaced
 	upToDate  bool
 	replaced  []string
@@ -98,7 +99,7 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 
 // ReadBasis implements receiver.Basis.
 func (f *File) ReadBasis(p []byte, offset int64) bool {
-	f.compared = true
+	f.basisAt = offset
 	n, _ := f.basis.ReadAt(p, offset)
 	clear(p[n:]) // a file that has grown still has its old last blocks
 	return n > 0
@@ -236,6 +237,10 @@ func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 	if err := f.checkSize(offset); err != nil {
 		return 0, err
 	}
+	if offset != f.basisAt {
+		f.fetchedAt = offset
+	}
+	f.basisAt = -1
 	n, err := f.part.WriteAt(p, offset)
 	// Only whole chunks count: single blocks are soon written over.
 	if n == f.ticket.Layout.ChunkSize() {
