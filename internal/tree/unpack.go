@@ -152,6 +152,10 @@ func (u *Unpacker) replaces(old *Reader, index int) *stamp.Old {
 	if err != nil {
 		return nil
 	}
+	if _, notALink := dir.Readlink(base); notALink == nil {
+		u.edited[e.Path] = e.IsFile() // a link has no stamp, and one that stays a link is likely the sender's
+		return nil
+	}
 	file := stamp.Examine(dir, base)
 	if file != nil && file.Edited() && (e.Type == Link || !old.holds(index, u.bytesOf(e), u.buf)) {
 		u.edited[e.Path] = true
@@ -231,6 +235,7 @@ func (u *Unpacker) Merge(move func(name string) error) error {
 			err = u.Old.Mkdir(e.Path, 0o777)
 		}
 		if err != nil {
+			u.giveUp(i)
 			return err
 		}
 		if u.edited[e.Path] {
@@ -238,6 +243,13 @@ func (u *Unpacker) Merge(move func(name string) error) error {
 		}
 	}
 	return nil
+}
+
+// giveUp keeps SetTimes from the old files that are still in the place of staged ones, from an index on.
+func (u *Unpacker) giveUp(from int) {
+	for i, e := range u.Manifest.Entries[from:] {
+		u.refused[e.Path] = u.refused[e.Path] || u.staged[from+i]
+	}
 }
 
 func (e *Entry) stamp() stamp.Stamp {
