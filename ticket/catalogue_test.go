@@ -195,3 +195,82 @@ func TestPagesCoverTheListOnce(t *testing.T) {
 		t.Errorf("after a name that is gone: %v", page)
 	}
 }
+
+func TestACatalogueFollowsASwappedFolder(t *testing.T) {
+	for name, swap := range map[string]func(link, dir, next string) error{
+		"relinked": func(link, _, next string) error { return errors.Join(os.Remove(link), os.Symlink(next, link)) },
+		"renamed":  func(_, dir, next string) error { return errors.Join(os.Rename(dir, dir+".old"), os.Rename(next, dir)) },
+	} {
+		link, dir, next := filepath.Join(t.TempDir(), "current"), folder(t), t.TempDir()
+		must(t, errors.Join(os.Symlink(dir, link), os.WriteFile(filepath.Join(next, "a"), []byte("new"), 0o600)))
+		c := catalogue(t, link, "s")
+		begun := openFile(t, c, "a")
+		must(t, swap(link, dir, next))
+		if _, err := c.Open("sub/b", cut); !errors.Is(err, ErrNoSuchName) || len(c.List()) != 1 {
+			t.Errorf("%s: an old name gives %v, and the list is %v", name, err, c.List())
+		}
+		for f, want := range map[*File]string{begun: content[:32], openFile(t, c, "a"): "new"} {
+			buf := make([]byte, 32)
+			if err := f.Read(0, 0, 1, buf); err != nil || !strings.HasPrefix(string(buf), want) {
+				t.Errorf("%s: read %q, %v; want %q", name, buf, err, want)
+			}
+		}
+	}
+}
+
+func TestAFolderThatHasGoneIsNotTakenForAnEmptyOne(t *testing.T) {
+	dir := folder(t)
+	c := catalogue(t, dir, "s")
+	must(t, os.RemoveAll(dir))
+	if _, err := c.Open("a", cut); err == nil || !strings.Contains(err.Error(), "the served folder cannot be read") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAWithheldFileIsNotSentByAnyWay(t *testing.T) {
+	dir, withheld := folder(t), errors.New("withheld")
+	c := catalogue(t, dir, "s")
+	c.Filter = func(path string, _ os.FileInfo) error {
+		if strings.HasSuffix(path, "/served/sub/b") {
+			return withheld
+		}
+		return nil
+	}
+	for _, name := range []string{"sub/b", "link"} {
+		_, pullErr := c.Open(name, cut)
+		_, pushErr := c.Filter.OpenPush(filepath.Join(dir, name), "b", cut, "o")
+		listed := slices.ContainsFunc(c.List(), func(e wire.Entry) bool { return e.Name == name })
+		if !errors.Is(pullErr, withheld) || !errors.Is(pushErr, withheld) || listed {
+			t.Errorf("%s gives %v and %v, and listed is %v", name, pullErr, pushErr, listed)
+		}
+	}
+	pulled, pullErr := c.OpenFolder("sub", cut)
+	pushed, pushErr := c.Filter.OpenPush(filepath.Join(dir, "sub"), "sub", cut, "o")
+	must(t, errors.Join(pullErr, pushErr))
+	for _, f := range []*File{pulled, pushed} {
+		if f.Close(); !strings.Contains(f.LeftOut(), "b (withheld)") || f.Ticket().Layout.Size != f.Ticket().Head {
+			t.Errorf("%+v leaves out %s", f.Ticket(), f.LeftOut())
+		}
+	}
+}
+
+func TestAFoldersFileSwappedForOneOfItsSizeAndTimeIsNoticed(t *testing.T) {
+	dir := folder(t)
+	c := catalogue(t, dir, "s")
+	open := func() *File {
+		must(t, os.Chtimes(filepath.Join(dir, "sub"), time.Time{}, time.Unix(1000, 0)))
+		f, err := c.OpenFolder("sub", cut)
+		must(t, err)
+		t.Cleanup(func() { f.Close() })
+		return f
+	}
+	for _, name := range []string{"a", "sub/b"} {
+		must(t, os.Chtimes(filepath.Join(dir, name), time.Time{}, time.Unix(1000, 0)))
+	}
+	first := open()
+	before, _ := first.Compare(open())
+	must(t, os.Rename(filepath.Join(dir, "a"), filepath.Join(dir, "sub/b")))
+	if after, _ := first.Compare(open()); before || !after {
+		t.Errorf("touched is %v before, and %v after", before, after)
+	}
+}
