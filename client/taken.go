@@ -103,14 +103,18 @@ func expireTaken(dir string) {
 	}
 }
 
-func newTaken(path string, text []byte, parent int) *taken {
-	m := &taken{path: path, had: map[string]takenLine{}}
+func parseTaken(text []byte) (lines []takenLine) {
 	for raw := range bytes.Lines(text) {
 		var line takenLine
 		if json.Unmarshal(raw, &line) == nil && line.Version == takenVersion {
-			m.lines = append(m.lines, line)
+			lines = append(lines, line)
 		}
 	}
+	return lines
+}
+
+func newTaken(path string, text []byte, parent int) *taken {
+	m := &taken{path: path, lines: parseTaken(text), had: map[string]takenLine{}}
 	m.index()
 	// Another script that took the same push as ours did runs beside it, and what it goes on to take is not ours.
 	ours, beside := map[string]bool{}, map[int]bool{}
@@ -170,18 +174,27 @@ func (m *taken) add(line takenLine) error {
 		m.index()
 	}
 	m.mu.Unlock()
-	switch {
-	case m.path == "":
+	if m.path == "" {
 		return nil
-	case full:
-		fresh := m.path + "." + rand.Text()
-		defer os.Remove(fresh) //nolint:errcheck // it is gone if all went well
-		if err := appendLines(fresh, m.lines...); err != nil {
-			return err
-		}
-		return os.Rename(fresh, m.path)
 	}
-	return appendLines(m.path, line)
+	if err := appendLines(m.path, line); err != nil || !full {
+		return err
+	}
+	return trimTaken(m.path)
+}
+
+// trimTaken reads the file afresh, since other listeners add to it too.
+func trimTaken(path string) error {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	lines, fresh := parseTaken(text), path+"."+rand.Text()
+	defer os.Remove(fresh) //nolint:errcheck // it is gone if all went well
+	if err := appendLines(fresh, lines[max(len(lines)-keptLines, 0):]...); err != nil {
+		return err
+	}
+	return os.Rename(fresh, path)
 }
 
 func appendLines(path string, lines ...takenLine) error {
