@@ -44,7 +44,7 @@ func locate(path string) (target, error) {
 	end, descriptor := followLinks(path)
 	switch {
 	case container, err == nil && info.IsDir():
-		return target{dir: cmp.Or(path, "."), container: container}, checkNotADevice(cmp.Or(path, "."))
+		return target{dir: joinable(path), container: container}, checkNotADevice(joinable(path))
 	case err == nil && info.Mode().Type() == fs.ModeDevice:
 		return target{disk: path}, nil
 	// Opened afresh, a file would lose its offset, and a socket cannot be.
@@ -54,7 +54,16 @@ func locate(path string) (target, error) {
 		return target{stream: true, streamPath: path}, nil
 	}
 	dir, base := filepath.Split(end)
-	return target{dir: cmp.Or(dir, "."), base: base}, checkNotADevice(end)
+	return target{dir: joinable(dir), base: base}, checkNotADevice(filepath.Join(joinable(dir), base))
+}
+
+// joinable spells a folder so that cleaning its path leaves the same one, as it does not where ".." follows a link.
+func joinable(dir string) string {
+	dir = cmp.Or(dir, ".")
+	if resolved, err := filepath.EvalSymlinks(dir); err == nil && !sameFile(dir, filepath.Clean(dir)) {
+		return resolved
+	}
+	return dir
 }
 
 func isLink(path string) bool {
