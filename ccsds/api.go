@@ -7,12 +7,13 @@ import (
 	"io"
 	"path/filepath"
 
+	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/wire/pdu"
 )
 
 // Put queues a file. It must not change until the job has ended.
 func (e *Entity) Put(path string, options PutOptions) (*Job, error) {
-	absolute, err := filepath.Abs(path)
+	absolute, err := names.Absolute(path)
 	if err != nil {
 		return nil, err
 	}

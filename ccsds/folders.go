@@ -36,7 +36,7 @@ func openFolders(config Config) (*folders, error) {
 		if dir == "" {
 			return ""
 		}
-		absolute, err := filepath.Abs(dir)
+		absolute, err := names.Absolute(dir)
 		if err = cmp.Or(err, os.MkdirAll(dir, 0o777)); err != nil {
 			failure = fmt.Errorf("cannot use %s as a folder: %w", dir, err)
 		}

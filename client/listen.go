@@ -83,7 +83,7 @@ func listen(ctx context.Context, config Config, options ListenOptions, where str
 	}
 	defer l.session.close()
 	if open == nil {
-		l.dir, l.session.destination = where, where
+		l.dir, l.session.destination = joinable(where), where
 		err = sink.PrepareFolder(where)
 	} else {
 		l.to, err = open(l)

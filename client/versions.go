@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/names"
@@ -98,7 +97,7 @@ func (v *version) placing() error {
 func (v *version) delivered(path string) {
 	v.line.Done = time.Now().UTC()
 	if v.listener.dir != "" {
-		v.line.Path, _ = filepath.Abs(path) // without it, the push is taken again
+		v.line.Path, _ = names.Absolute(path) // without it, the push is taken again
 	}
 	v.remember()
 }

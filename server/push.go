@@ -40,7 +40,7 @@ func (s *Server) Push(path string, options PushOptions) (*Push, error) {
 	if options.Carousel {
 		// The same ticket after a restart lets receivers keep what they have.
 		host, _ := os.Hostname()
-		absolute, _ := filepath.Abs(path)
+		absolute, _ := names.Absolute(path)
 		origin = host + absolute
 	}
 	p, file, err := s.preparePush(path, options, origin)
@@ -143,7 +143,7 @@ func cutFor(cut ticket.Cut, options PushOptions) ticket.Cut {
 }
 
 func openPush(path string, options PushOptions, cut ticket.Cut, origin string) (*ticket.File, error) {
-	absolute, _ := filepath.Abs(path) // so that "." has a name
+	absolute, _ := names.Absolute(path) // so that "." has a name
 	file, err := options.open(path, cmp.Or(options.Name, filepath.Base(absolute)), cutFor(cut, options), origin)
 	if err != nil {
 		return nil, err

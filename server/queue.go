@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -49,7 +48,7 @@ func (s *Server) openQueue() (err error) {
 func (s *Server) about() control.About {
 	about := control.About{Wire: s.engine.formats[0].cut.Wire.Name, Entity: s.config.CCSDS}
 	if s.catalogue != nil {
-		about.Dir, _ = filepath.Abs(s.config.Dir) // the catalogue has done so
+		about.Dir, _ = names.Absolute(s.config.Dir) // the catalogue has done so
 	}
 	return about
 }

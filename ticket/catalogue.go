@@ -38,7 +38,7 @@ type view struct {
 
 // OpenCatalogue checks a folder. The server's name keeps its tickets apart from those of other servers.
 func OpenCatalogue(dir, server string) (*Catalogue, error) {
-	path, err := filepath.Abs(dir)
+	path, err := names.Absolute(dir)
 	c := &Catalogue{path: path, server: server}
 	var v view
 	if err == nil {

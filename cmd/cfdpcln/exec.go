@@ -6,7 +6,6 @@ import (
 	"maps"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/names"
 )
 
 // stopWait is how long a command has to end by itself once the listener is stopped.
@@ -60,7 +60,7 @@ func (h execHook) run(ctx context.Context, file client.File) error {
 }
 
 func environment(file client.File) []string {
-	path, _ := filepath.Abs(file.Path) // so that it cannot be taken for an option
+	path, _ := names.Absolute(file.Path) // so that it cannot be taken for an option
 	variables := []string{
 		"CFDP_FILE_PATH=" + path, "CFDP_FILE_NAME=" + file.Name, fmt.Sprint("CFDP_FILE_SIZE=", file.Size),
 		fmt.Sprint("CFDP_FILE_CHANGED=", !file.UpToDate), "CFDP_FILE_SENDER=" + file.Server.Addr().String(),

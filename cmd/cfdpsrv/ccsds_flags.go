@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,6 +17,7 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/ccsdsconf"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/names"
 )
 
 // entityFlags describe an entity: one to start, or one to look for.
@@ -252,7 +252,7 @@ func asFlags(c ccsds.Config, peer ccsds.Peer) map[string]string {
 		"dscp": fmt.Sprint(c.DSCP), "no-offload": fmt.Sprint(c.NoOffload),
 	}
 	if c.Dir != "" {
-		flags["dir"], _ = filepath.Abs(c.Dir) // with no working folder, nothing equals it
+		flags["dir"], _ = names.Absolute(c.Dir) // with no working folder, nothing equals it
 	}
 	if peer.Address.IsValid() {
 		flags["peer"] = fmt.Sprintf("%d=%v", peer.ID, peer.Address)

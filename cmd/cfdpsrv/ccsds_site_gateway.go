@@ -22,6 +22,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/steady"
 	"github.com/coherentcast/cfdp/internal/store"
 	"github.com/coherentcast/cfdp/server"
@@ -199,7 +200,7 @@ func nameInFolder(config ccsds.Config, t ccsds.Transaction) string {
 		dirs = append(dirs, config.Peers[i].Dir)
 	}
 	for _, dir := range slices.Concat(dirs, []string{config.Dir}, slices.Sorted(maps.Values(config.Buckets))) {
-		absolute, _ := filepath.Abs(dir) // Rel fails on what a failure gives
+		absolute, _ := names.Absolute(dir) // Rel fails on what a failure gives
 		if name, err := filepath.Rel(absolute, t.Path); dir != "" && err == nil && filepath.IsLocal(name) {
 			return filepath.ToSlash(name)
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsdsctl"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/wire/pdu"
 )
 
@@ -100,7 +101,7 @@ func sendablePath(path string) (string, error) {
 	case path == "/dev/stdin" || strings.HasPrefix(path, "/dev/fd/") || strings.HasPrefix(path, "/proc/self/"):
 		return filepath.EvalSymlinks(path)
 	}
-	return filepath.Abs(path)
+	return names.Absolute(path)
 }
 
 func ccsdsGetCommand(o *options) *ucli.Command {

@@ -12,6 +12,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/names"
 	"github.com/coherentcast/cfdp/internal/recipients"
 	"github.com/coherentcast/cfdp/internal/textfile"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -129,7 +130,7 @@ func readRecipients(call *ucli.Context, out *cli.Output) (hosts []string, _ erro
 func warnOfSharedNames(out *cli.Output, paths []string) {
 	first := map[string]string{}
 	for _, path := range paths {
-		absolute, _ := filepath.Abs(path) // so that "." has a name
+		absolute, _ := names.Absolute(path) // so that "." has a name
 		name := filepath.Base(absolute)
 		if other, taken := first[name]; taken {
 			out.Logger().Warn(fmt.Sprintf("%s and %s are both sent as %s, so one may take the other's place; send them apart, with --name", other, path, name))

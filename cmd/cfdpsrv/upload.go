@@ -30,7 +30,7 @@ func (u uploader) open(path, name string) (file control.File, upload io.ReadClos
 	if err != nil {
 		return file, nil, fmt.Errorf("%w; check its name and permissions", errors.Unwrap(err))
 	}
-	path, _ = filepath.Abs(path) // so that "." has a name
+	path, _ = names.Absolute(path) // so that "." has a name
 	file = control.File{Name: cmp.Or(name, filepath.Base(path)), Served: servedName(path, u.servedDir), Modified: info.ModTime()}
 	// The server looks into a single file, since it alone knows which keys are its own.
 	switch err := cmp.Or(names.Check(file.Name), u.guard.CheckPlace(names.Resolve(path), info)); {

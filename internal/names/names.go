@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"unicode"
 
@@ -32,9 +34,29 @@ func Hidden(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.Contains(name, "/.")
 }
 
+// Absolute is filepath.Abs, but ".." leads where the system takes it: after a link, to the parent of that link's target.
+func Absolute(path string) (string, error) {
+	last := strings.LastIndex("/"+path+"/", "/../")
+	if last < 0 || runtime.GOOS == "windows" {
+		return filepath.Abs(path)
+	}
+	head, tail := path[:last+2], path[last+2:]
+	if !filepath.IsAbs(head) {
+		working, err := os.Getwd()
+		if err != nil {
+			return "", err
+		}
+		head = working + "/" + head
+	}
+	if resolved, err := filepath.EvalSymlinks(head); err == nil {
+		head = resolved
+	}
+	return filepath.Join(head, tail), nil
+}
+
 // Resolve makes a path absolute and free of links, as far as it exists, so that one place has one name.
 func Resolve(path string) string {
-	absolute, err := filepath.Abs(path)
+	absolute, err := Absolute(path)
 	if err != nil {
 		return path
 	}

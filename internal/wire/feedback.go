@@ -9,7 +9,7 @@ import (
 
 // This file has the messages about what a receiver holds, and the answers to them.
 
-// ReceiverID is random, and lasts as long as the receiving process.
+// ReceiverID is random, and lasts as long as the receiving process. That of an Identity outlasts it.
 type ReceiverID uint64
 
 // Tag is the part of the ID by which a Poll names or invites a receiver.
