@@ -32,7 +32,9 @@ type File struct {
 	Folder   bool
 	Size     int64 // -1 for a stream that has not ended
 	UpToDate bool  // what was at Path was the same already
-	LeftOut  int   // hidden and special files that the sender did not put in a folder
+	// Retry tells OnDelivery that its last call for this name did not succeed, also in an earlier process.
+	Retry   bool
+	LeftOut int // hidden and special files that the sender did not put in a folder
 	// Replaced has the paths of the files that this took the place of, and that were changed on this machine or not
 	// delivered by us.
 	Replaced  []string

@@ -69,7 +69,7 @@ func ListenTo(ctx context.Context, config Config, w io.Writer, options ListenOpt
 
 // listen receives into the one destination that open returns or, if that is nil, into the folder where.
 func listen(ctx context.Context, config Config, options ListenOptions, where string, open func(*listener) (destination, error)) error {
-	l := &listener{options: options, carousel: map[string]string{}}
+	l := &listener{options: options, carousel: map[string]carouselCopy{}}
 	role := listening
 	if options.Silent {
 		role = overhearing

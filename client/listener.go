@@ -41,8 +41,8 @@ type listener struct {
 	to      destination
 
 	self      []wire.Addressee
-	carousel  map[string]string // where the last version of each carousel file went
-	history   *history          // nil unless pushes are signed
+	carousel  map[string]carouselCopy // by the name that it is sent under
+	history   *history                // nil unless pushes are signed
 	taken     *taken
 	warned    sync.Once // that taken cannot be written
 	delivered int
@@ -114,9 +114,10 @@ func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPo
 	if err != nil {
 		return nil, err
 	}
-	onExists := sink.OnExists(l.options.OnExists)
-	if last, again := l.carousel[t.Name]; again && t.Carousel {
-		name, onExists = last, sink.Replace
+	onExists, last := sink.OnExists(l.options.OnExists), carouselCopy{}
+	follows := t.Carousel && l.dir != "" && onExists != sink.Replace
+	if follows && l.carousel[t.Name].name != "" {
+		onExists, last = sink.Replace, l.carousel[t.Name]
 	}
 	v := l.versionOf(t, from, onExists)
 	if err := cmp.Or(l.checkLimits(t), v.check()); err != nil || l.awaitsRoom(t) {
@@ -124,19 +125,24 @@ func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPo
 	}
 	h := &hooked{ticket: t, before: v.placing, announces: l.options.OnDelivery != nil}
 	if l.dir != "" {
-		h.Place = onDisk(l.dir, name, t, onExists, l.bounds())
+		h.Place = onDisk(l.dir, cmp.Or(last.name, name), t, onExists, l.bounds())
 	} else if h.Place, err = l.to.place(t); err != nil {
 		l.session.finish(err) // no push could go there
 		return nil, err
 	}
 	h.after = func(p sink.Place) error {
 		if h.announces {
-			if err := l.options.OnDelivery(ctx, l.session.announceDone(t.Number, p)); err != nil {
+			file := l.session.announceDone(t.Number, p)
+			file.Retry = v.retry
+			if err := l.options.OnDelivery(ctx, file); err != nil {
 				return err
 			}
 		}
 		v.delivered(p.Delivery().Path)
 		return nil
+	}
+	if follows {
+		l.followCarousel(h, name, last)
 	}
 	l.begun++
 	return h, nil
@@ -194,14 +200,14 @@ func (l *listener) end(t *receiver.Transfer, file File, err error) {
 	if _, replaced := l.carousel[file.Name]; err == nil && (!replaced || !t.Ticket().Carousel) {
 		l.delivered++
 	}
-	switch carousel := t.Ticket().Carousel; {
-	case t.Sink() == nil:
+	carousel, h := t.Ticket().Carousel, hookedOf(t)
+	switch {
+	case h == nil:
 		return
-	case carousel && err == nil && l.dir != "":
-		// A file that was here already is not the carousel's to replace, though it is the same for now.
-		if !file.UpToDate || l.options.OnExists == Replace {
-			l.carousel[file.Name] = hookedOf(t).Delivery().Name
-		}
+	case carousel && l.dir != "" && (err == nil || h.left.name != ""):
+		l.carousel[file.Name] = h.left // also if the command then failed
+	}
+	switch {
 	case carousel && errors.Is(err, receiver.ErrSuperseded) && !t.PassedOn(), errors.Is(err, receiver.ErrDisplaced):
 		l.begun-- // the new version counts in its place
 		return

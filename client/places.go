@@ -68,6 +68,8 @@ func toPath(ctx context.Context, path string, name func(*wire.Ticket) string, on
 		return d, nil
 	case to.disk == "":
 		err = sink.PrepareFolder(to.dir)
+	case onExists == sink.Skip:
+		err = fmt.Errorf("%s is a disk, which is written whatever it holds; leave out --on-exists skip", path)
 	}
 	return destination{path: cmp.Or(path, "."), disk: to.disk != "", place: func(t *wire.Ticket) (sink.Place, error) {
 		// A listener may have waited for days.
@@ -90,7 +92,8 @@ type hooked struct {
 	ticket    *wire.Ticket
 	before    func() error
 	after     func(sink.Place) error
-	announces bool // after tells the caller that the file is done
+	announces bool         // after tells the caller that the file is done
+	left      carouselCopy // set by after, for a carousel
 }
 
 func (h *hooked) deliver(put func() error) error {

@@ -76,6 +76,7 @@ type taken struct {
 	mu     sync.Mutex
 	lines  []takenLine
 	newest map[takenName]takenLine
+	undone map[takenName]bool
 	had    map[string]takenLine // by serial: what earlier processes delivered
 }
 
@@ -134,7 +135,7 @@ func newTaken(path string, text []byte, parent int) *taken {
 }
 
 func (m *taken) index() {
-	m.newest = map[takenName]takenLine{}
+	m.newest, m.undone = map[takenName]takenLine{}, map[takenName]bool{}
 	for _, line := range m.lines {
 		m.note(line)
 	}
@@ -142,8 +143,10 @@ func (m *taken) index() {
 
 // note takes the last line for the newest, since no older push is let through.
 func (m *taken) note(line takenLine) {
+	name := takenName{line.Output, line.Name}
+	m.undone[name] = line.Done.IsZero()
 	if !line.Issued.IsZero() {
-		m.newest[takenName{line.Output, line.Name}] = line
+		m.newest[name] = line
 	}
 }
 
@@ -151,6 +154,25 @@ func (m *taken) note(line takenLine) {
 func (m *taken) find(t *wire.Ticket) (line takenLine, ok bool) {
 	line, ok = m.had[hex.EncodeToString(t.Serial[:])]
 	return line, ok
+}
+
+// unfinished reports whether the last push with a line's name was given its place, and was not done.
+func (m *taken) unfinished(line takenLine) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.undone[takenName{line.Output, line.Name}]
+}
+
+// sync is for a line that must outlast a power cut.
+func (m *taken) sync() error {
+	if m.path == "" {
+		return nil
+	}
+	file, err := os.OpenFile(m.path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
 }
 
 // checkOrder refuses a push that is older than the one that it would replace.

@@ -55,6 +55,7 @@ type version struct {
 	ticket   *wire.Ticket
 	line     takenLine
 	replaces bool // it takes the place of what has its name
+	retry    bool // the last push of its name got its place, and was not seen through
 }
 
 func (l *listener) versionOf(t *wire.Ticket, from netip.AddrPort, onExists sink.OnExists) *version {
@@ -64,7 +65,7 @@ func (l *listener) versionOf(t *wire.Ticket, from netip.AddrPort, onExists sink.
 		line.Output = names.Resolve(l.to.path)
 	}
 	toPipe := l.dir == "" && l.to.path == ""
-	return &version{l, t, line, l.to.disk || onExists == sink.Replace && !toPipe}
+	return &version{listener: l, ticket: t, line: line, replaces: l.to.disk || onExists == sink.Replace && !toPipe}
 }
 
 func (v *version) check() error {
@@ -86,7 +87,10 @@ func (v *version) placing() error {
 		if err := v.check(); err != nil {
 			return overtakenError{err}
 		}
-		v.remember()
+	}
+	if runsCommand := l.options.OnDelivery != nil; runsCommand || v.replaces || v.ticket.Carousel {
+		v.retry = l.taken.unfinished(v.line)
+		v.remember(runsCommand)
 	}
 	if err := l.history.add(v.ticket); err != nil {
 		l.session.config.Logger.Warn(err.Error())
@@ -99,12 +103,16 @@ func (v *version) delivered(path string) {
 	if v.listener.dir != "" {
 		v.line.Path, _ = names.Absolute(path) // without it, the push is taken again
 	}
-	v.remember()
+	v.remember(false)
 }
 
-func (v *version) remember() {
+func (v *version) remember(durably bool) {
 	l := v.listener
-	if err := l.taken.add(v.line); err != nil {
+	err := l.taken.add(v.line)
+	if err == nil && durably {
+		err = l.taken.sync()
+	}
+	if err != nil {
 		l.warned.Do(func() { l.warnOfMemory(err) })
 	}
 }

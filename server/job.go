@@ -80,7 +80,7 @@ func (j *job) report(now time.Time, from origin, m *wire.Report) {
 		// A floor falls only when a chunk has proved wrong. Until it stays down, the report may just have been overtaken.
 		if m.Floor >= p.floor || now.Sub(p.floorAt) > overtakenWithin {
 			p.floorAt, p.floor, p.waiting = now, m.Floor, false
-			p.share = wire.FractionOf(float64(m.Held) / float64(max(j.file.Ticket().Layout.Stripes(), 1)))
+			p.share = max(p.share, wire.FractionOf(float64(m.Held)/float64(max(j.file.Ticket().Layout.Stripes(), 1))))
 		}
 	}
 	r := j.routeOn(from.lane)

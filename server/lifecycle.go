@@ -95,7 +95,8 @@ func (e *engine) reviewPush(now time.Time, j *job) time.Time {
 			r.transfer.Release()
 		}
 	}
-	if !j.push.warned && !options.OneWay && !j.format.codec.Traits().Basic && len(j.peers) == 0 && j.routes[0].transfer.Stats().Octets > 0 {
+	j.push.warned = j.push.warned || len(j.peers) > 0 // or a carousel's next version would seem unanswered
+	if !j.push.warned && !options.OneWay && !j.format.codec.Traits().Basic && j.routes[0].transfer.Stats().Octets > 0 {
 		if j.push.warnAt.IsZero() {
 			j.push.warnAt = now.Add(lingerWhenUnanswered * 3 / 2)
 		}

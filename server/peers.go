@@ -189,6 +189,8 @@ func (j *job) receipt(p *peer) Receipt {
 	case p.waiting:
 		r.Detail = "it was busy, and had not begun"
 	case t.Open || j.format.codec.Traits().Basic:
+	case p.share.Float() == 1:
+		r.Detail = "all of it had come, and it was still storing it or running its command"
 	case p.outcome == Silent:
 		r.Detail = fmt.Sprintf("last heard at %d%%", int(100*p.share.Float()))
 	default:
@@ -221,6 +223,16 @@ func (j *job) receipts() []Receipt {
 	}
 	slices.SortStableFunc(receipts, func(a, b Receipt) int { return cmp.Or(a.Address.Compare(b.Address), a.At.Compare(b.At)) })
 	return receipts
+}
+
+// machineKey is the same for all destinations on a machine.
+type machineKey struct {
+	host    string
+	address netip.Addr
+}
+
+func (p *peer) machine() machineKey {
+	return machineKey{p.host, p.address}
 }
 
 // confirmed reports whether the outcome is the receiver's own word.

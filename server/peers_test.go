@@ -73,11 +73,16 @@ func TestClonesWithOneIdentityCountApart(t *testing.T) {
 	s.wantEnd(s.push("f", PushOptions{Expect: 5}), nil, outcomes{Delivered: 5})
 }
 
-func TestDestinationsOnOneMachineCountApart(t *testing.T) {
+func twoDestinationsSim(t *testing.T) (*sim, []*host) {
 	s, hosts := slowPushSim(t, 2)
 	second := hosts[1]
 	second.address = netip.AddrPortFrom(hosts[0].address.Addr(), second.address.Port()+1)
 	s.byAddress[second.address] = second
+	return s, hosts
+}
+
+func TestDestinationsOnOneMachineCountApart(t *testing.T) {
+	s, hosts := twoDestinationsSim(t)
 	listen(hosts)
 	s.wantEnd(s.push("f", PushOptions{Expect: 2}), nil, outcomes{Delivered: 2})
 }
@@ -162,4 +167,17 @@ func TestAListenerWithNoIdentityCountsByItsProcess(t *testing.T) {
 		h.identity = wire.ReceiverID(0)
 	}
 	s.wantEnd(s.push("f", PushOptions{Expect: 2}), nil, outcomes{Delivered: 2})
+}
+
+func TestTwoDestinationsDoNotStandInForANamedMachine(t *testing.T) {
+	s, hosts := twoDestinationsSim(t)
+	listen(hosts)
+	p := s.push("f", PushOptions{To: []string{"10.0.0.2", "pc2"}, Expect: 2, Timeout: 10 * time.Second})
+	s.wantEnd(p, ErrIncomplete, outcomes{Delivered: 2, Absent: 1})
+}
+
+func TestAMachineMayBeNamedByAnotherOfItsAddresses(t *testing.T) {
+	s, hosts := slowPushSim(t, 1)
+	listen(hosts)
+	s.wantEnd(s.push("f", PushOptions{To: []string{"192.0.2.9"}}), nil, outcomes{Delivered: 1})
 }

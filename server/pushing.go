@@ -5,7 +5,9 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
@@ -40,6 +42,7 @@ type push struct {
 
 	named     map[wire.Addressee]int // each recipient's place in options.To
 	confirmed map[int]bool
+	machines  map[machineKey]bool // that have confirmed, up to as many as are named
 
 	version wire.Serial // that the file was opened with
 	turns   int
@@ -72,7 +75,7 @@ func (e *engine) push(now time.Time, file *ticket.File, p *push) {
 	j.push, p.job, p.turnAt = p, j, now
 	p.turns++
 	e.linkPushes()
-	p.named, p.confirmed = map[wire.Addressee]int{}, map[int]bool{}
+	p.named, p.confirmed, p.machines = map[wire.Addressee]int{}, map[int]bool{}, map[machineKey]bool{}
 	for i, name := range options.To {
 		p.named[wire.AddresseeOf(name)] = i
 	}
@@ -130,6 +133,9 @@ func (p *push) names(receiver *peer) (places []int) {
 }
 
 func (p *push) confirm(receiver *peer) {
+	if len(p.machines) < len(p.named) {
+		p.machines[receiver.machine()] = true
+	}
 	for _, place := range p.names(receiver) {
 		p.confirmed[place] = true
 	}
@@ -139,36 +145,44 @@ func (p *push) confirm(receiver *peer) {
 func (j *job) satisfied() bool {
 	p := j.push
 	if p.options.Expect > 0 {
-		return j.counts[Delivered] >= p.options.Expect
+		// Two destinations on one machine do not stand in for another that is named.
+		return j.counts[Delivered] >= p.options.Expect && len(p.machines) >= min(p.options.Expect, len(p.named))
 	}
 	return len(p.named) > 0 && len(p.confirmed) == len(p.named) && !p.options.Carousel
 }
 
-// absent lists the named recipients that were never heard. A CFTP acknowledgement has an address and no name,
-// so there a name counts as heard if there are acknowledgements enough.
+// absent lists the named recipients that were never heard. A machine may have been named otherwise than it answers:
+// by another of its addresses or, on CFTP, by its name. So all count as heard if there are such machines enough.
 func (j *job) absent() (receipts []Receipt) {
 	heard := map[int]bool{}
-	nameless := 0
+	unmatched := map[machineKey]bool{}
 	for _, receiver := range j.peers {
 		places := j.push.names(receiver)
 		for _, place := range places {
 			heard[place] = true
 		}
-		if len(places) == 0 && receiver.host == "" && receiver.outcome == Delivered {
-			nameless++
+		if len(places) == 0 && receiver.outcome == Delivered {
+			unmatched[receiver.machine()] = true
 		}
 	}
-	if j.push.options.OneWay || len(heard)+nameless >= len(j.push.named) {
+	if j.push.options.OneWay || len(heard)+len(unmatched) >= len(j.push.named) {
 		return nil
 	}
 	t := j.file.Ticket()
 	for place, name := range j.push.options.To {
 		if !heard[place] && j.push.named[wire.AddresseeOf(name)] == place {
-			receipts = append(receipts, Receipt{Ticket: t.Number, Name: t.Name, Host: name, Outcome: Absent, Detail: "never confirmed",
+			receipts = append(receipts, Receipt{Ticket: t.Number, Name: t.Name, Host: name, Outcome: Absent, Detail: absenceOf(name),
 				receiver: uint64(wire.AddresseeOf(name))})
 		}
 	}
 	return receipts
+}
+
+func absenceOf(name string) string {
+	if _, notAnAddress := netip.ParseAddr(name); notAnAddress != nil && strings.Contains(name, ".") {
+		return "never confirmed; if its host name has no domain, name it without one"
+	}
+	return "never confirmed"
 }
 
 // turning reports whether the push is a carousel with turns still to make.

@@ -41,6 +41,9 @@ func (e *engine) verdict(now time.Time, j *job, quiet bool) error {
 		return fmt.Errorf("%w: all that answered refused it (%s)", ErrIncomplete, firstRefusal(receipts))
 	case options.Expect > delivered:
 		count = fmt.Sprintf("%d of the %d expected confirmed within %v", delivered, options.Expect, options.Timeout)
+	case options.Expect > 0 && !j.satisfied():
+		lacking = slices.DeleteFunc(receipts, func(r Receipt) bool { return r.Outcome == Delivered })
+		count = fmt.Sprintf("%d confirmed within %v, but on only %d of the named machines", delivered, options.Timeout, len(j.push.machines))
 	case len(lacking) == 0:
 		return nil
 	case j.outOfTime(now):

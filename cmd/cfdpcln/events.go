@@ -40,7 +40,7 @@ func (o *options) show(out *cli.Output, e client.Event) {
 	emit(out, e)
 	out.Finish(key)
 	for _, path := range e.Replaced {
-		out.Logger().Warn("replaced " + path + ", which was changed on this machine or did not come by cfdp; --on-exists rename keeps such files")
+		out.Alertf("replaced %s, which was changed on this machine or did not come by cfdp; --on-exists rename keeps such files", display.Printable(path))
 	}
 	switch e.Kind {
 	case client.Started:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"os"
 	"slices"
 
 	ucli "github.com/urfave/cli/v2"
@@ -90,6 +91,13 @@ func (t listenTarget) isStdout() bool {
 	return t.stdout || namesStdout(t.path)
 }
 
+// landedBeside reports whether --output names a file, and the push is in another.
+func (t listenTarget) landedBeside(path string) bool {
+	named, err := os.Stat(t.path)
+	landed, landedErr := os.Stat(path)
+	return err == nil && landedErr == nil && named.Mode().IsRegular() && !os.SameFile(named, landed)
+}
+
 func (t listenTarget) listen(ctx context.Context, out *cli.Output, config client.Config, options client.ListenOptions) error {
 	switch {
 	case t.isStdout():
@@ -123,6 +131,8 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, to lis
 		switch {
 		case e.Kind == client.Ready:
 			out.Printf("listening; files go to %s, from %s", cmp.Or(to.dir, to.path, "standard output"), senders(config))
+		case e.Kind == client.Done && to.landedBeside(e.Path) && !call.IsSet("on-exists"):
+			out.Alertf("%s is as it was, and the push is in %s; --on-exists replace would replace it", to.path, display.Printable(e.Path))
 		case e.Kind == client.Failed && call.Err() != nil:
 			if cutShort = true; e.Kept {
 				kept = e.Name

@@ -106,7 +106,7 @@ func readRecipients(call *ucli.Context, out *cli.Output) (hosts []string, _ erro
 		hosts = append(hosts, found...)
 	}
 	for _, path := range call.StringSlice("to-file") {
-		text, err := textfile.Read(path, maxToFile)
+		text, err := textfile.ReadExport(path, maxToFile)
 		if err != nil {
 			return nil, cli.Usagef("--to-file: %w", err)
 		}
@@ -115,7 +115,11 @@ func readRecipients(call *ucli.Context, out *cli.Output) (hosts []string, _ erro
 			return nil, cli.Usagef("--to-file %s: %w", path, err)
 		}
 		if column != "" {
-			out.Printf("%s: %d machines, from the column %q", display.Printable(path), len(found), column)
+			machines := "machines"
+			if len(found) == 1 {
+				machines = "machine"
+			}
+			out.Printf("%s: %d %s, from the column %q", display.Printable(path), len(found), machines, column)
 		}
 		hosts = append(hosts, found...)
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -95,7 +96,24 @@ func submit(ctx context.Context, out *cli.Output, client *control.Client, u uplo
 		out.Resultf("job %d  queued  %s", job.ID, display.Printable(job.Name))
 		showOdds(out, job.Name, p.Loss, job.Parity, job.Odds)
 	}
+	if len(jobs) > 0 {
+		queue, _ := client.Transfers(ctx, 0) // it is only for the warning
+		warnOfOlderJobs(out, jobs, queue)
+	}
 	return jobs, err
+}
+
+// warnOfOlderJobs cancels none: both may be meant, as for a listener that keeps each or writes them in turn.
+func warnOfOlderJobs(out *cli.Output, jobs, queue []control.Transfer) {
+	for _, older := range queue {
+		sameName := func(job control.Transfer) bool {
+			return job.Name == older.Name && maps.Equal(job.Options.Meta, older.Options.Meta)
+		}
+		if older.ID < jobs[0].ID && slices.ContainsFunc(jobs, sameName) {
+			out.Alertf("job %d still offers an earlier %s, which a listener that takes one push may get; 'cfdpsrv cancel %[1]d' ends it",
+				older.ID, display.Printable(older.Name))
+		}
+	}
 }
 
 func awaitAll(ctx context.Context, out *cli.Output, client *control.Client, jobs []control.Transfer, push server.PushOptions) error {

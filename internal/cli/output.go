@@ -85,6 +85,11 @@ func (o *Output) Printf(format string, args ...any) {
 	}
 }
 
+// Alertf prints a warning even if Quiet. It is for what exit status 0 would hide, such as work that was replaced.
+func (o *Output) Alertf(format string, args ...any) {
+	o.writeLine(o.config.Stderr, "warning: "+fmt.Sprintf(format, args...))
+}
+
 // Errorf prints a line that starts with "error: " on standard error, even if Quiet.
 func (o *Output) Errorf(format string, args ...any) {
 	o.writeLine(o.config.Stderr, "error: "+fmt.Sprintf(format, args...))

@@ -173,3 +173,36 @@ func TestGetDoesWhatOnExistsSays(t *testing.T) {
 	wantOnly(t, host, "replace", "a")
 	wantOnly(t, host, "skip", "a")
 }
+
+func TestListenerSaysWhenItsOutputIsLeftAsItWas(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	old := writeFile(t, host, "out", kibibyte)
+	writeFile(t, lan.Server, "a", kibibyte)
+	cfdpsrv(t, lan.Server, "send", "a", "--expect", "1")
+	cfdpcln(t, host, "listen", "-o", "out", "--quiet").succeeds().prints("out is as it was, and the push is in out (1)")
+	wantFile(t, host, "out", old)
+}
+
+func TestDiskTakesNeitherAnEmptyImageNorSkip(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	target := partitionedDevice(t, host, 128)
+	writeFile(t, lan.Server, "served/a", 0)
+	serve(t, lan.Server)
+	cfdpcln(t, host, "get", "a", "-o", target).failsWith("the image is empty")
+	cfdpcln(t, host, "get", "a", "-o", target, "--on-exists", "skip").failsWith("leave out --on-exists skip")
+}
+
+func TestMachinesThatShareAFolderTakeANewFolderOnce(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 4})
+	shared := lan.Receivers[0]
+	for i := range 50 {
+		writeFile(t, lan.Server, fmt.Sprint("w/", i), kibibyte)
+	}
+	for i, host := range lan.Receivers {
+		cfdpcln(t, host, "listen", "--dir", at(shared, inbox), "--on-exists", []string{"rename", "replace"}[i%2]).prints("listening")
+	}
+	cfdpsrv(t, lan.Server, "send", "w", "--expect", "4", "--timeout", "30s").succeeds()
+	wantOnly(t, shared, inbox, "w")
+}

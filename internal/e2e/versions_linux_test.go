@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -135,4 +136,45 @@ func TestGetNamesBothServersThatDifferOverAName(t *testing.T) {
 			t.Errorf("%q lacks %v", warning.Text, host.IP)
 		}
 	}
+}
+
+func TestCarouselLeavesACopyThatWasEditedHere(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	writeFile(t, lan.Server, "w/a", kibibyte)
+	next := func() []byte {
+		content := writeFile(t, lan.Server, "next", kibibyte)
+		must(t, os.Rename(at(lan.Server, "next"), at(lan.Server, "w/b")))
+		return content
+	}
+	next()
+	listen(t, host)
+	send := cfdpsrv(t, lan.Server, "send", "w", "--carousel", "--rate", "1M").prints("delivered")
+	awaitContent(t, host, "inbox/w/b", next())
+	eventually(t, "the second version is confirmed", func() bool { return strings.Count(send.Stdout(), "delivered") >= 2 })
+	edited := writeFile(t, host, "inbox/w/a", 2*kibibyte)
+	awaitContent(t, host, "inbox/w (1)/b", next())
+	wantFile(t, host, "inbox/w/a", edited)
+}
+
+func TestCommandThatFailedIsToldOfAChangeUntilItSucceeds(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	writeFile(t, lan.Server, "a", kibibyte)
+	for _, status := range []int{1, 0, 0} {
+		listener := listen(t, host, "--count", "1", "--exec-untrusted", "--exec", fmt.Sprint("echo $CFDP_FILE_CHANGED >> told; exit ", status))
+		cfdpsrv(t, lan.Server, "send", "a").exits(status)
+		listener.exits(status)
+	}
+	wantFile(t, host, "told", []byte("true\ntrue\nfalse\n"))
+}
+
+func TestSubmitWarnsOfAnEarlierJobOfTheSameName(t *testing.T) {
+	host := newLAN(t, lab.Options{}).Server
+	writeFile(t, host, "a", kibibyte)
+	serve(t, host)
+	if first := cfdpsrv(t, host, "submit", "a", "--expect", "9").succeeds(); first.Stderr() != "" {
+		t.Errorf("the first job drew %q", first.Stderr())
+	}
+	cfdpsrv(t, host, "submit", "a", "--quiet").succeeds().prints("'cfdpsrv cancel 1' ends it")
 }

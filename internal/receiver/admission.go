@@ -21,6 +21,9 @@ const untrustedReason = "it takes only what a key that it trusts has signed; sen
 // abandonedAfter is how long a push must have been silent to give way to another.
 const abandonedAfter = time.Second
 
+// keyNoticeGap is shorter than the shortest push, so that each sender is told.
+const keyNoticeGap = 200 * time.Millisecond
+
 // admits reports whether a ticket is meant for receivers like this one.
 func (r *Receiver) admits(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
 	asked := r.query.find(m.Answers) != nil
@@ -131,7 +134,7 @@ func (r *Receiver) keyTrouble(now time.Time, from netip.AddrPort, cause error, a
 	if searching := q != nil && len(q.open) > 0; searching && answer && q.refusal == nil {
 		q.refusal = fmt.Errorf("cannot talk to the server at %v: %w", from.Addr(), cause)
 		q.giveUpAt = when.Earlier(q.giveUpAt, now.Add(4*otherServers))
-	} else if r.listening && now.Sub(r.keyWarnedAt) > time.Second && !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.server == from }) {
+	} else if r.listening && now.Sub(r.keyWarnedAt) > keyNoticeGap && !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.server == from }) {
 		r.keyWarnedAt = now
 		r.config.Host.Warn(fmt.Errorf("cannot read the sender at %v: %w", from.Addr(), cause))
 		if !answer {

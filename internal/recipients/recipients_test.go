@@ -2,6 +2,8 @@ package recipients
 
 import (
 	"encoding/binary"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -73,7 +75,11 @@ func TestFilesAreReadAsPeopleSaveThem(t *testing.T) {
 		{"Host,Room\n", "Host", ""},
 	} {
 		for form, data := range savedForms(c.text) {
-			text, err := textfile.Decode(data)
+			path := filepath.Join(t.TempDir(), "list")
+			if err := os.WriteFile(path, data, 0o600); err != nil {
+				t.Fatal(err)
+			}
+			text, err := textfile.ReadExport(path, 1<<20)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -87,22 +93,23 @@ func TestFilesAreReadAsPeopleSaveThem(t *testing.T) {
 
 func TestAFileThatIsUncertainIsRefusedWithTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"pc1\npc*\n":                                `line 2: "pc*" is not a host name`,
-		"pc1,12\npc2,14\n":                          `line 1: "pc1,12" is more than machines`,
-		"pc1;Ann Lee\n":                             "has a cell of several words",
-		"pc1,Ann\npc2,Bo\n":                         "put a line of headings above",
-		"Asset,Owner\npc1,Ann\n":                    "put a line of headings above",
-		"Host,Win11\npc1,yes\npc2,no\n":             "looks like a table",
-		"Our lab\nHost,Name\npc1,Ann\n,Bo\n":        `line 4: it has nothing under "Host"`,
-		"Host,Room\npc1,12\n#REF!,14\n":             `line 3: it has nothing under "Host"`,
-		"Host,Room\npc1 (spare),12\n":               `line 2: "pc1 (spare)" is not a host name`,
-		"Host,Note\npc1,\"old\npc2,new\npc3,new\n":  "line 2: a quote is not closed",
-		"Host,Note\npc1,\"old\" one\npc2,\"new\"\n": "line 2: a quote is not closed",
-		"Hosts:\npc1, pc2, pc3\n":                   "line 2: it has more cells than there are headings",
-		"Owner,Host\nLee, Ann,pc1\n":                "line 2: it has more cells than there are headings",
-		"Seat,Host\n1,pc1\n#2,pc2\n":                `line 3: "#2" may be a number or start a comment`,
-		"alpha\nbeta\nworkstation\ngamma\n":         `line 1: "alpha" may be a machine or a title`,
-		"Lab3\nHost,Owner\npc1,Ann\n":               `line 1: "Lab3" may be a machine or a title`,
+		"pc1\npc*\n":                                     `line 2: "pc*" is not a host name`,
+		"pc1,12\npc2,14\n":                               `line 1: "pc1,12" is more than machines`,
+		"pc1;Ann Lee\n":                                  "has a cell of several words",
+		"pc1,Ann\npc2,Bo\n":                              "put a line of headings above",
+		"Asset,Owner\npc1,Ann\n":                         "put a line of headings above",
+		"Host,Win11\npc1,yes\npc2,no\n":                  "looks like a table",
+		"Our lab\nHost,Name\npc1,Ann\n,Bo\n":             `line 4: it has nothing under "Host"`,
+		"Host,Room\npc1,12\n#REF!,14\n":                  `line 3: it has nothing under "Host"`,
+		"Host,Room\npc1 (spare),12\n":                    `line 2: "pc1 (spare)" is not a host name`,
+		"Host,Note\npc1,\"old\npc2,new\npc3,new\n":       "line 2: a quote is not closed",
+		"Host,Note\npc1,\"old\" one\npc2,\"new\"\n":      "line 2: a quote is not closed",
+		"Host,Screen\npc1,\"15 inch\npc2,ok\npc3,17\"\n": `the row of "pc2" is inside a quoted cell`,
+		"Hosts:\npc1, pc2, pc3\n":                        "line 2: it has more cells than there are headings",
+		"Owner,Host\nLee, Ann,pc1\n":                     "line 2: it has more cells than there are headings",
+		"Seat,Host\n1,pc1\n#2,pc2\n":                     `line 3: "#2" may be a number or start a comment`,
+		"alpha\nbeta\nworkstation\ngamma\n":              `line 1: "alpha" may be a machine or a title`,
+		"Lab3\nHost,Owner\npc1,Ann\n":                    `line 1: "Lab3" may be a machine or a title`,
 	} {
 		if got, _, err := FromFile(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %q, %v; want %s", text, got, err, want)

@@ -173,7 +173,7 @@ func (t table) read(rows string, above int) (hosts []string, _ error) {
 			return nil, fmt.Errorf("below line %d: %w", above, err)
 		}
 		host, err := t.hostIn(cells)
-		if err = cmp.Or(t.checkQuotes(rows[from:r.InputOffset()]), err); err != nil {
+		if err = cmp.Or(t.checkQuotes(rows[from:r.InputOffset()], host), err); err != nil {
 			line, _ := r.FieldPos(0)
 			return nil, fmt.Errorf("line %d: %w", above+line, err)
 		}
@@ -184,7 +184,7 @@ func (t table) read(rows string, above int) (hosts []string, _ error) {
 }
 
 // checkQuotes is strict with a row of several lines, since a stray quote makes one cell of the rows below it.
-func (t table) checkQuotes(row string) error {
+func (t table) checkQuotes(row, host string) error {
 	if !strings.Contains(strings.TrimSpace(row), "\n") {
 		return nil
 	}
@@ -192,6 +192,12 @@ func (t table) checkQuotes(row string) error {
 	strict.LazyQuotes = false
 	if _, err := strict.Read(); err != nil {
 		return errors.New("a quote is not closed at the end of its cell; close it, or remove it")
+	}
+	for line := range strings.Lines(row) {
+		cells := strings.Split(line, string(t.comma))
+		if len(cells) == t.width && looksLikeAMachine(cells[t.columns[0]]) && !strings.EqualFold(bare(cells[t.columns[0]]), host) {
+			return fmt.Errorf("the row of %.80q is inside a quoted cell; remove the quotes", bare(cells[t.columns[0]]))
+		}
 	}
 	return nil
 }

@@ -140,8 +140,11 @@ func (*Device) Save([]byte) {}
 
 // Commit implements receiver.Sink.
 func (d *Device) Commit(size int64) error {
-	if size > d.end {
+	switch {
+	case size > d.end:
 		return d.overflow()
+	case size == 0:
+		return fmt.Errorf("the image is empty, so %s holds what it held; check the sender's input", d.path)
 	}
 	defer d.file.Close()
 	if err := cmp.Or(d.file.Sync(), blockdev.DropCaches(d.file)); err != nil {

@@ -65,6 +65,11 @@ func (f *File) Delivery() Delivery {
 	return Delivery{Path: f.Path(), Name: f.name, UpToDate: f.upToDate, Replaced: f.replaced}
 }
 
+// Aim implements Named.
+func (f *File) Aim(name string, onExists OnExists) {
+	f.name, f.onExists = name, onExists
+}
+
 // Path is where the file is, or is to go.
 func (f *File) Path() string {
 	return filepath.Join(f.dir, f.name)

@@ -8,6 +8,12 @@ type Place interface {
 	Delivery() Delivery
 }
 
+// Named is a Place that has a name in a folder.
+type Named interface {
+	// Aim changes the name, to another in the same folder, and the rule for it. It must come before Commit.
+	Aim(name string, onExists OnExists)
+}
+
 // Delivery is what became of content that was committed or kept.
 type Delivery struct {
 	Path     string

@@ -84,23 +84,21 @@ func (t *Tree) Commit(int64) error {
 	}
 	t.Abandon(nil)
 	if u.Refused > 0 {
-		return fmt.Errorf("%s is there but for %d of its names, which must be changed at the sender: %s",
+		return fmt.Errorf("%s is there but for %d of its names, which cannot be used here: %s; remove what is in their way, or rename them at the sender",
 			t.Path(), u.Refused, strings.Join(u.Problems, ", "))
 	}
 	return nil
 }
 
 // place unpacks the content, unless a folder has all of it already. It looks afresh, since time has passed since Open.
-func (t *Tree) place(u *tree.Unpacker) (err error) {
+func (t *Tree) place(u *tree.Unpacker) error {
 	if err := t.checkInPlace(); err != nil {
 		return err
 	}
 	for _, c := range t.copies() {
-		t.closeOld()
-		if t.old, err = t.root.OpenRoot(c.name); err != nil {
+		if err := t.openOld(u, c.name); err != nil {
 			return err
 		}
-		u.Old = t.old
 		if u.Unchanged() {
 			if t.onExists == Replace {
 				u.SetTimes(t.old)
@@ -113,6 +111,17 @@ func (t *Tree) place(u *tree.Unpacker) (err error) {
 		u.Old = nil
 	}
 	return t.unpack(u)
+}
+
+func (t *Tree) openOld(u *tree.Unpacker, name string) (err error) {
+	t.closeOld()
+	t.old, err = t.root.OpenRoot(name)
+	u.Old = t.old
+	return err
+}
+
+func (t *Tree) holdsAll(u *tree.Unpacker, name string) bool {
+	return t.openOld(u, name) == nil && u.Unchanged()
 }
 
 func (t *Tree) closeOld() {
@@ -151,7 +160,7 @@ func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 		return err
 	}
 	if u.Old == nil {
-		err = t.claimFolderName(stage)
+		err = t.claimFolderName(stage, func(name string) bool { return freed == 0 && t.holdsAll(u, name) })
 	} else {
 		err = u.Merge(func(name string) error { return t.root.Rename(filepath.Join(stage, name), filepath.Join(t.name, name)) })
 		u.SetTimes(u.Old)
@@ -160,14 +169,25 @@ func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 	return cmp.Or(err, syncAll(t.part.File))
 }
 
-func (t *Tree) claimFolderName(stage string) error {
+// claimFolderName is content with the same folder under that name, as when machines that share it take one push.
+func (t *Tree) claimFolderName(stage string, holdsAll func(name string) bool) error {
 	for n := range maxRenames {
 		name := t.numbered(n)
-		if _, err := t.root.Lstat(name); errors.Is(err, fs.ErrNotExist) {
-			t.name = name
-			return t.root.Rename(stage, name)
+		_, err := t.root.Lstat(name)
+		if errors.Is(err, fs.ErrNotExist) {
+			err = t.root.Rename(stage, name)
+			if !errors.Is(err, fs.ErrExist) {
+				t.name = name
+				return err
+			}
 		}
-		if t.onExists != Rename {
+		switch {
+		case holdsAll(name):
+			t.name, t.upToDate = name, true
+			return nil
+		case t.onExists == Skip:
+			return t.skipped()
+		case t.onExists == Replace:
 			return errors.New("something else has taken that name meanwhile")
 		}
 	}

@@ -10,11 +10,29 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 )
 
 // Read returns a file of at most limit octets as UTF-8, with no byte order mark and with "\n" ending its lines.
 func Read(path string, limit int64) (string, error) {
+	return read(path, limit, decode)
+}
+
+// ReadExport is Read for a spreadsheet's export. What is not UTF-8 is taken for Windows-1252, which Excel's plain CSV
+// has in the West. Other code pages agree with it in ASCII.
+func ReadExport(path string, limit int64) (string, error) {
+	return read(path, limit, func(data []byte) (string, error) {
+		text, err := decode(data)
+		if err != nil && bytes.IndexByte(data, 0) < 0 {
+			data, _ = charmap.Windows1252.NewDecoder().Bytes(data) // every byte decodes
+			return decode(bytes.ReplaceAll(data, []byte(string(utf8.RuneError)), []byte("?")))
+		}
+		return text, err
+	})
+}
+
+func read(path string, limit int64, decode func([]byte) (string, error)) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return "", err
@@ -27,7 +45,7 @@ func Read(path string, limit int64) (string, error) {
 	if int64(len(data)) > limit {
 		return "", fmt.Errorf("%s is over the limit of %d octets; check that it is the right file", path, limit)
 	}
-	text, err := Decode(data)
+	text, err := decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
@@ -36,8 +54,7 @@ func Read(path string, limit int64) (string, error) {
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
-// Decode is Read for a file's bytes.
-func Decode(data []byte) (_ string, err error) {
+func decode(data []byte) (_ string, err error) {
 	// With no mark, the zero half of an ASCII character gives UTF-16 away.
 	switch {
 	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), len(data) > 1 && data[1] == 0:

@@ -27,8 +27,20 @@ func TestRead(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte("\xff\xfea\x00\r\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if text, _ := Decode(data); !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00\ufeff") {
+		if text, _ := decode(data); !utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00\ufeff") {
 			t.Errorf("got %q", text)
 		}
 	})
+}
+
+func TestAnExportMayBeInAWindowsCodePage(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "list")
+	for content, want := range map[string]string{"Ren\xe9,pc1\r\n": "René,pc1\n", "René": "René", "\x81,pc1": "?,pc1", "PK\x03\x04\xff\x00": ""} {
+		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := ReadExport(path, 100); got != want || (err != nil) != (want == "") {
+			t.Errorf("%q: got %q, %v", content, got, err)
+		}
+	}
 }
