@@ -16,16 +16,18 @@ const module = "github.com/coherentcast/cfdp/"
 // layers runs from the top down. A package may import only those of lower layers. A name with "/" after it
 // stands for all below it.
 var layers = [][]string{
-	{"cmd/", "examples/", "packaging/", "internal/bench", "internal/wire/wiretest"},
-	{"internal/ccsdsconf", "internal/ccsdsctl"},
+	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/wire/wiretest"},
+	{"internal/ccsds/command"},
+	{"internal/ccsds/config", "internal/ccsds/remote", "internal/ccsds/gateway"},
 	{"internal/cli", "server", "client"},
-	{"internal/web", "broadcast", "internal/sink"},
+	{"internal/control/web", "broadcast", "internal/disk/sink"},
 	{"internal/control", "ticket", "nakagg", "internal/receiver"},
-	{"ccsds", "internal/tree"},
-	{"internal/secrets", "internal/steady"},
-	{"internal/store", "internal/udp", "internal/digest", "internal/names", "internal/wire/native", "internal/wire/cftp", "internal/wire/rfc1235"},
-	{"internal/wire/basic"},
-	{"internal/wire", "internal/wire/pdu", "internal/fec"},
+	{"ccsds", "internal/disk/tree"},
+	{"internal/disk/secrets", "internal/disk/steady"},
+	{"internal/disk/store", "internal/udp", "internal/coding/digest", "internal/disk/names"},
+	{"internal/wire/native", "internal/wire/cftp", "internal/wire/rfc1235"},
+	{"internal/wire/classic"},
+	{"internal/wire", "internal/ccsds/pdu", "internal/coding/fec"},
 	{".", "blockmap", "internal/"},
 }
 
@@ -104,7 +106,7 @@ func reach(all []source, from string) []string {
 
 func TestWhatEachSideMustDoWithout(t *testing.T) {
 	const sqlite, flags = "github.com/mattn/go-sqlite3", "github.com/urfave/cli/v2"
-	all, testOnly := sources(t), []string{"testing", "internal/lab", "internal/simnet", "internal/wire/wiretest"}
+	all, testOnly := sources(t), []string{"testing", "internal/testbed/lab", "internal/testbed/simnet", "internal/wire/wiretest"}
 	for pkg, banned := range map[string][]string{
 		"cmd/cfdpcln": {"C", sqlite, "server", "ccsds", "net/http"},
 		"cmd/cfdpsrv": {"client"},
@@ -122,9 +124,9 @@ func TestWhatEachSideMustDoWithout(t *testing.T) {
 
 // Each entry is protocol logic, but for the files listed, which run it on the real system.
 var protocolLogic = map[string][]string{
-	"blockmap": nil, "broadcast": nil, "nakagg": nil, "internal/pace": nil, "internal/fec": nil, "internal/receiver": nil,
-	"internal/wire": nil, "internal/wire/basic": nil, "internal/wire/native": nil, "internal/wire/cftp": nil,
-	"internal/wire/rfc1235": nil, "internal/wire/pdu": nil,
+	"blockmap": nil, "broadcast": nil, "nakagg": nil, "internal/pace": nil, "internal/coding/fec": nil, "internal/receiver": nil,
+	"internal/wire": nil, "internal/wire/classic": nil, "internal/wire/native": nil, "internal/wire/cftp": nil,
+	"internal/wire/rfc1235": nil, "internal/ccsds/pdu": nil,
 	"ccsds": {"entity.go", "api.go", "folders.go"},
 	"server": {"server.go", "routines.go", "sockets.go", "tcp.go", "state.go", "listings.go", "history.go", "push.go", "stream.go",
 		"queue.go", "live.go", "concentrate.go"},

@@ -3,7 +3,7 @@ package broadcast
 import (
 	"math"
 
-	"github.com/coherentcast/cfdp/internal/fec"
+	"github.com/coherentcast/cfdp/internal/coding/fec"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/pace"
-	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -162,10 +162,10 @@ func (b *Broadcaster) fill(now time.Time, batch *wire.Batch) time.Time {
 
 // rest does what waits for a quiet moment, once no transfer has data to send.
 func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
-	deadline := now.Add(when.Never)
+	deadline := now.Add(loop.Never)
 	busy := false
 	for _, t := range b.transfers {
-		deadline = when.Earlier(deadline, t.rest(now, batch))
+		deadline = loop.Earlier(deadline, t.rest(now, batch))
 		busy = busy || t.hasWork() && !t.held
 		if b.traits.Rounds && t.held && !t.gathering(now) && !t.behindAnother(now) {
 			deadline = now // the round that held it has just ended, and no poll will wake the lane
@@ -243,10 +243,10 @@ func (b *Broadcaster) airTime(octets int) time.Duration {
 // order. Each must be given its plan with Adopt before it is collected from again.
 // The deadline says when more will be ready.
 func (b *Broadcaster) Collect(now time.Time, w *nakagg.Window, waiting []*Transfer) ([]*Transfer, time.Time) {
-	deadline := now.Add(when.Never)
+	deadline := now.Add(loop.Never)
 	for _, t := range b.transfers {
 		if due := t.mergeDue(now); due.After(now) {
-			deadline = when.Earlier(deadline, due)
+			deadline = loop.Earlier(deadline, due)
 		} else if change, ok := t.plan.collect(now); ok {
 			change.Key = b.key(t)
 			w.Changes, waiting = append(w.Changes, change), append(waiting, t)

@@ -2,7 +2,7 @@ package broadcast
 
 import (
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/digest"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -105,11 +105,11 @@ func (t *Transfer) basicNoticesDue(now time.Time) time.Time {
 	case t.notices.copies > 0:
 		return now
 	case t.options.Audience == 0 || t.hasWork() && !t.gathering(now) || t.plan.unsettled():
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	case t.behindAnother(now):
-		return now.Add(when.Never) // its recipients would take a change of ticket for the end of their round
+		return now.Add(loop.Never) // its recipients would take a change of ticket for the end of their round
 	}
-	return when.Later(t.lastData, t.notices.ticketAt).Add(t.lane.config.RoundWait + ticketGap)
+	return loop.Later(t.lastData, t.notices.ticketAt).Add(t.lane.config.RoundWait + ticketGap)
 }
 
 func (t *Transfer) behindAnother(now time.Time) bool {
@@ -127,5 +127,5 @@ func (t *Transfer) noticesDue(now time.Time) time.Time {
 	case t.wanted(now):
 		return t.notices.ticketAt
 	}
-	return now.Add(when.Never)
+	return now.Add(loop.Never)
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -85,7 +85,7 @@ func (p *plan) due(now time.Time) time.Time {
 	asked := len(p.askedRuns)+len(p.askedWants) > 0
 	switch {
 	case p.merging:
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	case p.load, p.pressing, asked && p.runs.Len() < 2 && len(p.repairs) < 2, p.more && len(p.repairs) < 64:
 		return now
 	case asked:
@@ -93,7 +93,7 @@ func (p *plan) due(now time.Time) time.Time {
 	case p.sentWhole.Len()+p.repaired.Len() > 0:
 		return p.mergedAt.Add(progressWindow)
 	}
-	return now.Add(when.Never)
+	return now.Add(loop.Never)
 }
 
 // collect returns what was asked for and sent since the last time, if the aggregator needs to know.

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/pace"
-	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -96,7 +96,7 @@ func (t *Transfer) pollDueAtRest(now time.Time) time.Time {
 	case t.wanted(now):
 		return t.polls.last.Sent.Add(t.restGap(t.polls.last.Sent))
 	}
-	return now.Add(when.Never)
+	return now.Add(loop.Never)
 }
 
 func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {

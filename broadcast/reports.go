@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -95,7 +95,7 @@ func (t *Transfer) mergeDue(now time.Time) time.Time {
 		if len(t.plan.askedRuns)+len(t.plan.askedWants) == 0 {
 			return due // only progress, which a restart needs
 		}
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	if roundEnd := t.lastData.Add(t.lane.config.RoundWait); roundEnd.After(due) {
 		return roundEnd

@@ -2,7 +2,7 @@ package broadcast
 
 import (
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/pack"
+	"github.com/coherentcast/cfdp/internal/coding/pack"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

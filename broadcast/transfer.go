@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/ticket"
 )
@@ -146,7 +146,7 @@ func (t *Transfer) RoundTrip() time.Duration {
 
 // QuietSince returns when the transfer last sent data or heard a report, unless it still has something to do.
 func (t *Transfer) QuietSince() (since time.Time, quiet bool) {
-	since = when.Later(t.lastData, t.lastHeard)
+	since = loop.Later(t.lastData, t.lastHeard)
 	busy := !t.started || t.held || t.Passing() || t.hasWork() || t.plan.unsettled() || len(t.panel.members) > 0
 	return since, !busy && t.notices.settled(t)
 }

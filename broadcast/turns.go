@@ -3,7 +3,7 @@ package broadcast
 import (
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -87,7 +87,7 @@ func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
 // rest does what waits until the transfer cannot send data, and returns when it next has anything to do.
 func (t *Transfer) rest(now time.Time, batch *wire.Batch) time.Time {
 	if !t.started || t.err != nil {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	if stripe, ok := t.file.Unread(); ok && stripe < t.end && !t.held && !t.hasWork() && !t.plan.unsettled() && len(t.panel.members) > 0 {
 		// The receivers lack no block, but they need the seal.
@@ -96,7 +96,7 @@ func (t *Transfer) rest(now time.Time, batch *wire.Batch) time.Time {
 	}
 	deadline := t.noticesDue(now)
 	if t.gathering(now) {
-		deadline = when.Earlier(deadline, t.options.HoldTill)
+		deadline = loop.Earlier(deadline, t.options.HoldTill)
 	}
 	if !t.polled() {
 		return deadline
@@ -104,7 +104,7 @@ func (t *Transfer) rest(now time.Time, batch *wire.Batch) time.Time {
 	if !now.Before(t.pollDueAtRest(now)) && t.lane.bucket.Open() {
 		t.sendPoll(now, batch)
 	}
-	return when.Earlier(deadline, t.pollDueAtRest(now))
+	return loop.Earlier(deadline, t.pollDueAtRest(now))
 }
 
 // wanted reports whether anybody may still be listening for tickets and polls.

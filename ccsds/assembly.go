@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // catchUpRun is how much is read back for the checksum in one step.

@@ -3,7 +3,7 @@ package ccsds
 import (
 	"fmt"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 func (m *machine) findOpen(id ID) (transaction, error) {

@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // checkpointEvery is the most progress that a crash loses.

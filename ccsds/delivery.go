@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // syncPoll is how often a whole file is asked whether it has reached the disk.

@@ -16,7 +16,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/queue"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -39,8 +39,8 @@ type Entity struct {
 	machine *machine
 	closing bool
 
-	work, arrivals queue.Bell
-	indications    *queue.Queue[Indication]
+	work, arrivals loop.Bell
+	indications    *loop.Queue[Indication]
 	stopped        chan struct{} // the machine has
 	routines       sync.WaitGroup
 	release        sync.Once
@@ -55,7 +55,7 @@ func Start(config Config) (_ *Entity, err error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Entity{work: queue.NewBell(), arrivals: queue.NewBell(), indications: queue.New[Indication](), stopped: make(chan struct{})}
+	e := &Entity{work: loop.NewBell(), arrivals: loop.NewBell(), indications: loop.NewQueue[Indication](), stopped: make(chan struct{})}
 	if err := e.open(config, journal); err != nil {
 		journal.close()
 		return nil, err

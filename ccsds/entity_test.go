@@ -18,7 +18,7 @@ import (
 	"testing/iotest"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 func TestMain(m *testing.M) {

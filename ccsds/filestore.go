@@ -8,7 +8,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 const (

@@ -12,10 +12,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/scratch"
-	"github.com/coherentcast/cfdp/internal/secrets"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/disk/secrets"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 // partPrefix starts the names of files that are still arriving. No peer may use it.
@@ -138,11 +138,11 @@ func (f *folders) withhold(file target) error {
 }
 
 func checkRoom(dir string, needed uint64) error {
-	var disk unix.Statfs_t
-	if needed == 0 || unix.Statfs(cmp.Or(dir, scratch.Dir()), &disk) != nil || disk.Blocks == 0 {
+	var stat unix.Statfs_t
+	if needed == 0 || unix.Statfs(cmp.Or(dir, disk.ScratchDir()), &stat) != nil || stat.Blocks == 0 {
 		return nil
 	}
-	if free := disk.Bavail * uint64(disk.Bsize); needed > free {
+	if free := stat.Bavail * uint64(stat.Bsize); needed > free {
 		return fmt.Errorf("the file needs %d octets more, and the disk has room for %d", needed, free)
 	}
 	return nil

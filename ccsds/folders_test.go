@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // arrive sends a whole file in class 1, and returns where it went, or nothing.

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 	"github.com/coherentcast/cfdp/internal/pace"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // maxListing is the most octets in a listing or a report, which are held in memory.

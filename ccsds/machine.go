@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/throttle"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/loop"
 )
 
 const (
@@ -39,7 +39,7 @@ type machine struct {
 	decoder  pdu.Decoder
 	window   []byte // for reading a file back
 	totals   Totals
-	warnings throttle.Throttle
+	warnings loop.Throttle
 	failure  error // of the journal, after which nothing may be sent
 }
 

@@ -2,7 +2,7 @@ package ccsds
 
 import (
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // asking is how far a receiver has got with its NAKs. They are made as they leave, so that none is stale.

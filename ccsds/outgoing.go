@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // maxRanges bounds the runs of octets that one transaction keeps track of, and so its memory.

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/coherentcast/cfdp/internal/scratch"
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 // part is a file that is arriving.
@@ -29,7 +29,7 @@ func partName(t Transaction) string {
 // newPart makes a temporary file where there is no folder.
 func (f *folders) newPart(dir string, t Transaction) (*part, error) {
 	if dir == "" {
-		file, err := scratch.File()
+		file, err := disk.ScratchFile()
 		return f.asPart(file, "", err)
 	}
 	name := filepath.Join(dir, partName(t))

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 var size = len(sample)

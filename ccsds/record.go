@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // record is what is stored of a transaction. Of one that has ended, only the status is.

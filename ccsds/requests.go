@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 // requestPatience is how many inactivity periods a peer has to begin its answer.

@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 func TestClass2SurvivesACrashOfEitherEndAtAnyMoment(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
 func TestAFileGoesOutAndEveryFinishedIsAcknowledged(t *testing.T) {

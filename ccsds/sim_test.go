@@ -13,9 +13,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/simnet"
-	"github.com/coherentcast/cfdp/internal/store"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/disk/store"
+	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 )
 
 const (

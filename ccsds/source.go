@@ -12,8 +12,8 @@ import (
 	"syscall"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/scratch"
-	"github.com/coherentcast/cfdp/internal/steady"
+	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/disk/steady"
 )
 
 // diskRun is how much is read or written at once.
@@ -157,7 +157,7 @@ type streamSource struct {
 }
 
 func newStreamSource() (*streamSource, error) {
-	file, err := scratch.File()
+	file, err := disk.ScratchFile()
 	s := &streamSource{file: file}
 	s.moved.L = &s.mu
 	return s, err

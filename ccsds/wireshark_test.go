@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/lab"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 // wiretap passes packets between two entities and keeps them. It loses the second segment of the first file.

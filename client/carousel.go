@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"path/filepath"
 
-	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/disk/sink"
 )
 
 // carouselCopy is where a carousel's last version went. The next takes its place only if nobody has touched it.

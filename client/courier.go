@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/queue"
+	"github.com/coherentcast/cfdp/internal/loop"
 )
 
 const (
@@ -26,12 +26,12 @@ type letter struct {
 type courier struct {
 	concentrator netip.AddrPort
 	logger       *slog.Logger
-	letters      *queue.Queue[letter]
+	letters      *loop.Queue[letter]
 	done         chan struct{}
 }
 
 func startCourier(concentrator netip.AddrPort, logger *slog.Logger) *courier {
-	c := &courier{concentrator, logger, queue.New[letter](), make(chan struct{})}
+	c := &courier{concentrator, logger, loop.NewQueue[letter](), make(chan struct{})}
 	go c.run()
 	return c
 }

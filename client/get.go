@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/disk/sink"
 	"github.com/coherentcast/cfdp/internal/receiver"
-	"github.com/coherentcast/cfdp/internal/sink"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

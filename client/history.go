@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/statedir"
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -36,7 +36,7 @@ type historyLine struct {
 func openHistory(path, dir string) (*history, error) {
 	if path == "" {
 		absolute, absErr := filepath.Abs(dir)
-		state, err := statedir.Path()
+		state, err := disk.StateDir()
 		if err = errors.Join(err, absErr); err != nil {
 			return nil, fmt.Errorf("no folder for the history of signed pushes (%w); name a file with --history", err)
 		}

@@ -14,8 +14,8 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/statedir"
+	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -78,7 +78,7 @@ func (i identity) release() {
 
 // memoryFolder is the state folder or, where that cannot be written, one of this user's among the temporary files.
 func memoryFolder() (string, error) {
-	dir, err := statedir.Path()
+	dir, err := disk.StateDir()
 	if err == nil && canWrite(dir) == nil {
 		return dir, nil
 	}

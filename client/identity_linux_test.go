@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 func TestAReceiverIsADestinationOnAMachine(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"io"
 	"path"
 
-	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/disk/sink"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

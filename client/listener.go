@@ -12,9 +12,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/disk/sink"
 	"github.com/coherentcast/cfdp/internal/receiver"
-	"github.com/coherentcast/cfdp/internal/sink"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

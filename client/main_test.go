@@ -6,7 +6,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 // The examples multicast, so they run only in a network namespace of their own.

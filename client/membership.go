@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/queue"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
 )
 
@@ -24,7 +24,7 @@ const (
 type membership struct {
 	conn    *udp.Conn
 	network udp.Network
-	wake    queue.Bell
+	wake    loop.Bell
 
 	mu       sync.Mutex
 	joined   []*udp.Interface // only ever replaced
@@ -34,7 +34,7 @@ type membership struct {
 }
 
 func keepMembership(conn *udp.Conn, network udp.Network) *membership {
-	m := &membership{conn: conn, network: network, wake: queue.NewBell(), joined: network.Interfaces, heardAt: time.Now()}
+	m := &membership{conn: conn, network: network, wake: loop.NewBell(), joined: network.Interfaces, heardAt: time.Now()}
 	go m.run()
 	return m
 }

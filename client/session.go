@@ -14,10 +14,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/queue"
+	"github.com/coherentcast/cfdp/internal/disk/sink"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/receiver"
-	"github.com/coherentcast/cfdp/internal/sink"
-	"github.com/coherentcast/cfdp/internal/throttle"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -36,9 +35,9 @@ const warning EventKind = "warning"
 type session struct {
 	config   Config
 	link     *link
-	tasks    *queue.Queue[*receiver.Task]
-	events   *queue.Queue[Event]
-	wake     queue.Bell
+	tasks    *loop.Queue[*receiver.Task]
+	events   *loop.Queue[Event]
+	wake     loop.Bell
 	routines sync.WaitGroup
 
 	// These are what Get and Listen differ in. They run under mu, and the first two only for a listener.
@@ -55,7 +54,7 @@ type session struct {
 	receiver *receiver.Receiver
 	random   *rand.Rand
 	started  map[uint32]time.Time
-	warned   throttle.Throttle
+	warned   loop.Throttle
 	finished bool
 	result   error
 }
@@ -76,7 +75,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 	var seed [32]byte
 	cryptorand.Read(seed[:])
 	s := &session{
-		config: config, link: link, tasks: queue.New[*receiver.Task](), events: queue.New[Event](), wake: queue.NewBell(),
+		config: config, link: link, tasks: loop.NewQueue[*receiver.Task](), events: loop.NewQueue[Event](), wake: loop.NewBell(),
 		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
 		machine: sync.OnceValue(func() string { return machineKey(config.Name) }),
 	}

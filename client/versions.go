@@ -6,8 +6,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/sink"
+	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/disk/sink"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

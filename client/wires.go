@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/keys"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
+	"github.com/coherentcast/cfdp/internal/wire/keys"
 	"github.com/coherentcast/cfdp/internal/wire/native"
 	"github.com/coherentcast/cfdp/internal/wire/rfc1235"
 )

@@ -3,7 +3,7 @@ package nakagg
 import (
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -36,5 +36,5 @@ func (c *checkIns) collect(now time.Time) (items []wire.Relayed, due time.Time) 
 		return nil, c.due
 	}
 	items, c.items = c.items, nil
-	return items, now.Add(when.Never)
+	return items, now.Add(loop.Never)
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/native"
 )
@@ -147,7 +147,7 @@ func (c *Concentrator) Tick(now time.Time) time.Time {
 	// In bundles of their own, since a concentrator of the first release drops any that has one.
 	items, due := c.checkIns.collect(now)
 	c.sendBundles(items)
-	return when.Earlier(due, c.tickWindow(now))
+	return loop.Earlier(due, c.tickWindow(now))
 }
 
 func (c *Concentrator) tickWindow(now time.Time) time.Time {
@@ -158,7 +158,7 @@ func (c *Concentrator) tickWindow(now time.Time) time.Time {
 	due, open := c.window.due()
 	if !open {
 		if len(c.order) == 0 && !probing {
-			return now.Add(when.Never)
+			return now.Add(loop.Never)
 		}
 		due = c.window.closed.Add(receiptRetry)
 	}

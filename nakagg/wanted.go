@@ -4,7 +4,7 @@ import (
 	"database/sql"
 	"math"
 
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

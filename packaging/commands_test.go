@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 var update = flag.Bool("update", false, "rewrite docs/commands.md")

@@ -9,8 +9,8 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/internal/wire/basic"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
+	"github.com/coherentcast/cfdp/internal/wire/classic"
 	"github.com/coherentcast/cfdp/internal/wire/rfc1235"
 )
 
@@ -42,7 +42,7 @@ func transcribe(s *sim) *transcript {
 func (c *transcript) Append(dst []byte, m wire.Message) []byte {
 	switch m := m.(type) {
 	case *wire.Block:
-		c.blocks, c.blockAt = append(c.blocks, int(basic.Number(m))), append(c.blockAt, c.sim.Elapsed())
+		c.blocks, c.blockAt = append(c.blocks, int(classic.Number(m))), append(c.blockAt, c.sim.Elapsed())
 	case *wire.Ticket:
 		c.tickets++
 	}
@@ -65,7 +65,7 @@ func (c *transcript) Decode(packet []byte) (wire.Message, error) {
 	var numbers []int
 	for _, w := range report.Wants {
 		for block := range w.Blocks.All() {
-			numbers = append(numbers, int(w.Stripe)*basic.StripeBlocks+block)
+			numbers = append(numbers, int(w.Stripe)*classic.StripeBlocks+block)
 		}
 	}
 	c.partials = append(c.partials, numbers)
@@ -77,7 +77,7 @@ func missBlocks(h *host, lose func(ticket uint32, number int) bool) {
 	codec := h.sim.newCodec()
 	h.deliver = func(packet []byte) {
 		m, _ := codec.Decode(packet)
-		if block, ok := m.(*wire.Block); !ok || !lose(block.Ticket, int(basic.Number(block))) {
+		if block, ok := m.(*wire.Block); !ok || !lose(block.Ticket, int(classic.Number(block))) {
 			h.handle(packet)
 		}
 	}

@@ -12,10 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/queue"
-	"github.com/coherentcast/cfdp/internal/throttle"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
-	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
 	"github.com/coherentcast/cfdp/nakagg"
@@ -36,7 +34,7 @@ type ConcentratorConfig struct {
 type concentrator struct {
 	upstream netip.AddrPort
 	conn     *udp.Conn
-	wake     queue.Bell
+	wake     loop.Bell
 	allow    []netip.Prefix
 	logger   *slog.Logger
 	door     *door // nil on the native wire
@@ -46,7 +44,7 @@ type concentrator struct {
 	native     wire.Codec
 	batch      wire.Batch
 	below      cftp.Source
-	complaints throttle.Throttle
+	complaints loop.Throttle
 }
 
 // door is the TCP port for CFTP recipients. A refused connection is the only way to send them to the source.
@@ -83,7 +81,7 @@ func Concentrate(ctx context.Context, config ConcentratorConfig) (err error) {
 		return errors.New("the cftp wire has no protection, so it takes no keys; use the native wire")
 	}
 	port := cmp.Or(config.Port, wire.DefaultControlPort)
-	c := &concentrator{wake: queue.NewBell(), allow: config.Allow, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	c := &concentrator{wake: loop.NewBell(), allow: config.Allow, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
 	if c.native, err = nativeCodec(config.Key, ""); err != nil {
 		return err
 	}
@@ -129,7 +127,7 @@ func (c *concentrator) tickUntil(running context.Context) {
 		alive := c.core.Alive(time.Now())
 		c.mu.Unlock()
 		if c.door != nil && c.door.set(alive) != nil {
-			deadline = when.Earlier(deadline, time.Now().Add(time.Second)) // recipients go to the source meanwhile
+			deadline = loop.Earlier(deadline, time.Now().Add(time.Second)) // recipients go to the source meanwhile
 		}
 		c.wake.Wait(deadline)
 	}

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
-	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -87,7 +87,7 @@ func (e *engine) closeDirect(now time.Time, j *job) {
 func (e *engine) beacon(now time.Time, j *job) time.Time {
 	t := j.file.Ticket()
 	if j.push == nil || t.OneWay || j.format.codec.Traits().Basic || j.routes[0].transfer.Stats().Started.IsZero() {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	if now.Before(j.beaconAt) {
 		return j.beaconAt

@@ -9,9 +9,8 @@ import (
 
 	"github.com/coherentcast/cfdp/broadcast"
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/throttle"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
-	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
@@ -53,7 +52,7 @@ type engine struct {
 	totals     control.Totals // the octets in it are those of closed jobs
 	replies    []reply
 	rejected   uint64
-	complaints throttle.Throttle
+	complaints loop.Throttle
 	keyNotice  keyNotice // the latest
 
 	window  nakagg.Window
@@ -105,20 +104,20 @@ func (e *engine) add(now time.Time, f *format, file *ticket.File) *job {
 // step fills each lane's batch with what may be sent now, and returns a window to merge, if there is one,
 // and when to call again. The batches and replies are the caller's to send and empty.
 func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time) {
-	deadline = now.Add(when.Never)
+	deadline = now.Add(loop.Never)
 	for _, f := range e.formats {
 		f.direct = slices.DeleteFunc(f.direct, func(l *lane) bool { return l.caster.Empty() })
 	}
 	e.shareCeiling()
 	e.agePushes(now)
 	for l := range e.lanes() {
-		deadline = when.Earlier(deadline, l.caster.Fill(now, &l.batch))
+		deadline = loop.Earlier(deadline, l.caster.Fill(now, &l.batch))
 	}
-	deadline = when.Earlier(when.Earlier(deadline, e.turnCarousel(now)), e.callRoll(now))
+	deadline = loop.Earlier(loop.Earlier(deadline, e.turnCarousel(now)), e.callRoll(now))
 	for _, j := range slices.Backward(e.jobs) { // one may end, and leave the slice
 		e.closeDirect(now, j)
-		if deadline = when.Earlier(deadline, e.releaseStream(now, j)); e.byTicket[j.file.Ticket().Number] == j {
-			deadline = when.Earlier(when.Earlier(deadline, e.beacon(now, j)), e.review(now, j))
+		if deadline = loop.Earlier(deadline, e.releaseStream(now, j)); e.byTicket[j.file.Ticket().Number] == j {
+			deadline = loop.Earlier(loop.Earlier(deadline, e.beacon(now, j)), e.review(now, j))
 		}
 	}
 	if e.merging != nil {
@@ -128,10 +127,10 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 	for l := range e.lanes() {
 		var due time.Time
 		transfers, due = l.caster.Collect(now, &e.window, transfers)
-		deadline = when.Earlier(deadline, due)
+		deadline = loop.Earlier(deadline, due)
 	}
 	senders, due := e.inbox.collect(now, &e.window)
-	if deadline = when.Earlier(deadline, due); e.window.Empty() {
+	if deadline = loop.Earlier(deadline, due); e.window.Empty() {
 		return nil, deadline
 	}
 	e.merging, e.window = &merge{e.window, transfers, senders}, nakagg.Window{}

@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
-	"github.com/coherentcast/cfdp/internal/keys"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/internal/wire/basic"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
+	"github.com/coherentcast/cfdp/internal/wire/classic"
+	"github.com/coherentcast/cfdp/internal/wire/keys"
 	"github.com/coherentcast/cfdp/internal/wire/native"
 	"github.com/coherentcast/cfdp/internal/wire/rfc1235"
 	"github.com/coherentcast/cfdp/ticket"
@@ -78,7 +78,7 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 	if name != "native" && (c.Key != "" || c.Sign != "") {
 		return nil, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire alone", name)
 	}
-	f = &format{noPacking: c.NoCompression, port: network.Control.Port(), cut: ticket.Cut{StripeBlocks: basic.StripeBlocks}}
+	f = &format{noPacking: c.NoCompression, port: network.Control.Port(), cut: ticket.Cut{StripeBlocks: classic.StripeBlocks}}
 	blockHeaders := udp.Headers(network.Data.Addr()) + native.BlockOverhead // what the MTU must hold besides the block
 	switch name {
 	case "native":

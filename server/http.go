@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/store"
-	"github.com/coherentcast/cfdp/internal/web"
+	"github.com/coherentcast/cfdp/internal/control/web"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 // keepCopies is how long the page can send an uploaded file again.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
@@ -46,19 +46,19 @@ func (e *engine) review(now time.Time, j *job) time.Time {
 			e.abort(now, j, err)
 			return now
 		}
-		return now.Add(when.Never) // turnCarousel waits for the file to settle
+		return now.Add(loop.Never) // turnCarousel waits for the file to settle
 	}
 	if sealed := j.file.Ticket().Sealed; sealed != j.sealed {
 		j.sealed = sealed
 		return now // the lanes have yet to say so
 	}
 	since, quiet := j.quietSince()
-	deadline := now.Add(when.Never)
+	deadline := now.Add(loop.Never)
 	if j.push != nil {
 		deadline = e.reviewPush(now, j)
 	}
 	if quiet && (j.push == nil || j.push.options.Expect == 0 && !j.push.turning() || j.satisfied()) {
-		deadline = when.Earlier(deadline, since.Add(j.linger(j.roundTrip())))
+		deadline = loop.Earlier(deadline, since.Add(j.linger(j.roundTrip())))
 	}
 	if now.Before(deadline) {
 		return deadline
@@ -104,12 +104,12 @@ func (e *engine) reviewPush(now time.Time, j *job) time.Time {
 			e.logger.Warn("nobody answers yet; "+e.adviceFor(j), "name", j.file.Ticket().Name)
 		}
 	}
-	deadline := now.Add(when.Never)
+	deadline := now.Add(loop.Never)
 	if options.Timeout > 0 {
 		deadline = j.began.Add(options.Timeout)
 	}
 	if j.satisfied() {
-		deadline = when.Earlier(deadline, j.lastCall(now))
+		deadline = loop.Earlier(deadline, j.lastCall(now))
 	}
 	return deadline
 }

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
-	"github.com/coherentcast/cfdp/internal/when"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -139,7 +139,7 @@ func (r *register) watch(now time.Time) {
 func (e *engine) callRoll(now time.Time) time.Time {
 	r := &e.register
 	if now.After(r.watchedUntil) {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	if now.Before(r.callAt) {
 		return r.callAt

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/secrets"
+	"github.com/coherentcast/cfdp/internal/disk/secrets"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/ticket"
 )

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
-	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
 	"github.com/coherentcast/cfdp/ticket"

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
@@ -200,7 +200,7 @@ func (e *engine) turnCarousel(now time.Time) time.Time {
 		}
 	}
 	if next == nil || slices.ContainsFunc(e.jobs, (*job).passing) {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	p := next.push
 	if now.Before(p.turnAt) {

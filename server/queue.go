@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/tree"
+	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/disk/tree"
 	"github.com/coherentcast/cfdp/ticket"
 )
 

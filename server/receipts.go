@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -85,14 +85,14 @@ func (e *engine) store(from receiptSender, r nakagg.Receipt) {
 // collect moves the receipts into the window if it is time, and otherwise returns when it will be.
 func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []receiptSender, due time.Time) {
 	if len(in.receipts) == 0 {
-		return nil, now.Add(when.Never)
+		return nil, now.Add(loop.Never)
 	}
 	if due = in.collectedAt.Add(receiptWindow); now.Before(due) {
 		return nil, due
 	}
 	w.Receipts, senders = in.receipts, in.senders
 	*in = inbox{collectedAt: now}
-	return senders, now.Add(when.Never)
+	return senders, now.Add(loop.Never)
 }
 
 // acknowledge counts receipts that are now stored, and tells their senders.

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/throttle"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
@@ -70,7 +70,7 @@ func (s *Server) send() {
 	var lanes []*lane
 	var replies []reply
 	var batches []wire.Batch
-	var complaints throttle.Throttle
+	var complaints loop.Throttle
 	write := func(f *format, batch *wire.Batch, to udp.Destination) {
 		if len(batch.Ends) == 0 {
 			return

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/queue"
-	"github.com/coherentcast/cfdp/internal/secrets"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk/secrets"
+	"github.com/coherentcast/cfdp/internal/disk/store"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/ticket"
@@ -29,11 +29,11 @@ type Server struct {
 	catalogue *ticket.Catalogue
 	secrets   *secrets.Guard
 
-	wake     queue.Bell
+	wake     loop.Bell
 	windows  chan *nakagg.Window
 	folders  chan folderRequest
 	lists    chan listRequest
-	receipts *queue.Queue[Receipt]
+	receipts *loop.Queue[Receipt]
 	stopped  chan struct{}
 
 	queue       *control.Queue
@@ -50,8 +50,8 @@ type Server struct {
 func Start(config Config) (*Server, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	s := &Server{
-		config: config, wake: queue.NewBell(), windows: make(chan *nakagg.Window, 1), lists: make(chan listRequest, 64),
-		folders: make(chan folderRequest, 1024), receipts: queue.New[Receipt](), stopped: make(chan struct{}),
+		config: config, wake: loop.NewBell(), windows: make(chan *nakagg.Window, 1), lists: make(chan listRequest, 64),
+		folders: make(chan folderRequest, 1024), receipts: loop.NewQueue[Receipt](), stopped: make(chan struct{}),
 	}
 	aggregator, err := s.open()
 	if err == nil {

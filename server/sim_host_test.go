@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/receiver"
-	"github.com/coherentcast/cfdp/internal/simnet"
+	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/simnet"
+	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 )
 
 // These tests hold the protocol to its speed in simulated time, which is the same on every machine.

@@ -3,7 +3,7 @@ package server
 import (
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 	"github.com/coherentcast/cfdp/nakagg"
 )
 

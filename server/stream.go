@@ -10,8 +10,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/scratch"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/ticket"
 )
@@ -55,7 +55,7 @@ func (s *Server) PushStream(ctx context.Context, r io.Reader, options PushOption
 }
 
 func (s *Server) pushSpooled(ctx context.Context, r io.Reader, options PushOptions) (*Push, error) {
-	spool, err := os.CreateTemp(scratch.Dir(), "cfdp-")
+	spool, err := os.CreateTemp(disk.ScratchDir(), "cfdp-")
 	if err != nil {
 		return nil, fmt.Errorf("cannot spool the stream: %w; set TMPDIR to a folder with room", err)
 	}
@@ -102,7 +102,7 @@ func (j *job) outruns(m *wire.Report) bool {
 // releaseStream lets a stream forget what every receiver has, and returns when to look again.
 func (e *engine) releaseStream(now time.Time, j *job) time.Time {
 	if !j.file.Ticket().Open {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	if now.Before(j.releaseAt) {
 		return j.releaseAt

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 // This file says whether a push that is ending has succeeded, and if not, why.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/steady"
-	"github.com/coherentcast/cfdp/internal/tree"
+	"github.com/coherentcast/cfdp/internal/disk/steady"
+	"github.com/coherentcast/cfdp/internal/disk/tree"
 )
 
 // This file reads a second time what may have been written unseen, so that no mixture of versions gets a root.

@@ -10,8 +10,8 @@ import (
 	"os"
 	"syscall"
 
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/steady"
+	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/disk/steady"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

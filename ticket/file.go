@@ -8,8 +8,8 @@ import (
 	"io"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/digest"
-	"github.com/coherentcast/cfdp/internal/steady"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
+	"github.com/coherentcast/cfdp/internal/disk/steady"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

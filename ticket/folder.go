@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/coherentcast/cfdp/internal/tree"
+	"github.com/coherentcast/cfdp/internal/disk/tree"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

@@ -5,8 +5,8 @@ import (
 	"os"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/pack"
-	"github.com/coherentcast/cfdp/internal/scratch"
+	"github.com/coherentcast/cfdp/internal/coding/pack"
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 // This file finds cheaper ways to send a chunk: not at all if it is zeros, or packed.
@@ -61,7 +61,7 @@ func (f *File) Pack(stripe uint32, buf []byte) int {
 func (f *File) Stash(stripe uint32, packed []byte) bool {
 	if f.stash == nil {
 		var err error
-		if f.stash, err = scratch.File(); err != nil {
+		if f.stash, err = disk.ScratchFile(); err != nil {
 			return false
 		}
 	}

@@ -9,8 +9,8 @@ import (
 	"os"
 	"sync"
 
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/scratch"
+	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -77,7 +77,7 @@ func OpenStream(r io.Reader, name string, cut Cut, window int64, grown func()) (
 	if err := names.Check(name); err != nil {
 		return nil, fmt.Errorf("cannot send the stream: %w", err)
 	}
-	ring, err := scratch.File()
+	ring, err := disk.ScratchFile()
 	if err != nil {
 		return nil, err
 	}

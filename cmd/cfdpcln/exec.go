@@ -15,7 +15,7 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // stopWait is how long a command has to end by itself once the listener is stopped.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 func listenCommand(o *options) *ucli.Command {

@@ -13,10 +13,10 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/ccsdsconf"
-	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/ccsds/config"
+	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 // drainTime is how long an entity that works alone stays for the last acknowledgments.
@@ -25,10 +25,10 @@ const drainTime = 3 * time.Second
 // foundEntity is the one that a command is about.
 type foundEntity struct {
 	*entityFlags
-	described ccsdsconf.File
-	client    *ccsdsctl.Client // nil if it is not running
-	local     string           // its ID, if the command chose one
-	where     string           // it was looked for
+	described config.File
+	client    *remote.Client // nil if it is not running
+	local     string         // its ID, if the command chose one
+	where     string         // it was looked for
 }
 
 func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
@@ -46,9 +46,9 @@ func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
 		if err != nil {
 			return nil, err
 		}
-		sockets, e.where = ccsdsctl.Sockets(state), "with the state file "+state
+		sockets, e.where = remote.Sockets(state), "with the state file "+state
 	}
-	running, silent := ccsdsctl.Running(ctx, sockets)
+	running, silent := remote.Running(ctx, sockets)
 	var candidates []string
 	for _, client := range running {
 		if i := slices.IndexFunc(client.Locals, e.wants); i >= 0 {
@@ -107,7 +107,7 @@ func (f *entityFlags) peerWord(named string) string {
 }
 
 // choosePeer says how to name one, where that is needed.
-func choosePeer(peers []ccsdsctl.Peer, word, how string) (ccsdsctl.Peer, error) {
+func choosePeer(peers []remote.Peer, word, how string) (remote.Peer, error) {
 	var labels []string
 	for _, peer := range peers {
 		if word == "" && len(peers) == 1 || isCalled(word, peer.ID, peer.Name) {
@@ -116,14 +116,14 @@ func choosePeer(peers []ccsdsctl.Peer, word, how string) (ccsdsctl.Peer, error) 
 		labels = append(labels, entityLabel(peer.ID, peer.Name))
 	}
 	if word == "" {
-		return ccsdsctl.Peer{}, cli.Usagef("there are several peers: %s; choose one %s", strings.Join(labels, ", "), how)
+		return remote.Peer{}, cli.Usagef("there are several peers: %s; choose one %s", strings.Join(labels, ", "), how)
 	}
-	return ccsdsctl.Peer{}, cli.Usagef("%q is not a peer; the entity knows %s", word, strings.Join(labels, ", "))
+	return remote.Peer{}, cli.Usagef("%q is not a peer; the entity knows %s", word, strings.Join(labels, ", "))
 }
 
-func describePeers(c ccsds.Config) (peers []ccsdsctl.Peer) {
+func describePeers(c ccsds.Config) (peers []remote.Peer) {
 	for _, peer := range c.Peers {
-		peers = append(peers, ccsdsctl.Peer{ID: peer.ID, Name: peer.Name, Flags: asFlags(c, peer)})
+		peers = append(peers, remote.Peer{ID: peer.ID, Name: peer.Name, Flags: asFlags(c, peer)})
 	}
 	return peers
 }
@@ -137,7 +137,7 @@ type errand struct {
 
 // engaged is an entity that is ready for a command. It must be released.
 type engaged struct {
-	ccsdsctl.Driver
+	remote.Driver
 	route   ccsds.Route
 	release func() error
 }
@@ -155,7 +155,7 @@ func (e *foundEntity) engage(call *ucli.Context, out *cli.Output, job errand) (e
 }
 
 // refuseOtherSettings lets through the flags that repeat what the entity was started with.
-func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer ccsdsctl.Peer, honoured []string) error {
+func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer remote.Peer, honoured []string) error {
 	wanted := ccsds.Config{Dir: e.dir, Settings: new(ccsds.Settings), Peers: []ccsds.Peer{{ID: peer.ID, Name: peer.Name}}}
 	if err := e.chooseListen(call.Context, &wanted); err != nil {
 		return err
@@ -205,7 +205,7 @@ func (e *foundEntity) startAlone(call *ucli.Context, out *cli.Output, job errand
 	} else if err != nil {
 		return engaged{}, err
 	}
-	return engaged{Driver: ccsdsctl.Direct{Entity: entity}, release: func() error {
+	return engaged{Driver: remote.Direct{Entity: entity}, release: func() error {
 		ctx, release := context.WithTimeout(context.Background(), drainTime)
 		defer release()
 		_ = entity.Drain(ctx) // the peer's own timers end what is left

@@ -15,9 +15,9 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/ccsdsconf"
+	"github.com/coherentcast/cfdp/internal/ccsds/config"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // entityFlags describe an entity: one to start, or one to look for.
@@ -111,14 +111,14 @@ func newEntityID(flag, word string) (uint64, error) {
 	return id, nil
 }
 
-func (f *entityFlags) load() (ccsdsconf.File, error) {
+func (f *entityFlags) load() (config.File, error) {
 	if f.file == "" {
-		return ccsdsconf.File{Config: ccsds.Config{Dir: f.dir, Settings: new(ccsds.DefaultSettings())}}, nil
+		return config.File{Config: ccsds.Config{Dir: f.dir, Settings: new(ccsds.DefaultSettings())}}, nil
 	}
-	return ccsdsconf.Load(f.file, f.dir)
+	return config.Load(f.file, f.dir)
 }
 
-func showWarnings(out *cli.Output, file ccsdsconf.File) {
+func showWarnings(out *cli.Output, file config.File) {
 	for _, warning := range file.Warnings {
 		out.Printf("warning: %s", warning)
 	}

@@ -12,9 +12,9 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 const (
@@ -31,7 +31,7 @@ type transactionEvent struct {
 }
 
 // runJob sees a put or a get through.
-func (e *foundEntity) runJob(call *ucli.Context, out *cli.Output, command ccsdsctl.Command, job errand) error {
+func (e *foundEntity) runJob(call *ucli.Context, out *cli.Output, command remote.Command, job errand) error {
 	entity, err := e.engage(call, out, job)
 	if err != nil {
 		return err
@@ -44,8 +44,8 @@ func (e *foundEntity) runJob(call *ucli.Context, out *cli.Output, command ccsdsc
 // follower shows a job, and cancels it if the command is interrupted or times out.
 type follower struct {
 	out     *cli.Output
-	driver  ccsdsctl.Driver
-	command ccsdsctl.Command
+	driver  remote.Driver
+	command remote.Command
 	begun   bool
 	waiting string // why nothing moves, as last said
 }
@@ -60,10 +60,10 @@ func (f *follower) run(ctx context.Context) error {
 		cancelled <- f.cancelWhenEnded(ctx, line, ids, hangUp)
 	}()
 	var stream io.Reader
-	if f.command.Verb == ccsdsctl.PutStream {
+	if f.command.Verb == remote.PutStream {
 		stream = wholeInput{ctx, line}
 	}
-	reply, err := f.driver.Do(line, f.command, stream, func(status ccsdsctl.Reply) {
+	reply, err := f.driver.Do(line, f.command, stream, func(status remote.Reply) {
 		if !f.begun {
 			ids <- status.Job
 		}
@@ -89,7 +89,7 @@ func (f *follower) cancelWhenEnded(ctx, line context.Context, ids <-chan ccsds.I
 	if !known {
 		return false
 	}
-	if _, err := f.driver.Do(line, ccsdsctl.Command{Verb: ccsdsctl.Cancel, ID: id}, nil, nil); err != nil {
+	if _, err := f.driver.Do(line, remote.Command{Verb: remote.Cancel, ID: id}, nil, nil); err != nil {
 		return false // it has ended, and its outcome is on the way
 	}
 	hangUp()
@@ -110,7 +110,7 @@ func (w wholeInput) Read(into []byte) (int, error) {
 	return n, err
 }
 
-func (f *follower) show(status ccsdsctl.Reply) {
+func (f *follower) show(status remote.Reply) {
 	t, key := status.Transaction, status.Job.String()
 	if !f.begun {
 		f.begun = true
@@ -118,7 +118,7 @@ func (f *follower) show(status ccsdsctl.Reply) {
 		switch {
 		case f.command.NoWait:
 			f.out.Resultf("%v", status.Job)
-		case f.command.Verb == ccsdsctl.Get:
+		case f.command.Verb == remote.Get:
 			f.out.Printf("transaction %v: asking %s for %s", status.Job, t.PeerName, f.command.Name)
 		default:
 			f.out.Printf("transaction %v: sending %s %s", status.Job, subject(t), direction(t))
@@ -144,12 +144,12 @@ func (f *follower) show(status ccsdsctl.Reply) {
 	}
 }
 
-func (f *follower) conclude(reply ccsdsctl.Reply, err error) error {
+func (f *follower) conclude(reply remote.Reply, err error) error {
 	t := reply.Transaction
 	switch {
 	case !f.begun || f.command.NoWait:
 		return err
-	case errors.Is(err, ccsds.ErrClosed) && f.command.Verb == ccsdsctl.PutStream:
+	case errors.Is(err, ccsds.ErrClosed) && f.command.Verb == remote.PutStream:
 		return fmt.Errorf("%w, and standard input does not outlive that; send it again", err)
 	case errors.Is(err, ccsds.ErrClosed):
 		return fmt.Errorf("%w; transaction %v goes on at its next start", err, t.ID)
@@ -161,7 +161,7 @@ func (f *follower) conclude(reply ccsdsctl.Reply, err error) error {
 	switch {
 	case err != nil:
 		return err
-	case f.command.Verb != ccsdsctl.Get:
+	case f.command.Verb != remote.Get:
 		emit(f.out, newFileEvent("sent", t))
 		f.out.Resultf("%s: %s", headline(t), standing(t))
 	case t.Kind != ccsds.File: // it went to the beneficiary

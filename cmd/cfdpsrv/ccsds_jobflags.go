@@ -10,16 +10,16 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
 )
 
 // jobFlags are those of put and get.
 type jobFlags struct {
 	entityFlags
 	peer    string
-	command ccsdsctl.Command
+	command remote.Command
 }
 
 // parser is the value of a flag that hands each text to a function.

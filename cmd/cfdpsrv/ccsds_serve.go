@@ -10,9 +10,9 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 type entityServingEvent struct {
@@ -98,7 +98,7 @@ func hasFolder(c ccsds.Config) bool {
 		slices.ContainsFunc(c.Peers, func(p ccsds.Peer) bool { return p.Dir != "" })
 }
 
-func (f *entityFlags) openSockets(entity *ccsds.Entity, config ccsds.Config) (*ccsdsctl.Server, error) {
+func (f *entityFlags) openSockets(entity *ccsds.Entity, config ccsds.Config) (*remote.Server, error) {
 	state, err := f.ccsdsState(config)
 	if err != nil {
 		return nil, err
@@ -108,10 +108,10 @@ func (f *entityFlags) openSockets(entity *ccsds.Entity, config ccsds.Config) (*c
 		sockets = append(sockets, f.control)
 	} else if state != store.Memory {
 		for _, local := range config.Locals {
-			sockets = append(sockets, ccsdsctl.SocketFor(state, local.ID))
+			sockets = append(sockets, remote.SocketFor(state, local.ID))
 		}
 	}
-	return ccsdsctl.Serve(entity, ccsdsctl.About{Locals: config.Locals, Peers: describePeers(config)}, sockets)
+	return remote.Serve(entity, remote.About{Locals: config.Locals, Peers: describePeers(config)}, sockets)
 }
 
 func announce(out *cli.Output, entity *ccsds.Entity, config ccsds.Config) {

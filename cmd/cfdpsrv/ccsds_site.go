@@ -9,7 +9,7 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/web"
+	"github.com/coherentcast/cfdp/internal/control/web"
 )
 
 // ccsdsSite is what 'ccsds serve' runs beside its entity: the page, and the gateway to the site's listeners.

@@ -8,9 +8,9 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 type remoteEvent struct {
@@ -28,12 +28,12 @@ type opportunityEvent struct {
 // steering is a command about a running entity's transactions.
 type steering struct {
 	entityFlags
-	command ccsdsctl.Command
+	command remote.Command
 }
 
 func ccsdsSteeringCommands(o *options) []*ucli.Command {
 	s := &steering{entityFlags: entityFlags{options: o}}
-	remote := &ucli.BoolFlag{Name: "remote", Destination: &s.command.Remote, Usage: "ask the peer to do it at its end"}
+	atPeer := &ucli.BoolFlag{Name: "remote", Destination: &s.command.Remote, Usage: "ask the peer to do it at its end"}
 	command := func(name, args, usage, purpose, example string, action func(*ucli.Context, *cli.Output) error, flags ...ucli.Flag) *ucli.Command {
 		return &ucli.Command{
 			Name: name, ArgsUsage: args, Usage: usage, Flags: append(flags, s.namingFlags()...), Action: o.ccsdsAction(action),
@@ -42,15 +42,15 @@ func ccsdsSteeringCommands(o *options) []*ucli.Command {
 	}
 	return []*ucli.Command{
 		command("suspend", "ID", "hold a transaction's PDUs and timers",
-			"Have the sender of a download pause it", "11:17 --remote", s.steer(ccsdsctl.Suspend, "suspended"), remote),
+			"Have the sender of a download pause it", "11:17 --remote", s.steer(remote.Suspend, "suspended"), atPeer),
 		command("resume", "ID", "let a suspended transaction go on",
-			"Go on after a suspend or a fault", "5:17", s.steer(ccsdsctl.Resume, "resumed"), remote),
+			"Go on after a suspend or a fault", "5:17", s.steer(remote.Resume, "resumed"), atPeer),
 		command("cancel", "ID", "end a transaction at both ends",
-			"Stop transaction 17 of entity 5", "5:17", s.steer(ccsdsctl.Cancel, "cancelled")),
+			"Stop transaction 17 of entity 5", "5:17", s.steer(remote.Cancel, "cancelled")),
 		command("report", "[ID]", "show a transaction, or all that are open or recent",
-			"List the transactions of entity 5", "--entity 5", s.steer(ccsdsctl.Report, ""), remote),
+			"List the transactions of entity 5", "--entity 5", s.steer(remote.Report, ""), atPeer),
 		command("prompt", "ID", "ask the receiver of a class 2 transaction what it lacks",
-			"Get a NAK before the pass ends", "5:17", s.steer(ccsdsctl.Prompt, "prompted"),
+			"Get a NAK before the pass ends", "5:17", s.steer(remote.Prompt, "prompted"),
 			&ucli.BoolFlag{Name: "keep-alive", Destination: &s.command.KeepAlive, Usage: "ask how far it has got instead"}),
 		command("freeze", "[PEER]", "stop the timers and PDUs for a peer that is out of reach",
 			"Wait for the next pass of entity 11", "11", s.freeze,
@@ -70,11 +70,11 @@ func (s *steering) findRunning(call *ucli.Context) (*foundEntity, error) {
 }
 
 // steer returns the action of a verb. Done is its event.
-func (s *steering) steer(verb ccsdsctl.Verb, done string) func(*ucli.Context, *cli.Output) error {
+func (s *steering) steer(verb remote.Verb, done string) func(*ucli.Context, *cli.Output) error {
 	return func(call *ucli.Context, out *cli.Output) error {
 		c := s.command
-		if c.Verb = verb; verb == ccsdsctl.Report && call.NArg() == 0 && !c.Remote {
-			c.Verb = ccsdsctl.Transactions
+		if c.Verb = verb; verb == remote.Report && call.NArg() == 0 && !c.Remote {
+			c.Verb = remote.Transactions
 		} else if call.NArg() != 1 {
 			return cli.Usagef("%s takes one transaction's ID, such as 5:17; 'cfdpsrv ccsds report' lists them", verb)
 		} else if err := c.ID.UnmarshalText([]byte(call.Args().First())); err != nil {
@@ -91,9 +91,9 @@ func (s *steering) steer(verb ccsdsctl.Verb, done string) func(*ucli.Context, *c
 			return quotingPeer(err)
 		case c.Remote:
 			return showRemote(out, c, reply.Remote)
-		case c.Verb == ccsdsctl.Transactions:
+		case c.Verb == remote.Transactions:
 			showTransactions(out, reply.Transactions)
-		case c.Verb == ccsdsctl.Report:
+		case c.Verb == remote.Report:
 			showTransactions(out, []ccsds.Transaction{reply.Transaction})
 		default:
 			emit(out, transactionEvent{done, c.ID})
@@ -104,13 +104,13 @@ func (s *steering) steer(verb ccsdsctl.Verb, done string) func(*ucli.Context, *c
 }
 
 // showRemote is an error where the peer answered, but did not do it.
-func showRemote(out *cli.Output, c ccsdsctl.Command, status ccsds.RemoteStatus) error {
+func showRemote(out *cli.Output, c remote.Command, status ccsds.RemoteStatus) error {
 	emit(out, remoteEvent{transactionEvent{"remote", c.ID}, status})
 	state := status.Status
 	if status.Suspended {
 		state = "suspended"
 	}
-	if c.Verb != ccsdsctl.Report && (status.Suspended != (c.Verb == ccsdsctl.Suspend) || status.Status == "terminated" || status.Status == "unrecognized") {
+	if c.Verb != remote.Report && (status.Suspended != (c.Verb == remote.Suspend) || status.Status == "terminated" || status.Status == "unrecognized") {
 		return fmt.Errorf("the peer did not %s %v, which it says is %s", c.Verb, c.ID, state)
 	}
 	out.Resultf("%v is %s at the peer", c.ID, state)
@@ -154,7 +154,7 @@ func (s *steering) setOpportunity(call *ucli.Context, out *cli.Output, state str
 		return err
 	}
 	c := s.command
-	c.Verb, c.Options.Peer = ccsdsctl.Opportunity, fmt.Sprint(peer.ID)
+	c.Verb, c.Options.Peer = remote.Opportunity, fmt.Sprint(peer.ID)
 	if _, err := e.client.Do(call.Context, c, nil, nil); err != nil {
 		return err
 	}

@@ -12,11 +12,11 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/ccsdsctl"
+	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/display"
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/wire/pdu"
+	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 const aloneListen = "any port"
@@ -71,19 +71,19 @@ func (j *jobFlags) chooseSource(args []string) error {
 	c := &j.command
 	switch {
 	case len(args) == 0 && len(c.Options.Messages)+len(c.Options.Filestore) > 0:
-		c.Verb = ccsdsctl.PutMessages
+		c.Verb = remote.PutMessages
 	case len(args) == 0 || len(args) > 2 || args[0] == "":
 		return cli.Usagef("put takes one file and perhaps its name at the peer, or else --message or --filestore")
 	case args[0] != stdin:
 		path, err := sendablePath(args[0])
-		c.Verb, c.Name = ccsdsctl.Put, []byte(path)
+		c.Verb, c.Name = remote.Put, []byte(path)
 		return err
 	case len(args) == 1 || args[1] == "":
 		return cli.Usagef("standard input needs a name at the peer, as in 'put - NAME'")
 	case c.NoWait:
 		return cli.Usagef("standard input ends with this command, so it cannot go with --no-wait")
 	default:
-		c.Verb = ccsdsctl.PutStream
+		c.Verb = remote.PutStream
 	}
 	return nil
 }
@@ -140,7 +140,7 @@ func ccsdsGetCommand(o *options) *ucli.Command {
 			case filepath.IsAbs(destination):
 				out.Printf("warning: the entity is running, so the file arrives in its folder")
 			}
-			j.command.Verb, j.command.Name, j.command.Options.Destination = ccsdsctl.Get, []byte(name), destination
+			j.command.Verb, j.command.Name, j.command.Options.Destination = remote.Get, []byte(name), destination
 			return e.runJob(call, out, j.command, job)
 		}),
 	}
@@ -180,7 +180,7 @@ func ccsdsListCommand(o *options) *ucli.Command {
 			if err != nil {
 				return err
 			}
-			command := ccsdsctl.Command{Verb: ccsdsctl.List, Name: []byte(call.Args().First())}
+			command := remote.Command{Verb: remote.List, Name: []byte(call.Args().First())}
 			command.Options.Route = entity.route
 			reply, err := entity.Do(call.Context, command, nil, nil)
 			for _, entry := range reply.Entries {

@@ -9,7 +9,7 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/textfile"
+	"github.com/coherentcast/cfdp/internal/cli/textfile"
 	"github.com/coherentcast/cfdp/server"
 )
 

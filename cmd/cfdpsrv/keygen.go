@@ -11,8 +11,8 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/display"
-	"github.com/coherentcast/cfdp/internal/keys"
+	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/wire/keys"
 )
 
 type keyEvent struct {

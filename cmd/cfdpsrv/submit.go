@@ -15,9 +15,9 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/display"
-	"github.com/coherentcast/cfdp/internal/secrets"
+	"github.com/coherentcast/cfdp/internal/disk/secrets"
 	"github.com/coherentcast/cfdp/server"
 )
 

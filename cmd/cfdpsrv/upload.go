@@ -9,12 +9,12 @@ import (
 	"path/filepath"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/display"
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/secrets"
-	"github.com/coherentcast/cfdp/internal/steady"
-	"github.com/coherentcast/cfdp/internal/tree"
+	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/disk/secrets"
+	"github.com/coherentcast/cfdp/internal/disk/steady"
+	"github.com/coherentcast/cfdp/internal/disk/tree"
 )
 
 // uploader opens what is submitted.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 // asExample makes the test binary run the example instead of the tests.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 const (

@@ -3,7 +3,7 @@ package cli
 import (
 	"strings"
 
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 // printableLines is Printable for our own messages, which may have several lines.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // About describes the server.

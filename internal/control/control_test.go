@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/coherentcast/cfdp/internal/store"
+	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 type refusingSender struct{ Sender }

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 // WriteCSV writes receipts so that a spreadsheet, or a terminal, takes every cell as text.

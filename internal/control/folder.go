@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/names"
-	"github.com/coherentcast/cfdp/internal/tree"
+	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/disk/tree"
 )
 
 // contentOf returns what to spool for an upload. Where that is a list of entries, it fills in the size and the head.

@@ -9,7 +9,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/names"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // maxSocketPath is what every system's socket address holds.

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/display"
+	"github.com/coherentcast/cfdp/internal/cli/display"
 )
 
 const defaultSpoolLimit = 64 << 30

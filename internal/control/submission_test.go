@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/coherentcast/cfdp/internal/control"
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 	"github.com/coherentcast/cfdp/server"
 )
 

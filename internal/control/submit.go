@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/recipients"
+	"github.com/coherentcast/cfdp/internal/cli/recipients"
 )
 
 // This file takes a submission from the request to the queue.

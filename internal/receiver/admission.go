@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -115,7 +115,7 @@ func (t *Transfer) sharesName(from netip.AddrPort, m *wire.Ticket) bool {
 }
 
 func (t *Transfer) senderGone(now time.Time) bool {
-	return !t.orphanedAt.IsZero() || now.Sub(when.Later(t.heardAt, t.blockAt)) > abandonedAfter
+	return !t.orphanedAt.IsZero() || now.Sub(loop.Later(t.heardAt, t.blockAt)) > abandonedAfter
 }
 
 func (r *Receiver) takeKeyNotice(now time.Time, from netip.AddrPort, m *wire.KeyNotice) {
@@ -133,7 +133,7 @@ func (r *Receiver) keyTrouble(now time.Time, from netip.AddrPort, cause error, a
 	q := r.query
 	if searching := q != nil && len(q.open) > 0; searching && answer && q.refusal == nil {
 		q.refusal = fmt.Errorf("cannot talk to the server at %v: %w", from.Addr(), cause)
-		q.giveUpAt = when.Earlier(q.giveUpAt, now.Add(4*otherServers))
+		q.giveUpAt = loop.Earlier(q.giveUpAt, now.Add(4*otherServers))
 	} else if r.listening && now.Sub(r.keyWarnedAt) > keyNoticeGap && !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.server == from }) {
 		r.keyWarnedAt = now
 		r.config.Host.Warn(fmt.Errorf("cannot read the sender at %v: %w", from.Addr(), cause))

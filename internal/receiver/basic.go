@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -73,13 +73,13 @@ func (r *Receiver) noteBasic(now time.Time, from netip.AddrPort, ticket uint32, 
 func (t *Transfer) tickBasic(now time.Time) time.Time {
 	b, timers := &t.basic, t.r.config.Basic
 	if t.mute() {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	full := !b.blocks && !t.r.traits.Rounds
 	due := b.heardAt.Add(timers.Quiet)
 	switch {
 	case full:
-		due = when.Later(b.heardAt, b.askedAt).Add(timers.Listen)
+		due = loop.Later(b.heardAt, b.askedAt).Add(timers.Listen)
 	case b.asked:
 		due = b.askedAt.Add(timers.Repeat)
 	case b.ended:

@@ -3,7 +3,7 @@ package receiver
 import (
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -21,7 +21,7 @@ type checkIns struct {
 // checkIn sends a check-in if one is due, and returns when the next is.
 func (t *Transfer) checkIn(now time.Time) time.Time {
 	if !t.ticket.CheckIn || t.mute() || t.state == discarding {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	c := &t.checkIns
 	switch {

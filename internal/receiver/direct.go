@@ -3,7 +3,7 @@ package receiver
 import (
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -78,7 +78,7 @@ func (e errUnicast) Error() string {
 func (t *Transfer) takeCookie(now time.Time, m *wire.Cookie) {
 	if d := &t.direct; d.cookie != m.Value && t.state == receiving {
 		d.cookie, d.cookieAt = m.Value, t.unheeded
-		t.speakUpAt = when.Earlier(t.speakUpAt, now.Add(t.patience()))
+		t.speakUpAt = loop.Earlier(t.speakUpAt, now.Add(t.patience()))
 	}
 }
 

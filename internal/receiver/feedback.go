@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -231,7 +231,7 @@ func (t *Transfer) listWants(now time.Time, current uint32, report *wire.Report,
 // breakSilence reports unasked where polls have stopped or never came, and returns when it will next do so.
 func (t *Transfer) breakSilence(now time.Time) time.Time {
 	if t.mute() {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	if t.speakUpAt.IsZero() {
 		t.speakUpAt = t.heardAt.Add(t.patience())
@@ -240,7 +240,7 @@ func (t *Transfer) breakSilence(now time.Time) time.Time {
 		t.speakUp(now)
 	}
 	// A poll may shorten the wait at any moment, and polls do not wake the timer.
-	return when.Earlier(t.speakUpAt, now.Add(minSilence))
+	return loop.Earlier(t.speakUpAt, now.Add(minSilence))
 }
 
 func (t *Transfer) patience() time.Duration {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -36,12 +36,12 @@ func (r *Receiver) takeRollCall(now time.Time, from netip.AddrPort, m *wire.Roll
 }
 
 func (r *Receiver) tickCallers(now time.Time) time.Time {
-	deadline := now.Add(when.Never)
+	deadline := now.Add(loop.Never)
 	for i := range r.callers {
 		switch c := &r.callers[i]; {
 		case c.answerAt.IsZero():
 		case now.Before(c.answerAt):
-			deadline = when.Earlier(deadline, c.answerAt)
+			deadline = loop.Earlier(deadline, c.answerAt)
 		default:
 			c.answerAt = time.Time{}
 			if m := r.presenceFor(c.address); m.Listening || m.Receiving {

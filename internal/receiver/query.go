@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -101,7 +101,7 @@ func (q *query) someoneSpoke(now time.Time) {
 	if q.OneServer {
 		q.giveUpAt = now
 	}
-	q.giveUpAt = when.Earlier(q.giveUpAt, now.Add(otherServers))
+	q.giveUpAt = loop.Earlier(q.giveUpAt, now.Add(otherServers))
 }
 
 // answered reports whether a ticket is the one asked for, and how long it took.
@@ -172,7 +172,7 @@ func (r *Receiver) takeListing(now time.Time, from netip.AddrPort, m *wire.Listi
 }
 
 func (r *Receiver) tickQuery(now time.Time) time.Time {
-	q, deadline := r.query, now.Add(when.Never)
+	q, deadline := r.query, now.Add(loop.Never)
 	if q == nil {
 		return deadline
 	}
@@ -184,7 +184,7 @@ func (r *Receiver) tickQuery(now time.Time) time.Time {
 	}
 	for _, a := range q.open {
 		if a == q.search {
-			deadline = when.Earlier(deadline, q.giveUpAt)
+			deadline = loop.Earlier(deadline, q.giveUpAt)
 		} else if now.Sub(a.since) > q.Patience {
 			r.endQuery(fmt.Errorf("the server at %v stopped answering", a.to))
 			return deadline
@@ -192,7 +192,7 @@ func (r *Receiver) tickQuery(now time.Time) time.Time {
 		if !now.Before(a.sendAt) {
 			r.sendAsking(now, a)
 		}
-		deadline = when.Earlier(deadline, a.sendAt)
+		deadline = loop.Earlier(deadline, a.sendAt)
 	}
 	switch {
 	case len(q.open) > 0:

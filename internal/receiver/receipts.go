@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -120,14 +120,14 @@ func (r *Receiver) takeClosing(from netip.AddrPort, ticket uint32) {
 }
 
 func (r *Receiver) tickReceipts(now time.Time) time.Time {
-	deadline := now.Add(when.Never)
+	deadline := now.Add(loop.Never)
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
 			rc.message.Identity = r.identity(now, rc.message.Identity.ID)
 			r.send(&rc.message, r.route(now, rc.server, rc.mayRelay()))
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 		}
-		deadline = when.Earlier(deadline, rc.sendAt)
+		deadline = loop.Earlier(deadline, rc.sendAt)
 		return rc.tries == 0
 	})
 	return deadline

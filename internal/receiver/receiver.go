@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/digest"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -266,16 +266,16 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 			t.progressAt = now
 		}
 	}
-	deadline := when.Earlier(when.Earlier(r.tickQuery(now), r.tickReceipts(now)), r.tickCallers(now))
+	deadline := loop.Earlier(loop.Earlier(r.tickQuery(now), r.tickReceipts(now)), r.tickCallers(now))
 	for _, t := range slices.Backward(r.transfers) { // one may end, and leave the slice
-		deadline = when.Earlier(when.Earlier(deadline, t.checkIn(now)), t.tick(now))
+		deadline = loop.Earlier(loop.Earlier(deadline, t.checkIn(now)), t.tick(now))
 	}
 	if r.listening && !r.helloAt.IsZero() {
 		if !now.Before(r.helloAt) {
 			r.send(&wire.Request{Nonce: r.config.Random.Uint32() | 1}, netip.AddrPort{})
 			r.helloAt = now.Add(helloGap)
 		}
-		deadline = when.Earlier(deadline, r.helloAt)
+		deadline = loop.Earlier(deadline, r.helloAt)
 	}
 	r.tickAt = deadline
 	return deadline

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/digest"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/native"
 )

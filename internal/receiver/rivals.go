@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -86,7 +86,7 @@ func (r *Receiver) tickRivals(now time.Time) time.Time {
 	v.open = v.open && now.Before(end)
 	switch {
 	case !v.open:
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	case now.Before(askAt):
 		return askAt
 	case !v.askedAgain && !r.config.Relay.IsValid():

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/digest"
-	"github.com/coherentcast/cfdp/internal/fec"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
+	"github.com/coherentcast/cfdp/internal/coding/fec"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/fec"
+	"github.com/coherentcast/cfdp/internal/coding/fec"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/digest"
-	"github.com/coherentcast/cfdp/internal/when"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -171,10 +171,10 @@ func (t *Transfer) withdrawn(now time.Time, m *wire.Refusal) {
 
 func (t *Transfer) tick(now time.Time) time.Time {
 	if t.state != receiving {
-		return now.Add(when.Never)
+		return now.Add(loop.Never)
 	}
 	// A transfer whose sender has gone must not outstay its time-out on the ground that memory is short: it holds some.
-	crowdedOut := t.r.pool.exhausted(t.bufferSize()) && now.Sub(when.Later(t.heardAt, t.blockAt)) < t.r.config.Timeout/2
+	crowdedOut := t.r.pool.exhausted(t.bufferSize()) && now.Sub(loop.Later(t.heardAt, t.blockAt)) < t.r.config.Timeout/2
 	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || crowdedOut || !t.lacking() || t.emitting || t.busy > 0) {
 		t.progressAt = now // the wait is for our own disk
 	}
@@ -187,9 +187,9 @@ func (t *Transfer) tick(now time.Time) time.Time {
 	case t.badChunks > 2*t.layout.All().End+8:
 		t.fail(now, errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory"))
 	case t.r.traits.Basic:
-		return when.Earlier(giveUpAt, t.tickBasic(now))
+		return loop.Earlier(giveUpAt, t.tickBasic(now))
 	default:
-		return when.Earlier(when.Earlier(giveUpAt, t.save(now)), t.breakSilence(now))
+		return loop.Earlier(loop.Earlier(giveUpAt, t.save(now)), t.breakSilence(now))
 	}
 	return now
 }

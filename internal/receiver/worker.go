@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/coherentcast/cfdp/internal/digest"
-	"github.com/coherentcast/cfdp/internal/fec"
-	"github.com/coherentcast/cfdp/internal/pack"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
+	"github.com/coherentcast/cfdp/internal/coding/fec"
+	"github.com/coherentcast/cfdp/internal/coding/pack"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 func TestMain(m *testing.M) {

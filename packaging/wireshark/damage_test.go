@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/coherentcast/cfdp/internal/lab"
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
 	"github.com/coherentcast/cfdp/internal/wire/native"

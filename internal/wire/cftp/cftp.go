@@ -13,7 +13,7 @@ import (
 	"slices"
 
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/internal/wire/basic"
+	"github.com/coherentcast/cfdp/internal/wire/classic"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 	// ticketBody is what a ticket has between its checksum and its user data.
 	ticketBody = 8 + nameLen
 	// requestHeader is what a partial request has before its block numbers.
-	requestHeader = basic.HeaderLen + 2
+	requestHeader = classic.HeaderLen + 2
 )
 
 var (
@@ -58,23 +58,23 @@ func (*Source) Append(dst []byte, m wire.Message) []byte {
 		var name [nameLen]byte
 		copy(name[:nameLen-1], m.Name)
 		data := userData(m)
-		dst = be.AppendUint16(append(basic.Begin(dst, m.Number), ticketType, 0), uint16(len(data)))
+		dst = be.AppendUint16(append(classic.Begin(dst, m.Number), ticketType, 0), uint16(len(data)))
 		dst = be.AppendUint16(be.AppendUint16(dst, uint16(m.Layout.TotalBlocks())), uint16(m.Layout.BlockSize))
-		return basic.Seal(append(append(dst, name[:]...), data...), start)
+		return classic.Seal(append(append(dst, name[:]...), data...), start)
 	case *wire.Block:
 		var eot byte
 		if m.Last {
 			eot = 1
 		}
-		dst = be.AppendUint16(append(basic.Begin(dst, m.Ticket), blockType, eot), basic.Number(m))
-		return basic.Seal(append(dst, m.Data...), start)
+		dst = be.AppendUint16(append(classic.Begin(dst, m.Ticket), blockType, eot), classic.Number(m))
+		return classic.Seal(append(dst, m.Data...), start)
 	}
 	return dst
 }
 
 // Decode implements wire.Codec.
 func (s *Source) Decode(packet []byte) (wire.Message, error) {
-	ticket, body, err := basic.Open(packet, 2)
+	ticket, body, err := classic.Open(packet, 2)
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +85,7 @@ func (s *Source) Decode(packet []byte) (wire.Message, error) {
 	if length == 0 {
 		return &wire.Receipt{Ticket: ticket, Outcome: wire.Delivered}, nil
 	}
-	s.report = wire.Report{Ticket: ticket, Wants: basic.Wants(s.report.Wants[:0], body[2:][:length])}
+	s.report = wire.Report{Ticket: ticket, Wants: classic.Wants(s.report.Wants[:0], body[2:][:length])}
 	return &s.report, nil
 }
 
@@ -95,7 +95,7 @@ func ReadRequest(stream io.Reader, buf []byte) ([]byte, error) {
 	if _, err := io.ReadFull(stream, buf); err != nil {
 		return nil, err
 	}
-	length := 2 * int(be.Uint16(buf[basic.HeaderLen:]))
+	length := 2 * int(be.Uint16(buf[classic.HeaderLen:]))
 	buf = slices.Grow(buf, length)[:requestHeader+length]
 	_, err := io.ReadFull(stream, buf[requestHeader:])
 	return buf, err
@@ -114,12 +114,12 @@ func (*Recipient) Append(dst []byte, m wire.Message) []byte {
 	start := len(dst)
 	switch m := m.(type) {
 	case *wire.Report:
-		if count := basic.Count(m.Wants); count > 0 { // an empty request would be an acknowledgement
-			return basic.Seal(basic.AppendNumbers(be.AppendUint16(basic.Begin(dst, m.Ticket), uint16(count)), m.Wants), start)
+		if count := classic.Count(m.Wants); count > 0 { // an empty request would be an acknowledgement
+			return classic.Seal(classic.AppendNumbers(be.AppendUint16(classic.Begin(dst, m.Ticket), uint16(count)), m.Wants), start)
 		}
 	case *wire.Receipt:
 		if m.Outcome == wire.Delivered {
-			return basic.Seal(append(basic.Begin(dst, m.Ticket), 0, 0), start)
+			return classic.Seal(append(classic.Begin(dst, m.Ticket), 0, 0), start)
 		}
 	}
 	return dst
@@ -127,12 +127,12 @@ func (*Recipient) Append(dst []byte, m wire.Message) []byte {
 
 // Decode implements wire.Codec.
 func (r *Recipient) Decode(packet []byte) (wire.Message, error) {
-	ticket, body, err := basic.Open(packet, 5)
+	ticket, body, err := classic.Open(packet, 5)
 	switch {
 	case err != nil:
 		return nil, err
 	case body[0] == blockType:
-		r.block = basic.Block(ticket, be.Uint16(body[2:]), body[4:])
+		r.block = classic.Block(ticket, be.Uint16(body[2:]), body[4:])
 		r.block.Last = body[1] != 0
 		return &r.block, nil
 	case body[0] != ticketType:
@@ -145,7 +145,7 @@ func (r *Recipient) Decode(packet []byte) (wire.Message, error) {
 	m := &wire.Ticket{
 		Number: ticket, Name: string(name), Push: true,
 		// The last block may turn out shorter.
-		Layout: wire.Layout{Size: count * int64(blockSize), BlockSize: blockSize, StripeBlocks: basic.StripeBlocks},
+		Layout: wire.Layout{Size: count * int64(blockSize), BlockSize: blockSize, StripeBlocks: classic.StripeBlocks},
 	}
 	sum := sha256.Sum256(packet)
 	copy(m.Serial[:], sum[:])

@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/digest"
-	"github.com/coherentcast/cfdp/internal/pack"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
+	"github.com/coherentcast/cfdp/internal/coding/pack"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/wiretest"
 )

@@ -10,7 +10,7 @@ import (
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/wire"
-	"github.com/coherentcast/cfdp/internal/wire/basic"
+	"github.com/coherentcast/cfdp/internal/wire/classic"
 )
 
 // The RFC's defaults.
@@ -51,8 +51,8 @@ func (*Server) Append(dst []byte, m wire.Message) []byte {
 		return be.AppendUint16(be.AppendUint16(append(dst, address[:]...), m.DataPort), m.Control.Port())
 	case *wire.Block:
 		start := len(dst)
-		dst = be.AppendUint16(be.AppendUint16(basic.Begin(dst, m.Ticket), basic.Number(m)), uint16(len(m.Data)))
-		return basic.Seal(append(dst, m.Data...), start)
+		dst = be.AppendUint16(be.AppendUint16(classic.Begin(dst, m.Ticket), classic.Number(m)), uint16(len(m.Data)))
+		return classic.Seal(append(dst, m.Data...), start)
 	}
 	return dst
 }
@@ -60,7 +60,7 @@ func (*Server) Append(dst []byte, m wire.Message) []byte {
 // Decode implements wire.Codec.
 func (s *Server) Decode(packet []byte) (wire.Message, error) {
 	// The checksum comes first, since a ticket's number may spell RQTK.
-	ticket, body, err := basic.Open(packet, 4)
+	ticket, body, err := classic.Open(packet, 4)
 	if err == nil {
 		length := int(be.Uint16(body[2:]))
 		s.report = wire.Report{Ticket: ticket, Runs: s.report.Runs[:0], Wants: s.report.Wants[:0]}
@@ -69,7 +69,7 @@ func (s *Server) Decode(packet []byte) (wire.Message, error) {
 			s.report.Runs = append(s.report.Runs, blockmap.Range{End: wire.NoStripe})
 			return &s.report, nil
 		case body[0] == partial && length%2 == 0 && length <= len(body)-4:
-			s.report.Wants = basic.Wants(s.report.Wants, body[4:][:length])
+			s.report.Wants = classic.Wants(s.report.Wants, body[4:][:length])
 			return &s.report, nil
 		}
 	}
@@ -101,21 +101,21 @@ func (c *Client) Append(dst []byte, m wire.Message) []byte {
 		return append(append(append(dst, requestTag...), m.Name...), 0)
 	case *wire.Report:
 		start := len(dst)
-		if dst = basic.Begin(dst, m.Ticket); len(m.Runs) > 0 {
-			return basic.Seal(append(dst, full, 0, 0, 0), start)
+		if dst = classic.Begin(dst, m.Ticket); len(m.Runs) > 0 {
+			return classic.Seal(append(dst, full, 0, 0, 0), start)
 		}
-		dst = be.AppendUint16(append(dst, partial, 0), uint16(2*basic.Count(m.Wants)))
-		return basic.Seal(basic.AppendNumbers(dst, m.Wants), start)
+		dst = be.AppendUint16(append(dst, partial, 0), uint16(2*classic.Count(m.Wants)))
+		return classic.Seal(classic.AppendNumbers(dst, m.Wants), start)
 	}
 	return dst
 }
 
 // Decode implements wire.Codec.
 func (c *Client) Decode(packet []byte) (wire.Message, error) {
-	ticket, body, err := basic.Open(packet, 4)
+	ticket, body, err := classic.Open(packet, 4)
 	if err == nil {
 		if length := int(be.Uint16(body[2:])); length > 0 && length <= len(body)-4 {
-			c.block = basic.Block(ticket, be.Uint16(body), body[4:][:length])
+			c.block = classic.Block(ticket, be.Uint16(body), body[4:][:length])
 			return &c.block, nil
 		}
 		err = wire.ErrMalformed
@@ -126,7 +126,7 @@ func (c *Client) Decode(packet []byte) (wire.Message, error) {
 	m := &wire.Ticket{
 		Number: be.Uint32(packet[4:]), Name: c.asked.Name, Answers: c.asked.Nonce,
 		Layout: wire.Layout{
-			BlockSize: int(min(be.Uint32(packet[8:]), 1<<30)), Size: int64(be.Uint32(packet[12:])), StripeBlocks: basic.StripeBlocks,
+			BlockSize: int(min(be.Uint32(packet[8:]), 1<<30)), Size: int64(be.Uint32(packet[12:])), StripeBlocks: classic.StripeBlocks,
 		},
 		Control:  netip.AddrPortFrom(netip.AddrFrom4([4]byte(packet[16:])), be.Uint16(packet[22:])),
 		DataPort: be.Uint16(packet[20:]),

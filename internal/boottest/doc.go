@@ -1,3 +1,0 @@
-// Package boottest boots QEMU guests from the scripts in packaging/initramfs.
-// Its tests are slow, so they need the build tag boot; docs/booting.md lists what to install.
-package boottest

@@ -1,0 +1,24 @@
+package disk
+
+import (
+	"fmt"
+	"os"
+)
+
+// ScratchDir is TMPDIR or else, since /tmp is often memory, /var/tmp.
+func ScratchDir() string {
+	if info, err := os.Stat("/var/tmp"); err == nil && info.IsDir() && os.Getenv("TMPDIR") == "" {
+		return "/var/tmp"
+	}
+	return os.TempDir()
+}
+
+// ScratchFile makes a file in ScratchDir that vanishes when it is closed.
+func ScratchFile() (*os.File, error) {
+	file, err := os.CreateTemp(ScratchDir(), "cfdp-")
+	if err != nil {
+		return nil, fmt.Errorf("no room for a temporary file (%w); set TMPDIR to a folder that has some", err)
+	}
+	_ = os.Remove(file.Name()) // Windows refuses, and is left to clear its temporary folder
+	return file, nil
+}

@@ -1,0 +1,331 @@
+// Package sink puts received content in its place. Nothing has its final name until it is verified and synced.
+package sink
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/disk/stamp"
+	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+// OnExists says what happens when the name is taken.
+type OnExists int
+
+// The choices.
+const (
+	Rename OnExists = iota
+	Replace
+	Skip
+)
+
+const (
+	// writeBehind is how much is written before the system is asked to start on it, so that the last sync is short.
+	writeBehind = 8 << 20
+	maxReserve  = 1 << 30
+)
+
+// File is a Place for one file. The content gathers in a hidden file beside its destination.
+type File struct {
+	dir      string
+	name     string
+	ticket   wire.Ticket
+	onExists OnExists
+	// KeepFree is the share of the disk that must stay free.
+	KeepFree float64
+	// MaxSize bounds a stream, whose ticket has no size. Zero is no bound.
+	MaxSize int64
+
+	root      *os.Root // dir, as it was at Open
+	part      *part
+	reused    bool // it had something in it
+	basis     *os.File
+	basisWas  existing   // zero if the basis is the part
+	basisAt   int64      // where the basis was last read, or -1 if there has been a write since
+	fetchedAt int64      // of the last write that was not a copy of the basis
+	old       *stamp.Old // what had the name at Open, if that is to be replaced
+	upToDate  bool
+	replaced  []string
+	unflushed int
+}
+
+// NewFile returns a sink for the named file in a folder. It touches nothing before Open.
+func NewFile(dir, name string, ticket *wire.Ticket, onExists OnExists) *File {
+	return &File{dir: dir, name: name, ticket: *ticket, onExists: onExists}
+}
+
+// Delivery implements Place.
+func (f *File) Delivery() Delivery {
+	return Delivery{Path: f.Path(), Name: f.name, UpToDate: f.upToDate, Replaced: f.replaced}
+}
+
+// Aim implements Named.
+func (f *File) Aim(name string, onExists OnExists) {
+	f.name, f.onExists = name, onExists
+}
+
+// Path is where the file is, or is to go.
+func (f *File) Path() string {
+	return filepath.Join(f.dir, f.name)
+}
+
+func (f *File) explain(err error) error {
+	if err == nil || errors.Is(err, receiver.ErrSkipped) {
+		return err
+	}
+	return cannotWrite(f.Path(), err)
+}
+
+// Open implements receiver.Sink.
+func (f *File) Open() (opened receiver.Opened, err error) {
+	if err := f.open(); err != nil {
+		return opened, f.explain(err)
+	}
+	if !f.reused {
+		f.part.dropRecord() // what it names is gone
+	}
+	opened.Record = f.part.readRecord()
+	// What another version left half done is likelier to be good than the version before that.
+	if f.reused && !receiver.RecordIsFor(opened.Record, &f.ticket) {
+		f.basis, opened.Basis, opened.InPlace = f.part.File, true, true
+	} else if likeliest, ok := f.likeliestCopy(); ok {
+		if f.basis, err = f.root.Open(likeliest.name); err == nil {
+			opened.Basis, opened.Twin, f.basisWas = true, likeliest.Size() == f.ticket.Layout.Size, likeliest
+		}
+	}
+	return opened, nil
+}
+
+// ReadBasis implements receiver.Basis.
+func (f *File) ReadBasis(p []byte, offset int64) bool {
+	f.basisAt = offset
+	n, _ := f.basis.ReadAt(p, offset)
+	clear(p[n:]) // a file that has grown still has its old last blocks
+	return n > 0
+}
+
+// Keep implements receiver.Basis.
+func (f *File) Keep() error {
+	now, err := f.root.Lstat(f.basisWas.name)
+	if was := f.basisWas; err != nil || !os.SameFile(now, was.FileInfo) || now.Size() != was.Size() || !now.ModTime().Equal(was.ModTime()) {
+		return f.explain(errors.New("it changed while it was being compared"))
+	}
+	if err := f.checkInPlace(); err != nil {
+		return f.explain(err)
+	}
+	f.keep(f.basis, f.basisWas.name)
+	return nil
+}
+
+// keep ends with a file that has the content already.
+func (f *File) keep(file *os.File, name string) {
+	_ = file.Sync() // it was not opened for writing, which some systems mind
+	if old := stamp.Examine(f.root, name); old != nil && f.onExists == Replace {
+		if mode := old.ModeAfter(f.ticket.Executable); mode != old.Mode().Perm() {
+			_ = file.Chmod(mode) // not every file system keeps a run bit
+		}
+		f.setTime(file, name)
+	}
+	f.name, f.upToDate = name, true
+	f.Abandon(nil)
+}
+
+// setTime gives a file the sender's time, and stamps it.
+func (f *File) setTime(file *os.File, name string) {
+	_ = f.root.Chtimes(name, f.ticket.Modified, f.ticket.Modified)
+	if info, err := file.Stat(); err == nil {
+		stamp.Stamp{Size: info.Size(), Modified: info.ModTime().UnixMicro(), Executable: f.ticket.Executable}.Put(file)
+	}
+}
+
+// checkInPlace fails if the folder's path has come to mean another since Open.
+func (f *File) checkInPlace() error {
+	opened, err := f.root.Stat(".")
+	now, nowErr := os.Stat(f.dir)
+	if err != nil || nowErr != nil || !os.SameFile(opened, now) {
+		return errMoved
+	}
+	return nil
+}
+
+func (f *File) closeBasis() {
+	if f.basisWas.FileInfo != nil {
+		f.basis.Close()
+	}
+}
+
+// Zero implements receiver.Sink.
+func (f *File) Zero(offset, length int64) error {
+	if err := f.checkSize(offset + length - 1); err != nil || punchHole(f.part.File, offset, length) {
+		return err
+	}
+	return f.explain(writeZeros(f.part, offset, length))
+}
+
+func (f *File) open() (err error) {
+	if f.root, err = openFolder(f.dir); err != nil {
+		return err
+	}
+	if info, err := f.root.Lstat(f.name); err == nil {
+		if f.onExists == Skip {
+			return f.skipped()
+		}
+		if folder := f.ticket.Kind == wire.Folder; f.onExists == Replace && folder && !info.IsDir() {
+			return errors.New("something that is not a folder has that name")
+		} else if f.onExists == Replace && !folder && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0 {
+			return errors.New("something that is not a file has that name")
+		}
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	dir := filepath.Dir(f.name)
+	if err := f.root.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	if f.onExists == Replace {
+		f.old = stamp.Examine(f.root, f.name)
+	}
+	mode := stamp.WithRunBit(0o666, f.ticket.Executable)
+	if f.old != nil || f.ticket.Kind == wire.Folder {
+		mode = 0o600 // what it takes from the old version may be private
+	}
+	if dir != "." {
+		expire(f.root, dir)
+	}
+	if f.part, err = openPart(f.root, f.name, mode); err != nil {
+		return err
+	}
+	info, err := f.part.Stat()
+	if err != nil {
+		return err
+	}
+	size := f.ticket.Layout.TotalBlocks() * int64(f.ticket.Layout.BlockSize)
+	if f.reused = info.Size() > 0 && allocated(info) > 0; f.ticket.Open {
+		return f.part.Truncate(0)
+	}
+	return cmp.Or(f.checkRoom(size-f.ticket.Holes-allocated(info)), f.part.Truncate(size))
+}
+
+func (f *File) checkSize(offset int64) error {
+	if f.MaxSize > 0 && offset >= f.MaxSize+int64(f.ticket.Layout.BlockSize) {
+		return fmt.Errorf("the stream is longer than the %s that this listener takes; raise --max-size", display.Size(f.MaxSize))
+	}
+	return nil
+}
+
+func (f *File) checkRoom(need int64) error {
+	free, capacity := freeSpace(f.part.File)
+	if reserve := min(int64(f.KeepFree*float64(capacity)), maxReserve); capacity > 0 && free-reserve < need {
+		return fmt.Errorf("%w: the file needs %d more octets and %d are free", errDiskFull, need, max(free-reserve, 0))
+	}
+	return nil
+}
+
+func (f *File) skipped() error {
+	return fmt.Errorf("%w: %s exists", receiver.ErrSkipped, f.Path())
+}
+
+// ReadAt implements receiver.Sink.
+func (f *File) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := f.part.ReadAt(p, offset)
+	return n, f.explain(err)
+}
+
+// WriteAt implements receiver.Sink.
+func (f *File) WriteAt(p []byte, offset int64) (int, error) {
+	if err := f.checkSize(offset); err != nil {
+		return 0, err
+	}
+	if offset != f.basisAt {
+		f.fetchedAt = offset
+	}
+	f.basisAt = -1
+	n, err := f.part.WriteAt(p, offset)
+	// Only whole chunks count: single blocks are soon written over.
+	if n == f.ticket.Layout.ChunkSize() {
+		f.unflushed += n
+	}
+	if f.unflushed >= writeBehind {
+		f.unflushed = 0
+		startWriting(f.part.File)
+		if f.KeepFree > 0 && err == nil {
+			err = f.checkRoom(0) // other transfers may have been promised the same room
+		}
+	}
+	return n, f.explain(err)
+}
+
+// Commit implements receiver.Sink.
+func (f *File) Commit(size int64) error {
+	return f.explain(f.commit(size))
+}
+
+func (f *File) commit(size int64) error {
+	if err := cmp.Or(f.part.finish(size), f.checkInPlace()); err != nil {
+		return err
+	}
+	if twin, name := f.findTwin(size); twin != nil {
+		defer twin.Close()
+		f.keep(twin, name)
+		return nil
+	}
+	f.closeBasis()
+	f.setTime(f.part.File, f.part.stem+partSuffix)
+	edited := f.setMode()
+	if err := f.part.whileLocked(f.claimName); err != nil {
+		return err
+	}
+	if edited {
+		f.replaced = []string{f.Path()}
+	}
+	f.part = nil
+	defer f.root.Close()
+	return syncDir(f.root, filepath.Dir(f.name))
+}
+
+// setMode makes the partial file like the one that it replaces, and reports whether that held local changes.
+func (f *File) setMode() (edited bool) {
+	if f.onExists == Replace {
+		old := stamp.Examine(f.root, f.name)
+		_, notALink := f.root.Readlink(f.name)
+		edited = notALink == nil || old != nil && old.Edited()
+		f.old = cmp.Or(old, f.old)
+	}
+	if f.old != nil {
+		f.old.PassOn(f.part.File, f.ticket.Executable)
+	} else if info, err := f.part.Stat(); err == nil {
+		// It may have been begun for a version that had another run bit. Not every file system keeps one.
+		_ = f.part.Chmod(stamp.WithRunBit(info.Mode().Perm(), f.ticket.Executable))
+	}
+	return edited
+}
+
+// Save implements receiver.Sink.
+func (f *File) Save(record []byte) {
+	f.part.saveLater(record)
+}
+
+// Abandon implements receiver.Sink.
+func (f *File) Abandon(record []byte) {
+	f.closeBasis()
+	switch {
+	case f.part == nil || f.part.File == nil:
+	case record == nil || f.part.passing || len(record) == 0 && f.part.readRecord() == nil:
+		f.part.remove()
+	default:
+		if f.part.saving.Wait(); len(record) > 0 {
+			f.part.save(record)
+		}
+		f.part.Close()
+	}
+	f.part = nil
+	if f.root != nil {
+		f.root.Close()
+	}
+}

@@ -1,0 +1,93 @@
+package sink
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"syscall"
+
+	"github.com/coherentcast/cfdp/internal/disk/names"
+)
+
+var (
+	errDiskFull = errors.New("the disk is full")
+	errMoved    = errors.New("its folder was moved, replaced or unmounted while it was arriving")
+)
+
+// cannotWrite words a failure for the user, who knows the destination and not the hidden file.
+func cannotWrite(path string, err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathErr.Err
+	}
+	advice := "choose another destination"
+	if errors.Is(err, errDiskFull) || errors.Is(err, syscall.ENOSPC) {
+		advice = "free some space or " + advice
+	} else if errors.Is(err, errMoved) {
+		advice = "have it sent again"
+	}
+	return fmt.Errorf("cannot write %s: %w; %s", path, err, advice)
+}
+
+// PrepareFolder makes a folder to receive into, if need be, and makes sure that it can be written.
+func PrepareFolder(dir string) error {
+	root, err := openFolder(dir)
+	if err != nil {
+		return cannotWrite(dir, err)
+	}
+	defer root.Close()
+	probe := "." + rand.Text() + partSuffix
+	if err := cmp.Or(root.WriteFile(probe, nil, 0o600), root.Remove(probe)); err != nil {
+		return cannotWrite(dir, err)
+	}
+	expire(root, ".")
+	return nil
+}
+
+// openFolder is called for each transfer, so that the path means what is there now.
+func openFolder(dir string) (*os.Root, error) {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return nil, err
+	}
+	return os.OpenRoot(dir)
+}
+
+// LocalName turns a name that a sender chose into a path under the receiving folder.
+// Hidden names are refused: a stranger must not be able to plant a start-up script or a key.
+func LocalName(name string) (string, error) {
+	if err := names.Check(name); err != nil {
+		return "", err
+	}
+	if names.Hidden(name) {
+		return "", fmt.Errorf("the name %q is hidden; have it sent under another", name)
+	}
+	local, err := filepath.Localize(name)
+	if err != nil {
+		return "", fmt.Errorf("this system cannot hold the name %q; have it sent under another", name)
+	}
+	return local, nil
+}
+
+// syncDir makes a rename durable, where the system has a way to.
+func syncDir(root *os.Root, name string) error {
+	dir, err := root.Open(name)
+	if err != nil || runtime.GOOS == "windows" {
+		if err == nil {
+			dir.Close()
+		}
+		return nil // a folder may be open for writing only
+	}
+	defer dir.Close()
+	return syncIfSupported(dir)
+}
+
+func syncIfSupported(file *os.File) error {
+	if err := file.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,125 @@
+// Package store opens the sender's SQLite database, and creates it on first use.
+package store
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/coherentcast/cfdp"
+	"github.com/coherentcast/cfdp/internal/disk"
+)
+
+// Memory is the path of a database that is not kept.
+const Memory = ":memory:"
+
+// version is the user_version that schema.sql sets.
+const version = 1
+
+// lockWait is how long a transaction waits for another process's.
+const lockWait = 2 * time.Second
+
+// DefaultPath returns the database's place in the user's state folder.
+func DefaultPath() (string, error) {
+	dir, err := disk.StateDir()
+	if err != nil {
+		return "", fmt.Errorf("no folder for the state file (%w); name a file with --state", err)
+	}
+	return filepath.Join(dir, "state.db"), nil
+}
+
+// Open opens the database at path. Several processes may share one.
+func Open(path string) (*sql.DB, error) {
+	db, err := open(path)
+	if err != nil {
+		return nil, Explain(path, err)
+	}
+	return db, nil
+}
+
+func open(path string) (*sql.DB, error) {
+	name := path
+	if path != Memory {
+		if err := createPrivately(path); err != nil {
+			return nil, err
+		}
+		name = (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath()
+		if strings.HasPrefix(name, "/") {
+			name = "//" + name // an empty host, or a path that starts with two slashes would name one
+		}
+	}
+	// Commits are not synced one by one: the log survives a killed process, and receivers repeat what a power cut loses.
+	db, err := sql.Open("sqlite3", fmt.Sprintf("file:%s?_synchronous=NORMAL&_txlock=immediate&_busy_timeout=%d",
+		name, lockWait.Milliseconds()))
+	if err != nil {
+		return nil, err
+	}
+	db.SetMaxOpenConns(1)
+	// SQLite does not wait for the lock that turns on the log, which two first users may both want.
+	deadline := time.Now().Add(lockWait)
+	for err = prepare(db); isBusy(err) && time.Now().Before(deadline); err = prepare(db) {
+		time.Sleep(5 * time.Millisecond)
+	}
+	if err != nil {
+		db.Close()
+		return nil, err
+	}
+	return db, nil
+}
+
+func createPrivately(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	// Closing any descriptor of an open database would drop this process's locks on it, so only a new file is opened.
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, os.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+// prepare turns on the log last, since that changes the file, which may prove not to be ours.
+func prepare(db *sql.DB) error {
+	if err := ensureSchema(db); err != nil {
+		return err
+	}
+	_, err := db.Exec(`PRAGMA journal_mode = WAL`)
+	return err
+}
+
+func ensureSchema(db *sql.DB) error {
+	// Reading waits for no writer, so a file that is ready opens even while it is locked.
+	var ready bool
+	if err := db.QueryRow(`SELECT user_version = ? AND EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'ccsds_arrival')
+		FROM pragma_user_version`, version).Scan(&ready); err != nil || ready {
+		return err
+	}
+	return InTransaction(db, func(tx *sql.Tx) error {
+		var found, tables int
+		var ours bool
+		if err := tx.QueryRow(`SELECT user_version, (SELECT count(*) FROM sqlite_schema),
+			EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'ccsds_arrival') FROM pragma_user_version`).
+			Scan(&found, &tables, &ours); err != nil {
+			return err
+		}
+		switch {
+		case found == version && ours:
+			return nil
+		case found > version:
+			return fmt.Errorf("it has version %d and this program knows %d, so a later release wrote it", found, version)
+		case tables > 0:
+			return errors.New("it is another program's database")
+		}
+		_, err := tx.Exec(cfdp.Schema())
+		return err
+	})
+}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
+)
+
+const (
+	headStart  = 2 * time.Second
+	settling   = time.Second
+	contest    = 8 * time.Second
+	tcpPayload = 1448 // of a full frame, with timestamps
+)
+
+// shareWithTCP shows how cfdp and a bulk TCP flow divide one switch port.
+func (b *bench) shareWithTCP() ([]figure, error) {
+	// The file outlasts the contest even if cfdp takes the whole port.
+	c := course{receivers: 1, size: 96 * mebibyte, mbit: 50, capAtPorts: true}
+	source, err := b.newSource(c.size)
+	if err != nil {
+		return nil, err
+	}
+	defer remove(source)
+	figures := []figure{{Name: "TCP starts 2 s before cfdp"}, {Name: "TCP starts 2 s after cfdp"}}
+	for i := range figures {
+		if figures[i].Value, err = b.contend(c, source, i == 0); err != nil {
+			return nil, err
+		}
+	}
+	return figures, nil
+}
+
+func (b *bench) contend(c course, source string, tcpFirst bool) (string, error) {
+	t, err := b.newTrack(c)
+	if err != nil {
+		return "", err
+	}
+	defer t.close()
+	receiver := t.Receivers[0]
+	flow, err := openFlow(t.Server, receiver)
+	if err != nil {
+		return "", err
+	}
+	defer flow.close()
+	e := b.cfdpEntrant(c, source)
+	if _, err := t.startListeners(e); err != nil {
+		return "", err
+	}
+	if tcpFirst {
+		flow.start()
+		time.Sleep(headStart)
+	}
+	server, err := t.startServer(e)
+	if err != nil {
+		return "", err
+	}
+	if !tcpFirst {
+		time.Sleep(headStart)
+		flow.start()
+	}
+	time.Sleep(settling)
+	before, err := sample(receiver)
+	if err != nil {
+		return "", err
+	}
+	flow.received.Store(0)
+	time.Sleep(contest)
+	after, err := sample(receiver)
+	if err != nil {
+		return "", err
+	}
+	tcpBytes := flow.received.Load() * frameBytes / tcpPayload
+	if !server.Running() {
+		return "", fmt.Errorf("the server ended early: %s", server.Stderr())
+	}
+	elapsed, port := after.at.Sub(before.at), c.mbit*lab.Mbit
+	return fmt.Sprintf("TCP (%s) has %.2f of the port, cfdp %.2f", flow.algorithm,
+		share(tcpBytes, elapsed, port), share(after.receivedBytes-before.receivedBytes-tcpBytes, elapsed, port)), nil
+}

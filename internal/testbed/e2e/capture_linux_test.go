@@ -1,0 +1,72 @@
+package e2e
+
+import (
+	"net/netip"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/internal/wire/native"
+)
+
+const (
+	dataPort    = wire.DefaultDataPort
+	controlPort = wire.DefaultControlPort
+	maxCaptured = 20_000
+)
+
+var dataGroup = netip.AddrPortFrom(wire.DefaultGroup, dataPort)
+
+// recording is the UDP payloads that reach one port of a lab host, whoever listens there.
+type recording struct {
+	socket  *os.File
+	done    chan struct{}
+	packets [][]byte
+}
+
+func capture(t *testing.T, host *lab.Host, port int) *recording {
+	t.Helper()
+	openSpecSocket(t, host, netip.AddrPortFrom(wire.DefaultGroup, 9).String()) // only to join the group
+	r := &recording{done: make(chan struct{})}
+	must(t, host.Do(func() error {
+		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_UDP)
+		if err != nil {
+			return err
+		}
+		r.socket = os.NewFile(uintptr(fd), "capture")
+		return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 4*mebibyte)
+	}))
+	go func() {
+		defer close(r.done)
+		for packet := make([]byte, 1<<16); len(r.packets) < maxCaptured; {
+			n, err := r.socket.Read(packet)
+			if err != nil {
+				return
+			}
+			if udp := packet[4*(packet[0]&15) : n]; field16(udp, 2) == port {
+				r.packets = append(r.packets, slices.Clone(udp[8:]))
+			}
+		}
+	}()
+	t.Cleanup(func() { r.socket.Close() })
+	return r
+}
+
+func (r *recording) stop() [][]byte {
+	_ = r.socket.SetReadDeadline(time.Now().Add(300 * time.Millisecond)) // it fails only once closed
+	<-r.done
+	return r.packets
+}
+
+func holdsNAK(packets [][]byte) bool {
+	return slices.ContainsFunc(packets, func(packet []byte) bool {
+		m, _ := new(native.Codec).Decode(packet)
+		report, ok := m.(*wire.Report)
+		return ok && len(report.Wants) > 0
+	})
+}

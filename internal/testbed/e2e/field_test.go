@@ -1,0 +1,143 @@
+package e2e
+
+// Situations that go wrong for the users of other tools.
+
+import (
+	"fmt"
+	"net"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/testbed/lab"
+	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/internal/wire/native"
+)
+
+func TestSeveralFilesAllArriveThoughOneIsEmpty(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host, contents := lan.Receivers[0], map[string][]byte{}
+	for i := range 100 {
+		name := fmt.Sprint("piece.", i)
+		contents[name] = writeFile(t, lan.Server, name, i*100)
+	}
+	listener := listen(t, host, "--count", "100")
+	start(t, lan.Server, "sh", "-c", `exec "$0" send piece.* --expect 1`, lab.Program(t, "cfdpsrv")).succeeds()
+	listener.succeeds()
+	for name, content := range contents {
+		wantFile(t, host, "inbox/"+name, content)
+	}
+}
+
+func TestFourOfFiveFinishAndTheFifthIsNamed(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 5})
+	content := writeFile(t, lan.Server, "a", 100*kibibyte)
+	args := []string{"send", "a", "--expect", "5", "--timeout", "4s"}
+	for i, host := range lan.Receivers {
+		if args = append(args, "--to", host.IP.String()); i < 4 {
+			listen(t, host)
+		}
+	}
+	cfdpsrv(t, lan.Server, args...).exits(exitFailure).prints("4 of the 5 expected", lan.Receivers[4].IP.String())
+	for _, host := range lan.Receivers[:4] {
+		wantFile(t, host, "inbox/a", content)
+	}
+}
+
+func TestThreeFilesAskedForAtOnceAllProgress(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 3})
+	serve(t, lan.Server, crashRate)
+	// Each is asked for while the larger ones are under way, and must overtake them.
+	var gets []command
+	var contents [][]byte
+	for i, size := range []int{6 * mebibyte, 2 * mebibyte, mebibyte / 4} {
+		contents = append(contents, writeFile(t, lan.Server, fmt.Sprint("served/", i), size))
+		gets = append(gets, cfdpcln(t, lan.Receivers[i], "get", fmt.Sprint(i)).prints("receiving"))
+	}
+	for i, get := range slices.Backward(gets) {
+		if get.succeeds(); i > 0 && !gets[i-1].Running() {
+			t.Errorf("file %d waited for a larger one", i)
+		}
+		wantFile(t, lan.Receivers[i], fmt.Sprint(i), contents[i])
+	}
+}
+
+func TestMachinesThatBootApartEachWaitOneTurnOfTwoImages(t *testing.T) {
+	const size = 3 * mebibyte
+	lan := newLAN(t, lab.Options{Receivers: 4})
+	images := [][]byte{writeFile(t, lan.Server, "served/0", size), writeFile(t, lan.Server, "served/1", size)}
+	serve(t, lan.Server, crashRate)
+	var gets []command
+	var began []int64
+	for i, host := range lan.Receivers {
+		awaitSent(t, lan.Server, int64(i)*size/3)
+		gets = append(gets, cfdpcln(t, host, "get", fmt.Sprint(i%2)).prints("receiving"))
+		began = append(began, sent(t, lan.Server).Bytes)
+	}
+	for i, host := range lan.Receivers {
+		gets[i].succeeds()
+		wantFile(t, host, fmt.Sprint(i%2), images[i%2])
+		if waited := float64(sent(t, lan.Server).Bytes-began[i]) / (2 * size); waited > 1.25 {
+			t.Errorf("%s waited for %.2f times both images", host.Name, waited)
+		}
+	}
+}
+
+func TestLossBothWaysOnALongPathWithNoFlags(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1, Delay: 250 * time.Millisecond})
+	content := writeFile(t, lan.Server, "served/a", 2*mebibyte)
+	for _, host := range lan.Hosts() {
+		must(t, host.Lose(10, "meta l4proto udp"))
+	}
+	serve(t, lan.Server)
+	wantEverywhere(t, lan, getEverywhere(t, lan, "a"), "a", content)
+}
+
+func TestCutDamagedAndForeignPacketsAreDropped(t *testing.T) {
+	lan, content := crashLAN(t, 2)
+	host := lan.Receivers[0]
+	serve(t, lan.Server, crashRate)
+	get := cfdpcln(t, host, "get", "a").prints("receiving")
+	var conn *net.UDPConn
+	must(t, lan.Receivers[1].Do(func() (err error) {
+		conn, err = net.ListenUDP("udp4", nil)
+		return err
+	}))
+	defer conn.Close()
+	block := new(native.Codec).Append(nil, &wire.Block{Ticket: 1, Blocks: 128, Data: content[:1408]})
+	for i := range 300 {
+		damaged := slices.Clone(block)
+		damaged[i] ^= 1
+		for _, packet := range [][]byte{block, block[:i], damaged, content[i:][:4*i]} {
+			for _, port := range []int{6120, wire.DefaultDataPort} {
+				_, err := conn.WriteToUDP(packet, &net.UDPAddr{IP: wire.DefaultGroup.AsSlice(), Port: port})
+				must(t, err)
+			}
+		}
+		time.Sleep(time.Millisecond)
+	}
+	get.succeeds()
+	wantFile(t, host, "a", content)
+}
+
+func TestOneSlowReceiverInTenHoldsNobodyUp(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 10})
+	content := writeFile(t, lan.Server, "served/a", 3*mebibyte)
+	must(t, lan.Receivers[9].CapPort(3*lab.Mbit))
+	serve(t, lan.Server, "--rate=30M")
+	gets := getEverywhere(t, lan, "a")
+	for _, get := range gets[:9] {
+		get.succeeds()
+	}
+	if !gets[9].Running() {
+		t.Error("the nine were no sooner done than the tenth")
+	}
+	wantEverywhere(t, lan, gets, "a", content)
+}
+
+func TestRateUnderTenKilobits(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	content := writeFile(t, lan.Server, "served/a", 3*1408)
+	serve(t, lan.Server, "--rate=9k")
+	wantEverywhere(t, lan, getEverywhere(t, lan, "a"), "a", content)
+}
