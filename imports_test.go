@@ -43,6 +43,7 @@ func layerOf(pkg string) int {
 type source struct {
 	*ast.File
 	path, pkg string
+	lines     *token.FileSet
 }
 
 func (s source) imports() (paths []string) {
@@ -61,8 +62,9 @@ func sources(t *testing.T) (all []source) {
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 			return err
 		}
-		file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)
-		all = append(all, source{file, filepath.ToSlash(path), filepath.ToSlash(filepath.Dir(path))})
+		lines := token.NewFileSet()
+		file, err := parser.ParseFile(lines, path, nil, parser.SkipObjectResolution)
+		all = append(all, source{file, filepath.ToSlash(path), filepath.ToSlash(filepath.Dir(path)), lines})
 		return err
 	})
 	if err != nil || len(all) < 100 {

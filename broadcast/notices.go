@@ -65,7 +65,8 @@ func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
 	for !now.Before(n.ticketAt) && t.wanted(now) && t.lane.bucket.Open() {
 		octets := t.sendTicket(batch)
 		n.repeats++
-		if n.copies--; n.copies > 0 {
+		n.copies--
+		if n.copies > 0 {
 			continue
 		}
 		gap := n.gap

@@ -71,8 +71,10 @@ func (s *schedule) next(blocks int) (visit sending, last bool) {
 	first, end := upTo(s.round), upTo(s.round+1)
 	visit = sending{stripe: s.stripe, size: blocks, packed: s.packed[s.stripe] > 0, blocks: blockmap.Span(first, min(end, blocks)), rows: max(end-max(first, blocks), 0)}
 
-	if s.stripe++; s.stripe == s.segmentStart(s.segment+1) {
-		if s.round++; s.round == s.rounds {
+	s.stripe++
+	if s.stripe == s.segmentStart(s.segment+1) {
+		s.round++
+		if s.round == s.rounds {
 			s.round, s.segment = 0, (s.segment+1)%s.segments
 			last = s.segment == 0
 		}
@@ -96,7 +98,8 @@ func (t *Transfer) chooseScheduled() (sending, bool) {
 	}
 	blocks := cmp.Or(int(s.packed[stripe]), t.layout.Blocks(stripe))
 	if t.file.IsZeros(stripe) {
-		if blocks = 0; s.round%(s.rounds/zerosNotices+1) == 0 {
+		blocks = 0
+		if s.round%(s.rounds/zerosNotices+1) == 0 {
 			t.shaping.zeros.Add(blockmap.One(uint64(stripe)))
 		}
 	}

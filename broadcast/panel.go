@@ -88,7 +88,10 @@ func (p *panel) seat(now time.Time, r *wire.Report, lagging bool, rate float64) 
 	var m *member
 	if i := slices.IndexFunc(p.members, func(m *member) bool { return m.id == r.Receiver }); i >= 0 {
 		m = p.members[i]
-	} else if m = p.admit(r, lagging, rate); m == nil {
+	} else {
+		m = p.admit(r, lagging, rate)
+	}
+	if m == nil {
 		return nil
 	}
 	m.heard, m.missed, m.loss, m.lagging = now, 0, r.Loss.Float(), lagging

@@ -159,7 +159,8 @@ func (p *plan) adopt(merged nakagg.Plan) {
 func (p *plan) takeWhole() (stripe uint32, ok bool) {
 	run, ok := p.runs.Next(p.wheel)
 	if !ok {
-		if run, ok = p.runs.Next(0); !ok {
+		run, ok = p.runs.Next(0)
+		if !ok {
 			return 0, false
 		}
 	}
@@ -176,7 +177,8 @@ func (p *plan) takeRepair(small int) (wire.Want, bool) {
 		return wire.Want{}, false
 	}
 	i := max(slices.IndexFunc(p.repairs, func(w wire.Want) bool { return w.Need <= small }), 0)
-	if p.overtaken++; i == 0 || p.overtaken > maxOvertaken {
+	p.overtaken++
+	if i == 0 || p.overtaken > maxOvertaken {
 		i, p.overtaken = 0, 0
 	}
 	want := p.repairs[i]

@@ -78,7 +78,8 @@ func (t *Transfer) clipWants(wants []wire.Want) []wire.Want {
 			continue
 		}
 		w.Blocks = w.Blocks.Without(blockmap.Span(t.layout.Blocks(w.Stripe), wire.MaxSymbols))
-		if w.Need = min(w.Need, w.Blocks.Len()); w.Need > 0 {
+		w.Need = min(w.Need, w.Blocks.Len())
+		if w.Need > 0 {
 			kept = append(kept, w)
 		}
 	}

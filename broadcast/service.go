@@ -120,10 +120,12 @@ func (t *Transfer) choose() (sending, bool) {
 	}
 	s.repairLead = max(s.repairLead-t.layout.StripeBlocks, 0)
 	whole := sending{stripe: stripe, whole: true}
-	if whole.size, whole.packed = t.loadWhole(stripe); whole.size > 0 {
+	whole.size, whole.packed = t.loadWhole(stripe)
+	if whole.size > 0 {
 		whole.blocks, whole.rows = blockmap.Span(0, whole.size), min(t.rowsAhead(whole.size), t.rowCount(stripe))
 	}
-	if s.endsPass = t.passes > 0 && stripe == t.layout.Stripes()-1; s.endsPass && t.passes > 1 {
+	s.endsPass = t.passes > 0 && stripe == t.layout.Stripes()-1
+	if s.endsPass && t.passes > 1 {
 		t.requestPass(1) // dated after this stripe, so that sending it now does not count against the next pass
 	}
 	return whole, true
@@ -157,7 +159,8 @@ func (t *Transfer) sendSymbol(batch *wire.Batch) {
 	}
 	t.endPass()
 	s.block.Last = !s.active() && !t.plan.hasWork() && !t.plan.more && t.passes == 0
-	if t.lane.lastBlock = t.emitBlock(batch, &s.block); repair {
+	t.lane.lastBlock = t.emitBlock(batch, &s.block)
+	if repair {
 		t.stats.RepairOctets += int64(t.lane.lastBlock)
 	}
 	t.packets++

@@ -45,7 +45,8 @@ func (t *Transfer) loadWhole(stripe uint32) (blocks int, packed bool) {
 		s.skipping--
 	case s.gained || stripe%packTrialEvery == 1 || pack.Promising(t.service.data[:t.layout.ChunkLen(stripe)]):
 		fewer := t.file.Pack(stripe, t.service.data)
-		if s.gained = fewer > 0; s.gained {
+		s.gained = fewer > 0
+		if s.gained {
 			s.skips = 0
 			return fewer, true
 		}

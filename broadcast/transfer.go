@@ -91,7 +91,8 @@ func (t *Transfer) requestPass(after int) {
 // grow takes in what has come of a stream, and adds it to the pass.
 func (t *Transfer) grow() {
 	var err error
-	if t.first, t.end, err = t.file.Grow(); err != nil {
+	t.first, t.end, err = t.file.Grow()
+	if err != nil {
 		t.err = err
 	}
 	t.layout = t.file.Ticket().Layout

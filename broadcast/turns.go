@@ -75,7 +75,10 @@ func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
 		if t.service.active() {
 			t.sendSymbol(batch)
 			sent++
-		} else if empty++; empty == zerosPerTurn {
+			continue
+		}
+		empty++
+		if empty == zerosPerTurn {
 			t.lane.yield = true
 			break
 		}

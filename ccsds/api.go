@@ -75,7 +75,8 @@ func (e *Entity) Get(name string, options GetOptions) (*Job, error) {
 
 func (e *Entity) ask(start func(*machine) (*request, error)) (r *request, err error) {
 	err = e.do(func(m *machine) error {
-		if r, err = start(m); err == nil {
+		r, err = start(m)
+		if err == nil {
 			r.job.entity = e
 		}
 		return err
@@ -89,7 +90,8 @@ func (e *Entity) askAndWait(ctx context.Context, start func(*machine) (*request,
 	if err != nil {
 		return nil, err
 	}
-	if _, err = r.job.Wait(ctx); !r.job.settled() {
+	_, err = r.job.Wait(ctx)
+	if !r.job.settled() {
 		_ = e.Cancel(r.job.id) // it may have ended meanwhile
 	}
 	return r, err
@@ -139,7 +141,8 @@ func (e *Entity) Transaction(id ID) (Transaction, error) {
 // Report is Transaction, and gives the state as an indication too.
 func (e *Entity) Report(id ID) (t Transaction, err error) {
 	err = e.do(func(m *machine) error {
-		if t, err = m.find(id); err == nil {
+		t, err = m.find(id)
+		if err == nil {
 			m.tell(Indication{Type: TransactionReport, Transaction: t})
 		}
 		return err

@@ -151,7 +151,8 @@ func (a *assembly) sync() (safe bool, err error) {
 }
 
 func (a *assembly) synced(err error) error {
-	if a.syncing, a.onDisk = nil, a.covered; err != nil {
+	a.syncing, a.onDisk = nil, a.covered
+	if err != nil {
 		a.cut(0) // after a failed sync nobody knows what the file holds
 	}
 	return err

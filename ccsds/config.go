@@ -233,7 +233,8 @@ func (c *Config) completeAddresses() error {
 	for i := range c.Peers {
 		peer := &c.Peers[i]
 		address := peer.Address.Addr().Unmap()
-		switch peer.Address = netip.AddrPortFrom(address, peer.Address.Port()); {
+		peer.Address = netip.AddrPortFrom(address, peer.Address.Port())
+		switch {
 		case !address.IsValid():
 		case peer.Address.Port() == 0 || address.IsUnspecified() || address.IsMulticast():
 			return fmt.Errorf("peer %s is at %v; want one machine's address and a port", peer.label(), peer.Address)

@@ -37,7 +37,8 @@ func (t *timer) start(now time.Time, period time.Duration) {
 }
 
 func (t *timer) restart(now time.Time) {
-	if t.expired = 0; !t.at.IsZero() {
+	t.expired = 0
+	if !t.at.IsZero() {
 		t.start(now, t.period)
 	}
 }
@@ -125,7 +126,8 @@ func (c *course) checkpointDue() bool {
 func (c *course) describe(metadata *pdu.Metadata) {
 	var ok bool
 	c.metadata = metadata
-	if c.operation, ok = pdu.ReadOperation(metadata.Messages); !ok {
+	c.operation, ok = pdu.ReadOperation(metadata.Messages)
+	if !ok {
 		c.m.warn("ignored the requests in transaction %v, since one is malformed", c.status.ID)
 	}
 	o, s := c.operation, &c.status

@@ -48,7 +48,8 @@ type Entity struct {
 
 // Start opens the socket, the folders and the state file, and takes up the transactions that were open at the last stop.
 func Start(config Config) (_ *Entity, err error) {
-	if config, err = config.complete(); err != nil {
+	config, err = config.complete()
+	if err != nil {
 		return nil, err
 	}
 	journal, err := openJournal(config)
@@ -84,7 +85,8 @@ func (e *Entity) open(config Config, journal *journal) error {
 	if err != nil {
 		return fmt.Errorf("cannot listen on %v: %w; choose another address or port", config.Listen, err)
 	}
-	if e.machine, err = newMachine(config, folders, journal, e.tell, time.Now()); err != nil {
+	e.machine, err = newMachine(config, folders, journal, e.tell, time.Now())
+	if err != nil {
 		e.conn.Close()
 	}
 	return err
@@ -156,7 +158,8 @@ func (e *Entity) send() {
 		if !e.closing {
 			next = m.advance(next)
 		}
-		if e.closing = e.closing || m.failure != nil; e.closing {
+		e.closing = e.closing || m.failure != nil
+		if e.closing {
 			last, next = true, m.now
 			m.stop(time.Now())
 		}

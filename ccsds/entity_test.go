@@ -91,7 +91,8 @@ func TestAStreamIsSentUnboundedThenListedAndFetched(t *testing.T) {
 	got, err := job.Wait(bounded(t))
 	check(t, err)
 	mustMatch(t, got.Path, file)
-	if check(t, g.Drain(bounded(t))); g.Totals().Done != 8 || len(g.Transactions(3)) != 3 {
+	check(t, g.Drain(bounded(t)))
+	if g.Totals().Done != 8 || len(g.Transactions(3)) != 3 {
 		t.Errorf("totals %+v", g.Totals())
 	}
 }
@@ -101,7 +102,8 @@ func TestAStreamThatFailsIsCancelled(t *testing.T) {
 	g, c := start(t, gc), start(t, cc)
 	job, err := g.PutStream(io.MultiReader(bytes.NewReader(sample), iotest.ErrReader(io.ErrUnexpectedEOF)), PutOptions{Options: Options{Destination: "s"}})
 	check(t, err)
-	if _, err = job.Wait(bounded(t)); !errors.Is(err, ErrFailed) {
+	_, err = job.Wait(bounded(t))
+	if !errors.Is(err, ErrFailed) {
 		t.Errorf("got %v", err)
 	}
 	check(t, c.Drain(bounded(t)))

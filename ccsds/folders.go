@@ -37,7 +37,8 @@ func openFolders(config Config) (*folders, error) {
 			return ""
 		}
 		absolute, err := names.Absolute(dir)
-		if err = cmp.Or(err, os.MkdirAll(dir, 0o777)); err != nil {
+		err = cmp.Or(err, os.MkdirAll(dir, 0o777))
+		if err != nil {
 			failure = fmt.Errorf("cannot use %s as a folder: %w", dir, err)
 		}
 		return absolute

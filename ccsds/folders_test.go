@@ -127,7 +127,8 @@ func TestAFilestoreRequestThatFailsStopsTheRest(t *testing.T) {
 		c.mustHold("a", "b", "d/x")
 	}
 	c, statuses := filestoreStatuses(t, false, FilestoreRequest{DeleteFile, "a", ""})
-	if c.mustHold("a", "b", "d/x"); statuses[0] != 2 {
+	c.mustHold("a", "b", "d/x")
+	if statuses[0] != 2 {
 		t.Errorf("while they are off: %v", statuses)
 	}
 }

@@ -22,7 +22,8 @@ func (m *machine) remember(t Transaction) {
 		return
 	}
 	oldest := h.order[0]
-	if h.order = h.order[1:]; h.byID[oldest.ID] == oldest {
+	h.order = h.order[1:]
+	if h.byID[oldest.ID] == oldest {
 		delete(h.byID, oldest.ID)
 		m.check(m.journal.forget(*oldest))
 	}

@@ -205,7 +205,8 @@ func (in *incoming) findPlace(size uint64) (err error) {
 	case in.status.Kind == Response:
 		in.target = target{}
 	case in.hasFile():
-		if in.target, err = in.m.folders.targetFor(in.status); err != nil {
+		in.target, err = in.m.folders.targetFor(in.status)
+		if err != nil {
 			return err
 		}
 	}
@@ -334,7 +335,8 @@ func (in *incoming) next() pdu.Body {
 	in.reaches(in.reach)
 	switch {
 	case in.closingDue:
-		if in.closingDue = false; in.acknowledged() {
+		in.closingDue = false
+		if in.acknowledged() {
 			in.ackTimer.start(in.m.now, in.link.Settings.FinishedTimeout)
 		} else {
 			in.end()

@@ -25,11 +25,13 @@ type journal struct {
 func openJournal(config Config) (_ *journal, err error) {
 	j := &journal{path: config.State, locals: config.Locals, keepArrivals: config.OnFile != nil}
 	if j.path == "" {
-		if j.path, err = store.DefaultPath(); err != nil {
+		j.path, err = store.DefaultPath()
+		if err != nil {
 			return nil, err
 		}
 	}
-	if j.db, err = store.Open(j.path); err != nil {
+	j.db, err = store.Open(j.path)
+	if err != nil {
 		return nil, err
 	}
 	if err := j.lock(); err != nil {
@@ -203,7 +205,8 @@ func (j *journal) handOver(take func(Transaction) (taken, goOn bool)) (left bool
 				return true, j.explain(err)
 			}
 			taken, goOn := take(t)
-			if left = left || !taken; taken {
+			left = left || !taken
+			if taken {
 				err = j.write(false, func(tx *sql.Tx) error {
 					_, err := tx.Exec(`DELETE FROM ccsds_arrival WHERE id = ?`, id)
 					return err

@@ -89,7 +89,8 @@ func (l *link) acknowledge(h pdu.Header, body pdu.Body, status uint8) {
 }
 
 func (l *link) reply(h pdu.Header, body pdu.Body) {
-	if h.CRC = h.CRC || l.Settings.CRC; len(l.replies) < maxReplies {
+	h.CRC = h.CRC || l.Settings.CRC
+	if len(l.replies) < maxReplies {
 		l.replies = append(l.replies, reply{h, body})
 	}
 }

@@ -107,14 +107,16 @@ func TestFrozenTransactionsOutlastAGapBetweenOpportunities(t *testing.T) {
 	s.wait(time.Hour)
 	g.crash()
 	g.boot()
-	if s.wait(time.Hour); s.count != before || !g.status(id).Frozen || c.status(id).State != Active {
+	s.wait(time.Hour)
+	if s.count != before || !g.status(id).Frozen || c.status(id).State != Active {
 		t.Fatalf("%d PDUs were sent, and the ends are %+v and %+v", s.count-before, g.status(id), c.status(id))
 	}
 
 	// With only the way up open, the sender sends all and then waits.
 	check(t, g.m().setOpportunity("5", true, false))
 	check(t, c.m().setOpportunity("11", false, true))
-	if s.wait(time.Hour); len(sentOf[*pdu.EOF](g.log)) != 1 || len(c.log) > 0 {
+	s.wait(time.Hour)
+	if len(sentOf[*pdu.EOF](g.log)) != 1 || len(c.log) > 0 {
 		t.Fatalf("sent %v and %v", g.log, c.log)
 	}
 	check(t, g.m().setOpportunity("5", true, true))
@@ -210,7 +212,8 @@ func TestTheDefaultLimitsWithAFifthLostBothWays(t *testing.T) {
 			}
 		})
 	}
-	if t.Logf("%d of %d", done, runs); done < runs*9/10 {
+	t.Logf("%d of %d", done, runs)
+	if done < runs*9/10 {
 		t.Errorf("only %d of %d were done", done, runs)
 	}
 }

@@ -93,7 +93,8 @@ func parseListing(listing, directory string, terminators []string) []Entry {
 				name = rest
 			}
 		}
-		if name, _ = trim(name, strings.CutPrefix); strings.TrimSpace(name) != "" {
+		name, _ = trim(name, strings.CutPrefix)
+		if strings.TrimSpace(name) != "" {
 			entries = append(entries, Entry{name, isDirectory})
 		}
 	}

@@ -204,7 +204,8 @@ func (m *machine) advance(now time.Time) time.Time {
 func (m *machine) startQueued() (started bool) {
 	for len(m.queue) > 0 && (m.queue[0].over() || m.queue[0].jumpsQueue() || m.outgoing < m.config.MaxOutgoing) {
 		out := m.queue[0]
-		if m.queue = m.queue[1:]; !out.over() {
+		m.queue = m.queue[1:]
+		if !out.over() {
 			out.start()
 			started = true
 		}

@@ -110,7 +110,8 @@ func (o *outgoing) askedFor(ranges []blockmap.Range) {
 	before := o.again.Len()
 	for _, r := range ranges {
 		o.metadataDue = o.metadataDue || r == blockmap.Range{}
-		if r.End = min(r.End, o.sent.Length); len(o.again.Ranges()) < maxRanges {
+		r.End = min(r.End, o.sent.Length)
+		if len(o.again.Ranges()) < maxRanges {
 			o.again.Add(r)
 		}
 	}
@@ -159,7 +160,8 @@ func (o *outgoing) cancel(condition Condition, reason string) {
 	if o.cancelling {
 		return
 	}
-	if o.conclude(condition, reason); !o.begun {
+	o.conclude(condition, reason)
+	if !o.begun {
 		o.close()
 		return
 	}

@@ -80,7 +80,8 @@ func (f *folders) deliver(p *part, to target) (string, error) {
 	defer root.Close()
 	from := filepath.Base(p.path)
 	if filepath.Dir(p.path) != to.dir { // data came before the Metadata, which then chose another folder
-		if from, err = copyInto(root, io.NewSectionReader(p.file, 0, 1<<62)); err != nil {
+		from, err = copyInto(root, io.NewSectionReader(p.file, 0, 1<<62))
+		if err != nil {
 			return "", err
 		}
 		defer root.Remove(from) //nolint:errcheck // it is gone if all went well
@@ -130,7 +131,8 @@ func copyInto(root *os.Root, content io.Reader) (string, error) {
 		return "", err
 	}
 	_, err = io.Copy(file, content)
-	if err = cmp.Or(err, file.Chmod(0o644), file.Sync(), file.Close()); err != nil {
+	err = cmp.Or(err, file.Chmod(0o644), file.Sync(), file.Close())
+	if err != nil {
 		return "", errors.Join(err, os.Remove(file.Name()))
 	}
 	return filepath.Base(file.Name()), nil

@@ -121,13 +121,15 @@ func (m *machine) put(name string, file *fileVersion, stream source, options Put
 		return nil, invalid(err)
 	}
 	o := m.draft(local, l, options.Class)
-	if o.metadata.Options, err = options.wire(); err != nil {
+	o.metadata.Options, err = options.wire()
+	if err != nil {
 		return nil, invalid(err)
 	}
 	if name != "" {
 		o.metadata.Source, o.metadata.Destination = name, m.destination(options.Destination, name)
 	}
-	if o.source = cmp.Or(stream, o.source); file != nil {
+	o.source = cmp.Or(stream, o.source)
+	if file != nil {
 		o.carryFile(file)
 	}
 	checksum := *cmp.Or(options.Checksum, &l.Settings.Checksum)
@@ -185,7 +187,8 @@ func (m *machine) launch(o *outgoing) (err error) {
 	if err := o.fit(); err != nil {
 		return invalid(err)
 	}
-	if o.header.Sequence, err = m.nextSequence(o.header); err != nil {
+	o.header.Sequence, err = m.nextSequence(o.header)
+	if err != nil {
 		return err
 	}
 	o.sent.Type = o.metadata.ChecksumType

@@ -222,7 +222,8 @@ func TestAFileIsDeliveredWhileSuspendedAndItsFinishedWaits(t *testing.T) {
 	s.expect(delivered)
 
 	s = receiving(t).class1()
-	if s.say(metadata(size)); s.m().suspend(s.id()) == nil || s.status(s.id()).State != Active {
+	s.say(metadata(size))
+	if s.m().suspend(s.id()) == nil || s.status(s.id()).State != Active {
 		t.Error("a class 1 receiver was suspended")
 	}
 }

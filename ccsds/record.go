@@ -121,7 +121,8 @@ var errBadRecord = errors.New("its record is damaged")
 func (r record) decode() (s storedPDUs, err error) {
 	for _, packet := range r.PDUs {
 		var body pdu.Body
-		if s.header, body, _, err = new(pdu.Decoder).Decode(packet); err != nil {
+		s.header, body, _, err = new(pdu.Decoder).Decode(packet)
+		if err != nil {
 			return s, errBadRecord
 		}
 		switch body := body.(type) {
@@ -180,7 +181,8 @@ func (m *machine) takeUpIncoming(l *link, r record, s storedPDUs) {
 	in.reach, in.eof, in.finished = s.progress, s.eof, s.finished
 	if in.finished != nil {
 		in.stopTimers()
-		if in.closingDue = in.acknowledged(); !in.closingDue {
+		in.closingDue = in.acknowledged()
+		if !in.closingDue {
 			in.end()
 		}
 		return

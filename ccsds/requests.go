@@ -61,13 +61,16 @@ func (m *machine) get(name string, options GetOptions) (*request, error) {
 	}
 	return m.ask(options.Route, options.Class, func(o *outgoing) (_ pdu.Operation, err error) {
 		put := &pdu.ProxyPut{Source: name, Destination: m.destination(options.Destination, name), Closure: options.Closure}
-		if put.Options, err = options.wire(); err != nil {
+		put.Options, err = options.wire()
+		if err != nil {
 			return pdu.Operation{}, err
 		}
-		if put.Unacknowledged = new(o.header.Unacknowledged); *put.Unacknowledged {
+		put.Unacknowledged = new(o.header.Unacknowledged)
+		if *put.Unacknowledged {
 			put.Closure = cmp.Or(put.Closure, &o.link.Settings.Closure)
 		}
-		if put.Beneficiary.ID, err = m.beneficiary(options.Beneficiary, o.header.Source); err != nil {
+		put.Beneficiary.ID, err = m.beneficiary(options.Beneficiary, o.header.Source)
+		if err != nil {
 			return pdu.Operation{}, err
 		}
 		put.Beneficiary.Octets = pdu.Width(put.Beneficiary.ID, o.header.IDOctets)

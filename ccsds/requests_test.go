@@ -52,7 +52,8 @@ func TestAGetCompletesWithAnyOnePDULost(t *testing.T) {
 		c.write("f", sample)
 		s.drop = func(n int, _ sent) bool { return n == lost }
 		s.succeed(g.fetch("f", GetOptions{}))
-		if g.mustHold("f"); lost == 0 {
+		g.mustHold("f")
+		if lost == 0 {
 			total = s.count
 		}
 	}
@@ -187,7 +188,8 @@ func TestRemoteSuspendResumeAndStatus(t *testing.T) {
 		check(t, err)
 		s.until("it was answered", r.job.settled)
 		answer := r.response.operation.Answer
-		if check(t, r.job.err); answer.Status != wantStatus || answer.Suspended != (wantState == Suspended) || c.status(job.id).State != wantState {
+		check(t, r.job.err)
+		if answer.Status != wantStatus || answer.Suspended != (wantState == Suspended) || c.status(job.id).State != wantState {
 			t.Fatalf("%x: %+v, and it is %s", kind, answer, c.status(job.id).State)
 		}
 		return string(r.content)

@@ -45,7 +45,8 @@ func (c *course) wireID() *pdu.TransactionID {
 func (in *incoming) respond(response pdu.Operation, attach func(*outgoing)) {
 	o := in.m.draft(in.status.Local, in.link, in.status.Class)
 	response.Origin = in.wireID()
-	if o.metadata.Messages = response.Messages(); attach != nil {
+	o.metadata.Messages = response.Messages()
+	if attach != nil {
 		attach(o)
 	}
 	in.m.launchResponse(o)
@@ -115,7 +116,8 @@ func (m *machine) cancelProxyPut(origin ID) {
 
 func (in *incoming) sendListing(request pdu.Listing) {
 	listing, err := in.makeListing(request.Directory)
-	if request.Failed = err != nil; request.Failed {
+	request.Failed = err != nil
+	if request.Failed {
 		in.m.warn("refused to list %q for entity %d: %v", request.Directory, in.link.ID, err)
 		in.respond(pdu.Operation{Listed: &request}, nil)
 		return

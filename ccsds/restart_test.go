@@ -47,7 +47,8 @@ func TestARestartKeepsWhatWasSentAndReceived(t *testing.T) {
 	}
 	s.quieten()
 	c.mustHave("f", file)
-	if g.mustEnd(id, Done, NoError); len(sentOf[*pdu.FileData](g.log)) > 460 { // a second at each end is 23 segments
+	g.mustEnd(id, Done, NoError)
+	if len(sentOf[*pdu.FileData](g.log)) > 460 { // a second at each end is 23 segments
 		t.Errorf("sent %d segments for 400", len(sentOf[*pdu.FileData](g.log)))
 	}
 }
@@ -64,7 +65,8 @@ func TestAPartThatWasDamagedOrLostWhileStoppedIsNotDelivered(t *testing.T) {
 		s.crash()
 		check(t, harm(part))
 		s.boot()
-		if s.say(allData(), eof(sample)).take(); name == "changed" {
+		s.say(allData(), eof(sample)).take()
+		if name == "changed" {
 			s.mustHold()
 		} else {
 			s.mustHave("f", sample)
@@ -126,12 +128,14 @@ func TestArrivalsAreHandedOverUntilTakenEvenAfterACrash(t *testing.T) {
 	offers := 0
 	for _, take := range []bool{false, true, true} {
 		left, err := s.journal.handOver(func(got Transaction) (bool, bool) {
-			if offers++; got.Path != filepath.Join(s.dir, "f") {
+			offers++
+			if got.Path != filepath.Join(s.dir, "f") {
 				t.Errorf("offered %+v", got)
 			}
 			return take, true
 		})
-		if check(t, err); left == take {
+		check(t, err)
+		if left == take {
 			t.Errorf("taken %v, left %v", take, left)
 		}
 	}

@@ -46,7 +46,8 @@ func TestTheEOFIsRepeatedAndThenTheSenderCancelsAndAbandons(t *testing.T) {
 func TestResumingAfterTheLimitStartsTheCountAgain(t *testing.T) {
 	s := sending(t, Options{Handlers: map[Condition]Handler{AckLimitReached: Suspend}}).after(time.Hour)
 	check(t, s.m().resume(s.id()))
-	if s.after(time.Hour); len(sentOf[*pdu.EOF](s.log)) < 12 || s.status(s.id()).State != Suspended {
+	s.after(time.Hour)
+	if len(sentOf[*pdu.EOF](s.log)) < 12 || s.status(s.id()).State != Suspended {
 		t.Errorf("%d EOFs, and it is %s", len(sentOf[*pdu.EOF](s.log)), s.status(s.id()).State)
 	}
 	s.take()
@@ -72,7 +73,8 @@ func TestASenderIsInactiveOnlyAfterItsEOFIsAcknowledged(t *testing.T) {
 func TestAClass1SenderEndsAtItsEOFOrWaitsForClosure(t *testing.T) {
 	s := sending(t, Options{Class: 1})
 	s.say(nak(0, 0, 0, 0)).expect(metadata(size), piece(0), piece(1), piece(2), piece(3), eof(sample))
-	if s.mustEnd(s.id(), Done, NoError); s.status(s.id()).Delivered {
+	s.mustEnd(s.id(), Done, NoError)
+	if s.status(s.id()).Delivered {
 		t.Error("it claims to know that the file was delivered")
 	}
 

@@ -165,7 +165,8 @@ func (n *node) step() {
 			}
 			n.log = append(n.log, sent{s.Elapsed(), header, body, len(packet)})
 			to := s.nodes[l.Address]
-			if s.count++; to != nil && (s.drop == nil || !s.drop(s.count, n.log[len(n.log)-1])) {
+			s.count++
+			if to != nil && (s.drop == nil || !s.drop(s.count, n.log[len(n.log)-1])) {
 				n.out.Send(s.World, packet, func(packet []byte) { to.hear(packet, addressOf(n.setup.Locals[0].ID)) })
 			}
 		}

@@ -28,7 +28,8 @@ func wiretap(t *testing.T, g, c *Config) (stop func() []lab.Datagram) {
 		var all []lab.Datagram
 		buffer := make([]byte, maxPDU)
 		for n, from, err := conn.ReadFromUDPAddrPort(buffer); err == nil; n, from, err = conn.ReadFromUDPAddrPort(buffer) {
-			if all = append(all, lab.Datagram{From: 5111, To: 5111, Data: bytes.Clone(buffer[:n])}); len(all) != 3 {
+			all = append(all, lab.Datagram{From: 5111, To: 5111, Data: bytes.Clone(buffer[:n])})
+			if len(all) != 3 {
 				_, _ = conn.WriteToUDPAddrPort(buffer[:n], other[from]) // a failure shows as a transfer that does not end
 			}
 		}

@@ -109,7 +109,8 @@ func (d *doctor) discovery(ctx context.Context) Finding {
 	l := d.link
 	var group, subnets []udp.Destination
 	for _, i := range l.membership.interfaces() {
-		if group = append(group, udp.Destination{Address: l.network.Control, Interface: i}); i.Broadcasts() {
+		group = append(group, udp.Destination{Address: l.network.Control, Interface: i})
+		if i.Broadcasts() {
 			subnets = append(subnets, l.everyoneOn(i))
 		}
 	}
@@ -117,7 +118,8 @@ func (d *doctor) discovery(ctx context.Context) Finding {
 	asked := everywhere
 	switch {
 	case l.server.IsValid():
-		if asked = []udp.Destination{{Address: l.server}}; !d.search(ctx, asked) {
+		asked = []udp.Destination{{Address: l.server}}
+		if !d.search(ctx, asked) {
 			break
 		}
 		if d.first(ctx, trial{to: asked}) != nil && d.first(ctx, trial{to: everywhere}) == nil {
@@ -132,7 +134,8 @@ func (d *doctor) discovery(ctx context.Context) Finding {
 	}
 	// A server says that the keys differ only to a packet as long as a request.
 	d.wait = answerWait
-	if d.first(ctx, trial{to: asked, size: wire.MaxControl}); d.keyErr != nil {
+	d.first(ctx, trial{to: asked, size: wire.MaxControl})
+	if d.keyErr != nil {
 		return found(Broken, d.keyErr.Error(), "a server is there, but cannot be talked to")
 	}
 	return found(Broken, "check that --port and the server's --allow fit; if nothing can go back to the sender, push with --one-way",
@@ -178,7 +181,8 @@ func (d *doctor) mtu(ctx context.Context) Finding {
 		return d.first(ctx, trial{to: d.path.to, toGroup: d.path.toGroup, size: size}) != nil
 	}
 	block := d.server.BlockSize
-	if d.path.size = block + overhead; passes(d.path.size) {
+	d.path.size = block + overhead
+	if passes(d.path.size) {
 		return found(Healthy, "", "blocks of %d octets arrive, in IP packets of %d", block, d.path.size+headers)
 	}
 	fits := blockStep * sort.Search(block/blockStep, func(steps int) bool { return !passes((steps+1)*blockStep + overhead) })
@@ -206,7 +210,8 @@ func (d *doctor) loss(ctx context.Context) Finding {
 
 func buffers(room int) Finding {
 	finding := found(Healthy, "", "the socket can queue %d KiB", room>>10)
-	if finding.Check = "buffers"; room < ampleBuffer {
+	finding.Check = "buffers"
+	if room < ampleBuffer {
 		finding.Verdict, finding.Advice = Impaired, "raise the system's limit on receive buffers; until then the sender slows down to fit"
 		if runtime.GOOS == "linux" {
 			finding.Advice = fmt.Sprintf("run 'sysctl -w net.core.rmem_max=%d'; until then the sender slows down to fit", readBuffer)

@@ -105,7 +105,8 @@ func (p *prober) run(ctx context.Context, t trial) (echoes []echo) {
 			}
 			probe.Number, sentAt = uint16(len(sentAt)), append(sentAt, time.Now())
 			p.send(&probe, t.to)
-			if timer.Reset(t.gap); len(sentAt) == tries {
+			timer.Reset(t.gap)
+			if len(sentAt) == tries {
 				timer.Reset(p.wait)
 			}
 		case packet := <-p.packets:

@@ -73,13 +73,15 @@ func get(ctx context.Context, config Config, name string, open func() (destinati
 	}
 	s.ended = func(t *receiver.Transfer, file File, err error) {
 		// A new version takes the old one's place, unless some of that has gone down a pipe, or none will come.
-		if got = file; !errors.Is(err, receiver.ErrSuperseded) || t.PassedOn() || t.Ticket().Push {
+		got = file
+		if !errors.Is(err, receiver.ErrSuperseded) || t.PassedOn() || t.Ticket().Push {
 			s.finish(err)
 		}
 	}
 	s.ask(name, func(_ []receiver.Offer, err error) { s.finish(err) })
 	if err := s.run(ctx); err != nil {
-		if err = s.advise(err); got.Kept && ctx.Err() == nil {
+		err = s.advise(err)
+		if got.Kept && ctx.Err() == nil {
 			err = fmt.Errorf("%w; what has come is kept for the next try", err)
 		}
 		return got, fmt.Errorf("%s: %w", name, err)

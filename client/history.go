@@ -37,7 +37,8 @@ func openHistory(path, dir string) (*history, error) {
 	if path == "" {
 		absolute, absErr := filepath.Abs(dir)
 		state, err := disk.StateDir()
-		if err = errors.Join(err, absErr); err != nil {
+		err = errors.Join(err, absErr)
+		if err != nil {
 			return nil, fmt.Errorf("no folder for the history of signed pushes (%w); name a file with --history", err)
 		}
 		sum := sha256.Sum256([]byte(absolute))

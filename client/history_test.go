@@ -27,7 +27,8 @@ func FuzzHistory(f *testing.F) {
 		if err := h.add(&wire.Ticket{Name: name, Issued: issued}); err != nil {
 			t.Fatal(err)
 		}
-		if h, err = openHistory(path, ""); err != nil {
+		h, err = openHistory(path, "")
+		if err != nil {
 			t.Fatal(err)
 		}
 		if h.check(&wire.Ticket{Name: name, Issued: issued.Add(-time.Microsecond)}) == nil {

@@ -63,7 +63,8 @@ func claimIdentity(machine, path string) identity {
 		id := hashOf(machine, fmt.Sprint("pipe ", n))
 		lock := flock.New(filepath.Join(dir, fmt.Sprintf("pipe-%016x.lock", uint64(id))))
 		var locked bool
-		if locked, err = lock.TryLock(); locked {
+		locked, err = lock.TryLock()
+		if locked {
 			return identity{id, lock}
 		}
 	}

@@ -38,7 +38,8 @@ type link struct {
 
 func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error) {
 	l = &link{codec: codec, broadcast: config.Wire == "rfc1235"}
-	if err = l.locate(config); err != nil {
+	err = l.locate(config)
+	if err != nil {
 		return nil, err
 	}
 	group, buffer := l.network.Data.Addr(), cmp.Or(config.ReadBuffer, readBuffer)
@@ -51,13 +52,16 @@ func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error)
 	if l.broadcast && !config.Group.IsValid() {
 		l.dataOptions.Group = netip.Addr{}
 	}
-	if l.data, err = openData(l.dataOptions); err != nil {
+	l.data, err = openData(l.dataOptions)
+	if err != nil {
 		return nil, err
 	}
-	if l.membership = keepMembership(l.data, l.network); silent {
+	l.membership = keepMembership(l.data, l.network)
+	if silent {
 		return l, nil
 	}
-	if l.control, err = udp.Open(udp.Options{Address: udp.Any(group, 0), Offload: !config.NoOffload, ReadBuffer: buffer}); err != nil {
+	l.control, err = udp.Open(udp.Options{Address: udp.Any(group, 0), Offload: !config.NoOffload, ReadBuffer: buffer})
+	if err != nil {
 		l.close()
 		return nil, err
 	}
@@ -93,26 +97,31 @@ func (l *link) locate(config Config) (err error) {
 	if l.source.IsMulticast() || l.source.IsUnspecified() {
 		return fmt.Errorf("%v cannot be a source; give --source the sender's own address", l.source)
 	}
-	if l.server, err = resolve(config.Server, "--server", port, cmp.Or(group, l.source)); err != nil {
+	l.server, err = resolve(config.Server, "--server", port, cmp.Or(group, l.source))
+	if err != nil {
 		return err
 	}
 	if l.source.IsValid() && !l.server.IsValid() {
-		if l.server, err = resolve(config.Source.String(), "--source", port, group); err != nil {
+		l.server, err = resolve(config.Source.String(), "--source", port, group)
+		if err != nil {
 			return err
 		}
 	}
 	if !group.IsValid() && l.server.IsValid() {
 		group = udp.DefaultGroupFor(l.server.Addr())
 	}
-	if l.network, err = udp.FindNetwork(config.Interface, group, config.Port, config.DataPort); err != nil {
+	l.network, err = udp.FindNetwork(config.Interface, group, config.Port, config.DataPort)
+	if err != nil {
 		return err
 	}
 	group = l.network.Data.Addr()
-	if l.concentrator, err = resolve(config.Concentrator, "--nak-to", port, group); err != nil {
+	l.concentrator, err = resolve(config.Concentrator, "--nak-to", port, group)
+	if err != nil {
 		return err
 	}
 	if udp.SourceSpecific(group) {
-		if l.source = cmp.Or(l.source, l.server.Addr().WithZone("")); !l.source.IsValid() {
+		l.source = cmp.Or(l.source, l.server.Addr().WithZone(""))
+		if !l.source.IsValid() {
 			return fmt.Errorf("%v is a source-specific group; name its sender with --source or --server", group)
 		}
 	}
@@ -168,7 +177,8 @@ func (l *link) send(m wire.Message, to netip.AddrPort) {
 	}
 	l.batch.Reset()
 	l.batch.Add(l.codec, m)
-	if to = cmp.Or(to, l.server); to.IsValid() {
+	to = cmp.Or(to, l.server)
+	if to.IsValid() {
 		l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: to})
 		return
 	}

@@ -95,7 +95,8 @@ func listen(ctx context.Context, config Config, options ListenOptions, where str
 	defer l.to.close()
 	l.session.receiver.LimitMemory(l.to.memory)
 	if config.Trust != "" {
-		if l.history, err = openHistory(options.History, where); err != nil {
+		l.history, err = openHistory(options.History, where)
+		if err != nil {
 			return err
 		}
 	}

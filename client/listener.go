@@ -126,9 +126,12 @@ func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPo
 	h := &hooked{ticket: t, before: v.placing, announces: l.options.OnDelivery != nil}
 	if l.dir != "" {
 		h.Place = onDisk(l.dir, cmp.Or(last.name, name), t, onExists, l.bounds())
-	} else if h.Place, err = l.to.place(t); err != nil {
-		l.session.finish(err) // no push could go there
-		return nil, err
+	} else {
+		h.Place, err = l.to.place(t)
+		if err != nil {
+			l.session.finish(err) // no push could go there
+			return nil, err
+		}
 	}
 	h.after = func(p sink.Place) error {
 		if h.announces {
@@ -214,7 +217,8 @@ func (l *listener) end(t *receiver.Transfer, file File, err error) {
 	case err != nil && l.failure == nil && !errors.Is(err, ErrSkipped) && !errors.As(err, new(overtakenError)):
 		l.failure = fmt.Errorf("%s: %w", file.Name, l.session.advise(err))
 	}
-	if l.ended++; l.ended == l.options.Count || l.dir == "" && l.failure != nil {
+	l.ended++
+	if l.ended == l.options.Count || l.dir == "" && l.failure != nil {
 		l.session.finish(l.failure)
 	}
 }

@@ -50,7 +50,8 @@ func (m *membership) note(now time.Time, onDataPort, busy bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	began := busy && !m.busy
-	if m.busy = busy; onDataPort || began {
+	m.busy = busy
+	if onDataPort || began {
 		m.heardAt = now
 	}
 	if began {

@@ -21,7 +21,8 @@ func (l *listener) openTaken() {
 		scope = names.Resolve(l.dir)
 	}
 	var err error
-	if l.taken, err = openTaken(hashOf(s.machine(), scope)); err != nil {
+	l.taken, err = openTaken(hashOf(s.machine(), scope))
+	if err != nil {
 		l.warnOfMemory(err)
 	}
 }

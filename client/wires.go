@@ -59,7 +59,8 @@ func chooseWire(config *Config, as role) (wire.Codec, receiver.BasicTimers, erro
 		config.Timeout = cmp.Or(c.Timeout3, config.Timeout)
 		timers.Quiet, timers.Repeat = cmp.Or(c.Timeout1, cftpTimeout), cmp.Or(c.Timeout2, cftpTimeout)
 		timers.Rounds, timers.AckCopies = cmp.Or(c.Retries, cftpRetries), cftpAckCopies
-		if c.TCP = c.TCP || config.Concentrator != ""; c.TCP {
+		c.TCP = c.TCP || config.Concentrator != ""
+		if c.TCP {
 			timers.AckCopies = 1
 		}
 		return new(cftp.Recipient), timers, nil
@@ -69,11 +70,13 @@ func chooseWire(config *Config, as role) (wire.Codec, receiver.BasicTimers, erro
 
 func nativeCodec(config *Config) (codec *native.Codec, err error) {
 	var k native.Keys
-	if k.Shared, err = keys.Parse(keys.Shared, config.Key); err != nil {
+	k.Shared, err = keys.Parse(keys.Shared, config.Key)
+	if err != nil {
 		return nil, fmt.Errorf("the shared key: %w", err)
 	}
 	if config.Trust != "" {
-		if k.Trusted, err = keys.ParseAll(keys.Public, config.Trust); err != nil {
+		k.Trusted, err = keys.ParseAll(keys.Public, config.Trust)
+		if err != nil {
 			return nil, fmt.Errorf("the trusted keys: %w", err)
 		}
 	}

@@ -64,7 +64,8 @@ func TestNeedIsTheMaximumAndBlocksTheUnion(t *testing.T) {
 	planAfter(t, a, Change{Key: key, Wants: []wire.Want{wantOf(7, 0, 63, 127), wantOf(7, 191)}})
 	got := planAfter(t, a, Change{Key: key, Wants: []wire.Want{wantOf(7, 0, 254)}}).Repairs
 	want := wantOf(7, 0, 63, 127, 191, 254)
-	if want.Need = 3; !slices.Equal(got, []wire.Want{want}) {
+	want.Need = 3
+	if !slices.Equal(got, []wire.Want{want}) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -45,7 +45,8 @@ type pilotCount struct {
 
 // take counts a message. A steady window is always the longest, for senders that have no rate to find.
 func (c *cadence) take(now time.Time, steady bool) {
-	if c.taken++; c.taken > 1 {
+	c.taken++
+	if c.taken > 1 {
 		return
 	}
 	longest := maxWindow

@@ -58,11 +58,13 @@ func TestConcentratorMergesWants(t *testing.T) {
 func TestConcentratorAcksAReceiptOnlyAfterItsUpstream(t *testing.T) {
 	s := newSite(false)
 	s.FromBelow(s.now, siteReceiver, &wire.Receipt{Ticket: 1, Receiver: 9, Host: "pc"})
-	if s.wait(receiptRetry * 3 / 2); len(s.up) != 2 || s.up[1].From != siteReceiver.Addr() || len(s.acked) > 0 {
+	s.wait(receiptRetry * 3 / 2)
+	if len(s.up) != 2 || s.up[1].From != siteReceiver.Addr() || len(s.acked) > 0 {
 		t.Fatalf("sent %+v and acked %v; want the receipt twice, and no ack", s.up, s.acked)
 	}
 	s.FromAbove(&wire.Ack{Ticket: 1, Receivers: []wire.ReceiverID{9}})
-	if s.wait(2 * receiptRetry); len(s.up) != 2 || len(s.acked) != 1 {
+	s.wait(2 * receiptRetry)
+	if len(s.up) != 2 || len(s.acked) != 1 {
 		t.Errorf("after the ack, sent %+v and acked %v", s.up, s.acked)
 	}
 }
@@ -71,11 +73,13 @@ func TestConcentratorIsSilentWhileItsUpstreamIs(t *testing.T) {
 	s := newSite(false)
 	s.FromBelow(s.now, siteReceiver, &wire.Report{Ticket: 1, Receiver: 9})
 	s.wait(2 * probeLife)
-	if s.FromBelow(s.now, siteReceiver, &wire.Report{}); s.signs != 1 {
+	s.FromBelow(s.now, siteReceiver, &wire.Report{})
+	if s.signs != 1 {
 		t.Errorf("%d signs of life, want only the first", s.signs)
 	}
 	s.FromAbove(&wire.Ack{})
-	if s.FromBelow(s.now, siteReceiver, &wire.Report{}); s.signs != 2 {
+	s.FromBelow(s.now, siteReceiver, &wire.Report{})
+	if s.signs != 2 {
 		t.Errorf("%d signs of life once the upstream is back, want 2", s.signs)
 	}
 }

@@ -87,7 +87,8 @@ func (g *gathering) measurements(now time.Time) (items []wire.Relayed) {
 	}
 	kept := map[wire.ReceiverID]int{}
 	for _, s := range slices.Backward(g.samples) {
-		if kept[s.report.Receiver]++; kept[s.report.Receiver] <= samplesKept {
+		kept[s.report.Receiver]++
+		if kept[s.report.Receiver] <= samplesKept {
 			s.report.Delay += now.Sub(s.at)
 			items = append(items, wire.Relayed{From: s.from, Message: &s.report})
 		}

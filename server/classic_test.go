@@ -58,7 +58,8 @@ func (c *transcript) Decode(packet []byte) (wire.Message, error) {
 	if !ok {
 		return m, err
 	}
-	if c.askedAt = append(c.askedAt, c.sim.Elapsed()); len(report.Runs) > 0 {
+	c.askedAt = append(c.askedAt, c.sim.Elapsed())
+	if len(report.Runs) > 0 {
 		c.fulls++
 		return m, err
 	}
@@ -292,7 +293,8 @@ func TestCFTPReachesALossyCrowd(t *testing.T) {
 		}
 		listen(s.hosts)
 		p := s.push("f", PushOptions{Expect: 20, Timeout: time.Minute})
-		if s.awaitEnd(p, 2*time.Minute); p.err != nil || len(p.Receipts) != 20 {
+		s.awaitEnd(p, 2*time.Minute)
+		if p.err != nil || len(p.Receipts) != 20 {
 			t.Errorf("seed %d: %v, with %d receipts", seed, p.err, len(p.Receipts))
 		}
 	}

@@ -82,11 +82,13 @@ func Concentrate(ctx context.Context, config ConcentratorConfig) (err error) {
 	}
 	port := cmp.Or(config.Port, wire.DefaultControlPort)
 	c := &concentrator{wake: loop.NewBell(), allow: config.Allow, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
-	if c.native, err = nativeCodec(config.Key, ""); err != nil {
+	c.native, err = nativeCodec(config.Key, "")
+	if err != nil {
 		return err
 	}
 	c.core = nakagg.Concentrator{Send: c.send, Basic: config.Wire == "cftp"}
-	if c.upstream, err = udp.Resolve(config.Upstream, port); err != nil {
+	c.upstream, err = udp.Resolve(config.Upstream, port)
+	if err != nil {
 		return fmt.Errorf("cannot find %s: %w; check --upstream", config.Upstream, err)
 	}
 	c.conn, err = udp.Open(udp.Options{Address: udp.Any(c.upstream.Addr(), port), ReadBuffer: readBuffer})

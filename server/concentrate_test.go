@@ -150,7 +150,8 @@ func TestConcentratorsChainAndDie(t *testing.T) {
 					}
 					return four
 				})
-				if t.Logf("%s at %v: %v", name, at.Round(ms), got); got.took > without.took+3*time.Second {
+				t.Logf("%s at %v: %v", name, at.Round(ms), got)
+				if got.took > without.took+3*time.Second {
 					t.Error("want a delay of at most three seconds")
 				}
 			})

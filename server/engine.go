@@ -85,7 +85,8 @@ func unicast(to netip.AddrPort) udp.Destination {
 
 // answerTo sends the answer to a request.
 func (e *engine) answerTo(from origin, toGroup bool, m wire.Message) {
-	if e.reply(from.format, m, unicast(from.address)); toGroup {
+	e.reply(from.format, m, unicast(from.address))
+	if toGroup {
 		e.reply(from.format, m, from.lane.to)
 	}
 }
@@ -116,7 +117,8 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 	deadline = loop.Earlier(loop.Earlier(deadline, e.turnCarousel(now)), e.callRoll(now))
 	for _, j := range slices.Backward(e.jobs) { // one may end, and leave the slice
 		e.closeDirect(now, j)
-		if deadline = loop.Earlier(deadline, e.releaseStream(now, j)); e.byTicket[j.file.Ticket().Number] == j {
+		deadline = loop.Earlier(deadline, e.releaseStream(now, j))
+		if e.byTicket[j.file.Ticket().Number] == j {
 			deadline = loop.Earlier(loop.Earlier(deadline, e.beacon(now, j)), e.review(now, j))
 		}
 	}
@@ -130,7 +132,8 @@ func (e *engine) step(now time.Time) (window *nakagg.Window, deadline time.Time)
 		deadline = loop.Earlier(deadline, due)
 	}
 	senders, due := e.inbox.collect(now, &e.window)
-	if deadline = loop.Earlier(deadline, due); e.window.Empty() {
+	deadline = loop.Earlier(deadline, due)
+	if e.window.Empty() {
 		return nil, deadline
 	}
 	e.merging, e.window = &merge{e.window, transfers, senders}, nakagg.Window{}

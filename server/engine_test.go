@@ -251,11 +251,13 @@ func TestReceiptsWaitAtTheirReceiversWhileTheCallerIsStuck(t *testing.T) {
 	s.push("f", PushOptions{Expect: 1})
 	untold := maxReceipts
 	s.engine.untold = func() int { return untold }
-	if s.idle(time.Second); s.engine.totals.Delivered != 0 {
+	s.idle(time.Second)
+	if s.engine.totals.Delivered != 0 {
 		t.Fatal("a receipt was taken")
 	}
 	untold = 0
-	if s.idle(10 * time.Second); s.engine.totals.Delivered != 1 {
+	s.idle(10 * time.Second)
+	if s.engine.totals.Delivered != 1 {
 		t.Error("the receipt was not repeated")
 	}
 }

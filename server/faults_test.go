@@ -47,7 +47,8 @@ func pick[T int | float64 | time.Duration](o *ordeal, from ...T) T {
 }
 
 func (o *ordeal) startHost(h *host) {
-	if h.failure = nil; o.pull {
+	h.failure = nil
+	if o.pull {
 		h.get("f")
 	} else {
 		listen([]*host{h})
@@ -55,7 +56,8 @@ func (o *ordeal) startHost(h *host) {
 }
 
 func (o *ordeal) startServer() {
-	if o.start(); !o.pull {
+	o.start()
+	if !o.pull {
 		o.push("f", PushOptions{Expect: 1 << 20})
 	}
 }

@@ -57,7 +57,8 @@ func (e *engine) addFormats(c *Config, network udp.Network) error {
 		}
 		e.formats = append(e.formats, f)
 	}
-	if e.relays = e.formats[0]; e.relays.codec.Traits().Basic {
+	e.relays = e.formats[0]
+	if e.relays.codec.Traits().Basic {
 		e.relays = &format{codec: new(native.Codec), port: e.relays.port}
 	}
 	return nil
@@ -82,7 +83,8 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 	blockHeaders := udp.Headers(network.Data.Addr()) + native.BlockOverhead // what the MTU must hold besides the block
 	switch name {
 	case "native":
-		if f.codec, err = nativeCodec(c.Key, c.Sign); err != nil {
+		f.codec, err = nativeCodec(c.Key, c.Sign)
+		if err != nil {
 			return nil, err
 		}
 		headers := blockHeaders
@@ -114,10 +116,12 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 
 func nativeCodec(key, sign string) (codec wire.Codec, err error) {
 	var k native.Keys
-	if k.Shared, err = keys.Parse(keys.Shared, key); err != nil {
+	k.Shared, err = keys.Parse(keys.Shared, key)
+	if err != nil {
 		return nil, fmt.Errorf("the shared key: %w", err)
 	}
-	if k.Signing, err = keys.Parse(keys.Signing, sign); err != nil {
+	k.Signing, err = keys.Parse(keys.Signing, sign)
+	if err != nil {
 		return nil, fmt.Errorf("the signing key: %w", err)
 	}
 	return native.New(k), nil

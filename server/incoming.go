@@ -24,7 +24,8 @@ type origin struct {
 
 func (e *engine) receive(now time.Time, p *udp.Packet) {
 	if len(e.allow) > 0 && !slices.ContainsFunc(e.allow, func(allowed netip.Prefix) bool { return allowed.Contains(p.From.Addr().WithZone("")) }) {
-		if e.rejected++; e.complaints.Allow(now, "not allowed") {
+		e.rejected++
+		if e.complaints.Allow(now, "not allowed") {
 			e.logger.Info("a machine outside --allow is ignored", "address", p.From.Addr())
 		}
 		return

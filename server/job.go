@@ -101,7 +101,8 @@ func (j *job) status(now time.Time) Status {
 	if t.Open {
 		s.Size = -1
 	}
-	if s.Pushed = j.push != nil; s.Pushed {
+	s.Pushed = j.push != nil
+	if s.Pushed {
 		s.Priority = j.push.options.Priority
 	}
 	for _, r := range j.routes {

@@ -100,7 +100,8 @@ func (e *engine) reviewPush(now time.Time, j *job) time.Time {
 		if j.push.warnAt.IsZero() {
 			j.push.warnAt = now.Add(lingerWhenUnanswered * 3 / 2)
 		}
-		if j.push.warned = now.After(j.push.warnAt); j.push.warned {
+		j.push.warned = now.After(j.push.warnAt)
+		if j.push.warned {
 			e.logger.Warn("nobody answers yet; "+e.adviceFor(j), "name", j.file.Ticket().Name)
 		}
 	}
@@ -169,7 +170,8 @@ func (e *engine) shutDown(now time.Time, why error) {
 			e.abort(now, j, why)
 			continue
 		}
-		if e.detach(j); j.push != nil {
+		e.detach(j)
+		if j.push != nil {
 			j.push.done(Result{j.status(now), j.receipts()}, why)
 		}
 	}

@@ -42,7 +42,8 @@ func (e *engine) live(now time.Time) (live control.Live, sources []mapSource) {
 		if status.Size < 0 {
 			layout.Size = status.Passed
 		}
-		if t.Share = min(float64(status.Passed)/float64(max(layout.Size, 1)), 1); tally.machines > 0 {
+		t.Share = min(float64(status.Passed)/float64(max(layout.Size, 1)), 1)
+		if tally.machines > 0 {
 			t.Share = tally.shares / tally.machines
 		}
 		headers := float64(udp.Overhead(j.format.lanes[0].to.Address.Addr())) / float64(layout.BlockSize)

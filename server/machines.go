@@ -56,10 +56,12 @@ func (r *register) hear(now time.Time, id wire.ReceiverID, address netip.Addr) *
 		if len(r.machines) >= maxMachines && now.Sub(r.sweptAt) > leastCallGap {
 			r.sweep(now)
 		}
-		if m = (&machine{address: address, firstHeard: now}); r.machines == nil {
+		m = (&machine{address: address, firstHeard: now})
+		if r.machines == nil {
 			r.machines = map[wire.ReceiverID]*machine{}
 		}
-		if m.Receiver = id; len(r.machines) < maxMachines {
+		m.Receiver = id
+		if len(r.machines) < maxMachines {
 			r.machines[id] = m
 		}
 	}
@@ -113,7 +115,8 @@ func (e *engine) noteReceipt(now time.Time, process wire.ReceiverID, stored naka
 	if j := e.byTicket[stored.Ticket]; j != nil {
 		m.turnTo(j.file.Ticket())
 	}
-	if m.Host = stored.Host; m.Ticket == stored.Ticket {
+	m.Host = stored.Host
+	if m.Ticket == stored.Ticket {
 		m.outcome, m.detail = Outcome(stored.Outcome), stored.Detail
 	}
 }
@@ -199,7 +202,8 @@ func (e *engine) machines(now time.Time) []control.Machine {
 			Receiver: fmt.Sprintf("%016x", uint64(cmp.Or(m.identity, m.Receiver))), Host: m.Host, Address: m.address, Listening: m.Listening && !quiet,
 			Name: m.name, Ticket: m.Ticket, Share: m.Share.Float(), Loss: m.Loss.Float(), Heard: m.heard,
 		}
-		if shown.State, shown.Reason = m.state(quiet, e.byTicket[m.Ticket] != nil); shown.State == control.MachineDone {
+		shown.State, shown.Reason = m.state(quiet, e.byTicket[m.Ticket] != nil)
+		if shown.State == control.MachineDone {
 			shown.Share = 1
 		}
 		list = append(list, shown)

@@ -91,7 +91,8 @@ func TestAThousandWatchedListenersSendAHundredPacketsASecondAndUnwatchedNone(t *
 	}
 	s.idle(20 * time.Second)
 	before = s.back.Packets
-	if s.idle(time.Minute); s.back.Packets != before {
+	s.idle(time.Minute)
+	if s.back.Packets != before {
 		t.Error("they answer though nobody watches")
 	}
 }

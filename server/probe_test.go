@@ -22,14 +22,16 @@ func TestAProbeDrawsOneAnswerThatIsNoLonger(t *testing.T) {
 			f.lanes = []*lane{f.newLane(udp.Destination{Address: group, Interface: new(udp.Interface)}, broadcast.Config{})}
 			e.formats = []*format{f}
 			question := f.codec.Append(nil, &probe)
-			if e.receive(time.Now(), &udp.Packet{Data: question, From: asker}); len(e.replies) != 1 {
+			e.receive(time.Now(), &udp.Packet{Data: question, From: asker})
+			if len(e.replies) != 1 {
 				t.Fatalf("%+v drew %d answers", probe, len(e.replies))
 			}
 			answer := f.codec.Append(nil, e.replies[0].message)
 			if to := e.replies[0].to.Address; len(answer) > len(question) || (to == group) != probe.ToGroup {
 				t.Errorf("%+v: %d octets drew %d, to %v", probe, len(question), len(answer), to)
 			}
-			if e.receive(time.Now(), &udp.Packet{Data: answer, From: asker}); len(e.replies) != 1 {
+			e.receive(time.Now(), &udp.Packet{Data: answer, From: asker})
+			if len(e.replies) != 1 {
 				t.Errorf("%+v: an answer was answered", probe)
 			}
 		}

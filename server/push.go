@@ -78,7 +78,8 @@ func (s *Server) preparePush(path string, options PushOptions, origin string) (*
 			return nil, nil, err
 		}
 		file.Close()
-		if options.Parity, odds = parityFor(file.Ticket().Layout, options); odds < wantedOdds {
+		options.Parity, odds = parityFor(file.Ticket().Layout, options)
+		if odds < wantedOdds {
 			return nil, nil, fmt.Errorf("no parity survives %g%% loss well enough; add passes with --repeat", 100*options.Loss)
 		}
 	}

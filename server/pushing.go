@@ -209,7 +209,8 @@ func (e *engine) turnCarousel(now time.Time) time.Time {
 	file, err := p.reopen()
 	switch {
 	case err != nil:
-		if p.turnAt = now.Add(carouselRetry); e.complaints.Allow(now, next.file.Ticket().Name) {
+		p.turnAt = now.Add(carouselRetry)
+		if e.complaints.Allow(now, next.file.Ticket().Name) {
 			e.logger.Warn("a carousel file misses its turn", "error", err)
 		}
 		return now

@@ -32,7 +32,8 @@ func (s *Server) openQueue() (err error) {
 		return nil
 	}
 	about, keep := s.about(), time.Duration(0)
-	if about.SpoolLimit = config.SpoolLimit; s.config.HTTP != nil {
+	about.SpoolLimit = config.SpoolLimit
+	if s.config.HTTP != nil {
 		keep = keepCopies
 	}
 	s.queue, err = control.Open(control.Config{
@@ -62,7 +63,8 @@ func (s *Server) openServed(served, name string, cut ticket.Cut, origin string) 
 		err = ticket.ErrNoSuchName
 	}
 	if err == nil {
-		if file, err = s.catalogue.Open(served, cut); errors.Is(err, ticket.ErrFolder) {
+		file, err = s.catalogue.Open(served, cut)
+		if errors.Is(err, ticket.ErrFolder) {
 			file, err = s.catalogue.OpenFolder(served, cut)
 		}
 	}
@@ -148,7 +150,8 @@ func (s queueSender) Start(job *control.Job) (control.Push, error) {
 	if job.Served == "" || !job.Options.Carousel {
 		p.state.issued = job.Submitted
 	}
-	if p.state.earlier, err = storedProgress(s.db, file, job.Begun); err != nil {
+	p.state.earlier, err = storedProgress(s.db, file, job.Begun)
+	if err != nil {
 		file.Close()
 		return nil, err
 	}

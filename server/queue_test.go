@@ -30,7 +30,8 @@ func TestPushesGoByPriorityThenInOrder(t *testing.T) {
 	s.Run(300*ms, func() bool { return false })
 	s.push("urgent", PushOptions{Priority: 1})
 	for i, name := range []string{"urgent", "first", "second", "third"} {
-		if s.await(hosts, i+1, time.Minute); hosts[0].files[name] == nil {
+		s.await(hosts, i+1, time.Minute)
+		if hosts[0].files[name] == nil {
 			t.Fatalf("%s was not number %d to arrive", name, i+1)
 		}
 	}
@@ -66,7 +67,8 @@ func TestRestartedPushSendsOnlyWhatIsLeft(t *testing.T) {
 	p := new(simPush)
 	s.engine.push(s.Now(), file, &push{earlier: earlier, done: func(r Result, err error) { *p = simPush{r, err, true} }})
 	s.alarm.Set(s.Now())
-	if s.awaitEnd(p, time.Minute); p.err != nil || p.Delivered != len(hosts) || s.cost(size) > 1.15 {
+	s.awaitEnd(p, time.Minute)
+	if p.err != nil || p.Delivered != len(hosts) || s.cost(size) > 1.15 {
 		t.Errorf("%d delivered at a cost of %.2f: %v", p.Delivered, s.cost(size), p.err)
 	}
 }
@@ -79,7 +81,8 @@ func TestCarouselReachesLateReceiversWithEachVersion(t *testing.T) {
 		s.Run(5*time.Second, func() bool { return false })
 		s.await(listen(hosts), 2, 10*time.Second)
 		s.addFile("a", mib/2)
-		if s.await(hosts, 3, 10*time.Second); len(hosts[0].files["a"]) != mib/2 {
+		s.await(hosts, 3, 10*time.Second)
+		if len(hosts[0].files["a"]) != mib/2 {
 			t.Errorf("one-way %v: the old version stayed", oneWay)
 		}
 	}

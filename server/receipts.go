@@ -87,7 +87,8 @@ func (in *inbox) collect(now time.Time, w *nakagg.Window) (senders []receiptSend
 	if len(in.receipts) == 0 {
 		return nil, now.Add(loop.Never)
 	}
-	if due = in.collectedAt.Add(receiptWindow); now.Before(due) {
+	due = in.collectedAt.Add(receiptWindow)
+	if now.Before(due) {
 		return nil, due
 	}
 	w.Receipts, senders = in.receipts, in.senders
@@ -125,7 +126,8 @@ func (e *engine) acknowledge(now time.Time, stored []nakagg.Receipt, senders []r
 			continue
 		}
 		key := audience{r.Ticket, senders[i].lane, senders[i].relay}
-		if together[key] = append(together[key], i); len(together[key]) == 1 {
+		together[key] = append(together[key], i)
+		if len(together[key]) == 1 {
 			order = append(order, key)
 		}
 	}

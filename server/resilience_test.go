@@ -185,7 +185,8 @@ func TestATrustingReceiverRecoversFromForgedBlocksAndHashes(t *testing.T) {
 			options.Repeat = 3
 		}
 		s.push("f", options)
-		if s.await(s.hosts, 1, time.Minute); forged < 20 {
+		s.await(s.hosts, 1, time.Minute)
+		if forged < 20 {
 			t.Errorf("only %d forgeries", forged)
 		}
 	}

@@ -36,7 +36,8 @@ func (r *roll) makeRoom(j *job) bool {
 	}
 	largest := slices.MaxFunc(r.jobs, func(a, b *job) int { return cmp.Compare(len(a.peers), len(b.peers)) })
 	victim := largest.leastMissed()
-	if largest.overflowed = true; largest == j && victim.outcome == Delivered {
+	largest.overflowed = true
+	if largest == j && victim.outcome == Delivered {
 		return false
 	}
 	largest.forget(victim)
@@ -57,7 +58,8 @@ func (j *job) leastMissed() (victim *peer) {
 		case p.heard.Before(victim.heard):
 			victim = p
 		}
-		if seen++; seen == evictionSample {
+		seen++
+		if seen == evictionSample {
 			break
 		}
 	}

@@ -78,15 +78,18 @@ func Start(config Config) (*Server, error) {
 
 func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 	c := &s.config
-	if s.network, err = udp.FindNetwork(c.Interface, c.Group, c.Port, c.DataPort); err != nil {
+	s.network, err = udp.FindNetwork(c.Interface, c.Group, c.Port, c.DataPort)
+	if err != nil {
 		return nil, err
 	}
 	s.engine = newEngine(c.Logger)
-	if err = s.engine.addFormats(c, s.network); err != nil {
+	err = s.engine.addFormats(c, s.network)
+	if err != nil {
 		return nil, err
 	}
 	if c.State == "" {
-		if c.State, err = store.DefaultPath(); err != nil {
+		c.State, err = store.DefaultPath()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -95,13 +98,15 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 		private.Private = append(slices.Clip(c.Private), c.HTTP.KeyFile)
 	}
 	s.secrets = secrets.New(private)
-	if s.sockets, err = openSockets(c, s.network, s.engine); err != nil {
+	s.sockets, err = openSockets(c, s.network, s.engine)
+	if err != nil {
 		return nil, err
 	}
 	if c.Dir != "" {
 		host, _ := os.Hostname() // it only keeps tickets apart
 		identity := fmt.Sprint(host, s.network.Interfaces[0].HardwareAddr, s.engine.formats[0].port)
-		if s.catalogue, err = ticket.OpenCatalogue(c.Dir, identity); err != nil {
+		s.catalogue, err = ticket.OpenCatalogue(c.Dir, identity)
+		if err != nil {
 			return nil, err
 		}
 		s.catalogue.Filter = s.secrets.Check

@@ -21,7 +21,8 @@ func (s *sim) text(data []byte) {
 // fetch has every host get the file, by pull or by push.
 func (s *sim) fetch(pull bool, options PushOptions) time.Duration {
 	s.t.Helper()
-	if s.start(); !pull {
+	s.start()
+	if !pull {
 		listen(s.hosts)
 		s.push("f", options)
 	}
@@ -99,7 +100,8 @@ func TestAnUpdateSendsLittleMoreThanWhatChanged(t *testing.T) {
 					h.updates, h.files["f"] = true, old
 				}
 				took := s.fetch(pull, PushOptions{})
-				if t.Logf("cost %.4f in %v", s.cost(size), took); s.cost(size) > c.most {
+				t.Logf("cost %.4f in %v", s.cost(size), took)
+				if s.cost(size) > c.most {
 					t.Errorf("want at most %v", c.most)
 				}
 			})
@@ -129,7 +131,8 @@ func TestEveryShapeEndsAsIdenticalBytes(t *testing.T) {
 		scribble := func(data []byte, times int) []byte {
 			for ; times > 0 && len(data) > 0; times-- {
 				part := data[s.Random.IntN(len(data)):]
-				if part = part[:min(len(part), 1+s.Random.IntN(1<<s.Random.IntN(17)))]; s.Chance(0.5) {
+				part = part[:min(len(part), 1+s.Random.IntN(1<<s.Random.IntN(17)))]
+				if s.Chance(0.5) {
 					clear(part)
 				} else {
 					s.text(part)
@@ -143,7 +146,8 @@ func TestEveryShapeEndsAsIdenticalBytes(t *testing.T) {
 		for range rapid.IntRange(1, 4).Draw(t, "receivers") {
 			h := s.addHosts(1, link{Loss: rapid.SampledFrom([]float64{0, 0.2}).Draw(t, "loss")})[0]
 			h.config.Memory = rapid.SampledFrom([]int{0, 12 * chunk}).Draw(t, "memory")
-			if h.updates = rapid.Bool().Draw(t, "updates"); h.updates {
+			h.updates = rapid.Bool().Draw(t, "updates")
+			if h.updates {
 				old := scribble(slices.Clone(data), rapid.IntRange(0, 10).Draw(t, "changes"))
 				h.files["f"] = append(old, make([]byte, 9000)...)[:max(len(old)+rapid.SampledFrom([]int{0, 0, -9000, 9000}).Draw(t, "longer"), 0)]
 			} else if rapid.Bool().Draw(t, "pipe") {

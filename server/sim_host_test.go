@@ -219,7 +219,8 @@ func (k *simSink) Commit(size int64) error {
 }
 
 func (k *simSink) Abandon(record []byte) {
-	if k.Save(record); record == nil {
+	k.Save(record)
+	if record == nil {
 		delete(k.host.parts, k.name)
 	}
 }

@@ -105,7 +105,8 @@ func newSim(t tester, seed uint64) *sim {
 		newSink:   func(k simSink) receiver.Sink { return &k },
 		byAddress: map[netip.AddrPort]*host{}, files: map[string]*simFile{}, versions: map[wire.Serial]*simFile{},
 	}
-	if s.aggregator, err = nakagg.New(db); err != nil {
+	s.aggregator, err = nakagg.New(db)
+	if err != nil {
 		t.Fatalf("%v", err)
 	}
 	s.out.Delay, s.back.Delay = 50*time.Microsecond, 50*time.Microsecond

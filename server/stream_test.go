@@ -68,7 +68,8 @@ func TestAStreamKeepsTheLinkFull(t *testing.T) {
 	}
 	p := s.pushStream(&simStream{window: 16 * mib, octetsEachTenMs: mib}, PushOptions{})
 	got := efficiency(48*mib, 100*mbit, 0.01, 0, s.await(s.hosts, 1, time.Minute))
-	if s.awaitEnd(p, time.Minute); got < 0.92 || p.err != nil {
+	s.awaitEnd(p, time.Minute)
+	if got < 0.92 || p.err != nil {
 		t.Errorf("efficiency %.3f: %v", got, p.err)
 	}
 }
@@ -84,7 +85,8 @@ func TestAStreamWaitsForAPausedReaderAndAPausedProducer(t *testing.T) {
 	s.After(500*ms, func() { s.hosts[4].diskFree = 3 * time.Minute })
 	p := s.pushStream(&simStream{window: 8 * mib, octetsEachTenMs: mib, pausedFrom: 181 * time.Second, till: 5 * time.Minute}, PushOptions{})
 	s.await(s.hosts, 1, 6*time.Minute)
-	if s.awaitEnd(p, time.Minute); p.err != nil || s.cost(32*mib) > 1.6 {
+	s.awaitEnd(p, time.Minute)
+	if p.err != nil || s.cost(32*mib) > 1.6 {
 		t.Errorf("cost %.2f: %v", s.cost(32*mib), p.err)
 	}
 }

@@ -59,7 +59,8 @@ func runOneWayTrial(t *testing.T, seed uint64, overCFTP bool, loss float64, opti
 	s.tap = func(packet []byte) {
 		m, _ := codec.Decode(packet)
 		if block, ok := m.(*wire.Block); ok {
-			if trial.packets++; !overCFTP && block.Symbol >= block.Blocks {
+			trial.packets++
+			if !overCFTP && block.Symbol >= block.Blocks {
 				trial.stripes[block.Stripe] = stripeSent{block.Blocks, trial.stripes[block.Stripe].rows + 1}
 			}
 		}

@@ -64,7 +64,8 @@ func readRequests(conn net.Conn, take func([]udp.Packet)) {
 	stream := bufio.NewReader(conn)
 	for conn.SetReadDeadline(time.Now().Add(streamIdle)) == nil {
 		var err error
-		if packet.Data, err = cftp.ReadRequest(stream, packet.Data); err != nil {
+		packet.Data, err = cftp.ReadRequest(stream, packet.Data)
+		if err != nil {
 			return
 		}
 		packet.Arrival = time.Now()

@@ -95,7 +95,8 @@ func (c *Catalogue) find(name string) (_ view, target string, _ error) {
 	if err != nil {
 		return v, "", fmt.Errorf("the served folder cannot be read: %w", bare(err))
 	}
-	if target, err = v.target(name); err != nil {
+	target, err = v.target(name)
+	if err != nil {
 		v.root.Close()
 	}
 	return v, target, err

@@ -183,7 +183,8 @@ func TestPagesCoverTheListOnce(t *testing.T) {
 		if octets == 0 || octets > wire.MaxListBytes || page.Answers != 5 {
 			t.Fatalf("a page of %d octets answers %d", octets, page.Answers)
 		}
-		if got = append(got, page.Entries...); !page.More {
+		got = append(got, page.Entries...)
+		if !page.More {
 			break
 		}
 		request.After = got[len(got)-1].Name
@@ -248,7 +249,8 @@ func TestAWithheldFileIsNotSentByAnyWay(t *testing.T) {
 	pushed, pushErr := c.Filter.OpenPush(filepath.Join(dir, "sub"), "sub", cut, "o")
 	must(t, errors.Join(pullErr, pushErr))
 	for _, f := range []*File{pulled, pushed} {
-		if f.Close(); !strings.Contains(f.LeftOut(), "b (withheld)") || f.Ticket().Layout.Size != f.Ticket().Head {
+		f.Close()
+		if !strings.Contains(f.LeftOut(), "b (withheld)") || f.Ticket().Layout.Size != f.Ticket().Head {
 			t.Errorf("%+v leaves out %s", f.Ticket(), f.LeftOut())
 		}
 	}

@@ -78,7 +78,8 @@ func TestAMixtureIsNeverSealedAndHolesAreNotReadThrough(t *testing.T) {
 		m := &mapped{data: make([]byte, size), doubts: []blockmap.Range{{End: size}}}
 		m.data[0] = 1
 		f, want := readOnce(t, holed{m}, size), error(nil)
-		if m.read = 0; at >= 0 {
+		m.read = 0
+		if at >= 0 {
 			m.data[at], want = 1, ErrChanged
 		}
 		for range 2 {

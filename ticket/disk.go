@@ -68,7 +68,8 @@ func (filter Filter) OpenPush(path, name string, cut Cut, origin string) (*File,
 	f, err := ticketFile(file, name, cut, origin)
 	if errors.Is(err, ErrFolder) {
 		var root *os.Root
-		if root, err = os.OpenRoot(path); err == nil {
+		root, err = os.OpenRoot(path)
+		if err == nil {
 			f, err = openFolder(root, filter, name, cut, origin)
 		}
 	}

@@ -59,7 +59,8 @@ func OpenFolderCopy(path, name string, head int64, cut Cut, origin string) (*Fil
 	if err != nil {
 		return nil, err
 	}
-	if _, err = tree.ReadManifest(f.content, head, f.ticket.Layout.Size); cut.Wire.Basic {
+	_, err = tree.ReadManifest(f.content, head, f.ticket.Layout.Size)
+	if cut.Wire.Basic {
 		err = ErrFolder
 	}
 	if err != nil {

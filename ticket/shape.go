@@ -61,7 +61,8 @@ func (f *File) Pack(stripe uint32, buf []byte) int {
 func (f *File) Stash(stripe uint32, packed []byte) bool {
 	if f.stash == nil {
 		var err error
-		if f.stash, err = disk.ScratchFile(); err != nil {
+		f.stash, err = disk.ScratchFile()
+		if err != nil {
 			return false
 		}
 	}

@@ -100,11 +100,13 @@ func (s *spool) fill(r io.Reader, limit int64, grown func()) {
 		if _, spoolErr := s.ring.WriteAt(buf[:n], at%s.window); spoolErr != nil {
 			err = fmt.Errorf("%w; set TMPDIR to a folder with more room, or lower --spool", spoolErr)
 		}
-		if at += int64(n); at >= limit {
+		at += int64(n)
+		if at >= limit {
 			err = errors.New("the stream is longer than a ticket can number; use a larger --block-size")
 		}
 		s.mu.Lock()
-		if s.to, s.ended, going = at, errors.Is(err, io.EOF), err == nil; !going && !s.ended {
+		s.to, s.ended, going = at, errors.Is(err, io.EOF), err == nil
+		if !going && !s.ended {
 			s.err = err
 		}
 		s.mu.Unlock()

@@ -134,7 +134,8 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, to lis
 		case e.Kind == client.Done && to.landedBeside(e.Path) && !call.IsSet("on-exists"):
 			out.Alertf("%s is as it was, and the push is in %s; --on-exists replace would replace it", to.path, display.Printable(e.Path))
 		case e.Kind == client.Failed && call.Err() != nil:
-			if cutShort = true; e.Kept {
+			cutShort = true
+			if e.Kept {
 				kept = e.Name
 			}
 		case e.Kind == client.Failed && listen.Count != 1: // the only one's failure is the command's own

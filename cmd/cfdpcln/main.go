@@ -59,10 +59,12 @@ const senderFlags = `ack-wait all allow allow-filestore-requests beneficiary blo
 // Action reads the keys before the action runs.
 func (o *options) Action(action func(*ucli.Context, *cli.Output) error) ucli.ActionFunc {
 	return o.Common.Action(func(call *ucli.Context, out *cli.Output) (err error) {
-		if o.key, err = o.SharedKey(out); err != nil {
+		o.key, err = o.SharedKey(out)
+		if err != nil {
 			return err
 		}
-		if o.trust, err = o.Trusted(call.StringSlice("trust")); err != nil {
+		o.trust, err = o.Trusted(call.StringSlice("trust"))
+		if err != nil {
 			return err
 		}
 		return action(call, out)

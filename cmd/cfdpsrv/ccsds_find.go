@@ -53,7 +53,8 @@ func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
 	for _, client := range running {
 		if i := slices.IndexFunc(client.Locals, e.wants); i >= 0 {
 			candidates = append(candidates, localLabels(client.Locals))
-			if e.client = client; len(f.entities) > 0 || len(file.Config.Locals) > 0 {
+			e.client = client
+			if len(f.entities) > 0 || len(file.Config.Locals) > 0 {
 				e.local = fmt.Sprint(client.Locals[i].ID)
 			}
 		}

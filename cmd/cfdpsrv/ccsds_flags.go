@@ -153,7 +153,10 @@ func (f *entityFlags) chooseLocals(c *ccsds.Config) error {
 		var err error
 		if i := slices.IndexFunc(c.Locals, func(l ccsds.Local) bool { return isCalled(word, l.ID, l.Name) }); i >= 0 {
 			local, others = c.Locals[i], nil
-		} else if local.ID, err = newEntityID("entity", word); err != nil {
+		} else {
+			local.ID, err = newEntityID("entity", word)
+		}
+		if err != nil {
 			return err
 		}
 		if !slices.Contains(chosen, local) {

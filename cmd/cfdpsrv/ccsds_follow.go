@@ -73,7 +73,8 @@ func (f *follower) run(ctx context.Context) error {
 	if err == nil || ctx.Err() == nil {
 		return f.conclude(reply, err)
 	}
-	if close(ids); <-cancelled {
+	close(ids)
+	if <-cancelled {
 		return fmt.Errorf("%w; transaction %v is cancelled", context.Cause(ctx), reply.Job)
 	}
 	return fmt.Errorf("%w; 'cfdpsrv ccsds report' shows what became of the transaction", context.Cause(ctx))
@@ -102,7 +103,8 @@ type wholeInput struct{ command, line context.Context }
 func (w wholeInput) Read(into []byte) (int, error) {
 	n, err := os.Stdin.Read(into)
 	if err == io.EOF {
-		if time.Sleep(signalLag); w.command.Err() != nil {
+		time.Sleep(signalLag)
+		if w.command.Err() != nil {
 			<-w.line.Done()
 			return n, context.Cause(w.command)
 		}

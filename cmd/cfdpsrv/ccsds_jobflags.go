@@ -70,7 +70,8 @@ func parseFilestore(text string) (request ccsds.FilestoreRequest, _ error) {
 	_, width := utf8.DecodeRuneInString(rest)
 	mark, names := rest[:width], rest[width:]
 	if !(pdu.Request{Action: uint8(request.Action)}).HasSecond() {
-		if request.First = names; names == "" {
+		request.First = names
+		if names == "" {
 			return request, fmt.Errorf("want %v:NAME", request.Action)
 		}
 		return request, nil

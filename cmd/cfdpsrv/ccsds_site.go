@@ -39,7 +39,8 @@ func (s *ccsdsSite) start(o *options, out *cli.Output, config ccsds.Config, gate
 	case s.push != gatewayFlags{}:
 		return nil, nil, cli.Usagef("--gateway-rate, --gateway-expect, --gateway-timeout and --spool-limit need --gateway")
 	case page == nil:
-		if entity, err = ccsds.Start(config); err != nil {
+		entity, err = ccsds.Start(config)
+		if err != nil {
 			return nil, nil, err
 		}
 		return entity, entity.Close, nil
@@ -51,7 +52,8 @@ func (s *ccsdsSite) start(o *options, out *cli.Output, config ccsds.Config, gate
 	if err != nil {
 		return nil, nil, err
 	}
-	if entity, err = ccsds.Start(config); err != nil {
+	entity, err = ccsds.Start(config)
+	if err != nil {
 		site.Close()
 		return nil, nil, err
 	}

@@ -55,7 +55,8 @@ func (f *gatewayFlags) serverConfig(o *options, out *cli.Output, state string) (
 	case state == "":
 		state, err = store.DefaultPath()
 	}
-	if err = cmp.Or(err, o.RequireWire("a gateway", "native", "cftp")); err != nil {
+	err = cmp.Or(err, o.RequireWire("a gateway", "native", "cftp"))
+	if err != nil {
 		return config, err
 	}
 	config, err = o.config(out)

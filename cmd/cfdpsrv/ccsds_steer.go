@@ -73,7 +73,8 @@ func (s *steering) findRunning(call *ucli.Context) (*foundEntity, error) {
 func (s *steering) steer(verb remote.Verb, done string) func(*ucli.Context, *cli.Output) error {
 	return func(call *ucli.Context, out *cli.Output) error {
 		c := s.command
-		if c.Verb = verb; verb == remote.Report && call.NArg() == 0 && !c.Remote {
+		c.Verb = verb
+		if verb == remote.Report && call.NArg() == 0 && !c.Remote {
 			c.Verb = remote.Transactions
 		} else if call.NArg() != 1 {
 			return cli.Usagef("%s takes one transaction's ID, such as 5:17; 'cfdpsrv ccsds report' lists them", verb)

@@ -184,7 +184,8 @@ func ccsdsListCommand(o *options) *ucli.Command {
 			command.Options.Route = entity.route
 			reply, err := entity.Do(call.Context, command, nil, nil)
 			for _, entry := range reply.Entries {
-				if emit(out, entryEvent{"entry", entry}); entry.Directory {
+				emit(out, entryEvent{"entry", entry})
+				if entry.Directory {
 					entry.Name += "/"
 				}
 				out.Resultf("%s", display.Printable(entry.Name))

@@ -54,7 +54,8 @@ func (h *httpFlags) resolve() (*server.HTTPConfig, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--http-token-file: %w", err)
 	}
-	if h.Token = strings.TrimSpace(text); h.Token == "" {
+	h.Token = strings.TrimSpace(text)
+	if h.Token == "" {
 		return nil, fmt.Errorf("the token file %s is empty; 'openssl rand -hex 16' makes a token", h.tokenFile)
 	}
 	return &h.HTTPConfig, nil
@@ -66,11 +67,13 @@ func (h *httpFlags) secretFiles() []string {
 
 // start starts a server, and prints the link to its page if it has one.
 func (h *httpFlags) start(out *cli.Output, config server.Config) (s *server.Server, err error) {
-	if config.HTTP, err = h.resolve(); err != nil {
+	config.HTTP, err = h.resolve()
+	if err != nil {
 		return nil, err
 	}
 	config.Private = append(config.Private, h.secretFiles()...)
-	if s, err = server.Start(config); err != nil || config.HTTP == nil {
+	s, err = server.Start(config)
+	if err != nil || config.HTTP == nil {
 		return s, err
 	}
 	showLink(out, s.Link())

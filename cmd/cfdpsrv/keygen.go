@@ -89,7 +89,8 @@ func (f keyFile) create() error {
 		return err
 	}
 	_, err = fmt.Fprintln(file, f.key)
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+	err = errors.Join(err, file.Sync(), file.Close())
+	if err != nil {
 		_ = os.Remove(f.path)
 	}
 	return err

@@ -73,7 +73,8 @@ func (p *pushFlags) resolve(call *ucli.Context, o *options, out *cli.Output) (pu
 	case call.IsSet("loss") && (p.loss <= 0 || p.loss >= 100):
 		return push, cli.Usagef("--loss is %v; want more than 0%% and less than 100%%", p.loss)
 	}
-	if push.To, err = readRecipients(call, out); err != nil {
+	push.To, err = readRecipients(call, out)
+	if err != nil {
 		return push, err
 	}
 	if err := (&wire.Ticket{Meta: push.Meta, Recipients: push.To}).CheckDescription(); err != nil {

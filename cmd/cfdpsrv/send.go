@@ -38,7 +38,8 @@ func sendCommand(o *options) *ucli.Command {
 			if err != nil {
 				return err
 			}
-			if push.Spool = int64(spool); slices.Contains(call.Args().Slice(), stdin) && (push.Name == "" || push.Carousel) {
+			push.Spool = int64(spool)
+			if slices.Contains(call.Args().Slice(), stdin) && (push.Name == "" || push.Carousel) {
 				return cli.Usagef("standard input is sent alone and once, and needs --name to say what receivers call it")
 			}
 			if err := fitWire(&push, call, o.Wire); err != nil {

@@ -154,7 +154,8 @@ func cancelCommand(o *options) *ucli.Command {
 			var failures []error
 			for _, id := range ids {
 				job, err := client.Cancel(call.Context, id)
-				if failures = append(failures, err); err == nil {
+				failures = append(failures, err)
+				if err == nil {
 					emit(out, jobEvent{"cancelled", job})
 					out.Resultf("job %d  cancelled  %s", job.ID, display.Printable(job.Name))
 				}

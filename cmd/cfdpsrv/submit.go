@@ -82,11 +82,13 @@ func submit(ctx context.Context, out *cli.Output, client *control.Client, u uplo
 		if err != nil {
 			return nil, fmt.Errorf("cannot send %s: %w", path, err)
 		}
-		if submission.Files = append(submission.Files, file); content == nil {
+		submission.Files = append(submission.Files, file)
+		if content == nil {
 			continue
 		}
 		defer content.Close()
-		if uploads = append(uploads, content); p.Carousel {
+		uploads = append(uploads, content)
+		if p.Carousel {
 			out.Printf("%s is copied, so replacing it will change nothing; for that, keep it under %s", display.Printable(path), display.Printable(u.servedDir))
 		}
 	}
@@ -180,7 +182,8 @@ func (w *waiter) look(ctx context.Context) (result server.Result, _ error) {
 	}
 	var receipts []control.Receipt
 	if job.Delivered != w.job.Delivered || job.Failed != w.job.Failed || !job.Ended.IsZero() {
-		if receipts, err = w.client.Receipts(ctx, control.Filter{Job: job.ID}); err != nil {
+		receipts, err = w.client.Receipts(ctx, control.Filter{Job: job.ID})
+		if err != nil {
 			return result, err
 		}
 	}

@@ -41,7 +41,8 @@ func (u uploader) open(path, name string) (file control.File, upload io.ReadClos
 	case !info.Mode().IsRegular():
 		return file, nil, errors.New("it is not a regular file or a folder; 'cfdpsrv send' takes disks and pipes")
 	}
-	if file.Size, file.Executable = info.Size(), info.Mode()&0o100 != 0; file.Served != "" {
+	file.Size, file.Executable = info.Size(), info.Mode()&0o100 != 0
+	if file.Served != "" {
 		return file, nil, nil
 	}
 	opened, err := os.Open(path)
@@ -87,7 +88,8 @@ func (u uploader) openFolder(path string, file control.File) (control.File, io.R
 func servedName(path, servedDir string) string {
 	served := func(path string) string {
 		name, err := filepath.Rel(servedDir, path)
-		if name = filepath.ToSlash(name); err != nil || names.Hidden(name) || names.Check(name) != nil {
+		name = filepath.ToSlash(name)
+		if err != nil || names.Hidden(name) || names.Check(name) != nil {
 			return ""
 		}
 		return name

@@ -13,7 +13,8 @@ type room struct {
 }
 
 func findRoom() (r room, err error) {
-	if r.loopback, err = loopbackName(); err != nil {
+	r.loopback, err = loopbackName()
+	if err != nil {
 		return r, err
 	}
 	for _, port := range []*uint16{&r.port, &r.dataPort} {

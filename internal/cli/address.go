@@ -26,7 +26,8 @@ func (n *Networks) Set(text string) error {
 			return malformed
 		}
 		// Packets' addresses are never in the mapped form.
-		if prefix = prefix.Masked(); prefix.Addr().Is4In6() {
+		prefix = prefix.Masked()
+		if prefix.Addr().Is4In6() {
 			prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-96)
 		}
 		*n = append(*n, prefix)
@@ -42,7 +43,8 @@ type Address struct{ netip.Addr }
 // Set parses text.
 func (a *Address) Set(text string) error {
 	address, err := netip.ParseAddr(text)
-	if a.Addr = address.Unmap(); err != nil || a.IsMulticast() || a.IsUnspecified() {
+	a.Addr = address.Unmap()
+	if err != nil || a.IsMulticast() || a.IsUnspecified() {
 		return errors.New("want one machine's address, such as 192.0.2.1")
 	}
 	return nil
@@ -66,7 +68,8 @@ func (p port) String() string { return strconv.Itoa(int(p)) }
 type group struct{ netip.Addr }
 
 func (g *group) Set(text string) (err error) {
-	if g.Addr, err = netip.ParseAddr(text); err != nil || !g.IsMulticast() {
+	g.Addr, err = netip.ParseAddr(text)
+	if err != nil || !g.IsMulticast() {
 		return errors.New("want a multicast address, such as 239.255.12.35")
 	}
 	return nil

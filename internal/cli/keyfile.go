@@ -79,7 +79,8 @@ func (c *Common) Trusted(values []string) (string, error) {
 		if !keys.Is(text) {
 			var err error
 			source += " " + text
-			if text, err = readKeyFile("--trust", text); err != nil {
+			text, err = readKeyFile("--trust", text)
+			if err != nil {
 				return "", err
 			}
 		}

@@ -183,7 +183,8 @@ func FuzzCommandLine(f *testing.F) {
 		if status := newTrial().run(t.Context(), completeWord+" "+line); status != 0 {
 			t.Fatalf("completing gave status %d", status)
 		}
-		if trial.run(t.Context(), "send -- "+line); !slices.Equal(trial.arguments, strings.Fields(line)) {
+		trial.run(t.Context(), "send -- "+line)
+		if !slices.Equal(trial.arguments, strings.Fields(line)) {
 			t.Fatalf("after --, the arguments became %q", trial.arguments)
 		}
 	})

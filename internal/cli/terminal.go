@@ -52,7 +52,8 @@ func fit(text string, columns int) string {
 	}
 	room := columns - len(ellipsis)
 	for i, r := range text {
-		if room -= runeColumns(r); room < 0 {
+		room -= runeColumns(r)
+		if room < 0 {
 			return text[:i] + ellipsis[:max(0, min(columns, len(ellipsis)))]
 		}
 	}

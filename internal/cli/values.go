@@ -136,7 +136,8 @@ func (d *Duration) Set(text string) error {
 	}
 	var trailing time.Duration
 	if rest != "" {
-		if trailing, err = time.ParseDuration(rest); err != nil || strings.ContainsAny(rest, "+-") {
+		trailing, err = time.ParseDuration(rest)
+		if err != nil || strings.ContainsAny(rest, "+-") {
 			return malformed
 		}
 	}

@@ -123,7 +123,8 @@ func writeForm(form *multipart.Writer, submission Submission, uploads []io.Reade
 		return err
 	}
 	for _, upload := range uploads {
-		if part, err = form.CreateFormFile("file", "file"); err != nil {
+		part, err = form.CreateFormFile("file", "file")
+		if err != nil {
 			return err
 		}
 		if _, err := io.Copy(part, upload); err != nil {

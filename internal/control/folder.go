@@ -27,7 +27,8 @@ func contentOf(file *File, upload func() (io.Reader, error)) (io.Reader, error) 
 			entries[i].Type = tree.Folder
 			continue
 		}
-		if content.files = append(content.files, e); e.Executable {
+		content.files = append(content.files, e)
+		if e.Executable {
 			entries[i].Type = tree.Program
 		}
 	}
@@ -59,14 +60,16 @@ func (f *folderParts) Read(p []byte) (n int, err error) {
 
 func (f *folderParts) readPart(p []byte) (n int, err error) {
 	if f.part == nil {
-		if f.part, err = f.next(); err != nil {
+		f.part, err = f.next()
+		if err != nil {
 			return 0, err
 		}
 	}
 	file := f.files[0]
 	n, err = f.part.Read(p)
 	ended := errors.Is(err, io.EOF)
-	if f.read += int64(n); f.read > file.Size || ended && f.read < file.Size {
+	f.read += int64(n)
+	if f.read > file.Size || ended && f.read < file.Size {
 		return 0, refuse(http.StatusBadRequest, "%s is not of the %d octets listed; submit it again once it is complete", file.Path, file.Size)
 	}
 	if ended {

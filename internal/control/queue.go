@@ -88,7 +88,8 @@ func Open(config Config) (*Queue, error) {
 
 func (q *Queue) open() (err error) {
 	c := &q.config
-	if q.reader, err = store.Open(c.State); err != nil {
+	q.reader, err = store.Open(c.State)
+	if err != nil {
 		return err
 	}
 	q.api = NewAPI(c.Sender, q.reader, c.About)

@@ -35,7 +35,8 @@ func (q *Queue) resend(id int64) (list transferList, err error) {
 	if !q.atHand(old) || old.Served == "" && !q.spool.hold(job.Spooled) {
 		return list, refuse(http.StatusGone, "the server no longer has the file of job %d; submit %s again", id, old.Name)
 	}
-	if err = q.check(job); err == nil {
+	err = q.check(job)
+	if err == nil {
 		err = q.admit([]*Job{job})
 	}
 	if err != nil {

@@ -123,7 +123,8 @@ func (a *API) cancelPush(r *http.Request) (cancelledPush, error) {
 
 func (a *API) getReceipts(r *http.Request) (list receiptList, _ error) {
 	job, err := number("job", cmp.Or(r.URL.Query().Get("job"), "0"))
-	if list.Receipts = []Receipt{}; err == nil && a.reader != nil {
+	list.Receipts = []Receipt{}
+	if err == nil && a.reader != nil {
 		list.Receipts, err = Receipts(a.reader, Filter{job, r.URL.Query().Get("name")})
 	}
 	return list, err

@@ -44,7 +44,8 @@ func (a *API) postTransfers(r *http.Request) (list transferList, err error) {
 			}
 			return part, nil
 		}
-		if body, err = next(); err != nil {
+		body, err = next()
+		if err != nil {
 			return list, err
 		}
 	default:
@@ -65,7 +66,8 @@ func (q *Queue) submit(s Submission, upload func() (io.Reader, error)) (transfer
 	if err := cmp.Or(s.Options.check(), q.roomFor(len(s.Files))); err != nil {
 		return nil, err
 	}
-	if s.Options.To, err = readRecipients(s.Options.To); err != nil {
+	s.Options.To, err = readRecipients(s.Options.To)
+	if err != nil {
 		return nil, err
 	}
 	var jobs []*Job

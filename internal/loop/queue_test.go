@@ -26,7 +26,8 @@ func TestBellKeepsOneRing(t *testing.T) {
 		bell.Ring()
 		bell.Ring()
 		for _, want := range []time.Duration{0, time.Second} {
-			if bell.Wait(start.Add(time.Second)); time.Since(start) != want {
+			bell.Wait(start.Add(time.Second))
+			if time.Since(start) != want {
 				t.Errorf("woke after %v, want %v", time.Since(start), want)
 			}
 		}

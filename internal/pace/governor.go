@@ -59,7 +59,8 @@ func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause tim
 		p.slack = g.lateness
 	}
 	slowest := g.slowest(now, paths, ceiling)
-	if g.burst = 0; slowest != nil && slowest.queued > 0 && slowest.Limit() < ceiling {
+	g.burst = 0
+	if slowest != nil && slowest.queued > 0 && slowest.Limit() < ceiling {
 		g.burst = min(slowest.target(), g.lateness)
 	}
 	defer g.allow(paths)
@@ -95,7 +96,8 @@ func (g *Governor) Allows(octets uint64) bool {
 
 // Woke tells how late the sender has woken. A busy machine keeps a longer queue, so that the link outlasts its delays.
 func (g *Governor) Woke(now time.Time, late time.Duration) {
-	if late = min(late, maxSlack); late >= g.lateness || now.Sub(g.lateAt) > lateMemory {
+	late = min(late, maxSlack)
+	if late >= g.lateness || now.Sub(g.lateAt) > lateMemory {
 		g.lateness, g.lateAt = max(late, g.lateness/2), now
 	}
 }

@@ -80,7 +80,8 @@ func (j *lossJudge) observe(now time.Time, s *Sample, base time.Duration) float6
 	case round.loss <= j.usual(round.packets), j.rounds == 0 && j.cappedAt.IsZero() && round.loss <= firstLoss:
 		j.calm(now, round)
 	default:
-		if j.suspects++; j.suspects == 1 || round.loss < j.mildest.loss {
+		j.suspects++
+		if j.suspects == 1 || round.loss < j.mildest.loss {
 			j.mildest = round
 		}
 		if j.suspects < suspectRounds {

@@ -167,7 +167,10 @@ func (t *Transfer) place(s *stripe, m *wire.Block) bool {
 	var into []byte
 	if s.buf != nil {
 		into = s.buf[slot*size:][:size]
-	} else if into = t.journalSlot(t.layout.Offset(s.number) + int64(slot*size)); into == nil {
+	} else {
+		into = t.journalSlot(t.layout.Offset(s.number) + int64(slot*size))
+	}
+	if into == nil {
 		return false
 	}
 	clear(into[copy(into, m.Data):])
@@ -181,7 +184,8 @@ func (t *Transfer) place(s *stripe, m *wire.Block) bool {
 	s.filled.Add(slot)
 	s.ask.answered()
 	t.gathered++
-	if s.count++; s.count == s.blocks {
+	s.count++
+	if s.count == s.blocks {
 		t.complete(s)
 	}
 	return true
@@ -193,7 +197,8 @@ func (t *Transfer) journalSlot(offset int64) []byte {
 		t.flushJournal(true)
 	}
 	if j.buf == nil {
-		if j.buf = t.r.pool.forJournal(t.bufferSize()); j.buf == nil {
+		j.buf = t.r.pool.forJournal(t.bufferSize())
+		if j.buf == nil {
 			return nil
 		}
 	}

@@ -61,7 +61,8 @@ func (r *Receiver) noteBasic(now time.Time, from netip.AddrPort, ticket uint32, 
 		case t.ticket.Number != ticket && r.traits.Rounds && from == t.server:
 			// The source has gone on to another ticket: our round is over, and the next will come in its turn.
 			// But our ticket may have been closed, so a source that is always busy must not hold it for ever.
-			if b.ended = b.blocks; now.Sub(b.heardAt)/(busyTimeouts-1) < r.config.Timeout {
+			b.ended = b.blocks
+			if now.Sub(b.heardAt)/(busyTimeouts-1) < r.config.Timeout {
 				t.progressAt = now
 			}
 		}
@@ -89,7 +90,8 @@ func (t *Transfer) tickBasic(now time.Time) time.Time {
 		return due
 	}
 	if !b.asked && b.blocks && t.lacking() {
-		if b.rounds++; timers.Rounds > 0 && b.rounds > timers.Rounds {
+		b.rounds++
+		if timers.Rounds > 0 && b.rounds > timers.Rounds {
 			t.fail(now, fmt.Errorf("blocks are still missing after %d rounds of requests; raise --retries, or use the native wire", timers.Rounds))
 			return now
 		}
@@ -121,10 +123,12 @@ func (t *Transfer) requestMissing(report *wire.Report) {
 				report.Wants = append(report.Wants, wire.Want{Stripe: number})
 			}
 			report.Wants[len(report.Wants)-1].Blocks.Add(block)
-			if room--; room > 0 {
+			room--
+			if room > 0 {
 				continue
 			}
-			if t.r.send(report, t.server); !t.r.traits.Rounds {
+			t.r.send(report, t.server)
+			if !t.r.traits.Rounds {
 				return
 			}
 			report.Wants, room = report.Wants[:0], perPacket

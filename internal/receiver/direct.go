@@ -102,7 +102,8 @@ func (d *direct) join(m *wire.Piece) *wire.Block {
 	if m.Stripe != d.piece.Stripe || m.Symbol != d.piece.Symbol || m.Offset != len(d.pieced) {
 		return nil
 	}
-	if d.pieced = append(d.pieced, m.Data...); len(d.pieced) != m.Length {
+	d.pieced = append(d.pieced, m.Data...)
+	if len(d.pieced) != m.Length {
 		return nil
 	}
 	d.piece.Data = d.pieced

@@ -100,7 +100,8 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	report.Called = speak
 	// Until the sender has heard anybody, it cannot tell a crowd to be quiet; so one report each must do.
 	if report.Loss <= m.LossLimit && (rested || m.RoundTrip > 0) {
-		if speak = speak || t.listNeeds(now, m, nil); speak {
+		speak = speak || t.listNeeds(now, m, nil)
+		if speak {
 			t.listNeeds(now, m, report)
 		}
 	}
@@ -163,12 +164,14 @@ func (t *Transfer) listNeeds(now time.Time, poll *wire.Poll, report *wire.Report
 	// The sender takes off what is in flight, so asking twice in a round trip costs nothing, and covers a lost report.
 	retry := poll.RoundTrip/2 + 2*turnaround
 	if digests := t.wantedDigests(now); digests.Len() > 0 && t.due(now, &t.askDigests, report, retry) {
-		if due = true; report != nil {
+		due = true
+		if report != nil {
 			report.Digests = digests
 		}
 	}
 	if prints := t.unprinted.Ranges(); len(prints) > 0 && t.due(now, &t.askPrints, report, retry) {
-		if due = true; report != nil {
+		due = true
+		if report != nil {
 			report.Prints = prints[:min(len(prints), wire.MaxRuns/2)]
 		}
 	}
@@ -191,7 +194,8 @@ func (t *Transfer) listNeeds(now time.Time, poll *wire.Poll, report *wire.Report
 func (t *Transfer) unplanned(poll *wire.Poll) []blockmap.Range {
 	t.missing.Clear()
 	for gap := range t.begun.Gaps(t.askable()) {
-		if t.missing.Add(gap); len(t.missing.Ranges()) == maxScan {
+		t.missing.Add(gap)
+		if len(t.missing.Ranges()) == maxScan {
 			break
 		}
 	}
@@ -211,7 +215,8 @@ func (t *Transfer) listWants(now time.Time, current uint32, report *wire.Report,
 	}
 	for _, run := range t.partial.Ranges() {
 		for number := uint32(run.First); number < uint32(run.End); number++ {
-			if scan--; scan < 0 || room < wire.MaxWantBytes {
+			scan--
+			if scan < 0 || room < wire.MaxWantBytes {
 				return due
 			}
 			s := t.stripes[number]

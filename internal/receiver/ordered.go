@@ -76,7 +76,8 @@ func (t *Transfer) emit() {
 		}
 		run.End = min(run.End, known.End)
 	}
-	if run.End = min(run.End, run.First+emitChunks); run.Len() > 0 {
+	run.End = min(run.End, run.First+emitChunks)
+	if run.Len() > 0 {
 		task := t.newTask(emitRun)
 		task.run, t.emitting = run, true
 		t.run(task)

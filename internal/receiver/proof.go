@@ -73,8 +73,10 @@ func (t *Transfer) finishIfWhole(now time.Time) {
 	if t.state != receiving || !t.opened || !t.whole() || !t.ticket.Sealed && !t.r.traits.Basic || t.borrowed.Len() > 0 && !t.twin {
 		return
 	}
-	if t.proved = t.proved || t.r.traits.Basic || t.hashes.Root(t.layout) == t.ticket.Root; t.proved {
-		if t.emit(); t.window > 0 && t.emitted < t.layout.All().End {
+	t.proved = t.proved || t.r.traits.Basic || t.hashes.Root(t.layout) == t.ticket.Root
+	if t.proved {
+		t.emit()
+		if t.window > 0 && t.emitted < t.layout.All().End {
 			return
 		}
 		t.state = committing

@@ -83,7 +83,8 @@ func New(config Config) *Receiver {
 // Listen has the receiver offer pushed tickets to its host. With ask, it also asks its server for them now and then,
 // for networks that pass neither multicast nor broadcast.
 func (r *Receiver) Listen(now time.Time, ask bool) {
-	if r.listening = true; ask {
+	r.listening = true
+	if ask {
 		r.helloAt = now
 	}
 }

@@ -93,7 +93,8 @@ func (t *Transfer) save(now time.Time) time.Time {
 	if now.Before(due) {
 		return due
 	}
-	if t.savedAt = now; t.opened && t.gathered != t.saved && t.lacking() {
+	t.savedAt = now
+	if t.opened && t.gathered != t.saved && t.lacking() {
 		if record := t.record(); record != nil {
 			task := t.newTask(saveRecord)
 			task.data, t.saved = record, t.gathered

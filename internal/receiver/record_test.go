@@ -94,7 +94,8 @@ func stoppedHalfWay() *recordRig {
 func TestARecordRestoresChunksAndBlocksAndTheLastBlockMayOvertake(t *testing.T) {
 	first := stoppedHalfWay()
 	g := newRecordRig(first.disk, first.record)
-	if g.hearBlocks(10, 20); !g.committed || !bytes.Equal(g.disk, g.content) {
+	g.hearBlocks(10, 20)
+	if !g.committed || !bytes.Equal(g.disk, g.content) {
 		t.Errorf("the other half does not complete the file; the record was %x", first.record)
 	}
 }

@@ -36,7 +36,8 @@ func (r *Receiver) route(now time.Time, server netip.AddrPort, mayRelay bool) ne
 	if !mayRelay || !r.config.Relay.IsValid() {
 		return server
 	}
-	if c.unanswered++; c.unanswered == 1 {
+	c.unanswered++
+	if c.unanswered == 1 {
 		c.since, c.probedAt = now, time.Time{}
 	}
 	return r.config.Relay

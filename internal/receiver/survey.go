@@ -103,14 +103,14 @@ func (t *Transfer) compare() {
 			t.borrowed.Remove(chunk)
 			t.held.Remove(chunk)
 			t.gathered -= int64(t.layout.Blocks(uint32(run.First)))
-		} else if run, ok = t.unsurveyed.Next(0); ok && t.known.Has(run.First) {
-			chunk = blockmap.One(run.First)
+		} else if next, ok := t.unsurveyed.Next(0); ok && t.known.Has(next.First) {
+			chunk = blockmap.One(next.First)
 			t.unsurveyed.Remove(chunk)
 		} else {
 			return
 		}
 		task := t.newTask(compareChunk)
-		task.stripe, task.hash, task.copies = uint32(run.First), t.hashes.Get(uint32(run.First)), !t.twin && !t.inPlace
+		task.stripe, task.hash, task.copies = uint32(chunk.First), t.hashes.Get(uint32(chunk.First)), !t.twin && !t.inPlace
 		t.hand(task)
 	}
 }
@@ -137,7 +137,8 @@ func (t *Transfer) compared(now time.Time, task *Task) {
 		if s := t.stripes[task.stripe]; s != nil {
 			t.forget(s)
 		}
-		if t.misses, t.unmatched = 0, 0; !task.copies && !t.inPlace {
+		t.misses, t.unmatched = 0, 0
+		if !task.copies && !t.inPlace {
 			t.borrowed.Add(chunk)
 		}
 		t.begun.Add(chunk)
@@ -158,7 +159,8 @@ func (w *Worker) compareChunk(task *Task) error {
 	chunk := w.buffer(task.layout.ChunkLen(task.stripe))
 	offset := task.layout.Offset(task.stripe)
 	task.readable = task.sink.(Basis).ReadBasis(chunk, offset)
-	if task.matched = task.readable && w.hasher.Chunk(chunk) == task.hash; !task.matched || !task.copies {
+	task.matched = task.readable && w.hasher.Chunk(chunk) == task.hash
+	if !task.matched || !task.copies {
 		return nil
 	}
 	if task.hash == w.hasher.Zeros(task.layout.ChunkSize()) {
@@ -185,7 +187,8 @@ func (w *Worker) salvageBlocks(task *Task) error {
 	layout, offset := task.layout, task.layout.Offset(task.stripe)
 	slots := w.buffer(len(task.prints) * layout.BlockSize)
 	chunk := slots[:layout.ChunkLen(task.stripe)]
-	if clear(slots[len(chunk):]); !task.sink.(Basis).ReadBasis(chunk, offset) {
+	clear(slots[len(chunk):])
+	if !task.sink.(Basis).ReadBasis(chunk, offset) {
 		return nil
 	}
 	for block, print := range digest.Prints(nil, chunk, layout.BlockSize) {
@@ -212,7 +215,8 @@ func (t *Transfer) salvaged(now time.Time, task *Task) {
 	}
 	t.giveUp(blockmap.One(uint64(task.stripe)))
 	// In a folder, one file says nothing of the next.
-	if t.misses++; t.misses%hopeless == 0 && t.ticket.Kind != wire.Folder {
+	t.misses++
+	if t.misses%hopeless == 0 && t.ticket.Kind != wire.Folder {
 		if run, ok := t.unsurveyed.Next(0); ok {
 			t.giveUp(blockmap.Range{First: run.First, End: min(run.End, run.First+uint64(min(t.misses/2, t.unmatched/2, maxSkipped)))})
 		}

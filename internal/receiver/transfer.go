@@ -212,7 +212,8 @@ func (t *Transfer) abandon(now time.Time, err error, record []byte) {
 		return
 	}
 	task := t.newTask(abandonSink)
-	if task.data = record; !t.opened && !t.broken {
+	task.data = record
+	if !t.opened && !t.broken {
 		task.data = []byte{} // whatever an earlier process left stays as it is
 	}
 	t.run(task)

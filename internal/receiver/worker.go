@@ -28,7 +28,8 @@ func (w *Worker) Do(task *Task) {
 	case task.sink == w.failed:
 		task.err = w.failure
 	default:
-		if task.err = w.do(task); task.err != nil {
+		task.err = w.do(task)
+		if task.err != nil {
 			w.failed, w.failure = task.sink, task.err
 		}
 	}
@@ -94,7 +95,8 @@ func (w *Worker) store(task *Task) (err error) {
 	layout, size, length := task.layout, task.blocks*task.layout.BlockSize, task.layout.ChunkLen(task.stripe)
 	chunk := task.data
 	if chunk == nil {
-		if chunk, err = w.read(task, size); chunk == nil {
+		chunk, err = w.read(task, size)
+		if chunk == nil {
 			return err
 		}
 	}
@@ -103,15 +105,19 @@ func (w *Worker) store(task *Task) (err error) {
 	}
 	if !task.packed {
 		chunk = chunk[:length]
-	} else if chunk, err = w.unpacker.Unpack(chunk[:size], length); err != nil {
-		task.hash = wire.Hash{} // no chunk has this hash, so it is fetched again
-		return nil
+	} else {
+		chunk, err = w.unpacker.Unpack(chunk[:size], length)
+		if err != nil {
+			task.hash = wire.Hash{} // no chunk has this hash, so it is fetched again
+			return nil
+		}
 	}
 	task.hash = w.hasher.Chunk(chunk)
 	if !task.copies && task.data != nil {
 		// The destination may have this chunk too, and be the content already.
 		old := w.buffer(length)
-		if task.matched = task.sink.(Basis).ReadBasis(old, layout.Offset(task.stripe)) && bytes.Equal(old, chunk); task.matched {
+		task.matched = task.sink.(Basis).ReadBasis(old, layout.Offset(task.stripe)) && bytes.Equal(old, chunk)
+		if task.matched {
 			return nil
 		}
 	}

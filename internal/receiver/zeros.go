@@ -17,7 +17,8 @@ func (t *Transfer) takeZeros(now time.Time, runs []blockmap.Range) {
 		return
 	}
 	for _, run := range runs {
-		if run.End = min(run.End, t.askable().End); t.state != receiving || t.r.running > maxRunning || run.Len() == 0 || !t.affords(uint32(run.First)) {
+		run.End = min(run.End, t.askable().End)
+		if t.state != receiving || t.r.running > maxRunning || run.Len() == 0 || !t.affords(uint32(run.First)) {
 			continue
 		}
 		if t.twin {

@@ -52,7 +52,8 @@ func FindNetwork(interfaces string, group netip.Addr, port, dataPort uint16) (n 
 		return n, fmt.Errorf("the control and data ports are both %d; they must differ", n.Data.Port())
 	}
 	for range addressWait / addressPoll {
-		if n.Interfaces, err = chooseInterfaces(interfaces, group.Is6()); !errors.As(err, new(notReadyError)) {
+		n.Interfaces, err = chooseInterfaces(interfaces, group.Is6())
+		if !errors.As(err, new(notReadyError)) {
 			break
 		}
 		time.Sleep(addressPoll)
@@ -79,7 +80,8 @@ func ownAddress(interfaces string) (address netip.Addr) {
 			return netip.Addr{}
 		}
 		// A link-local address alone is also what an interface has while it waits for DHCP.
-		if address = own[0]; slices.ContainsFunc(own, netip.Addr.IsGlobalUnicast) {
+		address = own[0]
+		if slices.ContainsFunc(own, netip.Addr.IsGlobalUnicast) {
 			break
 		}
 		time.Sleep(addressPoll)

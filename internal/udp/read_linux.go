@@ -35,7 +35,8 @@ type reader struct {
 func (r *reader) init(blocking bool) {
 	r.buf, r.count = make([]byte, readBatch*readStride), readBatch
 	for i := range r.headers {
-		if r.vectors[i].Base = &r.buf[i*readStride]; blocking {
+		r.vectors[i].Base = &r.buf[i*readStride]
+		if blocking {
 			r.buf[i*readStride], r.buf[i*readStride+1500] = 1, 1 // so that the first burst waits for no page faults
 		}
 		r.vectors[i].SetLen(maxDatagram)
@@ -50,7 +51,8 @@ func (r *reader) init(blocking bool) {
 		if errno == unix.EAGAIN && blocking {
 			n, _, errno = unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch, unix.MSG_WAITFORONE, 0, 0)
 		}
-		if r.count, r.errno = int(n), errno; errno != 0 {
+		r.count, r.errno = int(n), errno
+		if errno != 0 {
 			r.count = 0
 		}
 		return blocking || errno != unix.EAGAIN

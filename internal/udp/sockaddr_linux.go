@@ -58,7 +58,8 @@ func (z *zones) index(name string) (uint32, error) {
 func (s *sockaddr) get(z *zones) netip.AddrPort {
 	address := netip.AddrFrom4(s.inet4().Addr)
 	if s.Family == unix.AF_INET6 {
-		if address = netip.AddrFrom16(s.Addr); s.Scope_id != 0 {
+		address = netip.AddrFrom16(s.Addr)
+		if s.Scope_id != 0 {
 			address = address.WithZone(z.name(s.Scope_id))
 		}
 	}
@@ -68,8 +69,11 @@ func (s *sockaddr) get(z *zones) netip.AddrPort {
 func (s *sockaddr) set(to netip.AddrPort, z *zones) (err error) {
 	if address := to.Addr(); address.Is4() {
 		*s.inet4() = unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: address.As4()}
-	} else if *s = (sockaddr{Family: unix.AF_INET6, Addr: address.As16()}); address.Zone() != "" {
-		s.Scope_id, err = z.index(address.Zone())
+	} else {
+		*s = sockaddr{Family: unix.AF_INET6, Addr: address.As16()}
+		if address.Zone() != "" {
+			s.Scope_id, err = z.index(address.Zone())
+		}
 	}
 	binary.BigEndian.PutUint16(s.port(), to.Port())
 	return err

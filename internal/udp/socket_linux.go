@@ -26,7 +26,8 @@ type mmsghdr struct {
 }
 
 func (c *Conn) prepare(o Options) (err error) {
-	if c.raw, err = c.socket.SyscallConn(); err != nil {
+	c.raw, err = c.socket.SyscallConn()
+	if err != nil {
 		return err
 	}
 	if err := c.setOptions(o); err != nil || !o.Stream {

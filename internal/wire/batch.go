@@ -9,7 +9,8 @@ type Batch struct {
 // Add appends the packet for m and returns its length.
 func (b *Batch) Add(c Codec, m Message) int {
 	start := len(b.Bytes)
-	if b.Bytes = c.Append(b.Bytes, m); len(b.Bytes) > start {
+	b.Bytes = c.Append(b.Bytes, m)
+	if len(b.Bytes) > start {
 		b.Ends = append(b.Ends, len(b.Bytes))
 	}
 	return len(b.Bytes) - start

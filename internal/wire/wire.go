@@ -4,7 +4,6 @@ package wire
 
 import (
 	"errors"
-	"fmt"
 	"net/netip"
 )
 
@@ -36,28 +35,6 @@ func KeysDisagree(err error) bool {
 // Message is a pointer to one of this package's message types.
 type Message interface {
 	message()
-}
-
-// Traits is what a wire format can and cannot do.
-type Traits struct {
-	Name string
-	// Basic says that it has blocks and lists of missing blocks, and no parity, polls or hashes.
-	Basic bool
-	// Rounds says that files are pushed in rounds, each ended by a marked block and a wait for requests.
-	Rounds    bool
-	MaxBlocks int64 // 0 is no limit of its own
-
-	// What the codec does with the keys that it was given.
-	Sealed, Signs, Trusts bool
-}
-
-// Fits reports whether the format can number a file's blocks.
-func (t Traits) Fits(l Layout) error {
-	if t.MaxBlocks > 0 && l.TotalBlocks() > t.MaxBlocks {
-		return fmt.Errorf("it has %d blocks of %d octets, and the %s wire numbers only %d; use a larger --block-size, or the native wire",
-			l.TotalBlocks(), l.BlockSize, t.Name, t.MaxBlocks)
-	}
-	return nil
 }
 
 // Codec is one wire format. It is not safe for concurrent use.

@@ -45,7 +45,8 @@ func wantVerdicts(t *testing.T, datagrams []lab.Datagram, refused func(lab.Datag
 	for i, line := range dissect(t, datagrams, faults, options...) {
 		if d := datagrams[i]; strings.Contains(line, "_ws.") || (line != "") != refused(d) {
 			t.Errorf("%.200x is shown with %q; the codec refuses it: %v", d.Data, line, refused(d))
-			if wrong++; wrong == 10 {
+			wrong++
+			if wrong == 10 {
 				return
 			}
 		}

@@ -111,7 +111,8 @@ var fixtures = func() map[string]lab.Datagram {
 		"rfc1235": "rfc1235/testdata/packets.txt", "cftp": "cftp/testdata/packets.txt",
 	} {
 		for name, packet := range wiretest.Fixtures("../../internal/wire/" + path) {
-			switch all[set+"/"+name] = toData(packet); name {
+			all[set+"/"+name] = toData(packet)
+			switch name {
 			case "RQTK", "FULREQ", "PARREQ", "request", "acknowledgement":
 				all[set+"/"+name] = toControl(packet)
 			}

@@ -19,7 +19,8 @@ const (
 
 // document returns the file's one YAML value, or nil if it is empty or cannot be read.
 func (r *report) document(text string) *yaml.Node {
-	if text = r.tidy(text); len(r.mistakes) > 0 {
+	text = r.tidy(text)
+	if len(r.mistakes) > 0 {
 		return nil
 	}
 	var root *yaml.Node

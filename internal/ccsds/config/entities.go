@@ -123,7 +123,8 @@ func (r *reader) readPeer(entity entityFields, taken map[string]int) ccsds.Peer 
 }
 
 func (r *reader) readPeerAddress(f field, into *netip.AddrPort) (err error) {
-	if *into, err = r.hostAndPort(f); err == nil && into.Addr().IsUnspecified() {
+	*into, err = r.hostAndPort(f)
+	if err == nil && into.Addr().IsUnspecified() {
 		return f.want("one machine's address")
 	}
 	return err

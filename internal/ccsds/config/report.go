@@ -94,7 +94,8 @@ func fold(name string) string {
 
 // closest returns the name that word most likely misspells or shortens, or "" if none is near.
 func closest(word string, names []string) string {
-	if word = fold(word); len(word) > longestQuoted {
+	word = fold(word)
+	if len(word) > longestQuoted {
 		return ""
 	}
 	best, bestDistance := "", (len(word)+2)/3+1

@@ -59,7 +59,8 @@ func readChecksum(_ *reader, f field, s *settings) (err error) {
 
 func readSleep(_ *reader, f field, s *settings) error {
 	err := f.setTime(&s.Delay, true)
-	if s.Rate = 0; s.Delay == 0 {
+	s.Rate = 0
+	if s.Delay == 0 {
 		s.Rate = ccsds.Unlimited
 	}
 	return err

@@ -118,7 +118,8 @@ func (f field) setTime(into *time.Duration, mayBeZero bool) error {
 	case strings.TrimRight(f.word(), "smhd") != f.word(): // with no unit, Set would read seconds
 		err = span.Set(f.word())
 	}
-	switch *into = time.Duration(span); {
+	*into = time.Duration(span)
+	switch {
 	case err != nil || *into > maxTime:
 		return f.want("whole milliseconds, or a time such as 30s or 40m, of at most a year")
 	case span == 0 && !mayBeZero:

@@ -55,7 +55,8 @@ func TestEveryPDURoundTripsAtEveryWidth(t *testing.T) {
 		for _, body := range sampleBodies(h.IDOctets) {
 			packet := Append(nil, h, body)
 			header, got, rest, err := new(Decoder).Decode(append(packet, 0xff))
-			if h.TowardSender = goesToSender(body); err != nil || header != h || !reflect.DeepEqual(got, body) || len(rest) != 1 {
+			h.TowardSender = goesToSender(body)
+			if err != nil || header != h || !reflect.DeepEqual(got, body) || len(rest) != 1 {
 				t.Fatalf("%+v %+v came back as %+v %+v, %v", h, body, header, got, err)
 			}
 		}
@@ -82,7 +83,8 @@ func TestKnownChecksums(t *testing.T) {
 	digits := []byte("123456789")
 	for kind, want := range map[uint8]uint32{Modular: 0x9f686a6c, CRC32C: 0xe3069283, CRC32: 0xcbf43926, Null: 0} {
 		sum := Checksum{Type: kind}
-		if sum.Add(digits); sum.Value != want {
+		sum.Add(digits)
+		if sum.Value != want {
 			t.Errorf("type %d gives %08x, want %08x", kind, sum.Value, want)
 		}
 	}

@@ -100,7 +100,8 @@ func loadVectors(t *testing.T) (v vectors) {
 	if os.IsNotExist(err) {
 		t.Skip("the outside test vectors are absent; CFDP_TEST_VECTORS names their file")
 	}
-	if err = cmp.Or(err, json.Unmarshal(text, &v)); err != nil || len(v.PDUs) == 0 || len(v.Checksums) == 0 {
+	err = cmp.Or(err, json.Unmarshal(text, &v))
+	if err != nil || len(v.PDUs) == 0 || len(v.Checksums) == 0 {
 		t.Fatalf("no vectors: %v", err)
 	}
 	return v
@@ -208,7 +209,8 @@ func TestChecksumVectors(t *testing.T) {
 			for split := range len(v.Data) + 1 {
 				sum := Checksum{Type: kind}
 				sum.Add(v.Data[:split])
-				if sum.Add(v.Data[split:]); fmt.Sprintf("%08x", sum.Value) != want {
+				sum.Add(v.Data[split:])
+				if fmt.Sprintf("%08x", sum.Value) != want {
 					t.Errorf("%s, type %d, split at %d: got %08x, want %s", v.Name, kind, split, sum.Value, want)
 				}
 			}

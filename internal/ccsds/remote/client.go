@@ -120,7 +120,8 @@ func (c *Client) Do(ctx context.Context, command Command, stream io.Reader, tell
 		if err := decoder.Decode(&l); err != nil {
 			return reply, cutOff(ctx, err)
 		}
-		switch reply = l.Reply; {
+		reply = l.Reply
+		switch {
 		case l.Stopped:
 			return reply, ccsds.ErrClosed
 		case l.Invalid:

@@ -98,7 +98,8 @@ func (d Direct) Do(ctx context.Context, c Command, stream io.Reader, tell func(R
 		return reply, err
 	}
 	reply = Reply{Job: job.ID(), Transaction: job.Status()}
-	if tell(reply); c.NoWait {
+	tell(reply)
+	if c.NoWait {
 		return reply, nil
 	}
 	return follow(ctx, job, tell)

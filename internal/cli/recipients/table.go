@@ -37,7 +37,8 @@ func FromFile(text string) (hosts []string, column string, err error) {
 	lines := slices.Collect(strings.Lines(text))
 	for i, line := range lines[:min(len(lines), maxTitleLines)] {
 		if t, ok := tableUnder(line); ok && t.standsBetween(lines[:i], lines[i+1:]) {
-			if err = t.checkTitles(lines[:i]); err == nil {
+			err = t.checkTitles(lines[:i])
+			if err == nil {
 				hosts, err = t.read(strings.Join(lines[i+1:], ""), i+1)
 			}
 			return hosts, t.heading, err
@@ -173,7 +174,8 @@ func (t table) read(rows string, above int) (hosts []string, _ error) {
 			return nil, fmt.Errorf("below line %d: %w", above, err)
 		}
 		host, err := t.hostIn(cells)
-		if err = cmp.Or(t.checkQuotes(rows[from:r.InputOffset()], host), err); err != nil {
+		err = cmp.Or(t.checkQuotes(rows[from:r.InputOffset()], host), err)
+		if err != nil {
 			line, _ := r.FieldPos(0)
 			return nil, fmt.Errorf("line %d: %w", above+line, err)
 		}

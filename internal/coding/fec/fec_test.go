@@ -30,7 +30,8 @@ func TestParityIsTheLibrarysCauchyCode(t *testing.T) {
 			t.Fatal(err)
 		}
 		for symbol := c.blocks; symbol < 256; symbol++ {
-			if Parity(row, all[:c.blocks*c.size], symbol); !bytes.Equal(row, shards[symbol]) {
+			Parity(row, all[:c.blocks*c.size], symbol)
+			if !bytes.Equal(row, shards[symbol]) {
 				t.Fatalf("%+v: symbol %d differs", c, symbol)
 			}
 		}
@@ -40,7 +41,8 @@ func TestParityIsTheLibrarysCauchyCode(t *testing.T) {
 func TestParityOfTheSpecificationsExample(t *testing.T) {
 	row := make([]byte, 16)
 	for symbol, want := range map[int]string{2: "911f651e64ea901c66e8abd25d265e2b", 3: "62ec96ed971963ef951bcab2c9463f4f"} {
-		if Parity(row, []byte("abcdefghijklmnopqrstuvwxyz012345"), symbol); hex.EncodeToString(row) != want {
+		Parity(row, []byte("abcdefghijklmnopqrstuvwxyz012345"), symbol)
+		if hex.EncodeToString(row) != want {
 			t.Errorf("symbol %d is %x, want %s", symbol, row, want)
 		}
 	}
@@ -78,7 +80,8 @@ func TestAnySymbolsInAnyOrderMendAStripe(t *testing.T) {
 		order := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)).Perm(blocks + rows)
 		stripe := noise(blocks * size)
 		slots, guests := gather(stripe, size, order[:blocks])
-		if d.Mend(slots, size, guests); !bytes.Equal(slots, stripe) {
+		d.Mend(slots, size, guests)
+		if !bytes.Equal(slots, stripe) {
 			t.Fatalf("wrong blocks from guests %v", guests)
 		}
 	})

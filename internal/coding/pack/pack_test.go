@@ -18,7 +18,8 @@ func TestTextPacksIntoWholeBlocksAndComesBack(t *testing.T) {
 		t.Fatalf("%d octets packed: %v", len(packed), err)
 	}
 	// A repair is packed afresh, and must fit what was sent before.
-	if p.Pack(text[7:], blockSize); !bytes.Equal(p.Pack(text, blockSize), packed) {
+	p.Pack(text[7:], blockSize)
+	if !bytes.Equal(p.Pack(text, blockSize), packed) {
 		t.Error("the same chunk packed differently")
 	}
 }

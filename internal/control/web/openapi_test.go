@@ -24,7 +24,8 @@ func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
 	}
 	same := func(what string, described, actual []string) {
 		slices.Sort(described)
-		if slices.Sort(actual); !slices.Equal(described, actual) {
+		slices.Sort(actual)
+		if !slices.Equal(described, actual) {
 			t.Errorf("%s: described %q, and there are %q", what, described, actual)
 		}
 	}

@@ -53,7 +53,8 @@ func TestContentThatIsHereMakesNoFurtherCopy(t *testing.T) {
 	} {
 		d, names := newTestFolder(t), []string{c.want}
 		for name, text := range c.here {
-			if d.must(d.WriteFile(name, []byte(text), 0o600)); name != c.want {
+			d.must(d.WriteFile(name, []byte(text), 0o600))
+			if name != c.want {
 				names = append(names, name)
 			}
 		}
@@ -74,7 +75,8 @@ func TestContentThatWasPartlyComparedAndPartlyReceivedMakesNoCopy(t *testing.T) 
 		f.ReadBasis(make([]byte, 32), 0)
 		_, copyErr := f.WriteAt([]byte(sample[:32]), 0)
 		_, err := f.WriteAt([]byte(sample[32:]), 32)
-		if d.must(errors.Join(copyErr, err, f.Commit(int64(len(sample))))); f.Delivery().Name != want {
+		d.must(errors.Join(copyErr, err, f.Commit(int64(len(sample)))))
+		if f.Delivery().Name != want {
 			t.Errorf("beside %q: got %+v", here, f.Delivery())
 		}
 	}

@@ -105,7 +105,8 @@ func (d *Device) WriteAt(p []byte, offset int64) (int, error) {
 	if n, err := d.file.WriteAt(onDevice, offset); err != nil {
 		return n, d.explain(err)
 	}
-	if d.unflushed += len(p); d.unflushed >= writeBehind && len(p) > len(d.tail) {
+	d.unflushed += len(p)
+	if d.unflushed >= writeBehind && len(p) > len(d.tail) {
 		d.unflushed = 0
 		startWriting(d.file)
 	}

@@ -95,7 +95,8 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 	if f.reused && !receiver.RecordIsFor(opened.Record, &f.ticket) {
 		f.basis, opened.Basis, opened.InPlace = f.part.File, true, true
 	} else if likeliest, ok := f.likeliestCopy(); ok {
-		if f.basis, err = f.root.Open(likeliest.name); err == nil {
+		f.basis, err = f.root.Open(likeliest.name)
+		if err == nil {
 			opened.Basis, opened.Twin, f.basisWas = true, likeliest.Size() == f.ticket.Layout.Size, likeliest
 		}
 	}
@@ -169,7 +170,8 @@ func (f *File) Zero(offset, length int64) error {
 }
 
 func (f *File) open() (err error) {
-	if f.root, err = openFolder(f.dir); err != nil {
+	f.root, err = openFolder(f.dir)
+	if err != nil {
 		return err
 	}
 	if info, err := f.root.Lstat(f.name); err == nil {
@@ -198,7 +200,8 @@ func (f *File) open() (err error) {
 	if dir != "." {
 		expire(f.root, dir)
 	}
-	if f.part, err = openPart(f.root, f.name, mode); err != nil {
+	f.part, err = openPart(f.root, f.name, mode)
+	if err != nil {
 		return err
 	}
 	info, err := f.part.Stat()
@@ -206,7 +209,8 @@ func (f *File) open() (err error) {
 		return err
 	}
 	size := f.ticket.Layout.TotalBlocks() * int64(f.ticket.Layout.BlockSize)
-	if f.reused = info.Size() > 0 && allocated(info) > 0; f.ticket.Open {
+	f.reused = info.Size() > 0 && allocated(info) > 0
+	if f.ticket.Open {
 		return f.part.Truncate(0)
 	}
 	return cmp.Or(f.checkRoom(size-f.ticket.Holes-allocated(info)), f.part.Truncate(size))
@@ -319,7 +323,8 @@ func (f *File) Abandon(record []byte) {
 	case record == nil || f.part.passing || len(record) == 0 && f.part.readRecord() == nil:
 		f.part.remove()
 	default:
-		if f.part.saving.Wait(); len(record) > 0 {
+		f.part.saving.Wait()
+		if len(record) > 0 {
 			f.part.save(record)
 		}
 		f.part.Close()

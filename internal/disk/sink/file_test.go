@@ -88,7 +88,8 @@ func TestOnlyCommitGivesTheFinalName(t *testing.T) {
 	d.holdsOnly("a")
 	d.reads("a", "a\x00\x00"+sample[3:])
 	info, err := d.Stat("a")
-	if d.must(err); !info.ModTime().Equal(sampleTicket.Modified) || info.Mode()&0o100 == 0 && runtime.GOOS != "windows" {
+	d.must(err)
+	if !info.ModTime().Equal(sampleTicket.Modified) || info.Mode()&0o100 == 0 && runtime.GOOS != "windows" {
 		t.Errorf("it has time %v and mode %v", info.ModTime(), info.Mode())
 	}
 }

@@ -63,7 +63,8 @@ func (p *part) claim(flags int, mode fs.FileMode) (err error) {
 	if info, err := p.root.Lstat(name); err == nil && !isOwnFile(info) {
 		return errNotOurs
 	}
-	if p.File, err = p.root.OpenFile(name, os.O_RDWR|flags, mode); err != nil {
+	p.File, err = p.root.OpenFile(name, os.O_RDWR|flags, mode)
+	if err != nil {
 		return err
 	}
 	// Looked at again under the lock, since its last holder may just have given it its final name.
@@ -109,7 +110,8 @@ func (p *part) saveLater(record []byte) {
 
 // save syncs the data before it stores the record, so that the record never claims what a power cut can take.
 func (p *part) save(record []byte) {
-	if p.syncErr = errors.Join(p.syncErr, p.Sync()); p.syncErr != nil {
+	p.syncErr = errors.Join(p.syncErr, p.Sync())
+	if p.syncErr != nil {
 		return
 	}
 	// Without a record the transfer still works, so no room for one is no failure.

@@ -45,7 +45,8 @@ func (t *Tree) Open() (opened receiver.Opened, err error) {
 		return opened, t.explain(err)
 	}
 	if likeliest, ok := t.likeliestCopy(); ok {
-		if t.old, err = t.root.OpenRoot(likeliest.name); err != nil {
+		t.old, err = t.root.OpenRoot(likeliest.name)
+		if err != nil {
 			return opened, t.explain(err)
 		}
 	}
@@ -141,7 +142,8 @@ func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 		return err
 	}
 	defer t.root.RemoveAll(stage) //nolint:errcheck // it expires, if need be
-	if u.Stage, err = t.root.OpenRoot(stage); err != nil {
+	u.Stage, err = t.root.OpenRoot(stage)
+	if err != nil {
 		return err
 	}
 	t.part.dropRecord()
@@ -152,11 +154,13 @@ func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 			freed = offset
 		}
 	}
-	if err = u.Build(); err == nil && u.Old == nil {
+	err = u.Build()
+	if err == nil && u.Old == nil {
 		u.SetTimes(u.Stage)
 	}
 	u.Stage.Close()
-	if err = cmp.Or(err, syncAll(t.part.File)); err != nil {
+	err = cmp.Or(err, syncAll(t.part.File))
+	if err != nil {
 		return err
 	}
 	if u.Old == nil {

@@ -19,7 +19,8 @@ func getAttribute(file *os.File, name string) []byte {
 		return nil
 	}
 	value := make([]byte, size)
-	if size, err = unix.Fgetxattr(int(file.Fd()), name, value); err != nil {
+	size, err = unix.Fgetxattr(int(file.Fd()), name, value)
+	if err != nil {
 		return nil
 	}
 	return value[:size]

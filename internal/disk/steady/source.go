@@ -45,7 +45,8 @@ func Watch(file *os.File) (_ *File, err error) {
 	case err != nil:
 		return nil, err
 	case info.Mode().Type() == fs.ModeDevice:
-		if f.disk, err = openDisk(file); err != nil {
+		f.disk, err = openDisk(file)
+		if err != nil {
 			return nil, err
 		}
 		f.doubted = !f.disk.counts()

@@ -31,7 +31,8 @@ func TestWorkIsRepeatedUntilTheLockGoes(t *testing.T) {
 	write, holder := lockedPair(t)
 	waits := 0
 	must(t, WhileLocked(LockPatience, write, func() bool {
-		if waits++; waits == 3 {
+		waits++
+		if waits == 3 {
 			must(t, holder.Rollback())
 		}
 		return true

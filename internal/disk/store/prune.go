@@ -69,7 +69,8 @@ func Prune(ctx context.Context, db *sql.DB, now time.Time) error {
 			if err != nil {
 				return err
 			}
-			if deleted, err = result.RowsAffected(); err != nil || deleted > 0 && ctx.Err() != nil {
+			deleted, err = result.RowsAffected()
+			if err != nil || deleted > 0 && ctx.Err() != nil {
 				return err
 			}
 		}

@@ -18,7 +18,8 @@ type Cursor struct {
 func (c *Cursor) Parent(name string) (dir *os.Root, base string, err error) {
 	if dirName := path.Dir(name); c.dir == nil || dirName != c.dirName {
 		c.Close()
-		if c.dir, err = c.Root.OpenRoot(dirName); err != nil {
+		c.dir, err = c.Root.OpenRoot(dirName)
+		if err != nil {
 			return nil, "", err
 		}
 		c.dirName = dirName

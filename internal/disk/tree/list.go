@@ -50,7 +50,8 @@ func (l *lister) add(e Entry) error {
 	if err := checkEntry(&e); err != nil {
 		return fmt.Errorf("%q: %w", e.Path, err)
 	}
-	if l.text += len(e.Path) + len(e.Target); len(l.Entries) == MaxEntries || l.text > maxText {
+	l.text += len(e.Path) + len(e.Target)
+	if len(l.Entries) == MaxEntries || l.text > maxText {
 		return errTooLarge
 	}
 	l.Entries, l.types[e.Path] = append(l.Entries, e), e.Type

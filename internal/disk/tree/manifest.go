@@ -113,7 +113,8 @@ type decoder struct {
 
 func (d *decoder) number(limit int64) int64 {
 	n, err := binary.ReadUvarint(d)
-	if d.failed = d.failed || err != nil || n > uint64(max(limit, 0)); d.failed {
+	d.failed = d.failed || err != nil || n > uint64(max(limit, 0))
+	if d.failed {
 		return 0
 	}
 	return int64(n)
@@ -186,7 +187,8 @@ func staysInside(link, target string) bool {
 	depth, descended := strings.Count(link, "/"), false
 	for part := range strings.SplitSeq(target, "/") {
 		if part == ".." {
-			if depth--; descended || depth < 0 {
+			depth--
+			if descended || depth < 0 {
 				return false
 			}
 		} else if part != "." && part != "" {

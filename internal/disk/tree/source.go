@@ -77,7 +77,8 @@ func (s *Source) scan(dir *os.Root, dirPath string) error {
 		return unreadable(dirPath, err)
 	}
 	found, err := listing.Readdirnames(-1)
-	if listing.Close(); err != nil {
+	listing.Close()
+	if err != nil {
 		return unreadable(dirPath, err)
 	}
 	slices.Sort(found)
@@ -99,18 +100,21 @@ func unreadable(name string, err error) error {
 func (s *Source) add(dir *os.Root, name, entryPath string) error {
 	m := s.reader.Manifest
 	e, refusal, err := s.describe(dir, name, entryPath)
-	switch s.text += len(e.Path) + len(e.Target); {
+	s.text += len(e.Path) + len(e.Target)
+	switch {
 	case err != nil:
 		return unreadable(entryPath, err)
 	case refusal != nil:
-		if m.LeftOut++; m.LeftOut <= maxNamed {
+		m.LeftOut++
+		if m.LeftOut <= maxNamed {
 			s.LeftOut = append(s.LeftOut, fmt.Sprintf("%s (%v)", entryPath, refusal))
 		}
 		return nil
 	case len(m.Entries) == MaxEntries || s.text > maxText:
 		return errTooLarge
 	}
-	if m.Entries = append(m.Entries, e); e.Type != Folder {
+	m.Entries = append(m.Entries, e)
+	if e.Type != Folder {
 		return nil
 	}
 	inner, err := dir.OpenRoot(name)
@@ -123,7 +127,8 @@ func (s *Source) add(dir *os.Root, name, entryPath string) error {
 
 // describe returns the entry for a name, or why it is left out.
 func (s *Source) describe(dir *os.Root, name, entryPath string) (e Entry, refusal, err error) {
-	if e.Path = entryPath; strings.HasPrefix(name, ".") {
+	e.Path = entryPath
+	if strings.HasPrefix(name, ".") {
 		return e, checkEntry(&e), nil
 	}
 	info, err := dir.Lstat(name)
@@ -137,7 +142,8 @@ func (s *Source) describe(dir *os.Root, name, entryPath string) (e Entry, refusa
 	}
 	// Its place is that of the next entry, which this becomes unless it is refused.
 	s.inodes = append(s.inodes[:len(s.reader.Manifest.Entries)], inodeOf(info))
-	switch e.Modified = info.ModTime().UnixMicro(); info.Mode().Type() {
+	e.Modified = info.ModTime().UnixMicro()
+	switch info.Mode().Type() {
 	case fs.ModeDir:
 		e.Type = Folder
 	case fs.ModeSymlink:
@@ -145,13 +151,15 @@ func (s *Source) describe(dir *os.Root, name, entryPath string) (e Entry, refusa
 		e.Target, err = dir.Readlink(name)
 		e.Target = filepath.ToSlash(e.Target)
 	case 0:
-		if e.Type, e.Size = File, info.Size(); info.Mode()&0o100 != 0 {
+		e.Type, e.Size = File, info.Size()
+		if info.Mode()&0o100 != 0 {
 			e.Type = Program
 		}
 		// Found now, and not an hour into the transfer. Most files are readable by all, and need no trying.
 		if info.Mode()&0o444 != 0o444 {
 			var file *os.File
-			if file, err = dir.Open(name); err == nil {
+			file, err = dir.Open(name)
+			if err == nil {
 				file.Close()
 			}
 		}

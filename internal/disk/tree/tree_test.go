@@ -118,7 +118,8 @@ func TestAnUpdateStagesOnlyWhatDiffersAndReportsClashes(t *testing.T) {
 	source, content := scan(t, lay(t, map[string]string{"same": "1", "changed": "2", "new/file": "3", "clash/file": "4"}))
 	u := unpacker(t, source, content)
 	old := lay(t, map[string]string{"same": "1", "changed": "x", "ours": "5", "clash@": "new"})
-	if u.Old = openRoot(t, old); u.Unchanged() {
+	u.Old = openRoot(t, old)
+	if u.Unchanged() {
 		t.Fatal("no change was seen")
 	}
 	must(t, u.Build())

@@ -45,7 +45,8 @@ type Unpacker struct {
 }
 
 func (u *Unpacker) refuse(e *Entry, why string) {
-	if u.refused[e.Path] = true; len(u.Problems) < maxNamed {
+	u.refused[e.Path] = true
+	if len(u.Problems) < maxNamed {
 		u.Problems = append(u.Problems, fmt.Sprintf("%s (%s)", e.Path, why))
 	}
 	u.Refused++
@@ -192,7 +193,8 @@ func (u *Unpacker) create(stage *Cursor, e *Entry, old *stamp.Old) error {
 	if old != nil {
 		old.PassOn(file, e.Type == Program)
 	}
-	if err = u.copySparsely(file, e); err == nil && u.SyncEach {
+	err = u.copySparsely(file, e)
+	if err == nil && u.SyncEach {
 		err = file.Sync()
 	}
 	return errors.Join(err, file.Close())

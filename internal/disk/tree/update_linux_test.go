@@ -50,7 +50,8 @@ func TestAnUpdateKeepsModesButForARunBitThatTheSenderChanged(t *testing.T) {
 	u := updateWith(t, old, map[string]string{"private": "2", "ours": "1", "locked*": "2", "gains*": "1", "loses": "1"}, "")
 	for name, want := range map[string]fs.FileMode{"private": 0o600, "ours": 0o700, "locked": 0o640, "gains": 0o750, "loses": 0o640} {
 		info, err := u.Old.Stat(name)
-		if must(t, err); info.Mode() != want {
+		must(t, err)
+		if info.Mode() != want {
 			t.Errorf("%s has mode %v, want %v", name, info.Mode(), want)
 		}
 	}
@@ -82,7 +83,8 @@ func TestAFailedUpdateGivesNoOldFileTheNewTime(t *testing.T) {
 	u := updateWith(t, old, map[string]string{"a": "2", "b": "2", "c": "2"}, "b")
 	for name, stays := range map[string]bool{"a": false, "b": true, "c": true} {
 		info, err := u.Old.Stat(name)
-		if must(t, err); info.ModTime().Equal(longAgo) != stays {
+		must(t, err)
+		if info.ModTime().Equal(longAgo) != stays {
 			t.Errorf("%s has the time %v", name, info.ModTime())
 		}
 	}

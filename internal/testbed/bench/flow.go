@@ -39,7 +39,8 @@ func openFlow(from, to *lab.Host) (*flow, error) {
 		return nil, err
 	}
 	_ = listener.SetDeadline(time.Now().Add(dialer.Timeout))
-	if f.to, err = listener.Accept(); err != nil {
+	f.to, err = listener.Accept()
+	if err != nil {
 		f.from.Close()
 		return nil, err
 	}

@@ -74,14 +74,16 @@ func (b *bench) run(chosen []string, docs string) (err error) {
 	if err := lab.Isolate(); err != nil {
 		return err
 	}
-	if b.scratch, err = os.MkdirTemp("/dev/shm", "cfdp-bench"); err != nil {
+	b.scratch, err = os.MkdirTemp("/dev/shm", "cfdp-bench")
+	if err != nil {
 		return err
 	}
 	defer remove(b.scratch)
 	removeOnSignal(b.scratch)
 	if b.bin == "" {
 		// Not in the scratch folder: /dev/shm is often mounted noexec.
-		if b.bin, err = os.MkdirTemp("", "cfdp-bench"); err != nil {
+		b.bin, err = os.MkdirTemp("", "cfdp-bench")
+		if err != nil {
 			return err
 		}
 		defer remove(b.bin)
@@ -89,7 +91,8 @@ func (b *bench) run(chosen []string, docs string) (err error) {
 			return err
 		}
 	}
-	if b.bin, err = filepath.Abs(b.bin); err != nil {
+	b.bin, err = filepath.Abs(b.bin)
+	if err != nil {
 		return err
 	}
 	b.tools = installed(b.tools)

@@ -23,7 +23,8 @@ func publish(folder string, fresh []result) error {
 		return fmt.Errorf("read %s.json: %w", base, err)
 	}
 	results := merge(stored, fresh)
-	if data, err = json.MarshalIndent(results, "", "  "); err != nil {
+	data, err = json.MarshalIndent(results, "", "  ")
+	if err != nil {
 		return err
 	}
 	err = errors.Join(os.WriteFile(base+".json", append(data, '\n'), 0o644), os.WriteFile(base+".svg", []byte(chart(results)), 0o644))

@@ -51,7 +51,8 @@ func (b *bench) heat(c course, e entrant, source string) (result, error) {
 	defer t.close()
 	receivers := make([]*lab.Process, c.receivers)
 	if c.stagger == 0 {
-		if receivers, err = t.startListeners(e); err != nil {
+		receivers, err = t.startListeners(e)
+		if err != nil {
 			return result{}, err
 		}
 	}
@@ -72,7 +73,8 @@ func (b *bench) heat(c course, e entrant, source string) (result, error) {
 			if c.stagger > 0 {
 				time.Sleep(time.Second/2 + c.stagger*time.Duration(i)/time.Duration(c.receivers-1))
 				began = time.Now()
-				if receivers[i], finishes[i].err = t.startReceiver(e, i); finishes[i].err != nil {
+				receivers[i], finishes[i].err = t.startReceiver(e, i)
+				if finishes[i].err != nil {
 					return
 				}
 			}

@@ -25,7 +25,8 @@ func (b *bench) shareWithTCP() ([]figure, error) {
 	defer remove(source)
 	figures := []figure{{Name: "TCP starts 2 s before cfdp"}, {Name: "TCP starts 2 s after cfdp"}}
 	for i := range figures {
-		if figures[i].Value, err = b.contend(c, source, i == 0); err != nil {
+		figures[i].Value, err = b.contend(c, source, i == 0)
+		if err != nil {
 			return nil, err
 		}
 	}

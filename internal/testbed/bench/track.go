@@ -78,7 +78,8 @@ func (t *track) startListeners(e entrant) ([]*lab.Process, error) {
 	listeners := make([]*lab.Process, len(t.Receivers))
 	for i := range listeners {
 		var err error
-		if listeners[i], err = t.startReceiver(e, i); err != nil {
+		listeners[i], err = t.startReceiver(e, i)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -15,7 +15,8 @@ var (
 func commandsAndFlags(t *testing.T) (lines []string) {
 	command, inExample := "", false
 	for line := range strings.Lines(read(t, "../../../docs/commands.md")) {
-		if inExample = inExample != strings.HasPrefix(line, "```"); inExample {
+		inExample = inExample != strings.HasPrefix(line, "```")
+		if inExample {
 			continue
 		}
 		if heading := commandHeading.FindStringSubmatch(line); heading != nil {

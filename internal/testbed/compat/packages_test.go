@@ -50,7 +50,8 @@ func checkPackages(t *testing.T, wanted func(path string) bool) (checked []check
 		}
 		// go test keeps a result until something that the test itself has read changes.
 		_, err := os.ReadDir(listed.Dir)
-		if must(t, err); !wanted(path) {
+		must(t, err)
+		if !wanted(path) {
 			continue
 		}
 		p := checkedPackage{info: &types.Info{Types: map[ast.Expr]types.TypeAndValue{}}}

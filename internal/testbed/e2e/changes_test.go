@@ -59,7 +59,8 @@ func TestSourceChangedInMidTransferGivesNoMixture(t *testing.T) {
 
 			old = writeFile(t, lan.Server, "b", size)
 			listener, send := listen(t, host, "--count", "1"), cfdpsrv(t, lan.Server, "send", "b", rate)
-			if strike("b", old); change.inPlace {
+			strike("b", old)
+			if change.inPlace {
 				send.exits(exitFailure).prints("changed while it was being sent")
 				listener.exits(exitFailure).prints("changed on the sender")
 				wantOnly(t, host, inbox)

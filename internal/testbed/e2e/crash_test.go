@@ -31,7 +31,8 @@ func crashLAN(t *testing.T, receivers int) (*lab.LAN, []byte) {
 func wantSentAtMost(t *testing.T, lan *lab.LAN, since int64, share float64) {
 	t.Helper()
 	cost := float64(sent(t, lan.Server).Bytes-since) / crashSize
-	if t.Logf("sent %.3f times the file", cost); cost > share {
+	t.Logf("sent %.3f times the file", cost)
+	if cost > share {
 		t.Errorf("want at most %v", share)
 	}
 }

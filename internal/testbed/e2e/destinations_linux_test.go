@@ -82,7 +82,8 @@ func TestMissingDiskIsRefused(t *testing.T) {
 	serve(t, lan.Server)
 	for _, words := range []string{"get a -o", "listen -o", "listen --dir"} {
 		refused := withEmptyDev(t, lan.Receivers[0], `trap "ls -A /dev" EXIT; $cln `+words+" /dev/absent")
-		if refused.failsWith("/dev/absent is not a disk"); refused.Stdout() != "" {
+		refused.failsWith("/dev/absent is not a disk")
+		if refused.Stdout() != "" {
 			t.Errorf("%s left %q in /dev", words, refused.Stdout())
 		}
 	}

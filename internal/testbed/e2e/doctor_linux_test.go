@@ -63,7 +63,8 @@ func TestDoctor(t *testing.T) {
 			var verdicts []string
 			for line := range strings.Lines(output) {
 				var check struct{ Event, Check, Verdict string }
-				if must(t, json.Unmarshal([]byte(line), &check)); check.Event == "check" && check.Check != "buffers" {
+				must(t, json.Unmarshal([]byte(line), &check))
+				if check.Event == "check" && check.Check != "buffers" {
 					verdicts = append(verdicts, check.Verdict)
 				}
 			}

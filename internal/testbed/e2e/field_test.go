@@ -34,7 +34,8 @@ func TestFourOfFiveFinishAndTheFifthIsNamed(t *testing.T) {
 	content := writeFile(t, lan.Server, "a", 100*kibibyte)
 	args := []string{"send", "a", "--expect", "5", "--timeout", "4s"}
 	for i, host := range lan.Receivers {
-		if args = append(args, "--to", host.IP.String()); i < 4 {
+		args = append(args, "--to", host.IP.String())
+		if i < 4 {
 			listen(t, host)
 		}
 	}
@@ -55,7 +56,8 @@ func TestThreeFilesAskedForAtOnceAllProgress(t *testing.T) {
 		gets = append(gets, cfdpcln(t, lan.Receivers[i], "get", fmt.Sprint(i)).prints("receiving"))
 	}
 	for i, get := range slices.Backward(gets) {
-		if get.succeeds(); i > 0 && !gets[i-1].Running() {
+		get.succeeds()
+		if i > 0 && !gets[i-1].Running() {
 			t.Errorf("file %d waited for a larger one", i)
 		}
 		wantFile(t, lan.Receivers[i], fmt.Sprint(i), contents[i])

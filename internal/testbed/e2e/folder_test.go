@@ -153,7 +153,8 @@ func TestSmallFilesCostLittleMoreThanTheirSize(t *testing.T) {
 	cfdpsrv(t, lan.Server, with(sender, "send", "tree", "--expect", "1")...).succeeds()
 	wantFolder(t, host, "inbox/tree", inventory(t, lan.Server, "tree"))
 	cost := float64(sent(t, lan.Server).Bytes) / float64(size)
-	if t.Logf("sent %.3f times the files' size", cost); cost > 1.3 {
+	t.Logf("sent %.3f times the files' size", cost)
+	if cost > 1.3 {
 		t.Error("want at most 1.3")
 	}
 }

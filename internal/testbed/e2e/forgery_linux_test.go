@@ -29,7 +29,8 @@ func newForger(t *testing.T, host *lab.Host) *forger {
 // emit pauses now and then, so that the packets are read and not dropped.
 func (f *forger) emit(packet []byte, to netip.AddrPort) {
 	f.send(packet, to)
-	if f.count++; f.count%32 == 0 {
+	f.count++
+	if f.count%32 == 0 {
 		time.Sleep(time.Millisecond)
 	}
 }

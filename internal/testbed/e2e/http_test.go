@@ -71,7 +71,8 @@ func (a api) call(line string, want int, parts ...string) []byte {
 	must(a.t, err)
 	defer answer.Body.Close()
 	body, err := io.ReadAll(answer.Body)
-	if must(a.t, err); answer.StatusCode != want {
+	must(a.t, err)
+	if answer.StatusCode != want {
 		a.t.Fatalf("%s: got %s %s, want %d", line, answer.Status, body, want)
 	}
 	route, parameters, err := a.router.FindRoute(request)
@@ -156,7 +157,8 @@ func TestAPIKeepsToItsFolderAndItsSpool(t *testing.T) {
 	a.call(upload, 201, waiting, strings.Repeat("x", 1000))
 	a.call("POST /api/v1/transfers/1/cancel", 200)
 	a.call(upload, 201, waiting, strings.Repeat("y", 1000))
-	if a.call("POST /api/v1/transfers/1/resend", 410); a.ended(1).Resendable {
+	a.call("POST /api/v1/transfers/1/resend", 410)
+	if a.ended(1).Resendable {
 		t.Error("a job whose copy has gone is resendable")
 	}
 	cfdpsrv(t, host, "send", "private", httpFlag, "--port=7000", "--data-port=7001").failsWith("127.0.0.1:6180", "in use", "--http")

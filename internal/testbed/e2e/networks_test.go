@@ -56,7 +56,8 @@ func pushImage(t *testing.T, from *lab.Host, to []*lab.Host, listenFlags []strin
 // usedTheGroup keeps the fallback from hiding a fault.
 func usedTheGroup(commands ...command) {
 	for _, c := range commands {
-		if c.t.Helper(); strings.Contains(c.Stderr(), byUnicast) {
+		c.t.Helper()
+		if strings.Contains(c.Stderr(), byUnicast) {
 			c.t.Errorf("%s fell back on unicast", c)
 		}
 	}
@@ -188,7 +189,8 @@ func TestStockSocketBuffer(t *testing.T) {
 	var buffers client.Finding
 	must(t, receiver.Do(func() error {
 		file, err := client.Get(ctx, config, "image", receiver.Home)
-		if t.Logf("%d drops in the host, loss %.3f", file.HostDrops, file.Loss); err != nil {
+		t.Logf("%d drops in the host, loss %.3f", file.HostDrops, file.Loss)
+		if err != nil {
 			return err
 		}
 		return client.Doctor(ctx, config, func(f client.Finding) { buffers = f })

@@ -93,7 +93,8 @@ func TestQueueSurvivesAKilledServer(t *testing.T) {
 		}
 		cost := float64(sent(t, host).Bytes) / size
 		const most = 1.25
-		if t.Logf("sent %.3f times the file", cost); cost > most {
+		t.Logf("sent %.3f times the file", cost)
+		if cost > most {
 			t.Errorf("want at most %v", most)
 		}
 		eventually(t, "the spool is empty", func() bool {
@@ -163,7 +164,8 @@ func TestReceiptsShowWhatSendDidInEachFormat(t *testing.T) {
 		t.Errorf("got %+v", events)
 	}
 	rows, err := csv.NewReader(strings.NewReader(cfdpsrv(t, host, "receipts", "--csv").succeeds().Stdout())).ReadAll()
-	if must(t, err); len(rows) != 3 || rows[1][2] != "'=1+1" || rows[2][4] != "ghost" {
+	must(t, err)
+	if len(rows) != 3 || rows[1][2] != "'=1+1" || rows[2][4] != "ghost" {
 		t.Errorf("got %q", rows)
 	}
 	cfdpsrv(t, host, "receipts", "--job", "1").succeeds().prints("no such receipts")

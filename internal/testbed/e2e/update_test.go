@@ -16,7 +16,8 @@ func wantCost(t *testing.T, lan *lab.LAN, what string, size int, limit float64, 
 	before := sent(t, lan.Server).Bytes
 	work()
 	percent := 100 * float64(sent(t, lan.Server).Bytes-before) / float64(size)
-	if t.Logf("%s: sent %.3f%%", what, percent); percent >= limit {
+	t.Logf("%s: sent %.3f%%", what, percent)
+	if percent >= limit {
 		t.Errorf("%s: want under %g%%", what, limit)
 	}
 }

@@ -106,7 +106,8 @@ func (l *LAN) configureHosts() error {
 }
 
 func (l *LAN) configureHost(host *Host) (err error) {
-	if host.namespaceID, err = namespaceID(host.namespace.path()); err != nil {
+	host.namespaceID, err = namespaceID(host.namespace.path())
+	if err != nil {
 		return err
 	}
 	if err := os.Mkdir(host.Home, 0o700); err != nil {

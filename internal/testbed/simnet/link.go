@@ -53,7 +53,8 @@ func (l *Link) Send(w *World, packet []byte, deliver func([]byte)) {
 		return
 	}
 	if l.Jitter > 0 {
-		if wait += w.Within(l.Jitter); !l.Reorder {
+		wait += w.Within(l.Jitter)
+		if !l.Reorder {
 			wait = max(wait, l.lastOut-w.elapsed)
 			l.lastOut = w.elapsed + wait
 		}

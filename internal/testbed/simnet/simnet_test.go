@@ -105,7 +105,8 @@ func TestAlarmRunsOnceAtItsEarliestTime(t *testing.T) {
 	for _, wait := range []time.Duration{3, 1, 2} {
 		alarm.Set(w.Now().Add(wait * time.Second))
 	}
-	if w.Run(time.Minute, never); !slices.Equal(rang, []time.Duration{time.Second}) {
+	w.Run(time.Minute, never)
+	if !slices.Equal(rang, []time.Duration{time.Second}) {
 		t.Errorf("rang at %v", rang)
 	}
 }
@@ -113,7 +114,8 @@ func TestAlarmRunsOnceAtItsEarliestTime(t *testing.T) {
 func TestTimeNeverRunsBackwards(t *testing.T) {
 	w := New(1)
 	w.Run(time.Minute, never)
-	if w.Run(time.Second, never); w.Elapsed() != time.Minute {
+	w.Run(time.Second, never)
+	if w.Elapsed() != time.Minute {
 		t.Errorf("the clock shows %v", w.Elapsed())
 	}
 }

@@ -28,7 +28,7 @@ const (
 
 var (
 	be     = binary.BigEndian
-	traits = wire.Traits{Name: "cftp", Basic: true, Rounds: true, MaxBlocks: 1<<16 - 1}
+	traits = wire.CFTP
 )
 
 // Check reports what keeps a ticket from being sent on this wire.

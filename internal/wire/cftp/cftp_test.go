@@ -88,7 +88,8 @@ func TestUserData(t *testing.T) {
 		"a=\xff":                   {opaqueKey: "613dff"},
 	} {
 		var ticket wire.Ticket
-		if readUserData(&ticket, []byte(data)); !maps.Equal(ticket.Meta, want) {
+		readUserData(&ticket, []byte(data))
+		if !maps.Equal(ticket.Meta, want) {
 			t.Errorf("%q reads as %q", data, ticket.Meta)
 		}
 	}

@@ -79,7 +79,8 @@ func Wants(wants []wire.Want, numbers []byte) []wire.Want {
 		block := Block(0, binary.BigEndian.Uint16(numbers), nil)
 		at := len(wants) - 1
 		if at < 0 || wants[at].Stripe != block.Stripe {
-			if at = slices.IndexFunc(wants, func(w wire.Want) bool { return w.Stripe == block.Stripe }); at < 0 {
+			at = slices.IndexFunc(wants, func(w wire.Want) bool { return w.Stripe == block.Stripe })
+			if at < 0 {
 				at, wants = len(wants), append(wants, wire.Want{Stripe: block.Stripe})
 			}
 		}

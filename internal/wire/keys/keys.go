@@ -71,7 +71,8 @@ func Is(word string) bool {
 func ParseAll(kind Kind, text string) (keys [][]byte, err error) {
 	for i, line := range strings.Split(text, "\n") {
 		line, _, _ = strings.Cut(line, "#")
-		if line = strings.Join(strings.Fields(line), ""); line == "" {
+		line = strings.Join(strings.Fields(line), "")
+		if line == "" {
 			continue
 		}
 		label, encoded, _ := strings.Cut(line, ":")

@@ -144,7 +144,8 @@ func (h header) flag(bit int) bool {
 // extension returns the next extension, passing over padding.
 func (r *reader) extension() (tag int, value reader, ok bool) {
 	for len(r.rest) > 0 {
-		if tag = r.u8(); tag != extensionPadding {
+		tag = r.u8()
+		if tag != extensionPadding {
 			value.rest = r.bytes(r.u16())
 			return tag, value, !r.failed
 		}

@@ -97,7 +97,7 @@ func New(keys Keys) *Codec {
 
 // Traits implements wire.Codec.
 func (c *Codec) Traits() wire.Traits {
-	return wire.Traits{Name: "native", Sealed: c.sealer != nil, Signs: c.signer != nil, Trusts: len(c.trusted) > 0}
+	return wire.Traits{Name: wire.Native.Name, Sealed: c.sealer != nil, Signs: c.signer != nil, Trusts: len(c.trusted) > 0}
 }
 
 // Append implements wire.Codec.
@@ -109,7 +109,8 @@ func (c *Codec) Append(dst []byte, m wire.Message) []byte {
 		dst = c.sealer.begin(dst)
 	}
 	body := len(dst)
-	if dst = appendMessage(dst, m); c.signer != nil && signable(m) {
+	dst = appendMessage(dst, m)
+	if c.signer != nil && signable(m) {
 		dst = sign(dst, body, c.signer)
 	}
 	if sealed {

@@ -70,10 +70,12 @@ func (d draw) ticket() *wire.Ticket {
 		m.Root = d.hash()
 	}
 	m.Group, _ = netip.AddrFromSlice(d.octets([]int{0, 4, 16}[d.upTo(2)]))
-	if m.Holes = min(int64(d.u32()), m.Layout.Size); d.flag() {
+	m.Holes = min(int64(d.u32()), m.Layout.Size)
+	if d.flag() {
 		m.Issued = d.instant()
 	}
-	switch m.Kind = wire.Kind(d.upTo(2)); m.Kind {
+	m.Kind = wire.Kind(d.upTo(2))
+	switch m.Kind {
 	case wire.Folder:
 		m.Head = min(int64(d.u32()), m.Layout.Size)
 	case wire.Stream:

@@ -84,7 +84,8 @@ func (s *sealer) open(packet []byte) ([]byte, error) {
 	id := session(packet[1:])
 	key, known := s.lastKey, s.lastKey != nil && id == s.last
 	if !known {
-		if key, known = s.others[id]; !known {
+		key, known = s.others[id]
+		if !known {
 			key = s.derive(id)
 		}
 	}

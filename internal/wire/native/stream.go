@@ -106,7 +106,8 @@ func appendPoll(dst []byte, m *wire.Poll) []byte {
 	for _, tag := range m.Pilots {
 		dst = be.AppendUint32(dst, tag)
 	}
-	if dst = appendSpans(dst, m.Planned); m.Extent > 0 {
+	dst = appendSpans(dst, m.Planned)
+	if m.Extent > 0 {
 		dst = be.AppendUint32(append(dst, extensionExtent, 0, 4), m.Extent)
 	}
 	return dst

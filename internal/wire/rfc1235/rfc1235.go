@@ -30,7 +30,7 @@ const (
 
 var (
 	be     = binary.BigEndian
-	traits = wire.Traits{Name: "rfc1235", Basic: true, MaxBlocks: 1 << 16}
+	traits = wire.RFC1235
 )
 
 // Server is the server's wire.Codec.
@@ -64,7 +64,8 @@ func (s *Server) Decode(packet []byte) (wire.Message, error) {
 	if err == nil {
 		length := int(be.Uint16(body[2:]))
 		s.report = wire.Report{Ticket: ticket, Runs: s.report.Runs[:0], Wants: s.report.Wants[:0]}
-		switch err = wire.ErrMalformed; {
+		err = wire.ErrMalformed
+		switch {
 		case body[0] == full && length == 0:
 			s.report.Runs = append(s.report.Runs, blockmap.Range{End: wire.NoStripe})
 			return &s.report, nil
@@ -101,7 +102,8 @@ func (c *Client) Append(dst []byte, m wire.Message) []byte {
 		return append(append(append(dst, requestTag...), m.Name...), 0)
 	case *wire.Report:
 		start := len(dst)
-		if dst = classic.Begin(dst, m.Ticket); len(m.Runs) > 0 {
+		dst = classic.Begin(dst, m.Ticket)
+		if len(m.Runs) > 0 {
 			return classic.Seal(append(dst, full, 0, 0, 0), start)
 		}
 		dst = be.AppendUint16(append(dst, partial, 0), uint16(2*classic.Count(m.Wants)))
