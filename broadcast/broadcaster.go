@@ -29,7 +29,7 @@ const (
 type Config struct {
 	Lane     string
 	Codec    wire.Codec
-	Ceiling  float64 // octets a second on the wire, or 0
+	Ceiling  float64 // bytes a second on the wire, or 0
 	Overhead int     // what the layers below add to each packet
 
 	NoPacking bool
@@ -50,10 +50,10 @@ type Broadcaster struct {
 	bucket    pace.Bucket
 	paths     []*pace.Path
 	losses    []float64
-	octets    uint64
+	bytes     uint64
 	maxPiece  int    // 0 sends blocks whole
-	digestsAt uint64 // the lane's octets from which more hashes may be sent beside data
-	lastBlock int    // its octets on the wire
+	digestsAt uint64 // the lane's bytes from which more hashes may be sent beside data
+	lastBlock int    // its bytes on the wire
 	rests     uint32
 	yield     bool // much was read and little sent, so the caller should have a turn
 	resting   bool
@@ -69,7 +69,7 @@ func New(config Config) *Broadcaster {
 	return &Broadcaster{config: config, traits: config.Codec.Traits(), governor: pace.Governor{Ceiling: config.Ceiling}, lossLimit: 1}
 }
 
-// Rate is the present rate, in octets a second.
+// Rate is the present rate, in bytes a second.
 func (b *Broadcaster) Rate() float64 {
 	return b.governor.Rate()
 }
@@ -89,19 +89,19 @@ func (b *Broadcaster) Busy() bool {
 	return !b.resting && !b.Empty()
 }
 
-// SetCeiling sets the most octets a second that the lane may send.
+// SetCeiling sets the most bytes a second that the lane may send.
 func (b *Broadcaster) SetCeiling(rate float64) {
 	b.governor.Ceiling = rate
 }
 
-// CutInto has blocks sent in pieces of at most that many octets. Zero sends them whole.
-func (b *Broadcaster) CutInto(octets int) {
-	if octets > 0 {
-		octets = max(octets, minPiece)
+// CutInto has blocks sent in pieces of at most that many bytes. Zero sends them whole.
+func (b *Broadcaster) CutInto(bytes int) {
+	if bytes > 0 {
+		bytes = max(bytes, minPiece)
 	}
-	if octets != b.maxPiece {
+	if bytes != b.maxPiece {
 		// What was learnt of the path was learnt with packets that it could not carry.
-		b.maxPiece, b.governor = octets, pace.Governor{Ceiling: b.governor.Ceiling}
+		b.maxPiece, b.governor = bytes, pace.Governor{Ceiling: b.governor.Ceiling}
 		for _, t := range b.transfers {
 			t.panel.members = nil
 		}
@@ -211,7 +211,7 @@ func (b *Broadcaster) review(now time.Time) {
 		slices.Sort(b.losses)
 		b.lossLimit = 1 - pace.LaggardShare*(1-b.losses[(len(b.losses)-1)/2])
 	}
-	if pause := b.governor.Steer(now, b.paths, b.octets); pause > 0 {
+	if pause := b.governor.Steer(now, b.paths, b.bytes); pause > 0 {
 		b.resumeAt = now.Add(pause)
 		b.rests++
 		for _, t := range b.transfers {
@@ -228,15 +228,15 @@ func (b *Broadcaster) review(now time.Time) {
 
 // emit adds one packet to the batch, and returns its size on the wire.
 func (b *Broadcaster) emit(batch *wire.Batch, m wire.Message) int {
-	octets := batch.Add(b.config.Codec, m) + b.config.Overhead
-	b.bucket.Spend(octets)
-	b.octets += uint64(octets)
-	return octets
+	bytes := batch.Add(b.config.Codec, m) + b.config.Overhead
+	b.bucket.Spend(bytes)
+	b.bytes += uint64(bytes)
+	return bytes
 }
 
-// airTime is how long that many octets take at the present rate.
-func (b *Broadcaster) airTime(octets int) time.Duration {
-	return time.Duration(float64(octets) / b.governor.Rate() * float64(time.Second))
+// airTime is how long that many bytes take at the present rate.
+func (b *Broadcaster) airTime(bytes int) time.Duration {
+	return time.Duration(float64(bytes) / b.governor.Rate() * float64(time.Second))
 }
 
 // Collect adds to the window what each transfer has for the aggregator, and returns those transfers in the same

@@ -13,7 +13,7 @@ const readsPerTurn = 32
 
 // mayHash reports whether it is the hashes' turn. However many are asked for, they leave most of a busy lane to the data.
 func (t *Transfer) mayHash() bool {
-	return t.err == nil && (t.lane.resting || t.lane.octets >= t.lane.digestsAt)
+	return t.err == nil && (t.lane.resting || t.lane.bytes >= t.lane.digestsAt)
 }
 
 func (t *Transfer) digestsDue() bool {
@@ -38,8 +38,8 @@ func (t *Transfer) sendHashes(batch *wire.Batch) {
 		if m == nil || t.err != nil {
 			return
 		}
-		octets := t.emit(batch, m)
-		t.lane.digestsAt = t.lane.octets + uint64(4*octets)
+		bytes := t.emit(batch, m)
+		t.lane.digestsAt = t.lane.bytes + uint64(4*bytes)
 	}
 }
 

@@ -63,7 +63,7 @@ func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
 		n.announce(now, true)
 	}
 	for !now.Before(n.ticketAt) && t.wanted(now) && t.lane.bucket.Open() {
-		octets := t.sendTicket(batch)
+		bytes := t.sendTicket(batch)
 		n.repeats++
 		n.copies--
 		if n.copies > 0 {
@@ -71,21 +71,21 @@ func (t *Transfer) sendNotices(now time.Time, batch *wire.Batch) {
 		}
 		gap := n.gap
 		if t.hasWork() && !t.held {
-			gap = max(min(gap, ticketGap), t.lane.airTime(ticketShare*octets))
+			gap = max(min(gap, ticketGap), t.lane.airTime(ticketShare*bytes))
 		} else if !t.lane.resting {
-			gap = max(gap, t.lane.airTime(ticketShare*octets*len(t.lane.transfers)/4))
+			gap = max(gap, t.lane.airTime(ticketShare*bytes*len(t.lane.transfers)/4))
 		}
 		n.ticketAt, n.gap = now.Add(gap), min(2*n.gap, idleTicketGap)
 	}
 	t.sendHashes(batch)
 }
 
-// sendTicket sends the ticket, in as many copies as it takes to name every recipient, and returns their octets.
-func (t *Transfer) sendTicket(batch *wire.Batch) (octets int) {
+// sendTicket sends the ticket, in as many copies as it takes to name every recipient, and returns their bytes.
+func (t *Transfer) sendTicket(batch *wire.Batch) (bytes int) {
 	for page := range t.file.Ticket().Pages() {
-		octets += t.emit(batch, &page)
+		bytes += t.emit(batch, &page)
 	}
-	return octets
+	return bytes
 }
 
 // sendBasicNotices sends a CFTP ticket before each pass of the first transmission, and never for a repair.

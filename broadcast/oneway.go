@@ -10,9 +10,9 @@ import (
 
 const (
 	// A segment lasts at least segmentSeconds, so that an outage of a second takes a few percent of each stripe.
-	// It stays near segmentOctets where it can, so that both ends work from the page cache.
+	// It stays near segmentBytes where it can, so that both ends work from the page cache.
 	segmentSeconds = 30
-	segmentOctets  = 256 << 20
+	segmentBytes   = 256 << 20
 	// maxSegmentStripes bounds the partial stripes that a receiver must remember.
 	maxSegmentStripes = 16384
 	// visitsPerSecond is the most stripe visits that we want, since each costs a read and a write.
@@ -51,7 +51,7 @@ type schedule struct {
 
 func newSchedule(layout wire.Layout, parity, rate float64) *schedule {
 	rate = cmp.Or(rate, pace.BlindRate)
-	stripes := min(int(max(segmentOctets, segmentSeconds*rate))/layout.ChunkSize()+1, maxSegmentStripes)
+	stripes := min(int(max(segmentBytes, segmentSeconds*rate))/layout.ChunkSize()+1, maxSegmentStripes)
 	visit := min(int(rate/float64(layout.BlockSize))/visitsPerSecond+1, maxVisitSymbols)
 	symbols := layout.StripeBlocks + budgetRows(layout.StripeBlocks, layout.StripeBlocks, parity)
 	return &schedule{

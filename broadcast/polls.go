@@ -133,5 +133,5 @@ func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
 		m.Planned = append(m.Planned, t.layout.All()) // the pass is on its way through the aggregator
 	}
 	t.emit(batch, m)
-	t.polls.add(mark{pace.Mark{Sent: now, Octets: t.lane.octets, Packets: t.packets, Rests: t.lane.rests}, m.Number, services})
+	t.polls.add(mark{pace.Mark{Sent: now, Octets: t.lane.bytes, Packets: t.packets, Rests: t.lane.rests}, m.Number, services})
 }

@@ -167,7 +167,7 @@ func (t *Transfer) sendSymbol(batch *wire.Batch) {
 }
 
 // emitBlock sends a block whole, or in even pieces where the lane cannot carry that.
-func (t *Transfer) emitBlock(batch *wire.Batch, block *wire.Block) (octets int) {
+func (t *Transfer) emitBlock(batch *wire.Batch, block *wire.Block) (bytes int) {
 	length, most := len(block.Data), t.lane.maxPiece
 	if most == 0 || length <= most {
 		return t.emit(batch, block)
@@ -176,8 +176,8 @@ func (t *Transfer) emitBlock(batch *wire.Batch, block *wire.Block) (octets int) 
 	piece := &t.service.piece
 	*piece = wire.Piece{Block: *block, Length: length}
 	for piece.Data = range slices.Chunk(block.Data, (length+pieces-1)/pieces) {
-		octets += t.emit(batch, piece)
+		bytes += t.emit(batch, piece)
 		piece.Offset += len(piece.Data)
 	}
-	return octets
+	return bytes
 }

@@ -25,7 +25,7 @@ type Stats struct {
 	Started      time.Time // when it got its turn; zero until then
 	Octets       int64     // on the wire, headers and control packets included
 	RepairOctets int64     // the part that was parity, or blocks asked for singly
-	Passed       int64     // octets of content in stripes that were sent whole
+	Passed       int64     // bytes of content in stripes that were sent whole
 }
 
 // Transfer is one file on one lane.

@@ -22,7 +22,7 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 	if planned := !t.Passing() || t.hasWork() || !t.plan.unsettled(); !t.started && !overtaken && planned {
 		t.started, t.stats.Started, t.lastData = true, now, now
 		t.notices.announce(now, t.file.Ticket().Push)
-		t.lane.governor.Reopen(t.lane.octets)
+		t.lane.governor.Reopen(t.lane.bytes)
 	}
 	if t.schedule == nil && t.passes > 0 && !t.hasWork() && !t.plan.unsettled() && !t.file.Ticket().Open {
 		t.passes = 0 // what was left of a stream or a resumed pass is out
@@ -39,9 +39,9 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 }
 
 func (t *Transfer) emit(batch *wire.Batch, m wire.Message) int {
-	octets := t.lane.emit(batch, m)
-	t.stats.Octets += int64(octets)
-	return octets
+	bytes := t.lane.emit(batch, m)
+	t.stats.Octets += int64(bytes)
+	return bytes
 }
 
 func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
@@ -55,7 +55,7 @@ func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
 
 // sendData sends up to one turn of blocks and parity, and reports whether there was any.
 func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
-	if t.held || !t.started || t.err != nil || !t.lane.governor.Allows(t.lane.octets) {
+	if t.held || !t.started || t.err != nil || !t.lane.governor.Allows(t.lane.bytes) {
 		return false
 	}
 	room := min(turn, t.panel.window(now, t.packets, t.layout.BlockSize))

@@ -26,7 +26,7 @@ type assembly struct {
 	covered, onDisk []blockmap.Range // by the sync that is under way, and by the last one that ended
 }
 
-// store keeps the octets that are new. The first copy stands, so the checksum is always that of what is on disk.
+// store keeps the bytes that are new. The first copy stands, so the checksum is always that of what is on disk.
 func (a *assembly) store(span blockmap.Range, data []byte) error {
 	if len(a.have.Ranges()) >= maxRanges && span.First > 0 && !a.have.Has(span.First-1) && !a.have.Has(span.End) {
 		return nil // it is asked for again when there are fewer gaps

@@ -95,7 +95,7 @@ type Settings struct {
 	AckClosure bool
 
 	IDOctets, SequenceOctets int // widths in transactions that we start, 1 to 8
-	MaxPDU                   int // octets, 64 to 65,507
+	MaxPDU                   int // bytes, 64 to 65,507
 
 	// Rate is in bits a second, with every header down to Ethernet's, and Delay the least time between a sender's PDUs.
 	// With neither, the rate is 10 Mbit/s, and rises during a large class 2 file while the peer says that it keeps up.
@@ -118,7 +118,7 @@ type Settings struct {
 	CheckLimit   int
 
 	KeepAliveInterval time.Duration // between a receiver's Keep Alives; 0 sends none
-	KeepAliveLimit    int64         // octets by which a receiver may lag; 0 is no limit
+	KeepAliveLimit    int64         // bytes by which a receiver may lag; 0 is no limit
 
 	KeepIncomplete bool // keep what came of a cancelled file, as "name.incomplete"
 	// The handlers of faults at each end. The default is Cancel.
@@ -160,7 +160,7 @@ func (s *Settings) check() error {
 	timeouts := []time.Duration{s.EOFTimeout, s.FinishedTimeout, s.NAKTimeout, s.Inactivity, s.CheckTimeout}
 	switch {
 	case min(s.IDOctets, s.SequenceOctets) < 1 || max(s.IDOctets, s.SequenceOctets) > 8:
-		return errors.New("IDs and sequence numbers take 1 to 8 octets")
+		return errors.New("IDs and sequence numbers take 1 to 8 bytes")
 	case slices.Min(timeouts) <= 0 || slices.Max(timeouts) > maxTimeout:
 		return errors.New("every timeout must be above 0 and at most a year")
 	case s.Rate < Unlimited || s.Delay < 0 || s.KeepAliveInterval < 0 || s.KeepAliveLimit < 0:

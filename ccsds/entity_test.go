@@ -64,7 +64,7 @@ func bounded(t testing.TB) context.Context {
 func mustMatch(t *testing.T, path string, want []byte) {
 	t.Helper()
 	if got, err := os.ReadFile(path); err != nil || !bytes.Equal(got, want) {
-		t.Fatalf("%s has %d octets that are not the %d sent: %v", path, len(got), len(want), err)
+		t.Fatalf("%s has %d bytes that are not the %d sent: %v", path, len(got), len(want), err)
 	}
 }
 
@@ -146,7 +146,7 @@ func TestABadConfigurationIsRefusedWithItsCause(t *testing.T) {
 		"two entities":      func(c *Config, _ *Settings) { c.Peers = append(c.Peers, Peer{ID: relay, Name: "5"}) },
 		"both a local":      func(c *Config, _ *Settings) { c.Locals[0].ID = craft },
 		"one IP version":    func(c *Config, _ *Settings) { c.Peers[0].Address = netip.MustParseAddrPort("[::1]:1") },
-		"1 to 8 octets":     func(_ *Config, s *Settings) { s.IDOctets = 9 },
+		"1 to 8 bytes":      func(_ *Config, s *Settings) { s.IDOctets = 9 },
 		"every timeout":     func(_ *Config, s *Settings) { s.NAKTimeout = 0 },
 		"could reach it":    func(c *Config, _ *Settings) { c.Dir = filepath.Dir(c.State) },
 		"as a folder":       func(c *Config, _ *Settings) { c.Dir = "/dev/null/x" },
@@ -159,7 +159,7 @@ func TestABadConfigurationIsRefusedWithItsCause(t *testing.T) {
 	}
 }
 
-// BenchmarkGibibyte moves 1 GiB in class 2 over loopback, from disk to disk, in PDUs of 1,400 octets.
+// BenchmarkGibibyte moves 1 GiB in class 2 over loopback, from disk to disk, in PDUs of 1,400 bytes.
 // Both entities are in this process.
 func BenchmarkGibibyte(b *testing.B) {
 	const size = 1 << 30

@@ -144,7 +144,7 @@ func checkRoom(dir string, needed uint64) error {
 		return nil
 	}
 	if free := stat.Bavail * uint64(stat.Bsize); needed > free {
-		return fmt.Errorf("the file needs %d octets more, and the disk has room for %d", needed, free)
+		return fmt.Errorf("the file needs %d bytes more, and the disk has room for %d", needed, free)
 	}
 	return nil
 }

@@ -176,14 +176,14 @@ func (in *incoming) vet() {
 	}
 	size, known := in.size()
 	if known && in.reach > size {
-		if !in.halt(FileSizeError, fmt.Sprintf("data came up to octet %d of a file of %d", in.reach, size)) {
+		if !in.halt(FileSizeError, fmt.Sprintf("data came up to byte %d of a file of %d", in.reach, size)) {
 			return
 		}
 		in.reach = size
 		in.file.cut(size)
 	}
 	if in.metadata != nil && in.eof != nil && in.metadata.Size > 0 && in.eof.Size > in.metadata.Size &&
-		!in.halt(FileSizeError, fmt.Sprintf("the EOF gives %d octets, and the Metadata %d", in.eof.Size, in.metadata.Size)) {
+		!in.halt(FileSizeError, fmt.Sprintf("the EOF gives %d bytes, and the Metadata %d", in.eof.Size, in.metadata.Size)) {
 		return
 	}
 	if in.metadata != nil && in.hasFile() && !in.file.sum.Known() &&
@@ -222,7 +222,7 @@ func (in *incoming) checkSize(size uint64) error {
 		limit = maxListing
 	}
 	if limit > 0 && size > uint64(limit) {
-		return fmt.Errorf("the file has %d octets or more, and the limit is %d", size, limit)
+		return fmt.Errorf("the file has %d bytes or more, and the limit is %d", size, limit)
 	}
 	return nil
 }
@@ -234,7 +234,7 @@ func (in *incoming) receiveData(segment *pdu.FileData) {
 	case span.Len() == 0 || in.stuck:
 		return
 	case known && span.End > size:
-		in.fault(FileSizeError, fmt.Sprintf("data came up to octet %d of a file of %d", span.End, size))
+		in.fault(FileSizeError, fmt.Sprintf("data came up to byte %d of a file of %d", span.End, size))
 		return
 	}
 	if in.m.config.SegmentIndications {

@@ -64,7 +64,7 @@ func (l *link) canSend() bool {
 	return !l.cannotSend && l.Address.IsValid()
 }
 
-// rate is in octets a second on the wire, and 0 if there is none.
+// rate is in bytes a second on the wire, and 0 if there is none.
 func (l *link) rate() float64 {
 	if l.search != nil && (l.Settings.Rate != Unlimited || l.search.quickest != unmeasured) {
 		return l.search.rate

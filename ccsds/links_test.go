@@ -63,7 +63,7 @@ func TestClass2CompletesWithAFifthLostBothWays(t *testing.T) {
 	})
 }
 
-func TestDamageNeverDeliversAWrongOctet(t *testing.T) {
+func TestDamageNeverDeliversAWrongByte(t *testing.T) {
 	for seed := range uint64(30) {
 		s := newSim(t, seed)
 		g, c := s.pair(persistent, func(_ *Config, s *Settings) { s.CRC, s.Checksum = true, CRC32C })
@@ -89,7 +89,7 @@ func TestClass2CompletesAtAFortyMinuteRoundTrip(t *testing.T) {
 		result := s.succeed(g.send("f", file, Options{}))
 		c.mustHave("f", file)
 		trips := float64(result.Ended.Sub(result.Started)) / float64(trip)
-		t.Logf("%.0f%% loss: %.2f round trips, %d octets resent", 100*loss, trips, result.Resent)
+		t.Logf("%.0f%% loss: %.2f round trips, %d bytes resent", 100*loss, trips, result.Resent)
 		if loss == 0 && trips > 1.05 || trips > 8 {
 			t.Errorf("it took %.2f round trips", trips)
 		}
@@ -172,9 +172,9 @@ func TestTheRateRisesOnlyForAPeerThatKeepsUp(t *testing.T) {
 		g, _ = s.pair(func(_ *Config, s *Settings) { s.MaxPDU = 1400 })
 		g.out.Rate, g.out.Buffer, s.drop = 100e6, 20*time.Millisecond, drop
 		result := s.succeed(g.send("f", file, Options{}))
-		t.Logf("%v, %d octets resent", result.Ended.Sub(result.Started), result.Resent)
+		t.Logf("%v, %d bytes resent", result.Ended.Sub(result.Started), result.Resent)
 		if result.Resent > int64(len(file))/10 {
-			t.Errorf("%d octets were resent", result.Resent)
+			t.Errorf("%d bytes were resent", result.Resent)
 		}
 		return 8 * float64(len(file)) / result.Ended.Sub(result.Started).Seconds(), g
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
-// maxListing is the most octets in a listing or a report, which are held in memory.
+// maxListing is the most bytes in a listing or a report, which are held in memory.
 const maxListing = 8 << 20
 
 // Entry is one name in a peer's directory.
@@ -57,7 +57,7 @@ func (f *folders) list(t Transaction, directory string) ([]byte, error) {
 			}
 		}
 	}
-	return nil, fmt.Errorf("the listing would exceed %d octets", maxListing)
+	return nil, fmt.Errorf("the listing would exceed %d bytes", maxListing)
 }
 
 // lineEnding reports too whether a peer could fetch the entry at all.

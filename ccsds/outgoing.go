@@ -8,7 +8,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
-// maxRanges bounds the runs of octets that one transaction keeps track of, and so its memory.
+// maxRanges bounds the runs of bytes that one transaction keeps track of, and so its memory.
 const maxRanges = 65536
 
 // plan is how an outgoing transaction is sent, beyond what its Metadata says. It is stored.
@@ -31,7 +31,7 @@ type outgoing struct {
 	metadataDue bool
 	begun       bool         // the peer may have heard of it
 	sent        pdu.Checksum // of the first pass so far
-	again       blockmap.Set // octets that NAKs have asked for
+	again       blockmap.Set // bytes that NAKs have asked for
 	prompt      *pdu.Prompt
 	eof         *pdu.EOF
 	sentAll     bool // an EOF without error was made, even if a cancelling one has replaced it
@@ -128,7 +128,7 @@ func (o *outgoing) keptAlive(progress uint64) {
 		search.answer(o.m.now, progress)
 	}
 	if limit, lag := o.link.Settings.KeepAliveLimit, signed(o.sent.Length-progress); limit > 0 && lag > limit && !o.cancelling {
-		o.fault(KeepAliveLimitReached, fmt.Sprintf("the receiver is %d octets behind, and the limit is %d", lag, limit))
+		o.fault(KeepAliveLimitReached, fmt.Sprintf("the receiver is %d bytes behind, and the limit is %d", lag, limit))
 	}
 }
 

@@ -32,7 +32,7 @@ type Options struct {
 	Class       int    `json:"class,omitempty"`   // default that of the peer's settings
 	Closure     *bool  `json:"closure,omitempty"` // likewise
 
-	Messages  [][]byte              `json:"messages,omitempty"` // to the receiver's user, of up to 255 octets each
+	Messages  [][]byte              `json:"messages,omitempty"` // to the receiver's user, of up to 255 bytes each
 	FlowLabel []byte                `json:"flow_label,omitempty"`
 	Filestore []FilestoreRequest    `json:"filestore,omitempty"`
 	Handlers  map[Condition]Handler `json:"handlers,omitempty"` // override those of both ends
@@ -44,7 +44,7 @@ type PutOptions struct {
 	Checksum        *Checksum     `json:"checksum,omitempty"`
 	MaxPDU          int           `json:"max_pdu,omitempty"`
 	Delay           time.Duration `json:"delay_ns,omitempty"`
-	SegmentMetadata []byte        `json:"segment_metadata,omitempty"` // up to 63 octets in each segment; Yamcs misreads them
+	SegmentMetadata []byte        `json:"segment_metadata,omitempty"` // up to 63 bytes in each segment; Yamcs misreads them
 }
 
 func (m *machine) route(r Route) (local uint64, l *link, err error) {
@@ -167,11 +167,11 @@ func (o *outgoing) fit() error {
 	widest.Large = true
 	switch length := len(pdu.Append(nil, o.header, metadata)); {
 	case longest > pdu.MaxValue:
-		return fmt.Errorf("a name, label or message takes %d octets, and CFDP allows %d; shorten it", longest, pdu.MaxValue)
+		return fmt.Errorf("a name, label or message takes %d bytes, and CFDP allows %d; shorten it", longest, pdu.MaxValue)
 	case length > o.plan.MaxPDU:
-		return fmt.Errorf("the names and options need a PDU of %d octets, and the limit is %d; shorten them, or raise it", length, o.plan.MaxPDU)
+		return fmt.Errorf("the names and options need a PDU of %d bytes, and the limit is %d; shorten them, or raise it", length, o.plan.MaxPDU)
 	case len(o.plan.SegmentMetadata) > pdu.MaxSegmentMetadata || segmentRoom(widest, o.plan) < 1:
-		return fmt.Errorf("segment metadata takes at most %d octets, and must leave room for data", pdu.MaxSegmentMetadata)
+		return fmt.Errorf("segment metadata takes at most %d bytes, and must leave room for data", pdu.MaxSegmentMetadata)
 	}
 	return nil
 }
@@ -225,5 +225,5 @@ func (m *machine) nextSequence(h pdu.Header) (uint64, error) {
 			return sequence, nil
 		}
 	}
-	return 0, fmt.Errorf("every sequence number of %d octets is in use; wait, or make them wider", h.SequenceOctets)
+	return 0, fmt.Errorf("every sequence number of %d bytes is in use; wait, or make them wider", h.SequenceOctets)
 }

@@ -26,7 +26,7 @@ const (
 // rateSearch finds a link's rate where none is set. CFDP gives a sender no word of success until the end, so it asks
 // with Prompts, and speeds up only on a Keep Alive that shows the receiver to be level with it.
 type rateSearch struct {
-	rate, least float64   // octets a second
+	rate, least float64   // bytes a second
 	known       float64   // the rate below which it rises quickly
 	owner       *outgoing // the one transaction that asks
 

@@ -254,13 +254,13 @@ func TestPromptsAreAnsweredAndKeepAlivesEndAtTheEOF(t *testing.T) {
 }
 
 func TestRepliesKeepTheSendersWidthsAndCRC(t *testing.T) {
-	for octets := 1; octets <= 8; octets++ {
+	for bytes := 1; bytes <= 8; bytes++ {
 		s := receiving(t)
-		s.header.IDOctets, s.header.SequenceOctets, s.header.CRC = octets, 9-octets, true
+		s.header.IDOctets, s.header.SequenceOctets, s.header.CRC = bytes, 9-bytes, true
 		s.say(metadata(size), piece(1)).take()
 		check(t, s.m().cancel(s.id()))
 		cancelled := failure(CancelRequestReceived, pdu.FileDiscarded)
-		cancelled.Location.Octets = octets
+		cancelled.Location.Octets = bytes
 		s.expect(cancelled)
 		for s.header.TowardSender = true; len(s.log) > 0; s.log = s.log[1:] {
 			if s.log[0].header != s.header {

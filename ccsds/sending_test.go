@@ -140,7 +140,7 @@ func TestTheLargeFlagIsSetOnlyForALargeFile(t *testing.T) {
 		_, err := s.tryPut(path, PutOptions{})
 		check(t, err)
 		if got := s.take()[0].(*pdu.Metadata); got.Size != uint64(length) || s.log[0].header.Large != (length > math.MaxUint32) {
-			t.Errorf("%d octets: %+v %+v", length, s.log[0].header, got)
+			t.Errorf("%d bytes: %+v %+v", length, s.log[0].header, got)
 		}
 	}
 }

@@ -161,7 +161,7 @@ func (n *node) step() {
 			header, body, _, err := new(pdu.Decoder).Decode(packet)
 			check(s.t, err)
 			if len(packet) > l.Settings.MaxPDU {
-				s.t.Fatalf("%T has %d octets", body, len(packet))
+				s.t.Fatalf("%T has %d bytes", body, len(packet))
 			}
 			n.log = append(n.log, sent{s.Elapsed(), header, body, len(packet)})
 			to := s.nodes[l.Address]
@@ -278,7 +278,7 @@ func (n *node) send(name string, data []byte, options Options) *Job {
 func (n *node) mustHave(name string, want []byte) {
 	n.sim.t.Helper()
 	if got, err := os.ReadFile(filepath.Join(n.dir, name)); err != nil || !bytes.Equal(got, want) {
-		n.sim.t.Fatalf("%s has %d octets that are not the %d sent: %v", name, len(got), len(want), err)
+		n.sim.t.Fatalf("%s has %d bytes that are not the %d sent: %v", name, len(got), len(want), err)
 	}
 }
 

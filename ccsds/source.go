@@ -33,7 +33,7 @@ type readAhead struct {
 	held  []byte
 }
 
-// read returns up to most octets from the start of a range, and reads nothing outside it.
+// read returns up to most bytes from the start of a range, and reads nothing outside it.
 func (r *readAhead) read(from io.ReaderAt, within blockmap.Range, most int) ([]byte, error) {
 	length := min(within.Len(), uint64(most))
 	if within.First < r.first || within.First+length > r.first+uint64(len(r.held)) {

@@ -70,7 +70,7 @@ type Transaction struct {
 	Destination string `json:"destination"`
 	Path        string `json:"path,omitempty"` // of the file on this machine
 	Size        int64  `json:"size"`           // -1 until it is known
-	Progress    int64  `json:"progress_bytes"` // sent or received, each octet counted once
+	Progress    int64  `json:"progress_bytes"` // sent or received, each byte counted once
 	Resent      int64  `json:"resent_bytes"`
 
 	State  State `json:"state"`

@@ -36,7 +36,7 @@ type Config struct {
 	NoOffload bool       // do not let the kernel merge packets
 	// Source is the one sender to hear, which a source-specific group (232/8, ff3x::) needs. The default there is Server.
 	Source netip.Addr
-	// ReadBuffer is the octets of socket buffer to ask for, by default 4 MiB. The system may grant less.
+	// ReadBuffer is the bytes of socket buffer to ask for, by default 4 MiB. The system may grant less.
 	ReadBuffer int
 
 	Wire string // "native", which is the default; "rfc1235" for Get; or "cftp" for Listen

@@ -183,11 +183,11 @@ func (d *doctor) mtu(ctx context.Context) Finding {
 	block := d.server.BlockSize
 	d.path.size = block + overhead
 	if passes(d.path.size) {
-		return found(Healthy, "", "blocks of %d octets arrive, in IP packets of %d", block, d.path.size+headers)
+		return found(Healthy, "", "blocks of %d bytes arrive, in IP packets of %d", block, d.path.size+headers)
 	}
 	fits := blockStep * sort.Search(block/blockStep, func(steps int) bool { return !passes((steps+1)*blockStep + overhead) })
 	d.path.size = fits + overhead
-	detail := fmt.Sprintf("blocks of %d octets do not arrive, but those of %d do", block, fits)
+	detail := fmt.Sprintf("blocks of %d bytes do not arrive, but those of %d do", block, fits)
 	if d.path.size < wire.MaxControl && (block+overhead <= wire.MaxControl || !passes(wire.MaxControl)) {
 		return found(Broken, fmt.Sprintf("raise the path's MTU to %d or more", wire.MaxControl+headers), "%s; control packets need more", detail)
 	}

@@ -182,9 +182,9 @@ func (l *listener) checkLimits(t *wire.Ticket) error {
 	case l.delivered+l.begun-l.ended >= maxFiles && (!replacing || !t.Carousel):
 		return fmt.Errorf("this listener has taken its %d files; raise --max-files", maxFiles)
 	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && !l.session.link.codec.Traits().Basic:
-		return fmt.Errorf("its stripes have %d octets, and the limit is %d; send it with a smaller --block-size", t.Layout.ChunkSize(), maxChunk)
+		return fmt.Errorf("its stripes have %d bytes, and the limit is %d; send it with a smaller --block-size", t.Layout.ChunkSize(), maxChunk)
 	case t.Layout.Stripes() > fewChunks && t.Layout.ChunkSize() < minChunk, int64(t.Layout.Stripes()) > l.chunksRoom() && !t.Open:
-		return fmt.Errorf("its %d stripes of %d octets are too many; send it with a larger --block-size", t.Layout.Stripes(), t.Layout.ChunkSize())
+		return fmt.Errorf("its %d stripes of %d bytes are too many; send it with a larger --block-size", t.Layout.Stripes(), t.Layout.ChunkSize())
 	}
 	return nil
 }

@@ -30,7 +30,7 @@ func (s *session) read(conn *udp.Conn) {
 		drops = conn.Drops()
 		now, sooner := time.Now(), false
 		for _, p := range packets {
-			gauge.octets += len(p.Data)
+			gauge.bytes += len(p.Data)
 			if s.link.hears(conn, &p) && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
 				sooner = s.receiver.Handle(now, p.Arrival, p.From, p.Data) || sooner
 			}
@@ -48,17 +48,17 @@ func (s *session) read(conn *udp.Conn) {
 	}
 }
 
-// rateGauge follows how fast octets arrive: at once upwards, and slowly downwards.
+// rateGauge follows how fast bytes arrive: at once upwards, and slowly downwards.
 type rateGauge struct {
-	since  time.Time
-	octets int
-	rate   float64
+	since time.Time
+	bytes int
+	rate  float64
 }
 
 func (g *rateGauge) update(now time.Time) float64 {
 	if elapsed := now.Sub(g.since); elapsed >= gaugeSpan {
-		g.rate = max(float64(g.octets)/elapsed.Seconds(), g.rate*0.9)
-		g.since, g.octets = now, 0
+		g.rate = max(float64(g.bytes)/elapsed.Seconds(), g.rate*0.9)
+		g.since, g.bytes = now, 0
 	}
 	return g.rate
 }

@@ -101,12 +101,12 @@ func (g *gathering) measurements(now time.Time) (items []wire.Relayed) {
 func (g *gathering) requests(ticket uint32) (items []wire.Relayed) {
 	filling := map[asOf]*wire.Report{}
 	room := map[asOf]int{}
-	report := func(poll asOf, octets int) *wire.Report {
-		if r := filling[poll]; r == nil || room[poll] < octets || len(r.Runs) == wire.MaxRuns {
+	report := func(poll asOf, bytes int) *wire.Report {
+		if r := filling[poll]; r == nil || room[poll] < bytes || len(r.Runs) == wire.MaxRuns {
 			filling[poll] = &wire.Report{Ticket: ticket, Polled: poll >= 0, Prompt: poll >= 0, Poll: uint32(max(poll, 0))}
 			room[poll], items = wire.MaxListBytes, append(items, wire.Relayed{Message: filling[poll]})
 		}
-		room[poll] -= octets
+		room[poll] -= bytes
 		return filling[poll]
 	}
 	for _, poll := range slices.Sorted(maps.Keys(g.runs)) {

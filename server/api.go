@@ -83,7 +83,7 @@ type PushOptions struct {
 	// until it is cancelled or has made Repeat turns. A file that is replaced is picked up.
 	Carousel bool
 
-	Spool int64 // for PushStream: octets to keep for repairs and latecomers, default 1 GiB
+	Spool int64 // for PushStream: bytes to keep for repairs and latecomers, default 1 GiB
 
 	// Loss, in place of Parity, has a one-way push choose the parity that gets 99.99% of receivers the file
 	// when each loses that share of packets.
@@ -133,8 +133,8 @@ type Status struct {
 	Started  bool // it has had its turn
 	Active   bool // it has started, and is not waiting for somebody to ask
 
-	Passed     int64 // octets of the file sent whole, over all passes
-	Sent       int64 // octets on the wire, with every header
+	Passed     int64 // bytes of the file sent whole, over all passes
+	Sent       int64 // bytes on the wire, with every header
 	SentRepair int64 // the part of Sent that was parity or single blocks
 
 	Receiving int // receivers that were heard and have not ended

@@ -98,12 +98,12 @@ func (e *engine) beacon(now time.Time, j *job) time.Time {
 			continue
 		}
 		to := udp.Destination{Address: netip.AddrPortFrom(l.to.Interface.Broadcast(), l.to.Address.Port()), Interface: l.to.Interface}
-		octets := 0
+		bytes := 0
 		for page := range t.Pages() {
 			e.reply(j.format, &page, to)
-			octets += 128 + page.DescriptionBytes() + 8*len(page.To)
+			bytes += 128 + page.DescriptionBytes() + 8*len(page.To)
 		}
-		gap = max(gap, time.Duration(float64(beaconShare*octets*len(e.jobs))/l.caster.Rate()*float64(time.Second)))
+		gap = max(gap, time.Duration(float64(beaconShare*bytes*len(e.jobs))/l.caster.Rate()*float64(time.Second)))
 	}
 	j.beaconAt = now.Add(gap)
 	return j.beaconAt

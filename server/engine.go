@@ -34,7 +34,7 @@ type engine struct {
 	relays  *format // the native wire, on which concentrators speak whatever their receivers do
 	logger  *slog.Logger
 
-	ceiling float64 // for each interface, in octets a second
+	ceiling float64 // for each interface, in bytes a second
 	allow   []netip.Prefix
 	group   netip.Addr // unless it is the default
 	secret  [32]byte   // behind cookies
@@ -49,7 +49,7 @@ type engine struct {
 	byTicket   map[uint32]*job
 	roll       roll
 	register   register
-	totals     control.Totals // the octets in it are those of closed jobs
+	totals     control.Totals // the bytes in it are those of closed jobs
 	replies    []reply
 	rejected   uint64
 	complaints loop.Throttle

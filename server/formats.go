@@ -23,7 +23,7 @@ import (
 
 const (
 	// defaultBlockSize is a multiple of 64, which the parity code is fastest at, and makes a stripe of 128 a whole
-	// number of pages. It leaves a 1,500-octet MTU room for IPv6 and encryption, at a cost of 0.1%.
+	// number of pages. It leaves a 1,500-byte MTU room for IPv6 and encryption, at a cost of 0.1%.
 	defaultBlockSize = 1408
 	maxDSCP          = 63
 
@@ -102,7 +102,7 @@ func newFormat(name string, c *Config, network udp.Network) (f *format, err erro
 			err = fmt.Errorf("RFC 1235 wants a block size that is a power of two, and %d is not; use 512 or 1024", f.cut.BlockSize)
 		}
 	case "cftp":
-		// The draft favours blocks of 2,000 octets and more, so one that is chosen may be fragmented.
+		// The draft favours blocks of 2,000 bytes and more, so one that is chosen may be fragmented.
 		f.codec, f.roundWait, f.cut.BlockSize = new(cftp.Source), cmp.Or(c.RoundWait, defaultRoundWait), c.BlockSize
 		if c.BlockSize == 0 {
 			f.cut.BlockSize, err = fitBlockSize(0, blockHeaders, network.Interfaces)

@@ -33,7 +33,7 @@ type peer struct {
 	outcome Outcome // Silent until it has ended
 	host    string
 	detail  string
-	text    int // octets of those two that count against the roll
+	text    int // bytes of those two that count against the roll
 }
 
 // findPeer returns the entry for a process or an identity, or nil.

@@ -28,7 +28,7 @@ func TestAProbeDrawsOneAnswerThatIsNoLonger(t *testing.T) {
 			}
 			answer := f.codec.Append(nil, e.replies[0].message)
 			if to := e.replies[0].to.Address; len(answer) > len(question) || (to == group) != probe.ToGroup {
-				t.Errorf("%+v: %d octets drew %d, to %v", probe, len(question), len(answer), to)
+				t.Errorf("%+v: %d bytes drew %d, to %v", probe, len(question), len(answer), to)
 			}
 			e.receive(time.Now(), &udp.Packet{Data: answer, From: asker})
 			if len(e.replies) != 1 {

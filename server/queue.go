@@ -21,7 +21,7 @@ import (
 // QueueConfig sets the queue up.
 type QueueConfig struct {
 	Socket     string // default the state file's name with ".sock"
-	SpoolLimit int64  // the octets that copies of submitted files may take together; default 64 GiB
+	SpoolLimit int64  // the bytes that copies of submitted files may take together; default 64 GiB
 	Optional   bool   // run without a queue if another server has the state file's
 }
 

@@ -119,7 +119,7 @@ func TestNothingLargeGoesToAnAddressThatHasNotProvedItself(t *testing.T) {
 		s.toServer(packet, victim.address)
 		s.idle(5 * time.Second)
 		if answer := victim.in.Octets - before; answer > int64(len(packet)+42) {
-			t.Errorf("%T of %d octets drew %d", m, len(packet)+42, answer)
+			t.Errorf("%T of %d bytes drew %d", m, len(packet)+42, answer)
 		}
 	}
 }

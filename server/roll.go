@@ -18,7 +18,7 @@ const (
 type roll struct {
 	jobs  []*job
 	peers int
-	text  int // octets of host names and reasons
+	text  int // bytes of host names and reasons
 }
 
 func (r *roll) leave(j *job) {

@@ -20,7 +20,7 @@ func wantTrueCounts(t *testing.T, j *job) {
 	}
 	maps.DeleteFunc(j.counts, func(_ Outcome, n int) bool { return n == 0 })
 	if !maps.Equal(counts, j.counts) || text != j.text {
-		t.Errorf("counted %v and %d octets, and holds %v and %d", j.counts, j.text, counts, text)
+		t.Errorf("counted %v and %d bytes, and holds %v and %d", j.counts, j.text, counts, text)
 	}
 }
 
@@ -47,7 +47,7 @@ func TestAFloodOfReceiptsIsBoundedAndSpoilsNoOtherJob(t *testing.T) {
 			other.conclude(now, nakagg.Receipt{Receiver: 1, Address: receipt.Address, Outcome: string(Delivered), Host: "pc1", At: now})
 		}
 		if held := len(flooded.peers) + len(other.peers); held != room || roll.text > maxPeerText {
-			t.Errorf("holds %d peers and %d octets", held, roll.text)
+			t.Errorf("holds %d peers and %d bytes", held, roll.text)
 		}
 		wantTrueCounts(t, flooded)
 		wantTrueCounts(t, other)

@@ -64,7 +64,7 @@ func (c *simConcentrator) accept(from netip.AddrPort, packet []byte) {
 func (c *simConcentrator) send(m wire.Message, to netip.AddrPort) {
 	packet := c.sim.newCodec().Append(nil, m)
 	if len(packet) > wire.MaxControl {
-		c.sim.t.Fatalf("a concentrator sent %d octets", len(packet))
+		c.sim.t.Fatalf("a concentrator sent %d bytes", len(packet))
 	}
 	c.out.Send(c.sim.World, packet, func(packet []byte) {
 		switch {

@@ -178,7 +178,7 @@ func (k *simSink) ReadBasis(p []byte, offset int64) bool {
 
 func (k *simSink) Emit(offset, length int64) error {
 	if offset != k.emitted || offset+length > int64(len(k.want)) || !bytes.Equal(k.data[offset:][:length], k.want[offset:][:length]) {
-		k.host.sim.t.Fatalf("%v passed on wrong octets at %d", k.host.address, offset)
+		k.host.sim.t.Fatalf("%v passed on wrong bytes at %d", k.host.address, offset)
 	}
 	k.emitted += length
 	return nil

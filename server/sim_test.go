@@ -34,7 +34,7 @@ const (
 
 	// mergeTime is about what a small transaction takes.
 	mergeTime = 300 * time.Microsecond
-	// socketBacklog is the octets at which a real socket would block the sender.
+	// socketBacklog is the bytes at which a real socket would block the sender.
 	socketBacklog = 2 * writeBuffer
 )
 

@@ -234,7 +234,7 @@ func TestTheCeilingIsHeldWithoutBursts(t *testing.T) {
 				t.Errorf("--rate %d, one-way %v: sent %.3f of it", rate, oneWay, share)
 			}
 			if limit := max(float64(rate)/8*0.002, 4*1466); worst > limit {
-				t.Errorf("--rate %d, one-way %v: a burst of %.0f octets, over %.0f", rate, oneWay, worst, limit)
+				t.Errorf("--rate %d, one-way %v: a burst of %.0f bytes, over %.0f", rate, oneWay, worst, limit)
 			}
 		}
 	}

@@ -27,7 +27,7 @@ const (
 )
 
 // PushStream pushes what a reader gives, of any length, under options.Name. A latecomer can join while the start is
-// still within the last options.Spool octets; after that, reading waits for the slowest receiver.
+// still within the last options.Spool bytes; after that, reading waits for the slowest receiver.
 // One-way pushes, repeats and the cftp wire need the length first, so for them PushStream reads it all before it returns.
 func (s *Server) PushStream(ctx context.Context, r io.Reader, options PushOptions) (*Push, error) {
 	cut := s.engine.formats[0].cut

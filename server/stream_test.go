@@ -17,13 +17,13 @@ type simStream struct {
 	sim              *sim
 	window           int64
 	to, released     int64
-	octetsEachTenMs  int64
+	bytesEachTenMs   int64
 	pausedFrom, till time.Duration
 }
 
 func (g *simStream) produce() {
 	if now := g.sim.Elapsed(); now < g.pausedFrom || now >= g.till {
-		g.to = max(g.to, min(g.to+g.octetsEachTenMs, int64(len(g.data)), g.released+g.window))
+		g.to = max(g.to, min(g.to+g.bytesEachTenMs, int64(len(g.data)), g.released+g.window))
 		g.sim.alarm.Set(g.sim.Now())
 	}
 	if g.to < int64(len(g.data)) {
@@ -41,7 +41,7 @@ func (g *simStream) Release(offset int64) {
 
 func (g *simStream) ReadAt(p []byte, offset int64) (int, error) {
 	if from, to, _ := g.Extent(); offset < from || offset+int64(len(p)) > to {
-		g.sim.t.Fatalf("%d octets were read at %d, and the stream has %d to %d", len(p), offset, from, to)
+		g.sim.t.Fatalf("%d bytes were read at %d, and the stream has %d to %d", len(p), offset, from, to)
 	}
 	return g.simFile.ReadAt(p, offset)
 }
@@ -66,7 +66,7 @@ func TestAStreamKeepsTheLinkFull(t *testing.T) {
 	for _, h := range listen(s.addHosts(10, link{Loss: 0.01})) {
 		h.window = 20 * mib
 	}
-	p := s.pushStream(&simStream{window: 16 * mib, octetsEachTenMs: mib}, PushOptions{})
+	p := s.pushStream(&simStream{window: 16 * mib, bytesEachTenMs: mib}, PushOptions{})
 	got := efficiency(48*mib, 100*mbit, 0.01, 0, s.await(s.hosts, 1, time.Minute))
 	s.awaitEnd(p, time.Minute)
 	if got < 0.92 || p.err != nil {
@@ -83,7 +83,7 @@ func TestAStreamWaitsForAPausedReaderAndAPausedProducer(t *testing.T) {
 	}
 	listen(s.hosts)
 	s.After(500*ms, func() { s.hosts[4].diskFree = 3 * time.Minute })
-	p := s.pushStream(&simStream{window: 8 * mib, octetsEachTenMs: mib, pausedFrom: 181 * time.Second, till: 5 * time.Minute}, PushOptions{})
+	p := s.pushStream(&simStream{window: 8 * mib, bytesEachTenMs: mib, pausedFrom: 181 * time.Second, till: 5 * time.Minute}, PushOptions{})
 	s.await(s.hosts, 1, 6*time.Minute)
 	s.awaitEnd(p, time.Minute)
 	if p.err != nil || s.cost(32*mib) > 1.6 {
@@ -98,7 +98,7 @@ func TestALatecomerReachesBackOneWindow(t *testing.T) {
 	first, inTime, tooLate := listen(s.addHosts(1, link{}))[0], s.addHosts(1, link{})[0], s.addHosts(1, link{})[0]
 	s.After(500*ms, func() { inTime.get("f") })
 	s.After(3500*ms, func() { listen([]*host{tooLate}) })
-	s.pushStream(&simStream{window: 16 * mib, octetsEachTenMs: mib / 8}, PushOptions{})
+	s.pushStream(&simStream{window: 16 * mib, bytesEachTenMs: mib / 8}, PushOptions{})
 	s.await([]*host{first, inTime}, 1, time.Minute)
 	if tooLate.failure == nil || !strings.Contains(tooLate.failure.Error(), "--spool") {
 		t.Errorf("too late: %v", tooLate.failure)
@@ -110,7 +110,7 @@ func TestOvertakenReportsDoNotCostAReceiverTheStream(t *testing.T) {
 	s.out.Rate = 100 * mbit
 	s.addFile("f", 32*mib)
 	h := listen(s.addHosts(1, link{}))[0]
-	s.pushStream(&simStream{window: 2 * mib, octetsEachTenMs: mib}, PushOptions{Expect: 1})
+	s.pushStream(&simStream{window: 2 * mib, bytesEachTenMs: mib}, PushOptions{Expect: 1})
 	s.After(time.Second, func() {
 		j := s.engine.jobs[0]
 		for id := range j.peers {
@@ -139,7 +139,7 @@ func TestEveryStreamEndsAsIdenticalBytes(t *testing.T) {
 			s.addHosts(1, link{Loss: 0.1})[0].window = int64(rapid.SampledFrom([]int{0, 4, 100}).Draw(t, "window") * chunk)
 		}
 		listen(s.hosts)
-		s.pushStream(&simStream{window: 10 * chunk, octetsEachTenMs: rapid.SampledFrom([]int64{1000, mib}).Draw(t, "rate")}, PushOptions{Expect: len(s.hosts)})
+		s.pushStream(&simStream{window: 10 * chunk, bytesEachTenMs: rapid.SampledFrom([]int64{1000, mib}).Draw(t, "rate")}, PushOptions{Expect: len(s.hosts)})
 		s.await(s.hosts, 1, 10*time.Minute)
 	})
 }

@@ -176,12 +176,12 @@ func TestPagesCoverTheListOnce(t *testing.T) {
 	}
 	request := wire.ListRequest{Nonce: 5}
 	for range entries {
-		page, octets := Page(entries, &request), 0
+		page, bytes := Page(entries, &request), 0
 		for _, entry := range page.Entries {
-			octets += entry.Bytes()
+			bytes += entry.Bytes()
 		}
-		if octets == 0 || octets > wire.MaxListBytes || page.Answers != 5 {
-			t.Fatalf("a page of %d octets answers %d", octets, page.Answers)
+		if bytes == 0 || bytes > wire.MaxListBytes || page.Answers != 5 {
+			t.Fatalf("a page of %d bytes answers %d", bytes, page.Answers)
 		}
 		got = append(got, page.Entries...)
 		if !page.More {

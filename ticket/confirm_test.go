@@ -57,7 +57,7 @@ func TestOnlyDoubtedChunksAreReadAgainAndTheSealWaitsForThem(t *testing.T) {
 			t.Errorf("with doubts %v, sealed is %v after one reading", doubts, f.Ticket().Sealed)
 		}
 		if more, err := f.Confirm(); more || err != nil || !f.Ticket().Sealed || f.Ticket().Root != root || m.read-len(data) != want {
-			t.Errorf("with doubts %v: %v, %v after %d octets more; %+v", doubts, more, err, m.read-len(data), f.Ticket())
+			t.Errorf("with doubts %v: %v, %v after %d bytes more; %+v", doubts, more, err, m.read-len(data), f.Ticket())
 		}
 	}
 }
@@ -84,7 +84,7 @@ func TestAMixtureIsNeverSealedAndHolesAreNotReadThrough(t *testing.T) {
 		}
 		for range 2 {
 			if _, err := f.Confirm(); !errors.Is(err, want) || f.Ticket().Sealed != (want == nil) || m.read > 4*chunkSize {
-				t.Errorf("%s written: got %v after %d octets, and sealed is %v", name, err, m.read, f.Ticket().Sealed)
+				t.Errorf("%s written: got %v after %d bytes, and sealed is %v", name, err, m.read, f.Ticket().Sealed)
 			}
 		}
 	}

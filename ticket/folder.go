@@ -53,7 +53,7 @@ func (c *Catalogue) OpenFolder(name string, cut Cut) (*File, error) {
 	return openFolder(root, c.Filter, name, cut, c.server+v.dir)
 }
 
-// OpenFolderCopy is OpenPush for a file that holds a folder's content, with a manifest of head octets.
+// OpenFolderCopy is OpenPush for a file that holds a folder's content, with a manifest of head bytes.
 func OpenFolderCopy(path, name string, head int64, cut Cut, origin string) (*File, error) {
 	f, err := OpenPush(path, name, cut, origin)
 	if err != nil {

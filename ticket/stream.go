@@ -71,7 +71,7 @@ type spool struct {
 
 const spoolRead = 256 << 10
 
-// OpenStream puts what a reader gives under a ticket. The last window octets can be sent again.
+// OpenStream puts what a reader gives under a ticket. The last window bytes can be sent again.
 // Each time that more has come, grown is called. The reader is read until it ends or the file is closed.
 func OpenStream(r io.Reader, name string, cut Cut, window int64, grown func()) (*File, error) {
 	if err := names.Check(name); err != nil {
@@ -140,7 +140,7 @@ func (s *spool) Release(offset int64) {
 	s.released = max(offset, s.from)
 }
 
-// ReadAt may give newer octets if the offset has just left the window. Receivers find that out by the chunk's hash.
+// ReadAt may give newer bytes if the offset has just left the window. Receivers find that out by the chunk's hash.
 func (s *spool) ReadAt(p []byte, offset int64) (int, error) {
 	first := min(int64(len(p)), s.window-offset%s.window)
 	n, err := s.ring.ReadAt(p[:first], offset%s.window)

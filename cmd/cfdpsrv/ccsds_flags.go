@@ -71,7 +71,7 @@ func (f *entityFlags) linkFlags(listenDefault string) []ucli.Flag {
 		&ucli.GenericFlag{Name: "checksum", Value: checksumValue{&f.checksum}, DefaultText: "modular",
 			Usage: "the checksum `TYPE` of files sent: modular, crc32c, crc32 or null"},
 		&ucli.BoolFlag{Name: "crc", Destination: &f.crc, Usage: "end each PDU in a CRC"},
-		cli.Count("pdu-size", &f.pduSize, 64, 65507, "send PDUs of at most so many `OCTETS`", "512"),
+		cli.Count("pdu-size", &f.pduSize, 64, 65507, "send PDUs of at most so many `BYTES`", "512"),
 	)
 }
 

@@ -96,7 +96,7 @@ func showIndication(out *cli.Output, i ccsds.Indication) {
 		out.Printf("%s: %s", headline(t), i.Type)
 	case ccsds.FileSegmentReceived:
 		if !out.JSON() {
-			out.Printf("%s: %d octets at %d", headline(t), i.Segment.Length, i.Segment.Offset)
+			out.Printf("%s: %d bytes at %d", headline(t), i.Segment.Length, i.Segment.Offset)
 		}
 	}
 }

@@ -49,7 +49,7 @@ func newApp() *ucli.App {
 					}
 					return nil
 				}},
-			cli.Count("block-size", &o.blockSize, wire.MinBlockSize, wire.MaxBlockSize, "`OCTETS` of the file in each packet", "1408, and 512 for rfc1235"),
+			cli.Count("block-size", &o.blockSize, wire.MinBlockSize, wire.MaxBlockSize, "`BYTES` of the file in each packet", "1408, and 512 for rfc1235"),
 			&ucli.GenericFlag{Name: "packet-delay", Value: &o.packetDelay, DefaultText: "none", Usage: "leave at least this `DURATION` between packets"},
 			&ucli.GenericFlag{Name: "ack-wait", Value: &o.ackWait, DefaultText: "750ms", Usage: "on the cftp wire, wait this `DURATION` for requests after each round"},
 			&ucli.StringFlag{Name: "compress", Value: "auto", Destination: &o.compress, DefaultText: "auto",

@@ -54,7 +54,7 @@ func FuzzRefusedSubmissionLeavesNothing(f *testing.F) {
 		request.Header.Set("Content-Type", "multipart/form-data; boundary=b")
 		q.api.Handler().ServeHTTP(answer, request)
 		if left, _ := os.ReadDir(q.spool.dir); answer.Code/100 != 4 || len(left) > 0 || q.spool.used != 0 {
-			t.Errorf("answered %d %s, leaving %v and %d octets", answer.Code, answer.Body, left, q.spool.used)
+			t.Errorf("answered %d %s, leaving %v and %d bytes", answer.Code, answer.Body, left, q.spool.used)
 		}
 	})
 }

@@ -70,7 +70,7 @@ func (f *folderParts) readPart(p []byte) (n int, err error) {
 	ended := errors.Is(err, io.EOF)
 	f.read += int64(n)
 	if f.read > file.Size || ended && f.read < file.Size {
-		return 0, refuse(http.StatusBadRequest, "%s is not of the %d octets listed; submit it again once it is complete", file.Path, file.Size)
+		return 0, refuse(http.StatusBadRequest, "%s is not of the %d bytes listed; submit it again once it is complete", file.Path, file.Size)
 	}
 	if ended {
 		f.files, f.part, f.read, err = f.files[1:], nil, 0, nil

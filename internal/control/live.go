@@ -65,7 +65,7 @@ type Machine struct {
 
 // Totals counts since the server started. Open and Receiving are the present numbers.
 type Totals struct {
-	Sent, SentRepair           int64 // octets on the wire
+	Sent, SentRepair           int64 // bytes on the wire
 	Reports, Rejected          int64 // packets that came in
 	Delivered, Failed, Skipped int64 // receipts
 	Open, Receiving            int   // tickets, and their receivers that have not ended

@@ -31,7 +31,7 @@ func shortened[T any](path string, use func(string) (T, error)) (none T, _ error
 		path = fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), filepath.Base(path))
 	}
 	if len(path) > maxSocketPath {
-		return none, fmt.Errorf("a socket's path holds at most %d octets", maxSocketPath)
+		return none, fmt.Errorf("a socket's path holds at most %d bytes", maxSocketPath)
 	}
 	return use(path)
 }

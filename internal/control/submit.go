@@ -55,7 +55,7 @@ func (a *API) postTransfers(r *http.Request) (list transferList, err error) {
 	decoder := json.NewDecoder(io.LimitReader(body, maxSubmission))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&submission); err != nil {
-		return list, refuse(http.StatusBadRequest, "the submission is not the JSON expected, of at most %d octets: %v", maxSubmission, err)
+		return list, refuse(http.StatusBadRequest, "the submission is not the JSON expected, of at most %d bytes: %v", maxSubmission, err)
 	}
 	list.Transfers, err = a.queue.submit(submission, next)
 	return list, err

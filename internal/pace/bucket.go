@@ -1,5 +1,5 @@
 // Package pace decides how fast a sender may go. A Bucket holds a rate, a Path learns what one receiver
-// can take, and a Governor finds the rate for a group. Rates are octets a second on the wire.
+// can take, and a Governor finds the rate for a group. Rates are bytes a second on the wire.
 package pace
 
 import "time"
@@ -65,9 +65,9 @@ func (b *Bucket) Open() bool {
 	return b.tokens >= 0
 }
 
-// Spend takes a packet's octets out of the bucket.
-func (b *Bucket) Spend(octets int) {
-	b.tokens -= float64(octets)
+// Spend takes a packet's bytes out of the bucket.
+func (b *Bucket) Spend(bytes int) {
+	b.tokens -= float64(bytes)
 }
 
 // Rest says that the sender has nothing to send, so that the time is not made up later.

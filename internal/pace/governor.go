@@ -11,8 +11,8 @@ const (
 	// BlindRate is used while nobody answers and no rate was given: 20 Mbit/s.
 	BlindRate = 20e6 / 8
 	// The first packets go faster, 200 Mbit/s, which keeps a link busy until the first answer and shows its speed.
-	openingRate   = 200e6 / 8
-	openingOctets = 64 * frame
+	openingRate  = 200e6 / 8
+	openingBytes = 64 * frame
 
 	// LaggardShare of what the median receiver can take is the least that is waited for.
 	LaggardShare = 0.5
@@ -31,12 +31,12 @@ type Governor struct {
 
 	rate       float64
 	steeredAt  time.Time
-	blindFrom  uint64 // the lane's octets when the last receiver was forgotten
+	blindFrom  uint64 // the lane's bytes when the last receiver was forgotten
 	potentials []float64
 	burst      time.Duration
 	lateness   time.Duration // the worst of the sender's recent late wake-ups
 	lateAt     time.Time
-	until      float64 // the lane's octets beyond which an answer must come first
+	until      float64 // the lane's bytes beyond which an answer must come first
 
 	drainAt   time.Time
 	drainBase time.Duration // the base round trip before the last drain
@@ -48,9 +48,9 @@ func (g *Governor) Rate() float64 {
 	return cmp.Or(g.rate, BlindRate)
 }
 
-// Steer sets the rate from the paths, given how many octets the lane has sent.
+// Steer sets the rate from the paths, given how many bytes the lane has sent.
 // It returns how long the lane should now stand still, which is mostly 0.
-func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause time.Duration) {
+func (g *Governor) Steer(now time.Time, paths []*Path, bytes uint64) (pause time.Duration) {
 	ceiling := g.Ceiling
 	if ceiling == 0 {
 		ceiling = math.Inf(1)
@@ -66,13 +66,13 @@ func (g *Governor) Steer(now time.Time, paths []*Path, octets uint64) (pause tim
 	defer g.allow(paths)
 	switch {
 	case slowest != nil:
-		g.rate, g.steeredAt, g.blindFrom = min(slowest.Limit(), ceiling), now, octets
+		g.rate, g.steeredAt, g.blindFrom = min(slowest.Limit(), ceiling), now, bytes
 		return g.drain(now, slowest)
 	case now.Sub(g.steeredAt) < rateMemory:
-		g.blindFrom = octets
+		g.blindFrom = bytes
 	case g.Ceiling > 0:
 		g.rate = g.Ceiling
-	case octets-g.blindFrom < openingOctets:
+	case bytes-g.blindFrom < openingBytes:
 		g.rate = openingRate
 	default:
 		g.rate = BlindRate
@@ -89,9 +89,9 @@ func (g *Governor) allow(paths []*Path) {
 	}
 }
 
-// Allows reports whether a lane that has sent that many octets may send data, or must wait for an answer to a poll.
-func (g *Governor) Allows(octets uint64) bool {
-	return g.until == 0 || float64(octets) < g.until
+// Allows reports whether a lane that has sent that many bytes may send data, or must wait for an answer to a poll.
+func (g *Governor) Allows(bytes uint64) bool {
+	return g.until == 0 || float64(bytes) < g.until
 }
 
 // Woke tells how late the sender has woken. A busy machine keeps a longer queue, so that the link outlasts its delays.
@@ -108,8 +108,8 @@ func (g *Governor) Burst() time.Duration {
 }
 
 // Reopen says that a new transfer begins, whose first packets may go at the opening rate again.
-func (g *Governor) Reopen(octets uint64) {
-	g.blindFrom = octets
+func (g *Governor) Reopen(bytes uint64) {
+	g.blindFrom = bytes
 }
 
 func (g *Governor) slowest(now time.Time, paths []*Path, ceiling float64) (slowest *Path) {

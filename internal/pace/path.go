@@ -61,7 +61,7 @@ func between(from, to *Sample) span {
 //
 // It steers by delay. While nothing queues, it raises the limit by growing steps. Once a queue stands,
 // the stream passes at exactly the bottleneck's rate, and the limit is that rate, corrected so as to keep
-// a fixed number of our own octets queued. Holding octets rather than delay is what shares a bottleneck
+// a fixed number of our own bytes queued. Holding bytes rather than delay is what shares a bottleneck
 // with TCP: neither side can push the other out. Loss counts only where lossJudge shows that it follows the rate.
 type Path struct {
 	// Guest marks a receiver that was picked for its troubles, and so says nothing about the median one.
@@ -85,7 +85,7 @@ type Path struct {
 	capacity float64       // smoothed passage while a queue stood
 	queuedAt time.Time     // when one last did; zero until the first
 	queued   int           // samples in a row with a queue
-	stake    float64       // octets of ours to keep in the queue
+	stake    float64       // bytes of ours to keep in the queue
 	slack    time.Duration // for the sender's own delays
 	shallow  time.Duration
 }
@@ -242,21 +242,21 @@ func (p *Path) RoundTrip() time.Duration {
 	return p.delay.smooth + p.held
 }
 
-// InFlight is how many octets the network holds on the way to this receiver and back.
+// InFlight is how many bytes the network holds on the way to this receiver and back.
 func (p *Path) InFlight() float64 {
 	return p.passage * (p.delay.base() + min(p.queue(), p.target())).Seconds()
 }
 
-// allowance is how many octets may be sent beyond the last answered poll. The rate does the fine work; this
+// allowance is how many bytes may be sent beyond the last answered poll. The rate does the fine work; this
 // stops a sender whose polls are all being lost in the congestion that it makes.
 func (p *Path) allowance(rate float64) float64 {
 	distance := 2 * rate * p.delay.base().Seconds()
 	if !p.Measured() {
-		return 2*openingOctets + distance
+		return 2*openingBytes + distance
 	}
 	// Early on, a burst through a shaper can show any rate, so no more is risked than has been seen to arrive.
 	proven := distance + 2*frame*float64(p.arrived)
-	return 2*openingOctets + min(proven, min(rate, 4*p.passage)*(2*p.RoundTrip()+2*p.held+5*standingQueue).Seconds())
+	return 2*openingBytes + min(proven, min(rate, 4*p.passage)*(2*p.RoundTrip()+2*p.held+5*standingQueue).Seconds())
 }
 
 // RandomLoss is the share of packets that is lost whatever the rate, where that is known.

@@ -106,7 +106,7 @@ func (t *Transfer) tickBasic(now time.Time) time.Time {
 	return t.tickBasic(now)
 }
 
-// requestMissing sends the missing blocks' numbers, half a block's worth of octets to a packet.
+// requestMissing sends the missing blocks' numbers, half a block's worth of bytes to a packet.
 // The RFC sends one packet, and asks for the rest in the next round.
 func (t *Transfer) requestMissing(report *wire.Report) {
 	perPacket := min(t.layout.BlockSize, wire.MaxControl) / 2

@@ -33,7 +33,7 @@ type Opened struct {
 	InPlace bool // that lies where the content is to go, so that what is good need not be copied
 	Twin    bool // that is the destination, and has the content's size
 
-	Window int64 // the sink is Ordered, and holds this many octets
+	Window int64 // the sink is Ordered, and holds this many bytes
 }
 
 // Remarker is a Sink that may have something to tell the sender of a delivery, such as another name.

@@ -19,7 +19,7 @@ const (
 
 // Ordered is a Sink that passes its content on in order, and holds only a window of it.
 type Ordered interface {
-	// Emit passes on the next octets, which are verified. Their room is then used again.
+	// Emit passes on the next bytes, which are verified. Their room is then used again.
 	Emit(offset, length int64) error
 }
 

@@ -35,7 +35,7 @@ type Config struct {
 	InOrder    bool          // take each sender's pushes in the order in which it made them
 	Silent     bool          // send nothing
 	Timeout    time.Duration // how long a transfer may go without progress
-	SocketRoom int           // octets of blocks that the socket can queue
+	SocketRoom int           // bytes of blocks that the socket can queue
 	Memory     int           // for stripes; 0 is the default
 
 	Group netip.Addr     // that we listen to, unless it is the default
@@ -96,8 +96,8 @@ func (r *Receiver) Warm() {
 }
 
 // LimitMemory lowers the memory for stripes, before any transfer has begun. Zero leaves it.
-func (r *Receiver) LimitMemory(octets int) {
-	r.pool.budget = cmp.Or(octets, r.pool.budget)
+func (r *Receiver) LimitMemory(bytes int) {
+	r.pool.budget = cmp.Or(bytes, r.pool.budget)
 }
 
 // Committing reports whether a verified file is being put in place.
@@ -105,14 +105,14 @@ func (r *Receiver) Committing() bool {
 	return slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.state == committing })
 }
 
-// Nap is how long packets may be left unread, if they arrive at the given rate in octets a second.
+// Nap is how long packets may be left unread, if they arrive at the given rate in bytes a second.
 //
 // Waking costs far more than a packet does, so a reader that has emptied its socket should let some gather. The nap is
 // short at the start of a transfer, when the sender is finding its rate, and at the end, when the last repairs are asked
 // for. In a large group it is longer for all but the pilots, since the others wait before they speak anyway.
 func (r *Receiver) Nap(rate float64) time.Duration {
-	timeFor := func(octets int64) time.Duration {
-		return time.Duration(min(float64(octets)/4/max(rate, 1), maxNap.Seconds()) * float64(time.Second))
+	timeFor := func(bytes int64) time.Duration {
+		return time.Duration(min(float64(bytes)/4/max(rate, 1), maxNap.Seconds()) * float64(time.Second))
 	}
 	nap := timeFor(int64(r.config.SocketRoom))
 	for _, t := range r.transfers {

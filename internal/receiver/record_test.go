@@ -107,7 +107,7 @@ func TestADamagedRecordRestoresNothing(t *testing.T) {
 		changed[i] ^= 1
 		for _, record := range [][]byte{changed, first.record[:i]} {
 			if got := newRecordRig(first.disk, record).receiver.Transfers()[0].Progress(); got != 0 {
-				t.Errorf("%x restores %d octets", record, got)
+				t.Errorf("%x restores %d bytes", record, got)
 			}
 		}
 	}

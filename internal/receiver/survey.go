@@ -25,7 +25,7 @@ const (
 
 // Basis is a Sink that may have an older version.
 type Basis interface {
-	// ReadBasis reports whether the older version has those octets.
+	// ReadBasis reports whether the older version has those bytes.
 	ReadBasis(p []byte, offset int64) bool
 	// Keep takes the place of Commit where the destination has proved to be the content already.
 	Keep() error

@@ -93,7 +93,7 @@ func (t *Transfer) Sink() Sink {
 	return t.sink
 }
 
-// Progress is about how many octets of the file are here.
+// Progress is about how many bytes of the file are here.
 func (t *Transfer) Progress() int64 {
 	return min(t.gathered*int64(t.layout.BlockSize), t.layout.Size)
 }

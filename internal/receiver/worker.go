@@ -83,7 +83,7 @@ func (w *Worker) buffer(size int) []byte {
 	return w.scratch
 }
 
-// read returns that many octets of the task's chunk, as the sink has them.
+// read returns that many bytes of the task's chunk, as the sink has them.
 func (w *Worker) read(task *Task, size int) ([]byte, error) {
 	if n, err := task.sink.ReadAt(w.buffer(size), task.layout.Offset(task.stripe)); n < size {
 		return nil, err

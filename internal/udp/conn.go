@@ -55,7 +55,7 @@ type Options struct {
 	Interfaces []*Interface
 
 	Offload       bool // use segmentation offload where there is any
-	ReadBuffer    int  // octets to ask for; 0 is the system's default
+	ReadBuffer    int  // bytes to ask for; 0 is the system's default
 	WriteBuffer   int
 	TTL           int // for multicast; 0 is 1
 	DSCP          int

@@ -56,7 +56,7 @@ func TestMixedBatchesArriveIntact(t *testing.T) {
 				}
 				for _, p := range packets {
 					if n == len(sizes) || !bytes.Equal(p.Data, batch.Packet(n)) || p.From != from.Address || p.Arrival.IsZero() {
-						t.Fatalf("packet %d is wrong: %d octets from %v at %v", n, len(p.Data), p.From, p.Arrival)
+						t.Fatalf("packet %d is wrong: %d bytes from %v at %v", n, len(p.Data), p.From, p.Arrival)
 					}
 					n++
 				}

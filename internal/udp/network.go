@@ -111,8 +111,8 @@ func (n Network) OwnGroup() netip.Addr {
 
 // SourceSpecific reports whether a group is in 232/8 or ff3x::/32, where routers take only joins that name a source.
 func SourceSpecific(group netip.Addr) bool {
-	octets := group.AsSlice()
-	return group.Is4() && octets[0] == 232 || group.Is6() && octets[1]>>4 == 3 && octets[2] == 0 && octets[3] == 0
+	bytes := group.AsSlice()
+	return group.Is4() && bytes[0] == 232 || group.Is6() && bytes[1]>>4 == 3 && bytes[2] == 0 && bytes[3] == 0
 }
 
 // Resolve turns a host, or a host and port, into an address: an IPv4 one, unless this machine has only IPv6.

@@ -36,7 +36,7 @@ func (c *Conn) prepare(o Options) error {
 	return nil
 }
 
-// Room is about how many octets of full packets the socket can queue.
+// Room is about how many bytes of full packets the socket can queue.
 func (c *Conn) Room() int {
 	return c.room
 }

@@ -5,7 +5,7 @@ import "github.com/coherentcast/cfdp/internal/wire"
 // The kernel's limits on one send with segmentation offload.
 const (
 	maxSegments = 64
-	// The kernel takes 65,507 octets, but cuts in software a send that reaches 64 KiB with its headers.
+	// The kernel takes 65,507 bytes, but cuts in software a send that reaches 64 KiB with its headers.
 	maxSegmentBytes = 65400
 )
 

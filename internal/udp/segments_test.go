@@ -30,7 +30,7 @@ func TestSegmentRun(t *testing.T) {
 		"a long one waits":  {[]int{9, 9, 10}, 0, 2},
 		"from the middle":   {[]int{20, 5, 5, 9}, 1, 3},
 		"segment limit":     {slices.Repeat([]int{9}, 100), 3, 3 + maxSegments},
-		"octet limit":       {slices.Repeat([]int{1424}, 100), 2, 2 + maxSegmentBytes/1424},
+		"byte limit":        {slices.Repeat([]int{1424}, 100), 2, 2 + maxSegmentBytes/1424},
 		"short but too big": {[]int{65000, 1000}, 0, 1},
 	} {
 		if end := segmentRun(batchOf(c.sizes), c.from); end != c.end {

@@ -80,7 +80,7 @@ func (c *Conn) Close() error {
 func (c *Conn) setOptions(o Options) error {
 	return control(c.raw, func(descriptor uintptr) error {
 		fd := int(descriptor)
-		// The kernel charges a full frame about 2,300 octets of the buffer.
+		// The kernel charges a full frame about 2,300 bytes of the buffer.
 		c.room = setBuffer(fd, unix.SO_RCVBUF, unix.SO_RCVBUFFORCE, o.ReadBuffer) / 2
 		setBuffer(fd, unix.SO_SNDBUF, unix.SO_SNDBUFFORCE, o.WriteBuffer)
 		if o.Offload {
@@ -118,7 +118,7 @@ func setBuffer(fd, option, forced, size int) int {
 	return actual
 }
 
-// Room is about how many octets of full packets the socket can queue.
+// Room is about how many bytes of full packets the socket can queue.
 func (c *Conn) Room() int {
 	return c.room
 }

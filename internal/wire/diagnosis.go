@@ -50,7 +50,7 @@ type Probe struct {
 	ToGroup bool // the answer goes where blocks go, and not to the asker
 	Nonce   uint32
 	Number  uint16 // the asker's own
-	Padding int    // octets that only make the packet longer
+	Padding int    // bytes that only make the packet longer
 
 	// These are set in an answer.
 	BlockSize int

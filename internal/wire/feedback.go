@@ -75,7 +75,7 @@ type Report struct {
 	Delay     time.Duration // from the poll's arrival to this report
 	Arrival   uint32        // the receiver's clock at the poll's arrival, in microseconds
 	Packets   uint32        // Blocks that arrived under this ticket before the poll
-	Room      uint32        // octets that the receiver can take in without dropping any
+	Room      uint32        // bytes that the receiver can take in without dropping any
 	Held      uint32        // chunks that it has
 	HostDrops uint32        // packets that reached its machine and were dropped there
 	Loss      Fraction      // recent loss, from any cause
@@ -92,7 +92,7 @@ type Report struct {
 type Direct struct {
 	Wanted   bool
 	Cookie   uint64 // from the sender; without it the wish only draws one
-	MaxPiece int    // the most octets of a block to send in one packet; 0 is all
+	MaxPiece int    // the most bytes of a block to send in one packet; 0 is all
 }
 
 // Cookie shows, when it comes back, that a receiver is at the address that it sends from.

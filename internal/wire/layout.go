@@ -18,13 +18,13 @@ type Layout struct {
 func (l Layout) Check() error {
 	switch {
 	case l.Size < 0 || l.Size > MaxSize:
-		return fmt.Errorf("a size of %d octets is outside 0 to 2^48", l.Size)
+		return fmt.Errorf("a size of %d bytes is outside 0 to 2^48", l.Size)
 	case l.BlockSize < MinBlockSize || l.BlockSize > MaxBlockSize:
-		return fmt.Errorf("a block of %d octets is outside %d to %d", l.BlockSize, MinBlockSize, MaxBlockSize)
+		return fmt.Errorf("a block of %d bytes is outside %d to %d", l.BlockSize, MinBlockSize, MaxBlockSize)
 	case l.StripeBlocks < 1 || l.StripeBlocks >= MaxSymbols:
 		return fmt.Errorf("a stripe of %d blocks is outside 1 to %d", l.StripeBlocks, MaxSymbols-1)
 	case l.Size/int64(l.ChunkSize()) >= NoStripe-1:
-		return fmt.Errorf("%d octets make too many stripes with blocks of %d; use a larger block size", l.Size, l.BlockSize)
+		return fmt.Errorf("%d bytes make too many stripes with blocks of %d; use a larger block size", l.Size, l.BlockSize)
 	}
 	return nil
 }

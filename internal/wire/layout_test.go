@@ -19,7 +19,7 @@ func TestBlocksTileTheContent(t *testing.T) {
 			}
 		}
 		if at != l.Size {
-			t.Fatalf("the blocks hold %d octets", at)
+			t.Fatalf("the blocks hold %d bytes", at)
 		}
 	})
 }

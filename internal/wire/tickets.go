@@ -36,8 +36,8 @@ type Ticket struct {
 
 	Kind  Kind
 	Open  bool  // a stream that has not ended; the layout is OpenLayout
-	Head  int64 // octets at the start of a folder that list what is in it
-	Holes int64 // about how many octets of the content are holes
+	Head  int64 // bytes at the start of a folder that list what is in it
+	Holes int64 // about how many bytes of the content are holes
 
 	Carousel   bool // it comes round again, and a later version takes its place
 	Meta       map[string]string

@@ -96,7 +96,7 @@ local xor = (load("return function(a, b) return a ~ b end") or function() return
 
 local function has_bit(octet, bit) return math.floor(octet / 2 ^ bit) % 2 == 1 end
 
--- number reads big-endian octets at an offset from 0. Those past the end count as zeros.
+-- number reads big-endian bytes at an offset from 0. Those past the end count as zeros.
 local function number(raw, offset, width)
     local n = 0
     for i = offset + 1, offset + width do n = n * 256 + (raw:byte(i) or 0) end
@@ -143,7 +143,7 @@ function Reader:take(length)
     return self.tvb(self.at - length, length)
 end
 
--- part returns a reader for the next octets.
+-- part returns a reader for the next bytes.
 function Reader:part(length, tree)
     need(length <= self:left(), "a length runs past the end")
     self.at = self.at + length
@@ -222,11 +222,11 @@ function Reader:instant(name)
 end
 
 function Reader:address(name, length)
-    need(length == 4 or length == 16, "an address has neither 4 nor 16 octets")
+    need(length == 4 or length == 16, "an address has neither 4 nor 16 bytes")
     self.tree:add(fields[length == 4 and name or name .. "6"], self:take(length))
 end
 
--- flags reads an octet whose bits are named from the lowest. It returns the set ones, as a set and in words.
+-- flags reads a byte whose bits are named from the lowest. It returns the set ones, as a set and in words.
 function Reader:flags(...)
     local octet, item = self:uint("flags")
     local set, words = {}, ""
@@ -291,7 +291,7 @@ local signature = { "signature", function(r) r:bytes("signature", math.min(r:lef
 
 local function question(field)
     return function(r, a)
-        need(r.stop + 4 >= 1200, "a request is not padded to 1,200 octets")
+        need(r.stop + 4 >= 1200, "a request is not padded to 1,200 bytes")
         local _, words = a:flags("to_group")
         r:uint("nonce")
         return ('%s="%s"%s'):format(field, r:text(field, 512), words)
@@ -358,7 +358,7 @@ local function want_blocks(r)
     local PACKED = 255
     local form = r:uint("want.form")
     local stated = has_bit(form, 6) and r:uint("want.need") or PACKED
-    need(form % 64 <= 32, "a want has more than 32 octets")
+    need(form % 64 <= 32, "a want has more than 32 bytes")
     local named, count = {}, 0
     local function name(index, range)
         if index == PACKED then
@@ -579,7 +579,7 @@ end
 local function rqtk(r)
     r:take(4)
     local length = r.tvb:raw():find("\0", 5, true)
-    need(length and length - 4 <= 512, "the name has no NUL within 512 octets")
+    need(length and length - 4 <= 512, "the name has no NUL within 512 bytes")
     return ('name="%s"'):format(r:padded_name(length - 4))
 end
 
@@ -644,7 +644,7 @@ local function cftp_request(r, packet, info)
 end
 
 -- These wires do not mark every type, so a packet is known by where it goes, its letter and its length.
--- "role" is that of the port it goes to. "base" is its length, but for the 16 bits at "at" that count "unit" octets.
+-- "role" is that of the port it goes to. "base" is its length, but for the 16 bits at "at" that count "unit" bytes.
 local classics = {
     { "rfc1235", "RQTK", rqtk, prefix = "RQTK" },
     { "rfc1235", "TIYT", tiyt, prefix = "TIYT" },

@@ -21,7 +21,7 @@ func withCRC(body []byte) []byte {
 	return binary.BigEndian.AppendUint32(slices.Clone(body), crc32.Checksum(body, crc32.MakeTable(crc32.Castagnoli)))
 }
 
-// damage returns a packet cut at each place and with each octet changed, but for the dull middle of a long one.
+// damage returns a packet cut at each place and with each byte changed, but for the dull middle of a long one.
 func damage(packet []byte) (all [][]byte) {
 	for i := 1; i < len(packet); i++ {
 		if i > 160 && i < len(packet)-20 {

@@ -203,7 +203,7 @@ func TestAllThatTheClassicCodecsWriteIsDissected(t *testing.T) {
 	}
 }
 
-// These blocks have the octets of another message, and only their ports and tickets tell.
+// These blocks have the bytes of another message, and only their ports and tickets tell.
 func TestLookalikesAreToldApart(t *testing.T) {
 	block := func(codec wire.Codec, ticket uint32, number, length int) lab.Datagram {
 		return toData(codec.Append(nil, &wire.Block{Ticket: ticket, Stripe: uint32(number / 128), Symbol: number % 128, Data: make([]byte, length)}))

@@ -14,7 +14,7 @@ import (
 const (
 	maxNodes         = 200_000
 	maxDepth         = 64
-	maxExpandedBytes = 8 * maxFileOctets
+	maxExpandedBytes = 8 * maxFileBytes
 )
 
 // document returns the file's one YAML value, or nil if it is empty or cannot be read.
@@ -40,7 +40,7 @@ func (r *report) document(text string) *yaml.Node {
 		}
 		root = document.Content[0]
 		if left := (allowance{maxNodes, maxExpandedBytes}); !left.covers(root, 0) {
-			r.fail(0, "with its aliases written out, it is over the limit of %d values, %d levels or %d octets; simplify it",
+			r.fail(0, "with its aliases written out, it is over the limit of %d values, %d levels or %d bytes; simplify it",
 				maxNodes, maxDepth, maxExpandedBytes)
 			return nil
 		}
@@ -77,13 +77,13 @@ func (r *report) failSyntax(err error) {
 	}
 }
 
-type allowance struct{ nodes, octets int }
+type allowance struct{ nodes, bytes int }
 
 // covers reports whether a value is small enough to walk. One that contains itself is not.
 func (a *allowance) covers(node *yaml.Node, depth int) bool {
 	node = follow(node)
-	a.nodes, a.octets = a.nodes-1, a.octets-len(node.Value)
-	return a.nodes >= 0 && a.octets >= 0 && depth <= maxDepth &&
+	a.nodes, a.bytes = a.nodes-1, a.bytes-len(node.Value)
+	return a.nodes >= 0 && a.bytes >= 0 && depth <= maxDepth &&
 		!slices.ContainsFunc(node.Content, func(child *yaml.Node) bool { return !a.covers(child, depth+1) })
 }
 

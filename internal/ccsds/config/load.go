@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxFileOctets = 1 << 20
+	maxFileBytes  = 1 << 20
 	defaultBucket = "cfdpDown"
 )
 
@@ -28,7 +28,7 @@ type File struct {
 // Load reads a file. Relative buckets lie under dir, or beside the file if dir is empty. The error has a line for each
 // mistake.
 func Load(path, dir string) (File, error) {
-	text, err := textfile.Read(path, maxFileOctets)
+	text, err := textfile.Read(path, maxFileBytes)
 	if err != nil {
 		return File{}, err
 	}

@@ -36,7 +36,7 @@ var mistakeCases = map[string]string{
 	"nakTimeout: -1":                         "whole milliseconds",
 	"nakTimeout: 366d":                       "at most a year",
 	"nakTimeout: 99999999999999":             "at most a year",
-	"maxFileSize: 0":                         "1 or more octets",
+	"maxFileSize: 0":                         "1 or more bytes",
 	"maxNumPendingUploads: 0":                "from 1 to",
 	"checksumType:":                          "want one of modular",
 	"checksumType: ~":                        "use one of modular",
@@ -120,7 +120,7 @@ func TestLimits(t *testing.T) {
 		}
 	}
 	path := filepath.Join(t.TempDir(), "big.yaml")
-	if err := os.WriteFile(path, []byte(strings.Repeat("\n", maxFileOctets+1)), 0o600); err != nil {
+	if err := os.WriteFile(path, []byte(strings.Repeat("\n", maxFileBytes+1)), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := Load(path, ""); err == nil || !strings.Contains(err.Error(), "over the limit") {

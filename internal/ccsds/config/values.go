@@ -135,7 +135,7 @@ func (f field) setSize(into *int64, least int64) error {
 	}
 	size := cli.Size(n)
 	if err != nil && (size.Set(f.word()) != nil || int64(size) < least) {
-		return f.want(fmt.Sprintf("%d or more octets, such as 65536 or 100M", least))
+		return f.want(fmt.Sprintf("%d or more bytes, such as 65536 or 100M", least))
 	}
 	*into = int64(size)
 	return nil

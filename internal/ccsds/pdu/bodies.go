@@ -31,7 +31,7 @@ func goesToSender(body Body) bool {
 	return false
 }
 
-// MaxSegmentMetadata is the most octets that can describe one segment.
+// MaxSegmentMetadata is the most bytes that can describe one segment.
 const MaxSegmentMetadata = 63
 
 // FileData is one segment of a file.
@@ -150,7 +150,7 @@ func (a *ACK) append(dst []byte, _ int) []byte {
 	return append(dst, codeACK, acknowledged, a.Condition<<4|a.Status)
 }
 
-// NAK asks for ranges of octets again. The zero range asks for the Metadata.
+// NAK asks for ranges of bytes again. The zero range asks for the Metadata.
 type NAK struct {
 	Scope  blockmap.Range
 	Ranges []blockmap.Range

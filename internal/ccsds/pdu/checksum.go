@@ -27,7 +27,7 @@ func (c *Checksum) Known() bool {
 	return c.Type == Modular || c.Type == CRC32C || c.Type == CRC32 || c.Type == Null
 }
 
-// Add takes in the file's next octets.
+// Add takes in the file's next bytes.
 func (c *Checksum) Add(data []byte) {
 	switch c.Type {
 	case Modular:

@@ -2,7 +2,7 @@ package pdu
 
 import "math/bits"
 
-// MaxValue is the most octets in a name, or in any other LV or TLV.
+// MaxValue is the most bytes in a name, or in any other LV or TLV.
 const MaxValue = 255
 
 // reader takes fields from the front of a slice. Past the end it gives zeros, and remembers that it ran short.
@@ -72,7 +72,7 @@ func (e Entity) appendLV(dst []byte) []byte {
 	return appendNumber(append(dst, byte(e.Octets)), e.ID, e.Octets)
 }
 
-// Width is the fewest octets that hold n, and at least the given number.
+// Width is the fewest bytes that hold n, and at least the given number.
 func Width(n uint64, least int) int {
 	return max((bits.Len64(n)+7)/8, least)
 }

@@ -14,7 +14,7 @@ var (
 	ErrVersion   = errors.New("not a known version of CCSDS CFDP")
 )
 
-// The first octet of the header, and then the fourth.
+// The first byte of the header, and then the fourth.
 const (
 	version5       = 1 << 5
 	fileData       = 0x10
@@ -32,7 +32,7 @@ type Header struct {
 	TowardSender   bool // Append sets it from the body
 	Unacknowledged bool // class 1
 	CRC            bool
-	Large          bool // sizes and offsets take 8 octets, and not 4
+	Large          bool // sizes and offsets take 8 bytes, and not 4
 	KeepsRecords   bool
 
 	IDOctets, SequenceOctets      int // 1 to 8

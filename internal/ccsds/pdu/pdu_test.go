@@ -68,12 +68,12 @@ func TestTruncatedAndDamagedPDUsAreRefused(t *testing.T) {
 		packet := Append(nil, Header{IDOctets: 2, SequenceOctets: 4, CRC: true}, body)
 		for i := range packet {
 			if _, _, _, err := new(Decoder).Decode(packet[:i]); err == nil {
-				t.Errorf("%T cut to %d octets was accepted", body, i)
+				t.Errorf("%T cut to %d bytes was accepted", body, i)
 			}
 			damaged := bytes.Clone(packet)
 			damaged[i] ^= 0x10
 			if _, _, _, err := new(Decoder).Decode(damaged); err == nil {
-				t.Errorf("%T damaged at octet %d was accepted", body, i)
+				t.Errorf("%T damaged at byte %d was accepted", body, i)
 			}
 		}
 	}
@@ -143,7 +143,7 @@ func FuzzDecode(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		header, body, _, err := new(Decoder).Decode(packet)
-		if err != nil || len(packet) > 32<<10 { // writing out may add an octet to each TLV, which must fit the length field
+		if err != nil || len(packet) > 32<<10 { // writing out may add a byte to each TLV, which must fit the length field
 			return
 		}
 		header2, body2, rest, err := new(Decoder).Decode(Append(nil, header, body))

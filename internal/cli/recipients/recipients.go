@@ -71,15 +71,15 @@ func Host(word string) (string, error) {
 // parseAddress reads the parts of an IPv4 address as decimal, also where zeros have been put in to sort them.
 func parseAddress(text string) (_ netip.Addr, ok bool) {
 	if parts := strings.Split(strings.TrimRight(text, "."), "."); len(parts) == 4 {
-		var octets [4]byte
+		var bytes [4]byte
 		for i, part := range parts {
 			n, err := strconv.ParseUint(part, 10, 8)
 			if err != nil {
 				break
 			}
-			octets[i] = byte(n)
+			bytes[i] = byte(n)
 			if i == 3 {
-				return netip.AddrFrom4(octets), true
+				return netip.AddrFrom4(bytes), true
 			}
 		}
 	}

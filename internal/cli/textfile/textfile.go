@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// Read returns a file of at most limit octets as UTF-8, with no byte order mark and with "\n" ending its lines.
+// Read returns a file of at most limit bytes as UTF-8, with no byte order mark and with "\n" ending its lines.
 func Read(path string, limit int64) (string, error) {
 	return read(path, limit, decode)
 }
@@ -43,7 +43,7 @@ func read(path string, limit int64, decode func([]byte) (string, error)) (string
 		return "", err
 	}
 	if int64(len(data)) > limit {
-		return "", fmt.Errorf("%s is over the limit of %d octets; check that it is the right file", path, limit)
+		return "", fmt.Errorf("%s is over the limit of %d bytes; check that it is the right file", path, limit)
 	}
 	text, err := decode(data)
 	if err != nil {

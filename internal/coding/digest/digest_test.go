@@ -26,7 +26,7 @@ func TestPublishedVectors(t *testing.T) {
 		1025: "d00278ae47eb27b34faecf67b4fe263f82d5412916c1ffd97c8cb7fb814b8444",
 	} {
 		if got := fmt.Sprintf("%x", h.Chunk(pattern(n))); got != want {
-			t.Errorf("%d octets hash to %s, want %s", n, got, want)
+			t.Errorf("%d bytes hash to %s, want %s", n, got, want)
 		}
 	}
 }
@@ -35,7 +35,7 @@ func TestLongChunksHashAsOnePiece(t *testing.T) {
 	var h Hasher
 	for _, n := range []int{serialWrite - 1, serialWrite, serialWrite + 1, 128 * 1408} {
 		if h.Chunk(pattern(n)) != blake3.Sum256(pattern(n)) {
-			t.Errorf("wrong hash of %d octets", n)
+			t.Errorf("wrong hash of %d bytes", n)
 		}
 	}
 }

@@ -20,7 +20,7 @@ func coefficient(symbol, block int) byte {
 	return reedsolomon.Inv(byte(symbol ^ block))
 }
 
-// Parity writes one parity row of a stripe into row. The stripe is a whole number of blocks of len(row) octets.
+// Parity writes one parity row of a stripe into row. The stripe is a whole number of blocks of len(row) bytes.
 func Parity(row, stripe []byte, symbol int) {
 	size := len(row)
 	field.GalMulSlice(coefficient(symbol, 0), stripe[:size], row)

@@ -20,7 +20,7 @@ const (
 	maxWindow = 16 << 20
 )
 
-// Packer packs chunks. The zero value is ready. The same chunk always gives the same octets.
+// Packer packs chunks. The zero value is ready. The same chunk always gives the same bytes.
 type Packer struct {
 	encoder *zstd.Encoder
 	out     []byte
@@ -62,7 +62,7 @@ type Unpacker struct {
 	out     []byte
 }
 
-// Unpack returns the chunk, which holds until the next call. It never makes more than length octets.
+// Unpack returns the chunk, which holds until the next call. It never makes more than length bytes.
 func (u *Unpacker) Unpack(packed []byte, length int) ([]byte, error) {
 	if u.decoder == nil {
 		u.decoder, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true), zstd.WithDecoderMaxWindow(maxWindow))

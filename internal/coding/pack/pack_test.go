@@ -15,7 +15,7 @@ func TestTextPacksIntoWholeBlocksAndComesBack(t *testing.T) {
 	packed := bytes.Clone(p.Pack(text, blockSize))
 	got, err := new(Unpacker).Unpack(packed, len(text))
 	if !Promising(text) || len(packed)%blockSize != 0 || err != nil || !bytes.Equal(got, text) {
-		t.Fatalf("%d octets packed: %v", len(packed), err)
+		t.Fatalf("%d bytes packed: %v", len(packed), err)
 	}
 	// A repair is packed afresh, and must fit what was sent before.
 	p.Pack(text[7:], blockSize)
@@ -38,7 +38,7 @@ func FuzzUnpackGivesExactlyTheLengthOrNothing(f *testing.F) {
 	var u Unpacker
 	f.Fuzz(func(t *testing.T, packed []byte, length uint16) {
 		if chunk, err := u.Unpack(packed, int(length)); err == nil && len(chunk) != int(length) || cap(u.out) > 1<<16 {
-			t.Fatalf("%d octets, in room for %d", len(chunk), cap(u.out))
+			t.Fatalf("%d bytes, in room for %d", len(chunk), cap(u.out))
 		}
 	})
 }

@@ -18,7 +18,7 @@ import (
 func Check(name string) error {
 	switch {
 	case len(name) > wire.MaxName:
-		return fmt.Errorf("the name has %d octets, and the limit is %d", len(name), wire.MaxName)
+		return fmt.Errorf("the name has %d bytes, and the limit is %d", len(name), wire.MaxName)
 	case strings.ContainsFunc(name, unicode.IsControl):
 		return fmt.Errorf("the name %q holds a control character", name)
 	case name == "":

@@ -53,7 +53,7 @@ func (d *Device) Open() (opened receiver.Opened, err error) {
 	}
 	if size := d.ticket.Layout.Size; err == nil && !d.ticket.Open {
 		if size > d.end {
-			err = fmt.Errorf("it is too small: it holds %d octets, and %d are sent", d.end, size)
+			err = fmt.Errorf("it is too small: it holds %d bytes, and %d are sent", d.end, size)
 		}
 		d.end = size
 	}
@@ -74,7 +74,7 @@ func (d *Device) split(p []byte, offset int64) (onDevice, tail []byte, err error
 }
 
 func (d *Device) overflow() error {
-	return cannotWrite(d.path, fmt.Errorf("it is too small: the stream is longer than its %d octets", d.end))
+	return cannotWrite(d.path, fmt.Errorf("it is too small: the stream is longer than its %d bytes", d.end))
 }
 
 func (d *Device) explain(err error) error {

@@ -226,7 +226,7 @@ func (f *File) checkSize(offset int64) error {
 func (f *File) checkRoom(need int64) error {
 	free, capacity := freeSpace(f.part.File)
 	if reserve := min(int64(f.KeepFree*float64(capacity)), maxReserve); capacity > 0 && free-reserve < need {
-		return fmt.Errorf("%w: the file needs %d more octets and %d are free", errDiskFull, need, max(free-reserve, 0))
+		return fmt.Errorf("%w: the file needs %d more bytes and %d are free", errDiskFull, need, max(free-reserve, 0))
 	}
 	return nil
 }

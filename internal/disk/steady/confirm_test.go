@@ -36,7 +36,7 @@ func (m *memory) Doubts() []blockmap.Range {
 func TestACopyIsReadAgainOnlyIfItIsDoubted(t *testing.T) {
 	for name, c := range map[string]struct {
 		doubted bool
-		offsets []int64 // of reads of 4 octets
+		offsets []int64 // of reads of 4 bytes
 		want    int
 	}{
 		"trusted":            {false, []int64{0, 4, 8}, 12},
@@ -53,7 +53,7 @@ func TestACopyIsReadAgainOnlyIfItIsDoubted(t *testing.T) {
 			}
 		}
 		if m.read != c.want {
-			t.Errorf("%s: %d octets were read, want %d", name, m.read, c.want)
+			t.Errorf("%s: %d bytes were read, want %d", name, m.read, c.want)
 		}
 	}
 }
@@ -71,7 +71,7 @@ func TestTheEndOfAMixtureIsNeverGiven(t *testing.T) {
 		change(m)
 		for range 2 {
 			if n, err := r.ReadAt(buf, 4); n != 0 || !errors.Is(err, ErrChanged) {
-				t.Errorf("%s: got %d octets, %v", name, n, err)
+				t.Errorf("%s: got %d bytes, %v", name, n, err)
 			}
 		}
 	}

@@ -15,7 +15,7 @@ func TestTheSpecifiedExampleIsWhatIsWritten(t *testing.T) {
 		{Type: Link, Path: "go", Modified: 999, Target: "bin/run"},
 	}}
 	if head, size := m.encode(); hex.EncodeToString(head) != strings.ReplaceAll(example, " ", "") || size != int64(len(head))+5 {
-		t.Errorf("got %x, in content of %d octets", head, size)
+		t.Errorf("got %x, in content of %d bytes", head, size)
 	}
 	page, err := os.ReadFile("../../../docs/protocol.md")
 	must(t, err)

@@ -16,7 +16,7 @@ func List(entries []Entry) (head []byte, size int64, _ error) {
 	for _, e := range entries {
 		switch {
 		case !fs.ValidPath(e.Path) || e.Path == "." || len(e.Path) > maxPath:
-			return nil, 0, fmt.Errorf("%.200q is not a path inside the folder, such as sub/a.txt, of at most %d octets", e.Path, maxPath)
+			return nil, 0, fmt.Errorf("%.200q is not a path inside the folder, such as sub/a.txt, of at most %d bytes", e.Path, maxPath)
 		case e.Size < 0 || e.Size > math.MaxInt64/2-size || e.Size > 0 && !e.IsFile():
 			return nil, 0, fmt.Errorf("%q cannot have a size of %d", e.Path, e.Size)
 		case names.Hidden(e.Path):

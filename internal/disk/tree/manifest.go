@@ -66,7 +66,7 @@ type Manifest struct {
 	LeftOut int // hidden and special files, and links that lead outside
 }
 
-// encode returns the manifest's octets, and sets each entry's offset. It returns the size of the whole content too.
+// encode returns the manifest's bytes, and sets each entry's offset. It returns the size of the whole content too.
 func (m *Manifest) encode() (head []byte, size int64) {
 	head = binary.AppendUvarint(binary.AppendUvarint([]byte(magic), uint64(len(m.Entries))), uint64(m.LeftOut))
 	var last Entry
@@ -170,7 +170,7 @@ func checkEntry(e *Entry) error {
 	case names.Hidden(e.Path):
 		return errors.New("it is hidden")
 	case len(e.Path) > maxPath || len(e.Target) > maxPath:
-		return fmt.Errorf("its path is longer than %d octets", maxPath)
+		return fmt.Errorf("its path is longer than %d bytes", maxPath)
 	case !fs.ValidPath(e.Path) || names.Check(path.Base(e.Path)) != nil:
 		return errors.New("its name is not UTF-8 text")
 	case e.Type == Link && !staysInside(e.Path, e.Target):

@@ -196,7 +196,7 @@ func FuzzReadManifest(f *testing.F) {
 			}
 		}
 		if again, size := m.encode(); size-int64(len(again)) != int64(files) {
-			t.Fatalf("the files have %d octets, not %d", size-int64(len(again)), files)
+			t.Fatalf("the files have %d bytes, not %d", size-int64(len(again)), files)
 		}
 	})
 }

@@ -149,7 +149,7 @@ func TestEntitiesCarryOnWithTheStoredTransaction(t *testing.T) {
 		must(t, ground.Drain(bounded(t)))
 		wantArrived(t, "craft", "plan.bin")
 		if sent := ground.Totals().SentOctets; sent > int64(sizes["plan.bin"])*3/4 {
-			t.Errorf("%d octets were sent for the second half", sent)
+			t.Errorf("%d bytes were sent for the second half", sent)
 		}
 		eventually(t, "both files are handed over", func() bool { return len(arrivals) == 2 })
 		wantLines(t, []string{<-arrivals, <-arrivals}, site+"craft/first.bin", site+"craft/plan.bin")

@@ -97,7 +97,7 @@ func write(t *testing.T, path string, content []byte) string {
 func wantArrived(t *testing.T, folder, name string) {
 	t.Helper()
 	if got, want := read(t, site+folder+"/"+name), contentOf(name); len(want) == 0 || !bytes.Equal([]byte(got), want) {
-		t.Errorf("%s/%s has %d octets that are not the %d sent", folder, name, len(got), len(want))
+		t.Errorf("%s/%s has %d bytes that are not the %d sent", folder, name, len(got), len(want))
 	}
 }
 

@@ -37,17 +37,17 @@ func wantSentAtMost(t *testing.T, lan *lab.LAN, since int64, share float64) {
 	}
 }
 
-// awaitQuiet waits until a host has sent nothing for a second, and returns its count of octets.
-func awaitQuiet(t *testing.T, host *lab.Host) (octets int64) {
+// awaitQuiet waits until a host has sent nothing for a second, and returns its count of bytes.
+func awaitQuiet(t *testing.T, host *lab.Host) (bytes int64) {
 	t.Helper()
 	var since time.Time
 	eventually(t, host.Name+" is quiet", func() bool {
-		if now := sent(t, host).Bytes; now != octets || since.IsZero() {
-			octets, since = now, time.Now()
+		if now := sent(t, host).Bytes; now != bytes || since.IsZero() {
+			bytes, since = now, time.Now()
 		}
 		return time.Since(since) > time.Second
 	})
-	return octets
+	return bytes
 }
 
 // killHalfWay leaves the first receiver with about half of "a", and returns the server.

@@ -92,7 +92,7 @@ func TestHolesAndZerosAreNotSentAndStayHoles(t *testing.T) {
 	var info syscall.Stat_t
 	must(t, syscall.Stat(at(host, "a"), &info))
 	if stored, wire := info.Blocks*512, sent(t, lan.Server).Bytes; stored > 2*mebibyte || wire > 2*mebibyte {
-		t.Errorf("one mebibyte of data took %d octets on the disk and %d on the wire", stored, wire)
+		t.Errorf("one mebibyte of data took %d bytes on the disk and %d on the wire", stored, wire)
 	}
 }
 
@@ -106,7 +106,7 @@ func TestTextIsSentCompressedUnlessTurnedOff(t *testing.T) {
 			pipeline(t, lan.Receivers[0], "$cln get a"+receiverKeys).succeeds()
 			wantFile(t, lan.Receivers[0], "a", content)
 			if wire := sent(t, lan.Server).Bytes; wire < int64(len(content))/2 != wantSmaller {
-				t.Errorf("%d octets went on the wire for %d", wire, len(content))
+				t.Errorf("%d bytes went on the wire for %d", wire, len(content))
 			}
 		})
 	}

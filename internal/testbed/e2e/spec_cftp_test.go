@@ -60,7 +60,7 @@ func (p *cftpPeer) wantBlocks(endsRound bool, numbers ...int) {
 	for i, number := range numbers {
 		packet, eot := p.data.nextSummed(p.ticket), endsRound && i == len(numbers)-1
 		if packet[8] != 'B' || (packet[9] != 0) != eot || field16(packet, 10) != number || !bytes.Equal(packet[12:], blockOf(p.content, number)) {
-			p.t.Fatalf("want block %d with EOT %v, got %d octets after %x", number, eot, len(packet)-12, packet[:12])
+			p.t.Fatalf("want block %d with EOT %v, got %d bytes after %x", number, eot, len(packet)-12, packet[:12])
 		}
 	}
 }
@@ -94,8 +94,8 @@ func TestSpecCFTPRequestsOverTCP(t *testing.T) {
 		return err
 	}))
 	defer conn.Close()
-	write := func(octets []byte) {
-		_, err := conn.Write(octets)
+	write := func(bytes []byte) {
+		_, err := conn.Write(bytes)
 		must(t, err)
 	}
 	for piece := range slices.Chunk(p.request(1, 3), 3) {

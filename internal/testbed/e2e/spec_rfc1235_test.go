@@ -51,7 +51,7 @@ func (p *rfcPeer) wantBlocks(numbers ...int) {
 	for _, number := range numbers {
 		packet, want := p.data.nextSummed(p.ticket), blockOf(p.content, number)
 		if field16(packet, 8) != number || field16(packet, 10) != len(want) || !bytes.Equal(packet[12:], want) {
-			p.t.Fatalf("want block %d, got %d octets after %x", number, len(packet)-12, packet[:12])
+			p.t.Fatalf("want block %d, got %d bytes after %x", number, len(packet)-12, packet[:12])
 		}
 	}
 }

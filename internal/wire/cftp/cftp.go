@@ -1,7 +1,7 @@
 // Package cftp is the wire format of the Coherent File Transport Protocol, the Internet-Draft of December 1997.
 // docs/classic-wires.md gives our readings of it.
 //
-// A request and a block cannot be told apart by their octets, so each end has a codec of its own.
+// A request and a block cannot be told apart by their bytes, so each end has a codec of its own.
 package cftp
 
 import (
@@ -34,10 +34,10 @@ var (
 // Check reports what keeps a ticket from being sent on this wire.
 func Check(t *wire.Ticket) error {
 	if len(t.Name) >= nameLen {
-		return fmt.Errorf("the name has %d octets, and a CFTP ticket holds %d; shorten it with --name", len(t.Name), nameLen-1)
+		return fmt.Errorf("the name has %d bytes, and a CFTP ticket holds %d; shorten it with --name", len(t.Name), nameLen-1)
 	}
 	if n, room := len(userData(t)), max(t.Layout.BlockSize-nameLen, 0); n > room {
-		return fmt.Errorf("the metadata and recipients take %d octets, and a CFTP ticket holds %d; use a larger --block-size, or the native wire", n, room)
+		return fmt.Errorf("the metadata and recipients take %d bytes, and a CFTP ticket holds %d; use a larger --block-size, or the native wire", n, room)
 	}
 	return nil
 }

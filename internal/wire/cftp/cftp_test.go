@@ -15,7 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire/wiretest"
 )
 
-// The fixtures are the octets of the first release, with checksums that were worked out apart from the codec.
+// The fixtures are the bytes of the first release, with checksums that were worked out apart from the codec.
 // They must never be regenerated: only added to.
 var fixtures = wiretest.Fixtures("testdata/packets.txt")
 
@@ -67,7 +67,7 @@ func TestGoldenPackets(t *testing.T) {
 				t.Fatalf("%s with bit %d flipped: %v", g.name, bit, err)
 			}
 			if _, err := to.Decode(fixtures[g.name][:bit/8]); err == nil {
-				t.Fatalf("%s is taken when cut to %d octets", g.name, bit/8)
+				t.Fatalf("%s is taken when cut to %d bytes", g.name, bit/8)
 			}
 		}
 	}

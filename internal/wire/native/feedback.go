@@ -9,7 +9,7 @@ import (
 
 // This file has the packets about what a receiver holds: reports, receipts, their acks, and bundles of them.
 
-// A want's form octet has these two bits, and the length in octets of its blocks.
+// A want's form byte has these two bits, and the length in bytes of its blocks.
 const (
 	asBitmap = 0x80 // the blocks are a bitmap and not a list
 	withNeed = 0x40 // the need follows the form, and is less than the number of blocks

@@ -12,7 +12,7 @@ import (
 var be = binary.BigEndian
 
 const (
-	// extensionPadding is one octet long, with no length and no value.
+	// extensionPadding is one byte long, with no length and no value.
 	extensionPadding = 0
 	// extensionCritical and above change a packet's meaning, so a reader that does not know one drops the packet.
 	extensionCritical = 128
@@ -74,7 +74,7 @@ func appendDuration(dst []byte, d time.Duration) []byte {
 	return be.AppendUint32(dst, uint32(min(max(d.Microseconds(), 0), math.MaxUint32)))
 }
 
-// An age is in milliseconds. Its octets hold 34 years.
+// An age is in milliseconds. Its bytes hold 34 years.
 const ageLen = 5
 
 func (r *reader) age() time.Duration {
@@ -127,7 +127,7 @@ func appendSpans(dst []byte, spans []blockmap.Range) []byte {
 	return dst
 }
 
-// flags packs its arguments into an octet, the first into the lowest bit.
+// flags packs its arguments into a byte, the first into the lowest bit.
 func flags(set ...bool) (octet uint8) {
 	for bit, on := range set {
 		if on {

@@ -35,7 +35,7 @@ var (
 	examplePacked   = wiretest.Unhex("0000000a28b52ffd2020030100610000")
 )
 
-// The fixtures are the octets of the first release. They must never be regenerated: only added to.
+// The fixtures are the bytes of the first release. They must never be regenerated: only added to.
 var (
 	plainFixtures  = wiretest.Fixtures("testdata/plain.txt")
 	signedFixtures = wiretest.Fixtures("testdata/signed.txt")

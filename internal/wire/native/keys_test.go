@@ -53,7 +53,7 @@ func TestOnlyAnUnchangedPacketFromATrustedKeyIsTrusted(t *testing.T) {
 func TestRefusalsThatAStrangerCanDrawAreShorterThanAReport(t *testing.T) {
 	for _, cause := range []wire.Cause{wire.NoSuchTicket, wire.Outrun} {
 		if packet := New(Keys{Signing: exampleKey}).Append(nil, &wire.Refusal{Cause: cause}); len(packet) > len(encode(&wire.Report{})) {
-			t.Errorf("cause %d takes %d octets", cause, len(packet))
+			t.Errorf("cause %d takes %d bytes", cause, len(packet))
 		}
 	}
 }

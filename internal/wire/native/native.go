@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// version is the first octet of every packet. The high bits make stray traffic easy to tell apart.
+	// version is the first byte of every packet. The high bits make stray traffic easy to tell apart.
 	version = 0xC1
 
 	headerLen   = 8

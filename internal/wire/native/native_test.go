@@ -29,7 +29,7 @@ func TestDamageIsRefused(t *testing.T) {
 		packet := g.packet()
 		for n := range packet {
 			if _, err := decode(packet[:n]); err == nil {
-				t.Errorf("%T cut to %d octets is accepted", g.message, n)
+				t.Errorf("%T cut to %d bytes is accepted", g.message, n)
 			}
 		}
 		for bit := range 8 * len(packet) {
@@ -42,7 +42,7 @@ func TestDamageIsRefused(t *testing.T) {
 	}
 }
 
-// shortest returns the least of a message that is still a packet: no extensions, and one octet of data.
+// shortest returns the least of a message that is still a packet: no extensions, and one byte of data.
 func shortest(m wire.Message) wire.Message {
 	switch m := m.(type) {
 	case *wire.Block:
@@ -70,7 +70,7 @@ func TestShortBodyIsRefusedDespiteItsChecksum(t *testing.T) {
 		body := bodyOf(encode(shortest(g.message)))
 		for n := range body {
 			if _, err := decode(withChecksum(body[:n])); err == nil {
-				t.Errorf("%T with a body of %d octets is accepted", g.message, n)
+				t.Errorf("%T with a body of %d bytes is accepted", g.message, n)
 			}
 		}
 	}
@@ -195,7 +195,7 @@ func TestLargestControlMessagesFit(t *testing.T) {
 		for _, m := range messages {
 			packet := codec.Append(nil, m)
 			if _, err := codec.Decode(packet); err != nil || len(packet) > most {
-				t.Errorf("%T takes %d octets of %d, and decodes with error %v", m, len(packet), most, err)
+				t.Errorf("%T takes %d bytes of %d, and decodes with error %v", m, len(packet), most, err)
 			}
 		}
 	}

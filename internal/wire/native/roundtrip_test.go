@@ -24,7 +24,7 @@ func (d draw) receiver() wire.ReceiverID { return wire.ReceiverID(rapid.Uint64()
 func (d draw) duration() time.Duration   { return time.Duration(d.u32()) * time.Microsecond }
 func (d draw) instant() time.Time        { return time.UnixMicro(int64(int32(d.u32()))<<20 | 1) }
 func (d draw) text(limit int) string     { return rapid.StringN(1, -1, limit).Draw(d.t, "text") }
-func (d draw) octets(n int) []byte       { return rapid.SliceOfN(rapid.Byte(), n, n).Draw(d.t, "octets") }
+func (d draw) octets(n int) []byte       { return rapid.SliceOfN(rapid.Byte(), n, n).Draw(d.t, "bytes") }
 func (d draw) hash() wire.Hash           { return wire.Hash(d.octets(32)) }
 func (d draw) fraction() wire.Fraction   { return wire.Fraction(d.upTo(math.MaxUint16)) }
 
@@ -178,7 +178,7 @@ func TestBundlesSurviveARoundTrip(t *testing.T) {
 		}
 		packet := encode(bundle)
 		if got, err := decode(packet); err != nil || !reflect.DeepEqual(got, bundle) || len(packet) != size {
-			t.Fatalf("%+v comes back as %+v, %v, from %d octets and not %d", bundle, got, err, len(packet), size)
+			t.Fatalf("%+v comes back as %+v, %v, from %d bytes and not %d", bundle, got, err, len(packet), size)
 		}
 	})
 }
@@ -187,7 +187,7 @@ func TestWantBytesIsItsEncodedSize(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		w := draw{t}.want()
 		if n := len(appendWant(nil, w)); n != w.Bytes() || n > wire.MaxWantBytes {
-			t.Fatalf("%d octets, but Bytes says %d", n, w.Bytes())
+			t.Fatalf("%d bytes, but Bytes says %d", n, w.Bytes())
 		}
 	})
 }

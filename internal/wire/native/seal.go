@@ -21,7 +21,7 @@ const (
 	sessionLen    = 12
 	sealedHeader  = 1 + sessionLen + 4
 	tagLen        = 16
-	// SealOverhead is what encryption adds to a packet, which loses its version octet and its checksum.
+	// SealOverhead is what encryption adds to a packet, which loses its version byte and its checksum.
 	SealOverhead = sealedHeader + tagLen - 1 - checksumLen
 
 	sessionInfo = "cfdp packet key v1"
@@ -62,7 +62,7 @@ func (s *sealer) derive(id session) cipher.AEAD {
 	return aead
 }
 
-// begin leaves room for the header. The message's version octet, which is not sent, is the header's last for now.
+// begin leaves room for the header. The message's version byte, which is not sent, is the header's last for now.
 func (*sealer) begin(dst []byte) []byte {
 	return append(dst, make([]byte, sealedHeader-1)...)
 }

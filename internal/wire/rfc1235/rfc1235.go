@@ -1,6 +1,6 @@
 // Package rfc1235 is the wire format of RFC 1235. docs/classic-wires.md gives our readings of it.
 //
-// A request and a block cannot be told apart by their octets, so each end has a codec of its own.
+// A request and a block cannot be told apart by their bytes, so each end has a codec of its own.
 package rfc1235
 
 import (

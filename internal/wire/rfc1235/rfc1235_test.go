@@ -12,7 +12,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire/wiretest"
 )
 
-// The fixtures are the octets of the first release, with checksums that were worked out apart from the codec.
+// The fixtures are the bytes of the first release, with checksums that were worked out apart from the codec.
 // They must never be regenerated: only added to.
 var fixtures = wiretest.Fixtures("testdata/packets.txt")
 
@@ -52,7 +52,7 @@ func TestGoldenPackets(t *testing.T) {
 		}
 		for n := range fixtures[g.name] {
 			if _, err := to.Decode(fixtures[g.name][:n]); err == nil {
-				t.Errorf("%s is taken when cut to %d octets", g.name, n)
+				t.Errorf("%s is taken when cut to %d bytes", g.name, n)
 			}
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"testing"
 )
 
-// Fixtures reads a file in which each line is a comment, or a name and then octets in hexadecimal.
+// Fixtures reads a file in which each line is a comment, or a name and then bytes in hexadecimal.
 // It is called for package variables, and so panics on failure.
 func Fixtures(path string) map[string][]byte {
 	text, err := os.ReadFile(path)
@@ -26,7 +26,7 @@ func Fixtures(path string) map[string][]byte {
 	return fixtures
 }
 
-// Unhex returns the octets of a constant.
+// Unhex returns the bytes of a constant.
 func Unhex(digits string) []byte {
 	octets, err := hex.DecodeString(digits)
 	if err != nil {
