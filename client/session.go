@@ -80,7 +80,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 		machine: sync.OnceValue(func() string { return machineKey(config.Name) }),
 	}
 	s.receiver = receiver.New(receiver.Config{
-		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: as == overhearing, Relay: link.relay(), Basic: timers, Group: link.network.OwnGroup(),
+		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: as == overhearing, Relay: link.relay(), Classic: timers, Group: link.network.OwnGroup(),
 		Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(), Started: time.Now(), InOrder: inOrder,
 	})
 	return s, nil

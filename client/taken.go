@@ -19,7 +19,7 @@ import (
 )
 
 // This file remembers the pushes that a listener has taken, so that the next process takes none of them again,
-// and none that is older than what it would replace. docs/stored-formats.md gives the format.
+// and none that is older than what it would replace. docs/reference/stored-formats.md gives the format.
 
 const (
 	takenVersion = 1

@@ -34,9 +34,9 @@ const (
 )
 
 // chooseWire returns the configured wire's codec and timers, and fills in the defaults that follow from it.
-func chooseWire(config *Config, as role) (wire.Codec, receiver.BasicTimers, error) {
+func chooseWire(config *Config, as role) (wire.Codec, receiver.ClassicTimers, error) {
 	c := &config.Classic
-	var timers receiver.BasicTimers
+	var timers receiver.ClassicTimers
 	if config.Wire == "" || config.Wire == "native" {
 		codec, err := nativeCodec(config)
 		return codec, timers, err

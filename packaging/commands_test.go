@@ -14,10 +14,10 @@ import (
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
-var update = flag.Bool("update", false, "rewrite docs/commands.md")
+var update = flag.Bool("update", false, "rewrite docs/reference/commands.md")
 
 const (
-	reference  = "../docs/commands.md"
+	reference  = "../docs/reference/commands.md"
 	regenerate = "go test ./packaging -update"
 	preface    = "<!-- Generated from the flags by: " + regenerate + " -->\n" + `# Commands
 
@@ -50,7 +50,7 @@ func testReferenceIsCurrent(t *testing.T) {
 		}
 	}
 	if got, err := os.ReadFile(reference); err != nil || string(got) != want {
-		t.Errorf("docs/commands.md does not match the flags; run: %s", regenerate)
+		t.Errorf("docs/reference/commands.md does not match the flags; run: %s", regenerate)
 	}
 }
 

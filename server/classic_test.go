@@ -117,7 +117,7 @@ func rfcSim(t *testing.T, blocks, clients int) (*sim, *transcript) {
 	s.blockSize, s.packetGap = 512, 10*ms
 	s.addFile("f", blocks*512)
 	for _, h := range s.addHosts(clients, link{}) {
-		h.config.Basic = receiver.BasicTimers{Listen: 60 * ms, Quiet: 70 * ms, Repeat: 80 * ms}
+		h.config.Classic = receiver.ClassicTimers{Listen: 60 * ms, Quiet: 70 * ms, Repeat: 80 * ms}
 	}
 	c := transcribe(s)
 	s.start()
@@ -176,7 +176,7 @@ func TestRFCClientRepeatsLostRequests(t *testing.T) {
 func TestRFCClientAsksForOnePacketsWorthAtATime(t *testing.T) {
 	s, c := rfcSim(t, 400, 1)
 	missBlocks(s.hosts[0], func(_ uint32, number int) bool { return number > 99 && len(c.partials) == 0 })
-	s.hosts[0].config.Basic.Quiet = 4 * time.Second
+	s.hosts[0].config.Classic.Quiet = 4 * time.Second
 	getFromOneServer(s.hosts[0])
 	s.await(s.hosts, 1, time.Minute)
 	if len(c.partials) != 2 || len(c.partials[0]) != 256 || len(c.partials[1]) != 44 || len(c.blocks) != 700 {
@@ -194,7 +194,7 @@ func recipientSim(t *testing.T) (*sim, *transcript, *host) {
 	speakCFTP(s)
 	s.addFile("f", 8*512-100)
 	h := s.addHosts(1, link{})[0]
-	h.config.Timeout, h.config.Basic = timeout3, receiver.BasicTimers{Quiet: timeout1, Repeat: timeout2, Rounds: retryLimit, AckCopies: 1}
+	h.config.Timeout, h.config.Classic = timeout3, receiver.ClassicTimers{Quiet: timeout1, Repeat: timeout2, Rounds: retryLimit, AckCopies: 1}
 	listen(s.hosts)
 	return s, transcribe(s), h
 }
@@ -289,7 +289,7 @@ func TestCFTPReachesALossyCrowd(t *testing.T) {
 		speakCFTP(s)
 		s.addFile("f", 300_000)
 		for _, h := range s.addHosts(20, link{Loss: 0.1, Duplicate: 0.01, Corrupt: 0.01, Jitter: ms, Reorder: true}) {
-			h.config.Basic = receiver.BasicTimers{Quiet: 300 * ms, Repeat: 300 * ms, Rounds: 50, AckCopies: 3}
+			h.config.Classic = receiver.ClassicTimers{Quiet: 300 * ms, Repeat: 300 * ms, Rounds: 50, AckCopies: 3}
 		}
 		listen(s.hosts)
 		p := s.push("f", PushOptions{Expect: 20, Timeout: time.Minute})

@@ -28,7 +28,7 @@ type parser func(text string) error
 func (p parser) Set(text string) error { return p(text) }
 func (parser) String() string          { return "" }
 
-func bytes(text string, limit int) ([]byte, error) {
+func boundedText(text string, limit int) ([]byte, error) {
 	if len(text) > limit {
 		return nil, fmt.Errorf("it takes %d bytes; want at most %d", len(text), limit)
 	}
@@ -39,12 +39,12 @@ func (j *jobFlags) flags() []ucli.Flag {
 	options := &j.command.Options
 	return []ucli.Flag{
 		&ucli.GenericFlag{Name: "message", Usage: "give this `TEXT` to the receiver's user; may be repeated", Value: parser(func(text string) error {
-			message, err := bytes(text, pdu.MaxValue)
+			message, err := boundedText(text, pdu.MaxValue)
 			options.Messages = append(options.Messages, message)
 			return err
 		})},
 		&ucli.GenericFlag{Name: "flow-label", Usage: "label the transaction with this `TEXT`", Value: parser(func(text string) (err error) {
-			options.FlowLabel, err = bytes(text, pdu.MaxValue)
+			options.FlowLabel, err = boundedText(text, pdu.MaxValue)
 			return err
 		})},
 		&ucli.GenericFlag{Name: "filestore",

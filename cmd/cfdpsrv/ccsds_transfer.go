@@ -38,7 +38,7 @@ func ccsdsPutCommand(o *options) *ucli.Command {
 		Flags: slices.Concat([]ucli.Flag{peerFlag("to", &j.peer)}, j.linkFlags(aloneListen), j.flags(), []ucli.Flag{
 			&ucli.GenericFlag{Name: "segment-metadata", Usage: "put this `TEXT` in every segment; Yamcs misreads such segments",
 				Value: parser(func(text string) (err error) {
-					options.SegmentMetadata, err = bytes(text, pdu.MaxSegmentMetadata)
+					options.SegmentMetadata, err = boundedText(text, pdu.MaxSegmentMetadata)
 					return err
 				})},
 		}),

@@ -12,7 +12,7 @@ import (
 //go:embed templates
 var templates embed.FS
 
-// manualCommand is hidden, since only the release and docs/commands.md need it.
+// manualCommand is hidden, since only the release and docs/reference/commands.md need it.
 func manualCommand(app *ucli.App) *ucli.Command {
 	return &ucli.Command{
 		Name: "manual", ArgsUsage: "man|markdown", Hidden: true,

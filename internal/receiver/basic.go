@@ -15,8 +15,8 @@ import (
 // busyTimeouts is how many times as long a CFTP recipient waits for a source that is sending other tickets.
 const busyTimeouts = 10
 
-// BasicTimers are the time-outs of the basic wires.
-type BasicTimers struct {
+// ClassicTimers are the time-outs of the basic wires.
+type ClassicTimers struct {
 	Listen    time.Duration // before a full request: the RFC's TOUT-1
 	Quiet     time.Duration // after a block, before a partial request: TOUT-2, and CFTP's timeout 1
 	Repeat    time.Duration // before a request is repeated: TOUT-3, and CFTP's timeout 2
@@ -72,7 +72,7 @@ func (r *Receiver) noteBasic(now time.Time, from netip.AddrPort, ticket uint32, 
 }
 
 func (t *Transfer) tickBasic(now time.Time) time.Time {
-	b, timers := &t.basic, t.r.config.Basic
+	b, timers := &t.basic, t.r.config.Classic
 	if t.mute() {
 		return now.Add(loop.Never)
 	}

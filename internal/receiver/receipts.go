@@ -51,7 +51,7 @@ func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
 		rc.tries += receiptTries // the last few go straight to the sender
 	}
 	if r.traits.Basic {
-		rc.tries = r.config.Basic.AckCopies // nothing answers them
+		rc.tries = r.config.Classic.AckCopies // nothing answers them
 		rc.acked = rc.acked || !r.traits.Rounds || t.err != nil
 	}
 	if errors.Is(t.err, ErrDisplaced) && t.ticket.CheckIn {

@@ -38,9 +38,9 @@ type Config struct {
 	SocketRoom int           // bytes of blocks that the socket can queue
 	Memory     int           // for stripes; 0 is the default
 
-	Group netip.Addr     // that we listen to, unless it is the default
-	Relay netip.AddrPort // a concentrator to send reports and receipts to, while it answers
-	Basic BasicTimers
+	Group   netip.Addr     // that we listen to, unless it is the default
+	Relay   netip.AddrPort // a concentrator to send reports and receipts to, while it answers
+	Classic ClassicTimers
 }
 
 // Receiver takes any number of transfers.

@@ -13,7 +13,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// This file keeps a transfer's progress for a later process. docs/stored-formats.md gives the format.
+// This file keeps a transfer's progress for a later process. docs/reference/stored-formats.md gives the format.
 //
 // A record only says where to look. Every chunk that it names is hashed again, and must add up to the root
 // like any other, so a record that is stale or wrong costs time and nothing else.

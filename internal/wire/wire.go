@@ -1,5 +1,5 @@
 // Package wire defines the messages that senders and receivers exchange, apart from how any format spells them.
-// docs/protocol.md gives their meaning in full.
+// docs/spec/native.md gives their meaning in full.
 package wire
 
 import (

@@ -1,5 +1,5 @@
 -- A Wireshark dissector for cfdp's multicast wires: native, RFC 1235 and CFTP.
--- It follows docs/protocol.md and docs/classic-wires.md; docs/wireshark.md says how to use it.
+-- It follows docs/spec/native.md and docs/spec/classic-wires.md; packaging/wireshark/README.md says how to use it.
 -- It is one file so that installing it is one copy. Wireshark's own "cfdp" is the CCSDS protocol.
 
 local proto = Proto("cfdpmc", "cfdp Multicast File Transfer")

@@ -12,7 +12,7 @@ import (
 
 func readDoc(t *testing.T) string {
 	t.Helper()
-	text, err := os.ReadFile("../../../docs/ccsds-config.md")
+	text, err := os.ReadFile("../../../docs/reference/ccsds-config.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,5 +1,5 @@
 // Package config reads the YAML file that sets a CCSDS entity up. It takes the options of Yamcs's CFDP service, and
-// our own. docs/ccsds-config.md lists them.
+// our own. docs/reference/ccsds-config.md lists them.
 package config
 
 import (

@@ -49,7 +49,7 @@ func (r *report) unknown(f field, place string, names []string) {
 	} else if guess := closest(f.name, names); guess != "" {
 		r.fail(f.line, "unknown option %s: did you mean %s?", quote(f.name), guess)
 	} else {
-		r.fail(f.line, "unknown option %s; docs/ccsds-config.md lists the options", quote(f.name))
+		r.fail(f.line, "unknown option %s; docs/reference/ccsds-config.md lists the options", quote(f.name))
 	}
 }
 

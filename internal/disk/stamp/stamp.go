@@ -9,7 +9,7 @@ import (
 	"syscall"
 )
 
-// attribute is the extended attribute that holds a stamp. docs/stored-formats.md gives the format.
+// attribute is the extended attribute that holds a stamp. docs/reference/stored-formats.md gives the format.
 const attribute = "user.cfdp.v1"
 
 // Stamp is a file as it was delivered.

@@ -17,9 +17,9 @@ func TestTheSpecifiedExampleIsWhatIsWritten(t *testing.T) {
 	if head, size := m.encode(); hex.EncodeToString(head) != strings.ReplaceAll(example, " ", "") || size != int64(len(head))+5 {
 		t.Errorf("got %x, in content of %d bytes", head, size)
 	}
-	page, err := os.ReadFile("../../../docs/protocol.md")
+	page, err := os.ReadFile("../../../docs/spec/native.md")
 	must(t, err)
 	if !strings.Contains(strings.Join(strings.Fields(string(page)), " "), example) {
-		t.Error("docs/protocol.md lacks the example")
+		t.Error("docs/spec/native.md lacks the example")
 	}
 }

@@ -1,5 +1,5 @@
 // Package tree carries a folder as one piece of content: a manifest, and then every file's bytes end to end.
-// docs/protocol.md specifies the manifest.
+// docs/spec/native.md specifies the manifest.
 package tree
 
 import (

@@ -1,5 +1,5 @@
 // Command bench measures cfdp beside udpcast, UFTP and NORM on a LAN of network namespaces.
-// docs/performance.md describes the courses and the method.
+// docs/reference/performance.md describes the courses and the method.
 package main
 
 import (

@@ -30,7 +30,7 @@ func run(t *testing.T, env []string, program string, args ...string) {
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Env = append(os.Environ(), env...)
 	if output, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("%s: %v (docs/booting.md lists what to install)\n%s", cmd, err, output)
+		t.Fatalf("%s: %v (docs/imaging.md lists what to install)\n%s", cmd, err, output)
 	}
 }
 
@@ -44,7 +44,7 @@ func read(t *testing.T, path string) string {
 	t.Helper()
 	content, err := os.ReadFile(path)
 	if err != nil {
-		t.Fatalf("%v (docs/booting.md lists what to install)", err)
+		t.Fatalf("%v (docs/imaging.md lists what to install)", err)
 	}
 	return string(content)
 }

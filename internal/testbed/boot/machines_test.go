@@ -66,12 +66,12 @@ func startGuest(t *testing.T, host *lab.Host, args ...string) guest {
 	return guest{process, keyboard}
 }
 
-// guideBlock returns the code block of docs/booting.md that starts with a comment naming file.
+// guideBlock returns the code block of docs/imaging.md that starts with a comment naming file.
 func guideBlock(t *testing.T, file string) string {
 	t.Helper()
-	block := regexp.MustCompile("(?s)# " + regexp.QuoteMeta(file) + "\n(.*?)```").FindStringSubmatch(read(t, "../../../docs/booting.md"))
+	block := regexp.MustCompile("(?s)# " + regexp.QuoteMeta(file) + "\n(.*?)```").FindStringSubmatch(read(t, "../../../docs/imaging.md"))
 	if block == nil {
-		t.Fatalf("docs/booting.md does not show %s", file)
+		t.Fatalf("docs/imaging.md does not show %s", file)
 	}
 	return block[1]
 }

@@ -14,7 +14,7 @@ var (
 // commandsAndFlags reads the command reference, which a test in packaging holds equal to the programs' own flags.
 func commandsAndFlags(t *testing.T) (lines []string) {
 	command, inExample := "", false
-	for line := range strings.Lines(read(t, "../../../docs/commands.md")) {
+	for line := range strings.Lines(read(t, "../../../docs/reference/commands.md")) {
 		inExample = inExample != strings.HasPrefix(line, "```")
 		if inExample {
 			continue

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
@@ -95,8 +96,8 @@ func TestGetFromNamedServerReplacesNamedFile(t *testing.T) {
 	if done := get.onlyEvent("done"); done.Name != "a" || done.Path != "inbox/b" || done.Size != int64(len(content)) {
 		t.Errorf("got %+v", done)
 	}
-	if get.Stderr() != "" {
-		t.Errorf("--quiet printed %q", get.Stderr())
+	if said := get.Stderr(); !strings.HasPrefix(said, "warning: replaced inbox/b") || strings.Count(said, "\n") != 1 {
+		t.Errorf("--quiet printed %q; want only the warning that a file was lost", said)
 	}
 	wantFile(t, host, "inbox/b", content)
 	wantOnly(t, host, inbox, "b")

@@ -1,5 +1,5 @@
 // Package cftp is the wire format of the Coherent File Transport Protocol, the Internet-Draft of December 1997.
-// docs/classic-wires.md gives our readings of it.
+// docs/spec/classic-wires.md gives our readings of it.
 //
 // A request and a block cannot be told apart by their bytes, so each end has a codec of its own.
 package cftp

@@ -193,7 +193,7 @@ func TestThePackedExampleUnpacks(t *testing.T) {
 }
 
 func TestSpecificationShowsTheGoldenPackets(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/protocol.md")
+	page, err := os.ReadFile("../../../docs/spec/native.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -201,7 +201,7 @@ func TestSpecificationShowsTheGoldenPackets(t *testing.T) {
 	padding := regexp.MustCompile("(00){500,}")
 	for _, packet := range append(slices.Collect(maps.Values(plainFixtures)), signedFixtures["refusal"], sealedFixtures["block"]) {
 		if example := padding.ReplaceAllString(hex.EncodeToString(packet), ".."); !strings.Contains(unspaced, example) {
-			t.Errorf("docs/protocol.md lacks the example %s", example)
+			t.Errorf("docs/spec/native.md lacks the example %s", example)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-// Package native is the default wire format. docs/protocol.md specifies it.
+// Package native is the default wire format. docs/spec/native.md specifies it.
 package native
 
 import (

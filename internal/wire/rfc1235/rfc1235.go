@@ -1,4 +1,4 @@
-// Package rfc1235 is the wire format of RFC 1235. docs/classic-wires.md gives our readings of it.
+// Package rfc1235 is the wire format of RFC 1235. docs/spec/classic-wires.md gives our readings of it.
 //
 // A request and a block cannot be told apart by their bytes, so each end has a codec of its own.
 package rfc1235
