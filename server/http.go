@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/control/web"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
@@ -57,9 +57,9 @@ func (s *Server) serveHTTP() {
 	switch {
 	case s.site.web == nil:
 	case s.queue != nil:
-		s.site.web.Serve(s.queue.API(), sender.Totals)
+		s.site.web.Serve(s.api, sender.Totals)
 	default:
-		s.site.web.Serve(control.NewAPI(sender, cmp.Or(s.site.reader, s.db), s.about()), sender.Totals)
+		s.site.web.Serve(api.New(sender, cmp.Or(s.site.reader, s.db), s.about()), sender.Totals)
 	}
 }
 

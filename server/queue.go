@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -11,6 +12,8 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
+	"github.com/coherentcast/cfdp/internal/control/jobs"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/disk/tree"
 	"github.com/coherentcast/cfdp/ticket"
@@ -36,14 +39,24 @@ func (s *Server) openQueue() (err error) {
 	if s.config.HTTP != nil {
 		keep = keepCopies
 	}
-	s.queue, err = control.Open(control.Config{
-		Sender: queueSender{s}, DB: s.db, State: s.config.State, Socket: config.Socket, About: about, Keep: keep, Logger: s.config.Logger,
+	s.queue, err = jobs.Open(jobs.Config{
+		Sender: queueSender{s}, DB: s.db, State: s.config.State, About: about, Keep: keep, Logger: s.config.Logger,
 	})
 	if config.Optional && errors.Is(err, control.ErrNoQueue) {
 		s.config.Logger.Warn(err.Error())
 		return nil
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	s.socket, err = api.OpenSocket(cmp.Or(config.Socket, control.SocketFor(s.config.State)))
+	if err != nil {
+		return err
+	}
+	s.api = api.ForQueue(queueSender{s}, s.queue)
+	s.queue.Resume()
+	s.socket.Serve(s.api)
+	return nil
 }
 
 func (s *Server) about() control.About {
@@ -103,7 +116,7 @@ func (s *Server) checkFolderCopy(path string, head int64) error {
 
 type queueSender struct{ *Server }
 
-func (s queueSender) prepare(job *control.Job) (*Push, *ticket.File, error) {
+func (s queueSender) prepare(job *jobs.Job) (*Push, *ticket.File, error) {
 	o := job.Options
 	seconds := func(n float64) time.Duration { return time.Duration(n * float64(time.Second)) }
 	options := PushOptions{
@@ -130,7 +143,7 @@ func (s queueSender) prepare(job *control.Job) (*Push, *ticket.File, error) {
 	return p, file, nil
 }
 
-func (s queueSender) Check(job *control.Job) error {
+func (s queueSender) Check(job *jobs.Job) error {
 	p, file, err := s.prepare(job)
 	if err != nil {
 		return err
@@ -140,7 +153,7 @@ func (s queueSender) Check(job *control.Job) error {
 	return file.Close()
 }
 
-func (s queueSender) Start(job *control.Job) (control.Push, error) {
+func (s queueSender) Start(job *jobs.Job) (jobs.Push, error) {
 	p, file, err := s.prepare(job)
 	if err != nil {
 		return nil, err

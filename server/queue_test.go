@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/jobs"
 	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 	"github.com/coherentcast/cfdp/ticket"
 )
@@ -45,7 +46,7 @@ func TestCancelledPushRecordsWhoWasCutOff(t *testing.T) {
 	s.Run(300*ms, func() bool { return false })
 	s.engine.abort(s.Now(), s.engine.jobs[0], ErrCancelled)
 	s.await(hosts, 1, time.Minute)
-	stored, err := control.Receipts(s.db, control.Filter{Name: "a"})
+	stored, err := jobs.Receipts(s.db, control.Filter{Name: "a"})
 	if err != nil || len(stored) != len(hosts) || !errors.Is(cancelled.err, ErrCancelled) || hosts[0].files["a"] != nil {
 		t.Errorf("ended with %v, and stored %+v, %v", cancelled.err, stored, err)
 	}

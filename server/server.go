@@ -11,7 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
+	"github.com/coherentcast/cfdp/internal/control/jobs"
 	"github.com/coherentcast/cfdp/internal/disk/secrets"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 	"github.com/coherentcast/cfdp/internal/loop"
@@ -36,7 +37,9 @@ type Server struct {
 	receipts *loop.Queue[Receipt]
 	stopped  chan struct{}
 
-	queue       *control.Queue
+	queue       *jobs.Queue
+	api         *api.API
+	socket      *api.Socket
 	site        site
 	stopPruning func()
 
@@ -119,6 +122,9 @@ func (s *Server) open() (aggregator *nakagg.Aggregator, err error) {
 
 func (s *Server) release() {
 	s.site.close()
+	if s.socket != nil {
+		s.socket.Close()
+	}
 	if s.queue != nil {
 		s.queue.Close()
 	}

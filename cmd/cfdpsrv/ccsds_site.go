@@ -8,7 +8,7 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/control/web"
 )
 
@@ -57,7 +57,7 @@ func (s *ccsdsSite) start(o *options, out *cli.Output, config ccsds.Config, gate
 		site.Close()
 		return nil, nil, err
 	}
-	site.Serve(control.NewEntityAPI(entity), nil)
+	site.Serve(api.ForEntity(entity), nil)
 	showLink(out, site.Link())
 	return entity, sync.OnceValue(func() error {
 		site.Close()

@@ -22,6 +22,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/disk/steady"
 	"github.com/coherentcast/cfdp/internal/disk/store"
@@ -71,7 +72,7 @@ type fileGateway struct {
 	out     *cli.Output
 	folders ccsds.Config
 	options control.Options
-	queue   *control.Client
+	queue   *api.Client
 	ready   chan struct{} // the queue is
 }
 
@@ -81,7 +82,7 @@ func startGateway(o *options, out *cli.Output, config ccsds.Config, flags gatewa
 		return nil, nil, err
 	}
 	g := &fileGateway{
-		out: out, folders: config, queue: control.NewClient(control.SocketFor(multicast.State)), ready: make(chan struct{}),
+		out: out, folders: config, queue: api.NewClient(control.SocketFor(multicast.State)), ready: make(chan struct{}),
 		options: control.Options{Expect: flags.expect, Timeout: time.Duration(flags.timeout).Seconds()},
 	}
 	if err := g.requireOwnQueue(multicast.State); err != nil {

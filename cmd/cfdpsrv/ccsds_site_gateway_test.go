@@ -9,7 +9,7 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
-	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
 func TestAFileIsNamedFromTheFolderThatItArrivedIn(t *testing.T) {
@@ -37,7 +37,7 @@ func TestTheGatewayGivesUpOnlyOnWhatCanNeverBeSent(t *testing.T) {
 	}
 	for name, givesUp := range map[string]bool{"gone": true, ".": true, "here": false} {
 		var said bytes.Buffer
-		g := fileGateway{out: cli.NewOutput(cli.OutputConfig{Stderr: &said}), queue: control.NewClient(filepath.Join(dir, "none")), ready: make(chan struct{})}
+		g := fileGateway{out: cli.NewOutput(cli.OutputConfig{Stderr: &said}), queue: api.NewClient(filepath.Join(dir, "none")), ready: make(chan struct{})}
 		close(g.ready)
 		err := g.take(t.Context(), ccsds.Transaction{Path: filepath.Join(dir, name)})
 		if (err == nil) != givesUp || strings.Contains(said.String(), "will not be multicast") != givesUp {

@@ -11,6 +11,8 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
+	"github.com/coherentcast/cfdp/internal/control/jobs"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
@@ -46,7 +48,7 @@ func receiptsCommand(o *options) *ucli.Command {
 				return err
 			}
 			if csv {
-				return control.WriteCSV(call.App.Writer, receipts)
+				return api.WriteCSV(call.App.Writer, receipts)
 			}
 			showReceipts(out, receipts)
 			return nil
@@ -57,7 +59,7 @@ func receiptsCommand(o *options) *ucli.Command {
 // receipts reads the state file, which needs no server, unless a socket is named.
 func (o *options) receipts(ctx context.Context, filter control.Filter) ([]control.Receipt, error) {
 	if o.control != "" && o.state == "" {
-		return control.NewClient(o.control).Receipts(ctx, filter)
+		return api.NewClient(o.control).Receipts(ctx, filter)
 	}
 	path, err := o.statePath()
 	if err != nil {
@@ -73,7 +75,7 @@ func (o *options) receipts(ctx context.Context, filter control.Filter) ([]contro
 		return nil, err
 	}
 	defer db.Close()
-	return control.Receipts(db, filter)
+	return jobs.Receipts(db, filter)
 }
 
 func showReceipts(out *cli.Output, receipts []control.Receipt) {

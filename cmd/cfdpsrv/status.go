@@ -14,6 +14,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
@@ -34,12 +35,12 @@ func (o *options) statePath() (string, error) {
 	return store.DefaultPath()
 }
 
-func (o *options) client() (*control.Client, error) {
+func (o *options) client() (*api.Client, error) {
 	if o.control != "" {
-		return control.NewClient(o.control), nil
+		return api.NewClient(o.control), nil
 	}
 	state, err := o.statePath()
-	return control.NewClient(control.SocketFor(state)), err
+	return api.NewClient(control.SocketFor(state)), err
 }
 
 func statusCommand(o *options) *ucli.Command {

@@ -17,6 +17,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/disk/secrets"
 	"github.com/coherentcast/cfdp/server"
 )
@@ -71,7 +72,7 @@ func refuseServerFlags(call *ucli.Context) error {
 	return nil
 }
 
-func submit(ctx context.Context, out *cli.Output, client *control.Client, u uploader, paths []string, p server.PushOptions) ([]control.Transfer, error) {
+func submit(ctx context.Context, out *cli.Output, client *api.Client, u uploader, paths []string, p server.PushOptions) ([]control.Transfer, error) {
 	submission := control.Submission{Options: control.Options{
 		Priority: p.Priority, Expect: p.Expect, Gather: p.Gather.Seconds(), Timeout: p.Timeout.Seconds(), Meta: p.Meta, To: p.To,
 		Carousel: p.Carousel, OneWay: p.OneWay, Loss: p.Loss, Parity: p.Parity, Repeat: p.Repeat,
@@ -118,7 +119,7 @@ func warnOfOlderJobs(out *cli.Output, jobs, queue []control.Transfer) {
 	}
 }
 
-func awaitAll(ctx context.Context, out *cli.Output, client *control.Client, jobs []control.Transfer, push server.PushOptions) error {
+func awaitAll(ctx context.Context, out *cli.Output, client *api.Client, jobs []control.Transfer, push server.PushOptions) error {
 	var failures []error
 	for _, job := range jobs {
 		w := waiter{out: out, client: client, push: push, job: job, shown: map[control.Receipt]bool{}}
@@ -140,7 +141,7 @@ func awaitAll(ctx context.Context, out *cli.Output, client *control.Client, jobs
 // waiter follows one job, and prints what send would.
 type waiter struct {
 	out    *cli.Output
-	client *control.Client
+	client *api.Client
 	push   server.PushOptions
 	job    control.Transfer
 	shown  map[control.Receipt]bool

@@ -15,6 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
 const (
@@ -37,7 +38,7 @@ type liveEvent struct {
 }
 
 // watch shows what the server is doing until the context ends.
-func watch(ctx context.Context, out *cli.Output, client *control.Client) error {
+func watch(ctx context.Context, out *cli.Output, client *api.Client) error {
 	var before control.Live
 	var shown []string
 	for first := true; ; first = false {

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
 const (
@@ -47,16 +47,16 @@ func (g *guard) protect(files, data http.Handler) http.HandlerFunc {
 		reads := r.Method == http.MethodGet || r.Method == http.MethodHead
 		switch {
 		case !g.ownHost(r.Host):
-			control.Refuse(w, http.StatusForbidden, "this server does not go by that name; use its address, or give the name to --http or in the certificate")
+			api.WriteError(w, http.StatusForbidden, "this server does not go by that name; use its address, or give the name to --http or in the certificate")
 		case !sameOrigin(r):
-			control.Refuse(w, http.StatusForbidden, "requests from other sites' pages are refused")
+			api.WriteError(w, http.StatusForbidden, "requests from other sites' pages are refused")
 		case !strings.HasPrefix(r.URL.Path, "/api/") && r.URL.Path != "/metrics":
 			files.ServeHTTP(w, r)
 		case g.loopback && reads || g.hasToken(r):
 			data.ServeHTTP(w, r)
 		default:
 			header.Set("WWW-Authenticate", `Bearer realm="cfdp"`)
-			control.Refuse(w, http.StatusUnauthorized, "this needs the server's token; open the link that it printed, or send 'Authorization: Bearer TOKEN'")
+			api.WriteError(w, http.StatusUnauthorized, "this needs the server's token; open the link that it printed, or send 'Authorization: Bearer TOKEN'")
 		}
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
 func TestGuardAdmitsOnlyWhoMay(t *testing.T) {
@@ -80,7 +81,7 @@ func TestSiteSpeaksTLSUnderItsCertificatesName(t *testing.T) {
 	site, err := Listen(Config{Address: "127.0.0.1:0", CertFile: file, KeyFile: file, Logger: slog.New(slog.DiscardHandler)})
 	check(err)
 	defer site.Close()
-	site.Serve(control.NewAPI(nil, nil, control.About{}), noTotals)
+	site.Serve(api.New(nil, nil, control.About{}), noTotals)
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, site.Link(), nil)
 	check(err)
 	request.Host = "room.example"

@@ -11,11 +11,12 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
 // Real answers are held against the description in internal/testbed/e2e.
 func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
-	doc, err := openapi3.NewLoader().LoadFromFile("../openapi.yaml")
+	doc, err := openapi3.NewLoader().LoadFromFile("../api/openapi.yaml")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -35,7 +36,7 @@ func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
 			described = append(described, method+" "+path)
 		}
 	}
-	same("routes", described, slices.Collect(maps.Keys(routes(control.NewAPI(nil, nil, control.About{}), noTotals))))
+	same("routes", described, slices.Collect(maps.Keys(routes(api.New(nil, nil, control.About{}), noTotals))))
 	for name, kind := range map[string]reflect.Type{
 		"Server": reflect.TypeFor[control.About](), "Options": reflect.TypeFor[control.Options](),
 		"Submission": reflect.TypeFor[control.Submission](), "File": reflect.TypeFor[control.File](),

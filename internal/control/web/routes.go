@@ -5,12 +5,13 @@ import (
 	"net/http"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
 const health = "GET /healthz"
 
 // handler puts the page and the routes behind a guard.
-func handler(g *guard, api *control.API, totals func() control.Totals) http.Handler {
+func handler(g *guard, api *api.API, totals func() control.Totals) http.Handler {
 	data, files := http.NewServeMux(), http.NewServeMux()
 	for pattern, handler := range routes(api, totals) {
 		if pattern == health {
@@ -24,7 +25,7 @@ func handler(g *guard, api *control.API, totals func() control.Totals) http.Hand
 }
 
 // routes are all but the page's own files.
-func routes(api *control.API, totals func() control.Totals) map[string]http.HandlerFunc {
+func routes(api *api.API, totals func() control.Totals) map[string]http.HandlerFunc {
 	all := api.Routes()
 	all["GET /metrics"] = metrics(totals, api.Entity()).ServeHTTP
 	all[health] = func(w http.ResponseWriter, _ *http.Request) {

@@ -17,6 +17,8 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
+	"github.com/coherentcast/cfdp/internal/control/jobs"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
@@ -29,12 +31,12 @@ type heldPush struct {
 	once     sync.Once
 }
 
-func (s *heldSender) Start(job *control.Job) (control.Push, error) {
+func (s *heldSender) Start(job *jobs.Job) (jobs.Push, error) {
 	s.held = append(s.held, &heldPush{progress: job.Progress, done: make(chan struct{})})
 	return s.held[len(s.held)-1], nil
 }
 
-func (*heldSender) Check(*control.Job) error      { return nil }
+func (*heldSender) Check(*jobs.Job) error         { return nil }
 func (*heldSender) Pulls() []control.Progress     { return []control.Progress{} }
 func (*heldSender) CancelPush(ticket uint32) bool { return ticket == 7 }
 func (*heldSender) Live() control.Live            { return control.Live{} }
@@ -46,7 +48,7 @@ func (p *heldPush) Done() <-chan struct{}      { return p.done }
 func (p *heldPush) Err() error                 { return control.ErrCancelled }
 
 // openAPI returns that of a real queue and a real entity, whose peer has no address to send to.
-func openAPI(f *testing.F, sender control.Sender) *control.API {
+func openAPI(f *testing.F, sender *heldSender) *api.API {
 	check := func(err error) {
 		f.Helper()
 		if err != nil {
@@ -68,12 +70,12 @@ func openAPI(f *testing.F, sender control.Sender) *control.API {
 	db, err := store.Open(state)
 	check(err)
 	f.Cleanup(func() { db.Close() })
-	queue, err := control.Open(control.Config{
+	queue, err := jobs.Open(jobs.Config{
 		Sender: sender, DB: db, State: state, About: control.About{SpoolLimit: 1 << 10, Entity: entity}, Logger: slog.New(slog.DiscardHandler),
 	})
 	check(err)
 	f.Cleanup(func() { queue.Close() })
-	return queue.API()
+	return api.ForQueue(sender, queue)
 }
 
 // Whatever is asked, the server is not at fault, its JSON is JSON, and without the token nothing is changed,

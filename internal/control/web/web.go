@@ -21,6 +21,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
 const (
@@ -49,7 +50,7 @@ type Site struct {
 	link     string
 	listener net.Listener
 	server   *http.Server
-	api      *control.API
+	api      *api.API
 }
 
 // Listen opens the port. Nothing is answered until Serve.
@@ -99,7 +100,7 @@ func Listen(config Config) (*Site, error) {
 func (s *Site) Link() string { return s.link }
 
 // Serve answers requests until Close. Totals is nil if nothing is multicast.
-func (s *Site) Serve(api *control.API, totals func() control.Totals) {
+func (s *Site) Serve(api *api.API, totals func() control.Totals) {
 	s.api, s.server.Handler = api, handler(&s.guard, api, totals)
 	if s.server.TLSConfig != nil {
 		go s.server.ServeTLS(s.listener, "", "") //nolint:errcheck // it ends with Close

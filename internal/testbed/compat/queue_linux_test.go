@@ -14,6 +14,7 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 	"github.com/coherentcast/cfdp/nakagg"
 	"github.com/coherentcast/cfdp/server"
@@ -23,13 +24,13 @@ import (
 const century = 100 * 365 * 24 * time.Hour
 
 type queue struct {
-	*control.Client
+	*api.Client
 	t *testing.T
 }
 
 func serveQueue(t *testing.T, config server.Config) (*server.Server, queue) {
 	config.Dir, config.State, config.Queue = site+"served", stateFile, new(server.QueueConfig)
-	return startServer(t, config), queue{control.NewClient(control.SocketFor(stateFile)), t}
+	return startServer(t, config), queue{api.NewClient(control.SocketFor(stateFile)), t}
 }
 
 // submit uploads the contents of the names that follow.

@@ -12,7 +12,7 @@ import (
 
 // routesAndSchemas reads the API's description, which tests in internal/control/web and internal/testbed/e2e hold equal to the server.
 func routesAndSchemas(t *testing.T) (lines []string) {
-	doc, err := openapi3.NewLoader().LoadFromFile("../../control/openapi.yaml")
+	doc, err := openapi3.NewLoader().LoadFromFile("../../control/api/openapi.yaml")
 	must(t, err)
 	for url, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {

@@ -37,7 +37,7 @@ type api struct {
 func apiOf(server command, from *lab.Host) api {
 	t := server.t
 	link := regexp.MustCompile(`(http://\S+)/#token=(\w+)`).FindStringSubmatch(server.prints("#token=").Stdout())
-	doc, err := openapi3.NewLoader().LoadFromFile("../../control/openapi.yaml")
+	doc, err := openapi3.NewLoader().LoadFromFile("../../control/api/openapi.yaml")
 	must(t, err)
 	router, err := legacy.NewRouter(doc)
 	must(t, err)

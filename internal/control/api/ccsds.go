@@ -1,4 +1,4 @@
-package control
+package api
 
 import (
 	"cmp"
@@ -8,21 +8,22 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 // maxListed bounds the open transactions in a list, and the ended ones.
 const maxListed = 1000
 
-var errNoEntity = refuse(http.StatusNotFound, "this server is no CCSDS entity; 'cfdpsrv ccsds serve --http ADDRESS' runs one")
+var errNoEntity = control.Refuse(http.StatusNotFound, "this server is no CCSDS entity; 'cfdpsrv ccsds serve --http ADDRESS' runs one")
 
 type transactionList struct {
 	Transactions []ccsds.Transaction `json:"transactions"`
 	Unlisted     int                 `json:"unlisted"` // open ones past maxListed
 }
 
-// NewEntityAPI returns the API of a process that is a CCSDS entity, and multicasts nothing.
-func NewEntityAPI(entity *ccsds.Entity) *API {
-	return NewAPI(noSender{}, nil, About{Entity: entity})
+// ForEntity returns the API of a process that is a CCSDS entity, and multicasts nothing.
+func ForEntity(entity *ccsds.Entity) *API {
+	return New(noSender{}, nil, control.About{Entity: entity})
 }
 
 // Entity returns the CCSDS entity that the API shows, or nil.
@@ -37,7 +38,7 @@ func (a *API) getTransactions(r *http.Request) (transactionList, error) {
 		return transactionList{}, err
 	}
 	if ended > maxListed {
-		return transactionList{}, refuse(http.StatusBadRequest, "ended is %d; want at most %d, and ask for an older transaction by its id", ended, maxListed)
+		return transactionList{}, control.Refuse(http.StatusBadRequest, "ended is %d; want at most %d, and ask for an older transaction by its id", ended, maxListed)
 	}
 	return listTransactions(a.Entity().Transactions(int(ended))), nil
 }
@@ -64,7 +65,7 @@ func (a *API) byTransaction(command func(*ccsds.Entity, ccsds.ID) error) http.Ha
 		}
 		var id ccsds.ID
 		if id.UnmarshalText([]byte(r.PathValue("id"))) != nil {
-			return none, refuse(http.StatusBadRequest, "id is %q; want SOURCE:SEQUENCE, such as 5:17", r.PathValue("id"))
+			return none, control.Refuse(http.StatusBadRequest, "id is %q; want SOURCE:SEQUENCE, such as 5:17", r.PathValue("id"))
 		}
 		if command != nil {
 			err = command(a.Entity(), id)
@@ -73,9 +74,9 @@ func (a *API) byTransaction(command func(*ccsds.Entity, ccsds.ID) error) http.Ha
 		case err == nil, errors.Is(err, ccsds.ErrUnknown):
 			return findTransaction(a.Entity(), id)
 		case errors.Is(err, ccsds.ErrClosed):
-			return none, refuse(http.StatusServiceUnavailable, "%v", err)
+			return none, control.Refuse(http.StatusServiceUnavailable, "%v", err)
 		}
-		return none, refuse(http.StatusConflict, "%v", err)
+		return none, control.Refuse(http.StatusConflict, "%v", err)
 	})
 }
 
@@ -83,15 +84,12 @@ func findTransaction(entity *ccsds.Entity, id ccsds.ID) (ccsds.Transaction, erro
 	if t, err := entity.Transaction(id); err == nil {
 		return t, nil
 	}
-	return ccsds.Transaction{}, refuse(http.StatusNotFound, "there is no transaction %v; %s/ccsds/transactions lists them", id, prefix)
+	return ccsds.Transaction{}, control.Refuse(http.StatusNotFound, "there is no transaction %v; %s/ccsds/transactions lists them", id, prefix)
 }
 
-// noSender stands in where nothing is multicast. With no queue, it is never given a job.
+// noSender stands in where nothing is multicast.
 type noSender struct{}
 
-func (noSender) Check(*Job) error         { return errQueueless }
-func (noSender) Start(*Job) (Push, error) { return nil, errQueueless }
-func (noSender) Pulls() []Progress        { return []Progress{} }
-func (noSender) CancelPush(uint32) bool   { return false }
-func (noSender) Live() Live               { return Live{At: time.Now()} }
-func (noSender) Totals() Totals           { return Totals{} }
+func (noSender) Pulls() []control.Progress { return []control.Progress{} }
+func (noSender) CancelPush(uint32) bool    { return false }
+func (noSender) Live() control.Live        { return control.Live{At: time.Now()} }

@@ -1,4 +1,5 @@
-// Package control is the durable push queue, its HTTP/JSON API under /api/v1, and that API's client.
+// Package control has what the queue (jobs), the HTTP API (api) and the page (web) share: the API's JSON types,
+// its errors and the Unix socket.
 package control
 
 import (
@@ -24,8 +25,8 @@ type About struct {
 	Entity *ccsds.Entity `json:"-"`
 }
 
-// now returns it as the API shows it. Dir is given as the user named it, and means what is there now.
-func (a About) now() About {
+// Now returns it as the API shows it. Dir is given as the user named it, and means what is there now.
+func (a About) Now() About {
 	if a.Dir != "" {
 		a.Dir = names.Resolve(a.Dir)
 	}
@@ -50,14 +51,15 @@ type Options struct {
 // MaxPriority bounds a priority on both sides of 0.
 const MaxPriority = 1000
 
-func (o Options) check() error {
+// Check refuses numbers that are out of range.
+func (o Options) Check() error {
 	for _, n := range []float64{float64(o.Expect), float64(o.Repeat), o.Gather, o.Timeout} {
 		if n < 0 || n > math.MaxInt32 {
-			return refuse(http.StatusBadRequest, "expect, repeat, gather_seconds and timeout_seconds are from 0 to %d", math.MaxInt32)
+			return Refuse(http.StatusBadRequest, "expect, repeat, gather_seconds and timeout_seconds are from 0 to %d", math.MaxInt32)
 		}
 	}
 	if o.Priority < -MaxPriority || o.Priority > MaxPriority {
-		return refuse(http.StatusBadRequest, "priority is from %d to %d", -MaxPriority, MaxPriority)
+		return Refuse(http.StatusBadRequest, "priority is from %d to %d", -MaxPriority, MaxPriority)
 	}
 	return nil
 }
@@ -151,34 +153,23 @@ type Filter struct {
 	Name string // a name, or a pattern with * and ?
 }
 
-type transferList struct {
-	Transfers []Transfer `json:"transfers"`
-}
-
-type pullList struct {
-	Pulls []Progress `json:"pulls"`
-}
-
-type receiptList struct {
-	Receipts []Receipt `json:"receipts"`
-}
-
-// refusal is an error with its HTTP status.
-type refusal struct {
-	status  int
+// Refusal is an error with its HTTP status.
+type Refusal struct {
+	Status  int    `json:"-"`
 	Message string `json:"error"`
 }
 
-func (r *refusal) Error() string { return r.Message }
+func (r *Refusal) Error() string { return r.Message }
 
-func refuse(status int, format string, args ...any) error {
-	return &refusal{status, fmt.Sprintf(format, args...)}
+// Refuse returns a Refusal.
+func Refuse(status int, format string, args ...any) error {
+	return &Refusal{status, fmt.Sprintf(format, args...)}
 }
 
 // Unsendable reports whether a submission was refused for what the file is, so that trying again will not help.
 func Unsendable(err error) bool {
-	r, ok := errors.AsType[*refusal](err)
-	return ok && r.status == http.StatusUnprocessableEntity
+	r, ok := errors.AsType[*Refusal](err)
+	return ok && r.Status == http.StatusUnprocessableEntity
 }
 
 // Errors to be told apart with errors.Is.

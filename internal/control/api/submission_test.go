@@ -1,4 +1,4 @@
-package control_test
+package api_test
 
 import (
 	"encoding/json"
@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 	"github.com/coherentcast/cfdp/server"
 )
@@ -42,7 +43,7 @@ func FuzzSubmissionToARealSender(f *testing.F) {
 		f.Fatal(err)
 	}
 	defer s.Close()
-	client := control.NewClient(control.SocketFor(state))
+	client := api.NewClient(control.SocketFor(state))
 
 	f.Fuzz(func(t *testing.T, text, content string) {
 		var submission control.Submission

@@ -1,4 +1,4 @@
-package control
+package api
 
 import (
 	"bufio"
@@ -7,21 +7,23 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 type watchedSender struct {
-	Sender
+	Monitor
 	looks atomic.Int32
 }
 
-func (s *watchedSender) Live() Live {
+func (s *watchedSender) Live() control.Live {
 	s.looks.Add(1)
-	return Live{}
+	return control.Live{}
 }
 
 func TestWatchersShareOneLookAndAreBounded(t *testing.T) {
 	sender, began := new(watchedSender), time.Now()
-	api := NewAPI(sender, nil, About{})
+	api := New(sender, nil, control.About{})
 	server := httptest.NewServer(api.Handler())
 	defer server.Close()
 	defer api.EndStreams()

@@ -1,10 +1,12 @@
-package control
+package jobs
 
 import (
 	"errors"
 	"fmt"
 	"net/http"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 // This file follows each job from its start to its recorded end.
@@ -18,7 +20,7 @@ type running struct {
 }
 
 func (q *Queue) start(job *Job) {
-	if job.Served != "" && job.folder != q.config.About.now().Dir {
+	if job.Served != "" && job.folder != q.config.About.Now().Dir {
 		q.end(*job, fmt.Errorf("it is under %s, which is no longer served; submit it again", job.folder))
 		return
 	}
@@ -58,14 +60,14 @@ func (q *Queue) watch(job Job, r *running) {
 }
 
 func (q *Queue) end(job Job, why error) {
-	job.State, job.Ended = Done, time.Now().UTC()
+	job.State, job.Ended = control.Done, time.Now().UTC()
 	switch {
-	case errors.Is(why, ErrSuspended):
+	case errors.Is(why, control.ErrSuspended):
 		return
-	case errors.Is(why, ErrCancelled):
-		job.State, job.Error = Cancelled, why.Error()
+	case errors.Is(why, control.ErrCancelled):
+		job.State, job.Error = control.Cancelled, why.Error()
 	case why != nil:
-		job.State, job.Error = Failed, why.Error()
+		job.State, job.Error = control.Failed, why.Error()
 		q.config.Logger.Warn("a job failed", "job", job.ID, "name", job.Name, "error", why)
 	}
 	if err := markEnded(q.config.DB, job.Transfer); err != nil {
@@ -81,15 +83,15 @@ func (q *Queue) find(id int64) *running {
 	return q.running[id]
 }
 
-// cancel returns once the job's end is stored.
-func (q *Queue) cancel(id int64) (Transfer, error) {
+// Cancel ends a job, and returns once that is stored.
+func (q *Queue) Cancel(id int64) (control.Transfer, error) {
 	if r := q.find(id); r != nil {
 		r.Cancel()
 		<-r.recorded
 	}
-	t, err := q.transfer(id)
-	if err == nil && t.State != Cancelled {
-		err = refuse(http.StatusConflict, "job %d cannot be cancelled: its state is %s", id, t.State)
+	t, err := q.Transfer(id)
+	if err == nil && t.State != control.Cancelled {
+		err = control.Refuse(http.StatusConflict, "job %d cannot be cancelled: its state is %s", id, t.State)
 	}
 	return t, err
 }

@@ -1,10 +1,12 @@
-package control
+package api
 
 import (
 	"encoding/json"
 	"errors"
 	"io"
 	"net/http"
+
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 // This file turns what a handler returns into an HTTP answer.
@@ -35,13 +37,13 @@ func respond[Body any](w http.ResponseWriter, status int, body Body) {
 
 func fail(w http.ResponseWriter, err error) {
 	status := http.StatusInternalServerError
-	if r, ok := errors.AsType[*refusal](err); ok {
-		status = r.status
+	if r, ok := errors.AsType[*control.Refusal](err); ok {
+		status = r.Status
 	}
-	Refuse(w, status, err.Error())
+	WriteError(w, status, err.Error())
 }
 
-// Refuse answers with an error in the form that the routes use.
-func Refuse(w http.ResponseWriter, status int, message string) {
-	respond(w, status, refusal{Message: message})
+// WriteError answers with an error in the form that the routes use.
+func WriteError(w http.ResponseWriter, status int, message string) {
+	respond(w, status, control.Refusal{Message: message})
 }

@@ -1,27 +1,29 @@
-package control
+package jobs
 
 import (
 	"crypto/rand"
 	"net/http"
 	"path/filepath"
 	"slices"
+
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
-// resend queues an ended job's file again, for the machines that missed it.
-func (q *Queue) resend(id int64) (list transferList, err error) {
+// Resend queues an ended job's file again, for the machines that missed it.
+func (q *Queue) Resend(id int64) (control.Transfer, error) {
 	old, err := q.job(id)
 	if err != nil {
-		return list, err
+		return control.Transfer{}, err
 	}
 	if old.Ended.IsZero() {
-		return list, refuse(http.StatusConflict, "job %d has not ended; wait for it, or cancel it first", id)
+		return control.Transfer{}, control.Refuse(http.StatusConflict, "job %d has not ended; wait for it, or cancel it first", id)
 	}
-	receipts, err := Receipts(q.reader, Filter{Job: id})
+	receipts, err := Receipts(q.reader, control.Filter{Job: id})
 	if err != nil {
-		return list, err
+		return control.Transfer{}, err
 	}
-	job := &Job{Origin: rand.Text(), folder: q.config.About.now().Dir, Transfer: Transfer{
-		State: Queued, Served: old.Served, FolderHead: old.FolderHead, Options: old.Options,
+	job := &Job{Origin: rand.Text(), folder: q.config.About.Now().Dir, Transfer: control.Transfer{
+		State: control.Queued, Served: old.Served, FolderHead: old.FolderHead, Options: old.Options,
 	}}
 	// The number that was expected counted those who have it by now.
 	job.Name, job.Options.Expect, job.Options.Gather = old.Name, 0, 0
@@ -33,7 +35,7 @@ func (q *Queue) resend(id int64) (list transferList, err error) {
 		job.Origin = filepath.Base(job.Spooled) + "." + job.Origin
 	}
 	if !q.atHand(old) || old.Served == "" && !q.spool.hold(job.Spooled) {
-		return list, refuse(http.StatusGone, "the server no longer has the file of job %d; submit %s again", id, old.Name)
+		return control.Transfer{}, control.Refuse(http.StatusGone, "the server no longer has the file of job %d; submit %s again", id, old.Name)
 	}
 	err = q.check(job)
 	if err == nil {
@@ -42,10 +44,10 @@ func (q *Queue) resend(id int64) (list transferList, err error) {
 	if err != nil {
 		q.spool.release(job.Spooled, old.Ended)
 	}
-	return transferList{[]Transfer{job.Transfer}}, err
+	return job.Transfer, err
 }
 
-func whoMissed(receipts []Receipt) (missed []string) {
+func whoMissed(receipts []control.Receipt) (missed []string) {
 	for _, r := range receipts {
 		switch {
 		case r.Outcome == "delivered" || r.Outcome == "skipped":
@@ -62,7 +64,7 @@ func whoMissed(receipts []Receipt) (missed []string) {
 // atHand reports whether the server still has an ended job's copy, or still serves its folder.
 func (q *Queue) atHand(job *Job) bool {
 	if job.Served != "" {
-		return job.folder == q.config.About.now().Dir
+		return job.folder == q.config.About.Now().Dir
 	}
 	return q.spool.has(q.spool.pathFor(job))
 }

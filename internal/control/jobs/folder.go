@@ -1,4 +1,4 @@
-package control
+package jobs
 
 import (
 	"bytes"
@@ -7,12 +7,13 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/disk/tree"
 )
 
 // contentOf returns what to spool for an upload. Where that is a list of entries, it fills in the size and the head.
-func contentOf(file *File, upload func() (io.Reader, error)) (io.Reader, error) {
+func contentOf(file *control.File, upload func() (io.Reader, error)) (io.Reader, error) {
 	if file.Entries == nil {
 		return upload()
 	}
@@ -34,7 +35,7 @@ func contentOf(file *File, upload func() (io.Reader, error)) (io.Reader, error) 
 	}
 	head, size, err := tree.List(entries)
 	if err != nil {
-		return nil, refuse(http.StatusBadRequest, "cannot send the folder %s: %v", file.Name, err)
+		return nil, control.Refuse(http.StatusBadRequest, "cannot send the folder %s: %v", file.Name, err)
 	}
 	file.Size, file.FolderHead = size, int64(len(head))
 	return io.MultiReader(bytes.NewReader(head), content), nil
@@ -43,8 +44,8 @@ func contentOf(file *File, upload func() (io.Reader, error)) (io.Reader, error) 
 // folderParts reads the files' parts end to end, and holds each to its listed size.
 type folderParts struct {
 	next  func() (io.Reader, error)
-	files []Entry   // the first is being read
-	part  io.Reader // nil between parts
+	files []control.Entry // the first is being read
+	part  io.Reader       // nil between parts
 	read  int64
 }
 
@@ -70,7 +71,7 @@ func (f *folderParts) readPart(p []byte) (n int, err error) {
 	ended := errors.Is(err, io.EOF)
 	f.read += int64(n)
 	if f.read > file.Size || ended && f.read < file.Size {
-		return 0, refuse(http.StatusBadRequest, "%s is not of the %d bytes listed; submit it again once it is complete", file.Path, file.Size)
+		return 0, control.Refuse(http.StatusBadRequest, "%s is not of the %d bytes listed; submit it again once it is complete", file.Path, file.Size)
 	}
 	if ended {
 		f.files, f.part, f.read, err = f.files[1:], nil, 0, nil

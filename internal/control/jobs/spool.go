@@ -1,4 +1,4 @@
-package control
+package jobs
 
 import (
 	"cmp"
@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 const defaultSpoolLimit = 64 << 30
@@ -88,7 +89,7 @@ func (s *spool) reserve(path string, size int64) error {
 	}
 	more := max(size-c.size, 0)
 	if more > 0 && !s.makeRoom(more) {
-		return refuse(http.StatusRequestEntityTooLarge,
+		return control.Refuse(http.StatusRequestEntityTooLarge,
 			"the spool's limit of %s would be passed; put the file under the served folder, where it needs no copy, or raise serve's --spool-limit",
 			display.Size(s.limit))
 	}
@@ -190,7 +191,7 @@ func (w *spoolWriter) Write(p []byte) (int, error) {
 }
 
 // store returns once the copy is on the disk.
-func (s *spool) store(path string, about File, content io.Reader) error {
+func (s *spool) store(path string, about control.File, content io.Reader) error {
 	mode := os.FileMode(0o600)
 	if about.Executable {
 		mode = 0o700
@@ -202,7 +203,7 @@ func (s *spool) store(path string, about File, content io.Reader) error {
 	defer file.Close()
 	size, err := io.Copy(&spoolWriter{spool: s, file: file}, content)
 	if errors.Is(err, io.ErrUnexpectedEOF) || err == nil && about.Size != 0 && size != about.Size {
-		return refuse(http.StatusBadRequest, "%s came cut short, or changed its size; submit it again once it is complete", about.Name)
+		return control.Refuse(http.StatusBadRequest, "%s came cut short, or changed its size; submit it again once it is complete", about.Name)
 	}
 	if err != nil {
 		return fmt.Errorf("copying %s to the spool: %w", about.Name, err)

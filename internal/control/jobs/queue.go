@@ -1,17 +1,17 @@
-package control
+// Package jobs is the durable push queue: its records in the state file, and its spool of submitted files.
+package jobs
 
 import (
 	"cmp"
 	"database/sql"
 	"fmt"
 	"log/slog"
-	"net/http"
-	"os"
 	"sync"
 	"time"
 
 	"github.com/gofrs/flock"
 
+	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
@@ -21,17 +21,11 @@ type Sender interface {
 	// Check reports what would keep a job from being sent, or fills in its ticket, size and parity.
 	Check(*Job) error
 	Start(*Job) (Push, error)
-	Pulls() []Progress
-	// CancelPush reports whether a push had that ticket.
-	CancelPush(ticket uint32) bool
-	// Live also has machines asked how they are, for the next few seconds. Totals asks nobody.
-	Live() Live
-	Totals() Totals
 }
 
 // Push is a job that the sender has.
 type Push interface {
-	Progress() Progress
+	Progress() control.Progress
 	Cancel()
 	Done() <-chan struct{}
 	Err() error // once it is done
@@ -42,8 +36,7 @@ type Config struct {
 	Sender Sender
 	DB     *sql.DB
 	State  string // DB's path
-	Socket string // default SocketFor(State)
-	About  About
+	About  control.About
 	Keep   time.Duration // how long an ended job's copy stays, so that it can be sent again
 	Logger *slog.Logger
 }
@@ -52,10 +45,9 @@ type Config struct {
 type Queue struct {
 	config  Config
 	lock    *flock.Flock
-	reader  *sql.DB // of its own, so that a long listing does not hold up repairs
+	reader  *sql.DB
 	spool   *spool
-	api     *API
-	http    *http.Server
+	stored  []*Job // until Resume
 	closing chan struct{}
 	watches sync.WaitGroup
 
@@ -64,20 +56,19 @@ type Queue struct {
 	running   map[int64]*running
 }
 
-// Open takes up the stored jobs, and serves the API on the socket.
+// Open locks the state file's queue and reads it. No job starts before Resume.
 func Open(config Config) (*Queue, error) {
 	if config.State == store.Memory {
-		return nil, fmt.Errorf("%w, since it keeps no state file", ErrNoQueue)
+		return nil, fmt.Errorf("%w, since it keeps no state file", control.ErrNoQueue)
 	}
 	config.State = names.Resolve(config.State)
-	config.Socket = cmp.Or(config.Socket, SocketFor(config.State))
 	config.About.SpoolLimit = cmp.Or(config.About.SpoolLimit, defaultSpoolLimit)
 	config.About.Queue = true
 	q := &Queue{config: config, lock: flock.New(config.State + ".lock"), closing: make(chan struct{}), running: map[int64]*running{}}
 	if locked, err := q.lock.TryLock(); err != nil {
 		return nil, fmt.Errorf("locking the queue: %w; name another file with --state", err)
 	} else if !locked {
-		return nil, fmt.Errorf("%w, since another has that of %s; for one of its own, give it another --state", ErrNoQueue, config.State)
+		return nil, fmt.Errorf("%w, since another has that of %s; for one of its own, give it another --state", control.ErrNoQueue, config.State)
 	}
 	if err := q.open(); err != nil {
 		q.Close()
@@ -92,39 +83,35 @@ func (q *Queue) open() (err error) {
 	if err != nil {
 		return err
 	}
-	q.api = NewAPI(c.Sender, q.reader, c.About)
-	q.api.queue = q
-	jobs, err := selectJobs(q.reader, `ended IS NULL OR ended > ?`, time.Now().Add(-c.Keep).UnixMilli())
+	q.stored, err = selectJobs(q.reader, `ended IS NULL OR ended > ?`, time.Now().Add(-c.Keep).UnixMilli())
 	if err == nil {
-		q.spool, err = openSpool(c.State+".spool", c.About.SpoolLimit, c.Keep, jobs)
+		q.spool, err = openSpool(c.State+".spool", c.About.SpoolLimit, c.Keep, q.stored)
 	}
 	if err != nil {
 		return fmt.Errorf("opening the queue of %s: %w; name another file with --state", c.State, err)
 	}
-	listener, err := Listen(c.Socket)
-	if err != nil {
-		return fmt.Errorf("control socket %s: %w; name another with --control", c.Socket, err)
-	}
-	for _, job := range jobs {
+	return nil
+}
+
+// Resume starts the jobs that an earlier server left.
+func (q *Queue) Resume() {
+	for _, job := range q.stored {
 		if job.Ended.IsZero() {
 			q.start(job)
 		}
 	}
+	q.stored = nil
 	q.watches.Go(q.expireCopies)
-	q.http = &http.Server{Handler: q.api.Handler(), ReadHeaderTimeout: 10 * time.Second}
-	go q.http.Serve(listener) //nolint:errcheck // it ends with Close
-	return nil
 }
 
-// API returns the API that the socket serves.
-func (q *Queue) API() *API { return q.api }
+// About describes the server, with the queue's part filled in.
+func (q *Queue) About() control.About { return q.config.About }
+
+// Reader is a connection to the state file on which a long query holds up no repairs.
+func (q *Queue) Reader() *sql.DB { return q.reader }
 
 // Close leaves the jobs for the next server.
 func (q *Queue) Close() error {
-	if q.http != nil {
-		_ = os.Remove(q.config.Socket) // the next start replaces it
-		q.http.Close()
-	}
 	q.admitting.Lock()
 	close(q.closing)
 	q.admitting.Unlock()

@@ -1,4 +1,4 @@
-package control
+package jobs
 
 import (
 	"database/sql"
@@ -8,12 +8,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 // Job is a transfer with what only the server needs.
 type Job struct {
-	Transfer
+	control.Transfer
 	Origin  string
 	Spooled string // the path of its copy, unless it is served
 	Begun   bool
@@ -41,7 +42,7 @@ func markBegun(db *sql.DB, id int64) error {
 	return err
 }
 
-func markEnded(db *sql.DB, t Transfer) error {
+func markEnded(db *sql.DB, t control.Transfer) error {
 	record, err := json.Marshal(t)
 	if err != nil {
 		return err
@@ -69,14 +70,14 @@ func selectJobs(db *sql.DB, where string, args ...any) (jobs []*Job, _ error) {
 }
 
 // Receipts reads receipts from a state file, oldest first.
-func Receipts(db *sql.DB, filter Filter) ([]Receipt, error) {
-	receipts := []Receipt{}
+func Receipts(db *sql.DB, filter control.Filter) ([]control.Receipt, error) {
+	receipts := []control.Receipt{}
 	rows, err := db.Query(`SELECT job, name, ticket, receiver, host, address, outcome, detail, at
 		FROM transfer CROSS JOIN receipt ON receipt.transfer = id
 		WHERE ?1 IN (0, job) AND (?2 = '' OR name GLOB ?2) ORDER BY at, address, host`,
 		filter.Job, strings.ReplaceAll(filter.Name, "[", "[[]"))
 	err = store.EachRow(rows, err, func(rows *sql.Rows) error {
-		var r Receipt
+		var r control.Receipt
 		var receiver, at int64
 		var address string
 		err := rows.Scan(&r.Job, &r.Name, &r.Ticket, &receiver, &r.Host, &address, &r.Outcome, &r.Detail, &at)

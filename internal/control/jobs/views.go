@@ -1,14 +1,16 @@
-package control
+package jobs
 
 import (
 	"cmp"
 	"net/http"
+
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 // This file shows stored jobs as the API does.
 
 // view adds live figures to a stored job.
-func (q *Queue) view(job *Job) Transfer {
+func (q *Queue) view(job *Job) control.Transfer {
 	t := job.Transfer
 	if !t.Ended.IsZero() {
 		t.Resendable = q.atHand(job)
@@ -18,15 +20,15 @@ func (q *Queue) view(job *Job) Transfer {
 		t.Progress = r.Progress()
 	}
 	if job.Begun || t.Passed > 0 {
-		t.State = Sending
+		t.State = control.Sending
 	}
 	return t
 }
 
-// transfers returns every job in the queue and that many of the latest to end, oldest first.
-func (q *Queue) transfers(ended int64) ([]Transfer, error) {
+// Transfers returns every job in the queue and that many of the latest to end, oldest first.
+func (q *Queue) Transfers(ended int64) ([]control.Transfer, error) {
 	jobs, err := selectJobs(q.reader, `ended IS NULL OR id IN (SELECT id FROM job WHERE ended NOT NULL ORDER BY ended DESC LIMIT ?)`, ended)
-	transfers := []Transfer{}
+	transfers := []control.Transfer{}
 	for _, job := range jobs {
 		transfers = append(transfers, q.view(job))
 	}
@@ -36,15 +38,16 @@ func (q *Queue) transfers(ended int64) ([]Transfer, error) {
 func (q *Queue) job(id int64) (*Job, error) {
 	jobs, err := selectJobs(q.reader, `id = ?`, id)
 	if err != nil || len(jobs) == 0 {
-		return nil, cmp.Or(err, refuse(http.StatusNotFound, "there is no job %d; 'cfdpsrv status' lists them", id))
+		return nil, cmp.Or(err, control.Refuse(http.StatusNotFound, "there is no job %d; 'cfdpsrv status' lists them", id))
 	}
 	return jobs[0], nil
 }
 
-func (q *Queue) transfer(id int64) (Transfer, error) {
+// Transfer returns one job.
+func (q *Queue) Transfer(id int64) (control.Transfer, error) {
 	job, err := q.job(id)
 	if err != nil {
-		return Transfer{}, err
+		return control.Transfer{}, err
 	}
 	return q.view(job), nil
 }

@@ -1,4 +1,4 @@
-package control
+package api
 
 import (
 	"bytes"
@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 const (
@@ -83,7 +85,7 @@ func appendChanged(events []byte, name string, data []byte, shown *[]byte) []byt
 func (a *API) getEvents(w http.ResponseWriter, r *http.Request) {
 	defer a.feed.streams.Add(-1)
 	if a.feed.streams.Add(1) > maxStreams {
-		fail(w, refuse(http.StatusTooManyRequests, "%d event streams are open, which is the most; close a page", maxStreams))
+		fail(w, control.Refuse(http.StatusTooManyRequests, "%d event streams are open, which is the most; close a page", maxStreams))
 		return
 	}
 	w.Header().Set("Content-Type", "text/event-stream")

@@ -1,4 +1,4 @@
-package control
+package api
 
 import (
 	"encoding/csv"
@@ -8,10 +8,11 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/control"
 )
 
 // WriteCSV writes receipts so that a spreadsheet, or a terminal, takes every cell as text.
-func WriteCSV(w io.Writer, receipts []Receipt) error {
+func WriteCSV(w io.Writer, receipts []control.Receipt) error {
 	rows := [][]string{{"time", "job", "name", "ticket", "host", "address", "outcome", "detail"}}
 	for _, r := range receipts {
 		job := ""

@@ -1,4 +1,5 @@
-package control
+// Package api is the HTTP/JSON API under /api/v1, and its client.
+package api
 
 import (
 	"cmp"
@@ -10,6 +11,8 @@ import (
 	"strconv"
 
 	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/control/jobs"
 )
 
 const prefix = "/api/v1"
@@ -17,35 +20,63 @@ const prefix = "/api/v1"
 //go:embed openapi.yaml
 var description []byte
 
+type transferList struct {
+	Transfers []control.Transfer `json:"transfers"`
+}
+
+type pullList struct {
+	Pulls []control.Progress `json:"pulls"`
+}
+
+type receiptList struct {
+	Receipts []control.Receipt `json:"receipts"`
+}
+
+// Monitor is the sender, as far as the API shows or steers it apart from the queue.
+type Monitor interface {
+	Pulls() []control.Progress
+	// CancelPush reports whether a push had that ticket.
+	CancelPush(ticket uint32) bool
+	// Live also has machines asked how they are, for the next few seconds.
+	Live() control.Live
+}
+
 // API answers the routes under /api/v1.
 type API struct {
-	sender Sender
+	sender Monitor
 	reader *sql.DB // nil if nothing is multicast
-	about  About
-	queue  *Queue // nil if there is none
+	about  control.About
+	queue  *jobs.Queue // nil if there is none
 	feed   feed
 }
 
-// NewAPI returns the API of a sender that has no queue. It reads receipts from the database.
-func NewAPI(sender Sender, reader *sql.DB, about About) *API {
+// New returns the API of a sender that has no queue. It reads receipts from the database.
+func New(sender Monitor, reader *sql.DB, about control.About) *API {
 	about.CCSDS = about.Entity != nil
 	return &API{sender: sender, reader: reader, about: about, feed: feed{ended: make(chan struct{})}}
+}
+
+// ForQueue returns the API of a sender that has a queue.
+func ForQueue(sender Monitor, queue *jobs.Queue) *API {
+	a := New(sender, queue.Reader(), queue.About())
+	a.queue = queue
+	return a
 }
 
 // Routes returns each route's handler by its http.ServeMux pattern. They trust whoever reaches them.
 func (a *API) Routes() map[string]http.HandlerFunc {
 	const get, post = "GET " + prefix, "POST " + prefix
 	return map[string]http.HandlerFunc{
-		get + "/server":                 route(http.StatusOK, func(*http.Request) (About, error) { return a.about.now(), nil }),
+		get + "/server":                 route(http.StatusOK, func(*http.Request) (control.About, error) { return a.about.Now(), nil }),
 		get + "/pulls":                  route(http.StatusOK, func(*http.Request) (pullList, error) { return pullList{a.sender.Pulls()}, nil }),
 		get + "/live":                   route(http.StatusOK, func(*http.Request) (json.RawMessage, error) { return a.look().live, nil }),
 		get + "/events":                 a.getEvents,
 		post + "/live/{ticket}/cancel":  route(http.StatusOK, a.cancelPush),
 		get + "/transfers":              route(http.StatusOK, a.getTransfers),
 		post + "/transfers":             route(http.StatusCreated, a.postTransfers),
-		get + "/transfers/{id}":         route(http.StatusOK, byID(a, (*Queue).transfer)),
-		post + "/transfers/{id}/cancel": route(http.StatusOK, byID(a, (*Queue).cancel)),
-		post + "/transfers/{id}/resend": route(http.StatusCreated, byID(a, (*Queue).resend)),
+		get + "/transfers/{id}":         route(http.StatusOK, byID(a, (*jobs.Queue).Transfer)),
+		post + "/transfers/{id}/cancel": route(http.StatusOK, byID(a, (*jobs.Queue).Cancel)),
+		post + "/transfers/{id}/resend": route(http.StatusCreated, byID(a, resend)),
 		get + "/receipts":               route(http.StatusOK, a.getReceipts),
 		get + "/receipts.csv":           a.getReceiptsCSV,
 		get + "/openapi.yaml": func(w http.ResponseWriter, _ *http.Request) {
@@ -70,16 +101,16 @@ func (a *API) Handler() http.Handler {
 	return mux
 }
 
-var errQueueless = refuse(http.StatusConflict, "%v; to hand files over, use the 'cfdpsrv serve' that has one, or start one", ErrNoQueue)
+var errQueueless = control.Refuse(http.StatusConflict, "%v; to hand files over, use the 'cfdpsrv serve' that has one, or start one", control.ErrNoQueue)
 
-func byID[Body any](a *API, handle func(*Queue, int64) (Body, error)) func(*http.Request) (Body, error) {
+func byID[Body any](a *API, handle func(*jobs.Queue, int64) (Body, error)) func(*http.Request) (Body, error) {
 	return func(r *http.Request) (none Body, _ error) {
 		id, err := number("id", r.PathValue("id"))
 		if err != nil {
 			return none, err
 		}
 		if a.queue == nil {
-			return none, refuse(http.StatusNotFound, "there is no job %d, since %v", id, ErrNoQueue)
+			return none, control.Refuse(http.StatusNotFound, "there is no job %d, since %v", id, control.ErrNoQueue)
 		}
 		return handle(a.queue, id)
 	}
@@ -88,7 +119,7 @@ func byID[Body any](a *API, handle func(*Queue, int64) (Body, error)) func(*http
 func number(name, text string) (int64, error) {
 	n, err := strconv.ParseInt(text, 10, 64)
 	if err != nil || n < 0 {
-		return 0, refuse(http.StatusBadRequest, "%s is %q; want a whole number", name, text)
+		return 0, control.Refuse(http.StatusBadRequest, "%s is %q; want a whole number", name, text)
 	}
 	return n, nil
 }
@@ -103,10 +134,15 @@ func (a *API) getTransfers(r *http.Request) (transferList, error) {
 
 func (a *API) transfers(ended int64) (transferList, error) {
 	if a.queue == nil {
-		return transferList{[]Transfer{}}, nil
+		return transferList{[]control.Transfer{}}, nil
 	}
-	transfers, err := a.queue.transfers(ended)
+	transfers, err := a.queue.Transfers(ended)
 	return transferList{transfers}, err
+}
+
+func resend(queue *jobs.Queue, id int64) (transferList, error) {
+	transfer, err := queue.Resend(id)
+	return transferList{[]control.Transfer{transfer}}, err
 }
 
 type cancelledPush struct {
@@ -116,16 +152,16 @@ type cancelledPush struct {
 func (a *API) cancelPush(r *http.Request) (cancelledPush, error) {
 	ticket, err := number("ticket", r.PathValue("ticket"))
 	if err == nil && (ticket > math.MaxUint32 || !a.sender.CancelPush(uint32(ticket))) {
-		err = refuse(http.StatusNotFound, "no open push has the ticket %d; it may have ended", ticket)
+		err = control.Refuse(http.StatusNotFound, "no open push has the ticket %d; it may have ended", ticket)
 	}
 	return cancelledPush{uint32(ticket)}, err
 }
 
 func (a *API) getReceipts(r *http.Request) (list receiptList, _ error) {
 	job, err := number("job", cmp.Or(r.URL.Query().Get("job"), "0"))
-	list.Receipts = []Receipt{}
+	list.Receipts = []control.Receipt{}
 	if err == nil && a.reader != nil {
-		list.Receipts, err = Receipts(a.reader, Filter{job, r.URL.Query().Get("name")})
+		list.Receipts, err = jobs.Receipts(a.reader, control.Filter{Job: job, Name: r.URL.Query().Get("name")})
 	}
 	return list, err
 }
