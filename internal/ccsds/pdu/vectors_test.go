@@ -96,10 +96,11 @@ type vectors struct {
 // loadVectors reads PDUs that spacepackets-py made. They are not ours, so they lie outside the project.
 func loadVectors(t *testing.T) (v vectors) {
 	t.Helper()
-	text, err := os.ReadFile(cmp.Or(os.Getenv("CFDP_TEST_VECTORS"), "../../../../shared/specs/ccsds-vectors.json"))
-	if os.IsNotExist(err) {
+	path := os.Getenv("CFDP_TEST_VECTORS")
+	if path == "" {
 		t.Skip("the outside test vectors are absent; CFDP_TEST_VECTORS names their file")
 	}
+	text, err := os.ReadFile(path)
 	err = cmp.Or(err, json.Unmarshal(text, &v))
 	if err != nil || len(v.PDUs) == 0 || len(v.Checksums) == 0 {
 		t.Fatalf("no vectors: %v", err)
