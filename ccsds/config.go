@@ -27,7 +27,7 @@ type Config struct {
 	Subdirectories bool  // "a/b" arrives in a subfolder, and not as "a_b"
 	Overwrite      bool  // a file that arrives replaces one of its name, and does not become "name(1)"
 	MaxRenames     int   // the highest such number; default 1000, negative for none
-	MaxFileSize    int64 // of a file that arrives; default what the disk has room for
+	MaxFileSize    int64 // of a file that arrives; default what the disk has room for, less 2% or 1 GiB
 
 	FilestoreRequests bool // let peers create, delete, rename and join files in their folder
 	RefuseRequests    bool // refuse proxy puts, listings, and remote status, suspend and resume

@@ -12,7 +12,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -214,7 +213,7 @@ func (e *Entity) read() {
 				m.check(fmt.Errorf("reading from %v: %w", e.Address(), err))
 			}
 			for _, packet := range packets {
-				if len(allow) == 0 || slices.ContainsFunc(allow, func(p netip.Prefix) bool { return p.Contains(packet.From.Addr().WithZone("")) }) {
+				if udp.Allowed(allow, packet.From.Addr()) {
 					m.receive(m.now, packet.Data, packet.From)
 				} else {
 					m.totals.Rejected++

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 const (
@@ -93,7 +94,7 @@ func act(root *os.Root, action Action, first, second string) error {
 	case RenameFile:
 		err := expect(root, first, false, errFirstMissing)
 		if err == nil {
-			err = renameNew(root, first, second)
+			err = disk.RenameIfFree(root, first, second)
 		}
 		if errors.Is(err, fs.ErrExist) {
 			return errTaken

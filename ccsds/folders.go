@@ -25,10 +25,19 @@ var errNoFolder = errors.New("this entity has no folder")
 
 // folders is the filestore. Every name that a peer gives is opened through an os.Root, so none leads outside.
 type folders struct {
-	config    Config // with absolute paths
-	secrets   *secrets.Guard
-	startSync func(*os.File) <-chan error // the simulator's does not wait for a disk
+	config  Config // with absolute paths
+	secrets *secrets.Guard
+	storage storage
 }
+
+// storage has the calls whose answers depend on the device. Tests replace them, to fail or to not wait for it.
+type storage struct {
+	startSync func(*os.File) <-chan error
+	syncDir   func(root *os.Root, name string) error
+	freeSpace func(*os.File) disk.Space
+}
+
+var realStorage = storage{startSync: syncInBackground, syncDir: disk.SyncDir, freeSpace: disk.FreeSpace}
 
 func openFolders(config Config) (*folders, error) {
 	var failure error
@@ -54,7 +63,7 @@ func openFolders(config Config) (*folders, error) {
 		config.Buckets[name] = prepare(dir)
 	}
 	guard := secrets.New(secrets.Config{State: config.State, Private: config.Private})
-	return &folders{config: config, secrets: guard, startSync: syncInBackground}, failure
+	return &folders{config: config, secrets: guard, storage: realStorage}, failure
 }
 
 func syncInBackground(file *os.File) <-chan error {
@@ -138,13 +147,23 @@ func (f *folders) withhold(file target) error {
 	return f.secrets.Check(path, info)
 }
 
-func checkRoom(dir string, needed uint64) error {
-	var stat unix.Statfs_t
-	if needed == 0 || unix.Statfs(cmp.Or(dir, disk.ScratchDir()), &stat) != nil || stat.Blocks == 0 {
+// checkRoom fails if more bytes would break into a folder's reserve of free space.
+// With no folder they go to a temporary file, which soon vanishes and so may use the reserve.
+func (f *folders) checkRoom(dir string, needed uint64) error {
+	if needed == 0 {
 		return nil
 	}
-	if free := stat.Bavail * uint64(stat.Bsize); needed > free {
-		return fmt.Errorf("the file needs %d bytes more, and the disk has room for %d", needed, free)
+	keepFree := disk.KeepFree
+	if dir == "" {
+		dir, keepFree = disk.ScratchDir(), 0
+	}
+	folder, err := os.OpenFile(dir, os.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return nil // writing to it says why
+	}
+	defer folder.Close()
+	if room := f.storage.freeSpace(folder).Room(keepFree); signed(needed) > room {
+		return fmt.Errorf("the file needs %d bytes more, and the disk has room for %d", needed, max(room, 0))
 	}
 	return nil
 }

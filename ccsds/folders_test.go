@@ -5,9 +5,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 // arrive sends a whole file in class 1, and returns where it went, or nothing.
@@ -149,4 +151,50 @@ func TestFilestoreResponsesAreCutToFitTheFinished(t *testing.T) {
 	if responses := got[1].(*pdu.Finished).Responses; !slices.Equal(responses, []pdu.Response{{Request: request, Status: 2}}) {
 		t.Errorf("got %+v", responses)
 	}
+}
+
+func failToSync(*os.Root, string) error { return syscall.EIO }
+
+func TestAFolderThatFailsToSyncIsNoDelivery(t *testing.T) {
+	for _, overwrite := range []bool{false, true} {
+		s := receiving(t, func(c *Config, _ *Settings) { c.Overwrite = overwrite })
+		s.write("f", []byte("old"))
+		s.folders.storage.syncDir = failToSync
+		s.say(metadata(size), allData(), eof(sample)).expect(gotEOF, failure(FilestoreRejection, pdu.FileRefused))
+		if got := s.status(s.id()); got.Delivered || got.Reason != syscall.EIO.Error() {
+			t.Errorf("got %+v", got)
+		}
+		s.mustHold("f")
+		s.mustHave("f", map[bool][]byte{false: []byte("old"), true: sample}[overwrite])
+	}
+}
+
+func TestADeliveryIsTriedAgainOnceItsFolderSyncs(t *testing.T) {
+	s := receiving(t, handling(FilestoreRejection, Suspend))
+	s.folders.storage.syncDir = failToSync
+	s.say(metadata(size), allData(), eof(sample)).expect(gotEOF)
+	s.folders.storage.syncDir = disk.SyncDir
+	check(t, s.m().resume(s.id()))
+	s.expect(delivered).mustHold("f")
+	s.mustHave("f", sample)
+}
+
+// withRoom gives the entity a disk that has so many bytes free beyond its reserve.
+func (s *script) withRoom(room int) *script {
+	s.folders.storage.freeSpace = func(*os.File) disk.Space {
+		return disk.Space{Free: 20_000_000 + int64(room), Capacity: 1_000_000_000}
+	}
+	return s
+}
+
+func TestAFileMayNotTakeTheReserveOfFreeSpace(t *testing.T) {
+	refused := failure(FilestoreRejection, pdu.FileRefused)
+	receiving(t).withRoom(size).say(metadata(size), allData(), eof(sample)).expect(gotEOF, delivered)
+	receiving(t).withRoom(size - 1).say(metadata(size)).expect(refused).mustHold()
+
+	unbounded, block := receiving(t).withRoom(0).say(metadata(0)), make([]byte, 32<<10)
+	for offset := 0; offset < roomCheckEvery; offset += len(block) {
+		unbounded.say(&pdu.FileData{Offset: uint64(offset), Data: block})
+	}
+	unbounded.expect(refused).mustHold()
 }

@@ -16,6 +16,9 @@ const (
 	// After the EOF only the NAK limit applies, and by default there is none. So that a sender that has gone does not
 	// hold a place for ever, inactivity is then declared after this many of its periods.
 	patienceAfterEOF = 60
+	// roomCheckEvery is how many bytes are stored between looks at the free space. The size may be unknown, and other
+	// transactions may have been promised the same room.
+	roomCheckEvery = 8 << 20
 )
 
 // incoming is the receiving end of a transaction.
@@ -213,7 +216,7 @@ func (in *incoming) findPlace(size uint64) (err error) {
 	if err := in.checkSize(size); err != nil {
 		return err
 	}
-	return checkRoom(in.target.dir, size-min(size, in.file.have.Len()))
+	return in.m.folders.checkRoom(in.target.dir, size-min(size, in.file.have.Len()))
 }
 
 func (in *incoming) checkSize(size uint64) error {
@@ -256,6 +259,11 @@ func (in *incoming) receiveData(segment *pdu.FileData) {
 func (in *incoming) store(span blockmap.Range, data []byte) error {
 	if err := in.checkSize(span.End); err != nil {
 		return err
+	}
+	if had := in.file.have.Len(); had/roomCheckEvery != (had+span.Len())/roomCheckEvery {
+		if err := in.m.folders.checkRoom(in.target.dir, span.Len()); err != nil {
+			return err
+		}
 	}
 	if err := in.openPart(); err != nil {
 		return err

@@ -47,7 +47,7 @@ func (f *folders) asPart(file *os.File, name string, err error) (*part, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &part{file, name, func() <-chan error { return f.startSync(file) }}, nil
+	return &part{file, name, func() <-chan error { return f.storage.startSync(file) }}, nil
 }
 
 func (p *part) discard() {
@@ -93,9 +93,12 @@ func (f *folders) deliver(p *part, to target) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if dir, err := root.Open(path.Dir(name)); err == nil {
-		_ = dir.Sync() // not every file system can
-		dir.Close()
+	if err := f.storage.syncDir(root, path.Dir(name)); err != nil {
+		// The sender is told that the file was refused, so take the name back, unless the old file is gone already.
+		if !f.config.Overwrite {
+			_ = root.Rename(name, from) // if it stays, it is at least whole
+		}
+		return "", err
 	}
 	return filepath.Join(to.dir, name), nil
 }
@@ -105,23 +108,11 @@ func (f *folders) claim(root *os.Root, from, name string) (string, error) {
 		return name, root.Rename(from, name)
 	}
 	for n, free := 0, name; n <= max(f.config.MaxRenames, 0); n, free = n+1, fmt.Sprintf("%s(%d)", name, n+1) {
-		if err := renameNew(root, from, free); !errors.Is(err, fs.ErrExist) {
+		if err := disk.RenameIfFree(root, from, free); !errors.Is(err, fs.ErrExist) {
 			return free, err
 		}
 	}
 	return "", fmt.Errorf("%q exists, and no numbered name is free; remove some, or allow overwriting", name)
-}
-
-// renameNew renames a file, unless the new name is taken.
-func renameNew(root *os.Root, from, to string) error {
-	err := root.Link(from, to)
-	if err == nil {
-		return root.Remove(from)
-	}
-	if _, statErr := root.Lstat(to); statErr == nil {
-		return fs.ErrExist
-	}
-	return root.Rename(from, to) // the file system has no hard links
 }
 
 // copyInto writes content to a hidden file in a folder, and returns its name once it is on disk.

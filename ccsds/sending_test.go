@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 func TestAFileGoesOutAndEveryFinishedIsAcknowledged(t *testing.T) {
@@ -130,6 +131,39 @@ func TestAFileThatChangesIsNotMixedIn(t *testing.T) {
 	s := sending(t, Options{}, slowly).expect(metadata(size))
 	check(t, os.Chtimes(filepath.Join(s.dir, "f"), time.Time{}, time.Unix(1, 0)))
 	s.after(time.Second).expect(cancellingEOF(FilestoreRejection, nil, ground))
+}
+
+func TestARewriteThatSetsTheTimeBackIsNoticed(t *testing.T) {
+	versionOf := func(path string) disk.Version {
+		info, err := os.Stat(path)
+		check(t, err)
+		return disk.VersionOf(info)
+	}
+	rewrite := func(s *script) {
+		path := filepath.Join(s.dir, "f")
+		was := versionOf(path)
+		for tries := 0; versionOf(path) == was && tries < 5000; tries++ { // until the file system's clock has moved
+			time.Sleep(time.Millisecond)
+			s.write("f", make([]byte, size))
+			check(t, os.Chtimes(path, time.Time{}, time.Unix(0, was.Modified)))
+		}
+	}
+
+	s := receiving(t)
+	queued := s.send("f", sample, Options{})
+	rewrite(s)
+	s.expect().mustEnd(queued.id, Failed, FilestoreRejection)
+
+	s = sending(t, Options{}, slowly).expect(metadata(size))
+	rewrite(s)
+	s.after(time.Second).expect(cancellingEOF(FilestoreRejection, nil, ground))
+}
+
+func TestAQueuedFileMayGainAName(t *testing.T) {
+	s := receiving(t)
+	s.send("f", sample, Options{})
+	check(t, os.Link(filepath.Join(s.dir, "f"), filepath.Join(s.dir, "g")))
+	s.expect(metadata(size), piece(0), piece(1), piece(2), piece(3), eof(sample))
 }
 
 func TestTheLargeFlagIsSetOnlyForALargeFile(t *testing.T) {

@@ -122,11 +122,12 @@ func (n *node) boot() {
 	check(t, err)
 	folders, err := openFolders(config)
 	check(t, err)
-	folders.startSync = func(*os.File) <-chan error {
+	folders.storage.startSync = func(*os.File) <-chan error {
 		done := make(chan error)
 		close(done)
 		return done
 	}
+	folders.storage.syncDir = func(*os.Root, string) error { return nil }
 	n.machine, err = newMachine(config, folders, journal, func(i Indication) { n.told = append(n.told, i) }, n.sim.Now())
 	check(t, err)
 	n.alarm.Set(n.sim.Now())

@@ -64,6 +64,13 @@ type fileVersion struct {
 	Name     string `json:"name"`
 	Size     int64  `json:"size"`
 	Modified int64  `json:"modified_ns"`
+
+	// exact also shows a rewrite that keeps the size and sets the time back. It is not stored, so a restart leaves nil.
+	exact *disk.Version
+}
+
+func (v *fileVersion) matches(now disk.Version) bool {
+	return now.Size == v.Size && now.Modified == v.Modified && (v.exact == nil || v.exact.SameContent(now))
 }
 
 func (v *fileVersion) path() string {
@@ -99,7 +106,8 @@ func findVersion(root, name string) (*fileVersion, error) {
 	if !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a plain file; CCSDS CFDP carries one file at a time, so send an archive of a folder", v.path())
 	}
-	v.Size, v.Modified = info.Size(), info.ModTime().UnixNano()
+	exact := disk.VersionOf(info)
+	v.Size, v.Modified, v.exact = exact.Size, exact.Modified, &exact
 	return v, nil
 }
 
@@ -116,7 +124,7 @@ func (v *fileVersion) open() (source, error) {
 		return nil, err
 	}
 	s := fileSource{steady.Confirming(watched, v.Size), watched, v}
-	if info, err := file.Stat(); err != nil || info.Size() != v.Size || info.ModTime().UnixNano() != v.Modified {
+	if info, err := file.Stat(); err != nil || !v.matches(disk.VersionOf(info)) {
 		watched.Close()
 		return nil, cmp.Or(err, s.changed())
 	}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/tree"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -110,7 +111,7 @@ func (f *File) claimName(from string) error {
 	}
 	for n := range maxRenames {
 		name := f.numbered(n)
-		switch err := renameIfFree(f.root, from, name); {
+		switch err := disk.RenameIfFree(f.root, from, name); {
 		case err == nil:
 			f.name = name
 			return nil
@@ -121,16 +122,4 @@ func (f *File) claimName(from string) error {
 		}
 	}
 	return fmt.Errorf("%d copies with that name exist already", maxRenames)
-}
-
-// renameIfFree renames without replacing. A link does that atomically; where there are none, a look must do.
-func renameIfFree(root *os.Root, from, to string) error {
-	err := root.Link(from, to)
-	if err == nil {
-		return root.Remove(from)
-	}
-	if _, absent := root.Lstat(to); absent == nil || errors.Is(err, fs.ErrExist) {
-		return fs.ErrExist
-	}
-	return root.Rename(from, to)
 }

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/stamp"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -25,11 +26,8 @@ const (
 	Skip
 )
 
-const (
-	// writeBehind is how much is written before the system is asked to start on it, so that the last sync is short.
-	writeBehind = 8 << 20
-	maxReserve  = 1 << 30
-)
+// writeBehind is how much is written before the system is asked to start on it, so that the last sync is short.
+const writeBehind = 8 << 20
 
 // File is a Place for one file. The content gathers in a hidden file beside its destination.
 type File struct {
@@ -224,9 +222,8 @@ func (f *File) checkSize(offset int64) error {
 }
 
 func (f *File) checkRoom(need int64) error {
-	free, capacity := freeSpace(f.part.File)
-	if reserve := min(int64(f.KeepFree*float64(capacity)), maxReserve); capacity > 0 && free-reserve < need {
-		return fmt.Errorf("%w: the file needs %d more bytes and %d are free", errDiskFull, need, max(free-reserve, 0))
+	if room := disk.FreeSpace(f.part.File).Room(f.KeepFree); room < need {
+		return fmt.Errorf("%w: the file needs %d more bytes and %d are free", errDiskFull, need, max(room, 0))
 	}
 	return nil
 }
@@ -290,7 +287,7 @@ func (f *File) commit(size int64) error {
 	}
 	f.part = nil
 	defer f.root.Close()
-	return syncDir(f.root, filepath.Dir(f.name))
+	return disk.SyncDir(f.root, filepath.Dir(f.name))
 }
 
 // setMode makes the partial file like the one that it replaces, and reports whether that held local changes.

@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"syscall"
 
 	"github.com/coherentcast/cfdp/internal/disk/names"
@@ -70,24 +69,4 @@ func LocalName(name string) (string, error) {
 		return "", fmt.Errorf("this system cannot hold the name %q; have it sent under another", name)
 	}
 	return local, nil
-}
-
-// syncDir makes a rename durable, where the system has a way to.
-func syncDir(root *os.Root, name string) error {
-	dir, err := root.Open(name)
-	if err != nil || runtime.GOOS == "windows" {
-		if err == nil {
-			dir.Close()
-		}
-		return nil // a folder may be open for writing only
-	}
-	defer dir.Close()
-	return syncIfSupported(dir)
-}
-
-func syncIfSupported(file *os.File) error {
-	if err := file.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
-		return err
-	}
-	return nil
 }

@@ -135,7 +135,7 @@ func (p *Pipe) Commit(int64) error {
 	// Output that was redirected to a file or a disk is not delivered until it is stored.
 	if file, ok := p.to.(*os.File); ok {
 		if info, err := file.Stat(); err == nil && (info.Mode().IsRegular() || info.Mode().Type() == fs.ModeDevice) {
-			return syncIfSupported(file)
+			return disk.SyncIfSupported(file)
 		}
 	}
 	return nil

@@ -15,25 +15,25 @@ import (
 // It tells another sender that the disk is not mounted.
 const senderMark = 1<<62 + 1235
 
-// disk keeps a disk from being mounted while it is read, and notices writes that come by any other way.
-type disk struct {
+// device keeps a disk from being mounted while it is read, and notices writes that come by any other way.
+type device struct {
 	claim   *os.File               // nil if another sender has it, or it is mounted read-only
 	counter *blockdev.WriteCounter // nil if the kernel keeps none
 	sectors uint64
 	locked  bool // the device itself is read-only
 }
 
-func openDisk(device *os.File) (*disk, error) {
-	locked, _ := unix.IoctlGetUint32(int(device.Fd()), unix.BLKROGET)
-	d := &disk{locked: locked != 0}
+func openDevice(file *os.File) (*device, error) {
+	locked, _ := unix.IoctlGetUint32(int(file.Fd()), unix.BLKROGET)
+	d := &device{locked: locked != 0}
 	mark := unix.Flock_t{Type: unix.F_RDLCK, Start: senderMark, Len: 1}
-	claim, err := os.OpenFile(fmt.Sprintf("/proc/self/fd/%d", device.Fd()), os.O_RDONLY|os.O_EXCL, 0)
+	claim, err := os.OpenFile(fmt.Sprintf("/proc/self/fd/%d", file.Fd()), os.O_RDONLY|os.O_EXCL, 0)
 	switch {
 	case err == nil:
 		d.claim = claim
 		_ = unix.FcntlFlock(claim.Fd(), unix.F_OFD_SETLK, &mark) // without it a second sender is refused
-		err = blockdev.DropCaches(device)
-	case errors.Is(err, unix.EBUSY) && !d.locked && !isMarked(device, mark) && !isMountedReadOnly(device):
+		err = blockdev.DropCaches(file)
+	case errors.Is(err, unix.EBUSY) && !d.locked && !isMarked(file, mark) && !isMountedReadOnly(file):
 		err = errors.New("it is mounted or in use, so a copy could be torn; unmount it, mount it read-only, or send a snapshot")
 	default:
 		err = nil
@@ -42,22 +42,22 @@ func openDisk(device *os.File) (*disk, error) {
 		d.close()
 		return nil, err
 	}
-	if counter, err := blockdev.CountWrites(device); err == nil {
+	if counter, err := blockdev.CountWrites(file); err == nil {
 		d.counter = counter
 		d.sectors, _ = counter.Sectors() // written reports a failure
 	}
 	return d, nil
 }
 
-func isMarked(device *os.File, mark unix.Flock_t) bool {
+func isMarked(file *os.File, mark unix.Flock_t) bool {
 	mark.Type = unix.F_WRLCK
-	return unix.FcntlFlock(device.Fd(), unix.F_OFD_GETLK, &mark) == nil && mark.Start == senderMark && mark.Type == unix.F_RDLCK
+	return unix.FcntlFlock(file.Fd(), unix.F_OFD_GETLK, &mark) == nil && mark.Start == senderMark && mark.Type == unix.F_RDLCK
 }
 
-func isMountedReadOnly(device *os.File) bool {
+func isMountedReadOnly(file *os.File) bool {
 	var st unix.Stat_t
 	mounts, err := os.ReadFile("/proc/self/mountinfo")
-	if errors.Join(err, unix.Fstat(int(device.Fd()), &st)) != nil {
+	if errors.Join(err, unix.Fstat(int(file.Fd()), &st)) != nil {
 		return false
 	}
 	number := fmt.Sprintf("%d:%d", unix.Major(st.Rdev), unix.Minor(st.Rdev))
@@ -71,15 +71,15 @@ func isMountedReadOnly(device *os.File) bool {
 }
 
 // counts reports whether every write would be seen.
-func (d *disk) counts() bool {
+func (d *device) counts() bool {
 	return d.counter != nil || d.locked
 }
 
-func (d *disk) version() uint64 {
+func (d *device) version() uint64 {
 	return d.sectors
 }
 
-func (d *disk) written() bool {
+func (d *device) written() bool {
 	if d.counter == nil {
 		return false
 	}
@@ -87,7 +87,7 @@ func (d *disk) written() bool {
 	return err != nil || sectors != d.sectors
 }
 
-func (d *disk) close() {
+func (d *device) close() {
 	if d.claim != nil {
 		d.claim.Close()
 	}

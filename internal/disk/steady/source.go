@@ -10,25 +10,19 @@ import (
 	"os"
 
 	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 // ErrChanged says that content is no longer the version that it was at first.
 var ErrChanged = errors.New("it changed while it was being sent")
 
-// Version tells one state of a file from the next without reading it. Tickets follow from how it prints.
-type Version struct {
-	Size, Modified int64
-	Changed        int64 // the inode's change time, which a program cannot set back
-	Inode, Links   uint64
-}
-
 // File is a regular file or a disk that is watched for changes.
 type File struct {
 	*os.File
 	Size    int64
-	opened  Version
-	disk    *disk  // nil for a regular file
-	watch   *watch // nil where a new writer always shows in the times
+	opened  disk.Version
+	device  *device // nil for a regular file
+	watch   *watch  // nil where a new writer always shows in the times
 	doubted bool
 }
 
@@ -45,11 +39,11 @@ func Watch(file *os.File) (_ *File, err error) {
 	case err != nil:
 		return nil, err
 	case info.Mode().Type() == fs.ModeDevice:
-		f.disk, err = openDisk(file)
+		f.device, err = openDevice(file)
 		if err != nil {
 			return nil, err
 		}
-		f.doubted = !f.disk.counts()
+		f.doubted = !f.device.counts()
 		f.Size, err = file.Seek(0, io.SeekEnd)
 	case info.Mode().IsRegular():
 		f.watch, f.Size = watchWriters(file), info.Size()
@@ -57,14 +51,14 @@ func Watch(file *os.File) (_ *File, err error) {
 	default:
 		return nil, errors.New("it is not a file, a folder or a disk; send a pipe as \"-\", with --name")
 	}
-	f.opened = VersionOf(info)
+	f.opened = disk.VersionOf(info)
 	return f, err
 }
 
 // Version is the same for as long as the file is, also in another process.
 func (f *File) Version() string {
-	if f.disk != nil {
-		return fmt.Sprint(f.opened, f.disk.version())
+	if f.device != nil {
+		return fmt.Sprint(f.opened, f.device.version())
 	}
 	return fmt.Sprint(f.opened)
 }
@@ -75,20 +69,19 @@ func (f *File) Check() error {
 	if err != nil {
 		return err
 	}
-	now := VersionOf(info)
-	if now.Links != f.opened.Links {
-		// Deleting or replacing a file touches its inode, but the open one keeps its bytes.
-		f.opened.Links, f.opened.Changed = now.Links, now.Changed
-	}
-	if now != f.opened || f.disk != nil && f.disk.written() {
+	now := disk.VersionOf(info)
+	if !f.opened.SameContent(now) || f.device != nil && f.device.written() {
 		return ErrChanged
+	}
+	if now.Links != f.opened.Links {
+		f.opened = now // so that a later write shows in the change time again
 	}
 	return nil
 }
 
 // Doubts returns the bytes that may have been written since the file was opened, though Check passes.
 func (f *File) Doubts() []blockmap.Range {
-	if !f.doubted && f.disk == nil {
+	if !f.doubted && f.device == nil {
 		info, err := f.Stat()
 		f.doubted = err != nil || MayBeWritten(f.File, info) || f.watch.fired()
 	}
@@ -102,8 +95,8 @@ func (f *File) Doubts() []blockmap.Range {
 func (f *File) Close() error {
 	f.watch.close()
 	f.watch = nil
-	if f.disk != nil {
-		f.disk.close()
+	if f.device != nil {
+		f.device.close()
 	}
 	return f.File.Close()
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -72,7 +73,7 @@ func afterATick(t *testing.T, path string, change func() error) error {
 	must(t, err)
 	for range 3000 {
 		must(t, change())
-		if now, err := os.Stat(path); err != nil || VersionOf(now).Changed != VersionOf(before).Changed {
+		if now, err := os.Stat(path); err != nil || disk.VersionOf(now).Changed != disk.VersionOf(before).Changed {
 			return err
 		}
 		time.Sleep(time.Millisecond)

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 // writtenBackWithin is well over the 30 s for which Linux leaves a mapped page dirty. The next write to it moves the
@@ -37,7 +39,7 @@ func MayBeWritten(file *os.File, info fs.FileInfo) bool {
 		_, _ = unix.FcntlInt(file.Fd(), unix.F_SETLEASE, unix.F_UNLCK) // closing the file does it too
 	}
 	open := errors.Is(err, unix.EAGAIN)
-	recent := time.Since(time.Unix(0, VersionOf(info).Changed)) < writtenBackWithin
+	recent := time.Since(time.Unix(0, disk.VersionOf(info).Changed)) < writtenBackWithin
 	switch kind := fileSystemOf(file); kind {
 	case unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.CEPH_SUPER_MAGIC, unix.V9FS_MAGIC:
 		return recent // their leases are the server's to give

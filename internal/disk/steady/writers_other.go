@@ -17,13 +17,13 @@ func watchWriters(*os.File) *watch { return nil }
 func (*watch) fired() bool         { return false }
 func (*watch) close()              {}
 
-type disk struct{}
+type device struct{}
 
-func openDisk(*os.File) (*disk, error) {
+func openDevice(*os.File) (*device, error) {
 	return nil, errors.New("disks are read directly only on Linux; pipe it in as \"-\", with --name")
 }
 
-func (*disk) counts() bool    { return false }
-func (*disk) version() uint64 { return 0 }
-func (*disk) written() bool   { return false }
-func (*disk) close()          {}
+func (*device) counts() bool    { return false }
+func (*device) version() uint64 { return 0 }
+func (*device) written() bool   { return false }
+func (*device) close()          {}

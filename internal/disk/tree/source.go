@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/disk/steady"
 )
@@ -39,7 +40,7 @@ type inode struct {
 }
 
 func inodeOf(info fs.FileInfo) inode {
-	v := steady.VersionOf(info)
+	v := disk.VersionOf(info)
 	return inode{v.Inode, v.Changed}
 }
 

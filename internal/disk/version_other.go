@@ -1,6 +1,6 @@
 //go:build !linux && !darwin
 
-package steady
+package disk
 
 import "io/fs"
 

@@ -1,4 +1,4 @@
-package steady
+package disk
 
 import (
 	"io/fs"
@@ -8,5 +8,6 @@ import (
 // VersionOf returns the version that a file's details show.
 func VersionOf(info fs.FileInfo) Version {
 	st := info.Sys().(*syscall.Stat_t)
-	return Version{st.Size, st.Mtim.Nano(), st.Ctim.Nano(), st.Ino, uint64(st.Nlink)} //nolint:unconvert // its type differs between processors
+	links := uint64(st.Nlink) //nolint:unconvert // its type differs between processors
+	return Version{st.Size, st.Mtim.Nano(), st.Ctim.Nano(), st.Ino, links}
 }

@@ -1,4 +1,4 @@
-package steady
+package disk
 
 import (
 	"io/fs"

@@ -1,0 +1,17 @@
+package disk
+
+// Version tells one state of a file from the next without reading it. Tickets follow from how it prints.
+type Version struct {
+	Size, Modified int64
+	Changed        int64 // the inode's change time, which a program cannot set back
+	Inode, Links   uint64
+}
+
+// SameContent reports whether a file that was v, and is now later, shows no sign of having been written.
+// Adding or removing one of its names moves the change time but keeps the bytes, so that does not count.
+func (v Version) SameContent(later Version) bool {
+	if later.Links != v.Links {
+		v.Links, v.Changed = later.Links, later.Changed
+	}
+	return v == later
+}
