@@ -19,6 +19,7 @@ var layers = [][]string{
 	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/wire/wiretest"},
 	{"internal/ccsds/command"},
 	{"internal/ccsds/config", "internal/ccsds/remote", "internal/ccsds/gateway"},
+	{"internal/cli/servercli", "internal/cli/exechook"},
 	{"internal/cli", "server", "client"},
 	{"internal/control/web", "broadcast", "internal/disk/sink"},
 	{"internal/control/api", "ticket", "nakagg", "internal/receiver"},

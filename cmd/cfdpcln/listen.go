@@ -12,6 +12,7 @@ import (
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/cli/exechook"
 )
 
 func listenCommand(o *options) *ucli.Command {
@@ -150,4 +151,27 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, to lis
 		return nil // being stopped is how such a listener ends
 	}
 	return err
+}
+
+// execHook holds --exec and --exec-untrusted.
+type execHook struct {
+	command   string
+	untrusted bool
+}
+
+func (h execHook) attach(options *client.ListenOptions, config client.Config, to listenTarget) error {
+	switch {
+	case h.command == "" && h.untrusted:
+		return cli.Usagef("--exec-untrusted is for --exec")
+	case h.command == "":
+		return nil
+	case to.isStdout():
+		return cli.Usagef("--exec needs a file to work on; use --dir, or pipe --stdout into the command")
+	case config.Trust == "" && config.Key == "" && !h.untrusted:
+		return cli.Usagef("--exec would act on whatever anybody on the network sends; add --trust or --key-file, or accept that with --exec-untrusted")
+	}
+	options.OnDelivery = func(ctx context.Context, file client.File) error {
+		return exechook.Run(ctx, h.command, file)
+	}
+	return nil
 }

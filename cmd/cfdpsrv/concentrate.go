@@ -6,10 +6,11 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/server"
 )
 
-func concentrateCommand(o *options) *ucli.Command {
+func concentrateCommand(o *servercli.Options) *ucli.Command {
 	var upstream string
 	return &ucli.Command{
 		Name: "concentrate", Usage: "merge many receivers' requests into few, and pass on their receipts",
@@ -35,7 +36,7 @@ func concentrateCommand(o *options) *ucli.Command {
 				return err
 			}
 			return server.Concentrate(call.Context, server.ConcentratorConfig{
-				Upstream: upstream, Port: uint16(o.Port), Wire: o.Wire, Key: key, Allow: o.allow, Logger: out.Logger(),
+				Upstream: upstream, Port: uint16(o.Port), Wire: o.Wire, Key: key, Allow: o.Allow, Logger: out.Logger(),
 				OnReady: func() { out.Printf("concentrating for %s", upstream) },
 			})
 		}),

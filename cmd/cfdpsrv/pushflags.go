@@ -12,6 +12,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/cli/recipients"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/cli/textfile"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/disk/names"
@@ -53,7 +54,7 @@ func (p *pushFlags) flags() []ucli.Flag {
 	}
 }
 
-func (p *pushFlags) resolve(call *ucli.Context, o *options, out *cli.Output) (push server.PushOptions, err error) {
+func (p *pushFlags) resolve(call *ucli.Context, o *servercli.Options, out *cli.Output) (push server.PushOptions, err error) {
 	push = p.options
 	push.Gather, push.Timeout = time.Duration(p.gather), time.Duration(o.Timeout)
 	push.Parity, push.Loss = p.parity.Fraction(), p.loss.Fraction()

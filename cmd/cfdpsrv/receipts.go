@@ -2,18 +2,19 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"math"
-	"os"
 	"time"
 
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/control/jobs"
-	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 type storedReceiptEvent struct {
@@ -21,7 +22,7 @@ type storedReceiptEvent struct {
 	control.Receipt
 }
 
-func receiptsCommand(o *options) *ucli.Command {
+func receiptsCommand(o *servercli.Options) *ucli.Command {
 	var job int
 	var name string
 	var csv bool
@@ -43,7 +44,7 @@ func receiptsCommand(o *options) *ucli.Command {
 			case csv && out.JSON():
 				return cli.Usagef("give --csv or --json, and not both")
 			}
-			receipts, err := o.receipts(call.Context, control.Filter{Job: int64(job), Name: name})
+			receipts, err := readReceipts(call.Context, o, control.Filter{Job: int64(job), Name: name})
 			if err != nil {
 				return err
 			}
@@ -56,32 +57,26 @@ func receiptsCommand(o *options) *ucli.Command {
 	}
 }
 
-// receipts reads the state file, which needs no server, unless a socket is named.
-func (o *options) receipts(ctx context.Context, filter control.Filter) ([]control.Receipt, error) {
-	if o.control != "" && o.state == "" {
-		return api.NewClient(o.control).Receipts(ctx, filter)
+// readReceipts reads the state file, which needs no server, unless a socket is named.
+func readReceipts(ctx context.Context, o *servercli.Options, filter control.Filter) ([]control.Receipt, error) {
+	if o.Control != "" && o.State == "" {
+		return api.NewClient(o.Control).Receipts(ctx, filter)
 	}
-	path, err := o.statePath()
+	path, err := o.StatePath()
 	if err != nil {
 		return nil, err
 	}
-	if _, err := os.Stat(path); os.IsNotExist(err) && o.state == "" {
-		return nil, nil
-	} else if err != nil {
-		return nil, fmt.Errorf("%w; give the --state that serve or send had", err)
+	receipts, err := jobs.ReadReceipts(path, filter)
+	if errors.Is(err, fs.ErrNotExist) && o.State == "" {
+		return nil, nil // nothing has been sent yet
 	}
-	db, err := store.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer db.Close()
-	return jobs.Receipts(db, filter)
+	return receipts, err
 }
 
 func showReceipts(out *cli.Output, receipts []control.Receipt) {
 	var rows [][]string
 	for _, r := range receipts {
-		emit(out, storedReceiptEvent{"receipt", r})
+		cli.Notify(out, storedReceiptEvent{"receipt", r})
 		job, address := "-", "-"
 		if r.Job != 0 {
 			job = fmt.Sprint(r.Job)
@@ -91,5 +86,5 @@ func showReceipts(out *cli.Output, receipts []control.Receipt) {
 		}
 		rows = append(rows, []string{r.At.Local().Format(time.DateTime), job, r.Name, r.Host, address, r.Outcome, r.Detail})
 	}
-	showTable(out, "TIME JOB NAME HOST ADDRESS OUTCOME DETAIL", rows, "there are no such receipts")
+	out.Table("TIME JOB NAME HOST ADDRESS OUTCOME DETAIL", rows, "there are no such receipts")
 }

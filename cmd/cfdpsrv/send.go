@@ -12,16 +12,17 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/server"
 )
 
-func sendCommand(o *options) *ucli.Command {
+func sendCommand(o *servercli.Options) *ucli.Command {
 	var p pushFlags
 	var spool cli.Size
-	var web httpFlags
+	var web servercli.HTTPFlags
 	return &ucli.Command{
 		Name: "send", Usage: "push files, folders, disks or a pipe to every listener, and report who has them", ArgsUsage: "PATH...",
-		Flags: append(append(p.flags(), web.flags()...), &ucli.GenericFlag{Name: "spool", Value: &spool, DefaultText: "1G",
+		Flags: append(append(p.flags(), web.Flags()...), &ucli.GenericFlag{Name: "spool", Value: &spool, DefaultText: "1G",
 			Usage: "keep this `SIZE` of standard input in TMPDIR, for repairs and latecomers"}),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Push to whoever listens", Command: "cfdpsrv send slides.pdf data.zip"},
@@ -45,18 +46,18 @@ func sendCommand(o *options) *ucli.Command {
 			if err := fitWire(&push, call, o.Wire); err != nil {
 				return err
 			}
-			config, err := o.config(out)
+			config, err := o.ServerConfig(out)
 			if err != nil {
 				return err
 			}
-			s, err := web.start(out, config)
+			s, err := web.StartServer(out, config)
 			if err != nil {
 				return err
 			}
-			if push.OneWay && o.rate == 0 {
+			if push.OneWay && o.Rate == 0 {
 				out.Printf("nobody can report the link's speed, so the rate is 20 Mbit/s; --rate sets another")
 			}
-			stop := showProgress(out, s, max(push.Repeat, 1))
+			stop := servercli.ShowProgress(out, s, max(push.Repeat, 1))
 			err = send(call.Context, out, s, call.Args().Slice(), push)
 			stop()
 			return cmp.Or(s.Close(), err)

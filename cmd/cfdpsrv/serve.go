@@ -6,15 +6,16 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/server"
 )
 
-func serveCommand(o *options) *ucli.Command {
+func serveCommand(o *servercli.Options) *ucli.Command {
 	var spoolLimit cli.Size
-	var web httpFlags
+	var web servercli.HTTPFlags
 	return &ucli.Command{
 		Name: "serve", Usage: "let clients fetch the files under a folder, and push what is submitted", ArgsUsage: "DIR",
-		Flags: append(web.flags(),
+		Flags: append(web.Flags(),
 			&ucli.GenericFlag{Name: "spool-limit", Value: &spoolLimit, DefaultText: "64G", Usage: "the `SIZE` that copies of submitted files may take together"},
 		),
 		CustomHelpTemplate: cli.Examples(
@@ -29,13 +30,13 @@ func serveCommand(o *options) *ucli.Command {
 			if slices.Contains(o.Wires(), "cftp") && len(o.Wires()) > 1 {
 				return cli.Usagef("the cftp wire cannot be spoken beside another; run a second serve with its own --state and --port")
 			}
-			config, err := o.config(out)
+			config, err := o.ServerConfig(out)
 			if err != nil {
 				return err
 			}
 			config.Dir = call.Args().First()
-			config.Queue = &server.QueueConfig{Socket: o.control, SpoolLimit: int64(spoolLimit), Optional: o.control == "" && o.Wire != "cftp"}
-			s, err := web.start(out, config)
+			config.Queue = &server.QueueConfig{Socket: o.Control, SpoolLimit: int64(spoolLimit), Optional: o.Control == "" && o.Wire != "cftp"}
+			s, err := web.StartServer(out, config)
 			if err != nil {
 				return err
 			}
@@ -43,8 +44,8 @@ func serveCommand(o *options) *ucli.Command {
 				out.Printf("the cftp wire only pushes: clients cannot fetch, so hand files over with 'cfdpsrv submit'")
 			}
 			out.Printf("serving %s; data goes to %v", config.Dir, s)
-			emit(out, servingEvent{"serving", config.Dir})
-			defer showProgress(out, s, 1)()
+			cli.Notify(out, servingEvent{"serving", config.Dir})
+			defer servercli.ShowProgress(out, s, 1)()
 			select {
 			case <-call.Done():
 			case <-s.Done():

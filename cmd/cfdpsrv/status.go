@@ -6,16 +6,14 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"strings"
-	"text/tabwriter"
 
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/control/api"
-	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
 type jobEvent struct {
@@ -28,22 +26,15 @@ type pullEvent struct {
 	control.Progress
 }
 
-func (o *options) statePath() (string, error) {
-	if o.state != "" {
-		return o.state, nil
+func queueClient(o *servercli.Options) (*api.Client, error) {
+	if o.Control != "" {
+		return api.NewClient(o.Control), nil
 	}
-	return store.DefaultPath()
-}
-
-func (o *options) client() (*api.Client, error) {
-	if o.control != "" {
-		return api.NewClient(o.control), nil
-	}
-	state, err := o.statePath()
+	state, err := o.StatePath()
 	return api.NewClient(control.SocketFor(state)), err
 }
 
-func statusCommand(o *options) *ucli.Command {
+func statusCommand(o *servercli.Options) *ucli.Command {
 	var all, watching bool
 	return &ucli.Command{
 		Name: "status", Usage: "show a running serve's queue, and what clients are fetching",
@@ -60,7 +51,7 @@ func statusCommand(o *options) *ucli.Command {
 			if all && watching {
 				return cli.Usagef("--watch shows no ended jobs; leave it or --all out")
 			}
-			client, err := o.client()
+			client, err := queueClient(o)
 			if err != nil {
 				return err
 			}
@@ -91,7 +82,7 @@ func showStatus(out *cli.Output, jobs []control.Transfer, pulls []control.Progre
 			fmt.Sprint(p.Receiving), fmt.Sprint(p.Delivered), fmt.Sprint(p.Failed), note})
 	}
 	for _, job := range jobs {
-		emit(out, jobEvent{"job", job})
+		cli.Notify(out, jobEvent{"job", job})
 		note := job.Error
 		if job.Options.Carousel {
 			note = cmp.Or(note, "carousel")
@@ -99,40 +90,13 @@ func showStatus(out *cli.Output, jobs []control.Transfer, pulls []control.Progre
 		add(fmt.Sprint(job.ID), string(job.State), fmt.Sprint(job.Options.Priority), job.Progress, note)
 	}
 	for _, pull := range pulls {
-		emit(out, pullEvent{"pull", pull})
+		cli.Notify(out, pullEvent{"pull", pull})
 		add("-", "pulled", "-", pull, "")
 	}
-	showTable(out, "JOB STATE PRIORITY NAME SIZE SENT RECEIVING DELIVERED FAILED NOTE", rows, "the queue is empty")
+	out.Table("JOB STATE PRIORITY NAME SIZE SENT RECEIVING DELIVERED FAILED NOTE", rows, "the queue is empty")
 }
 
-func showTable(out *cli.Output, headings string, rows [][]string, ifEmpty string) {
-	if len(rows) == 0 {
-		out.Printf("%s", ifEmpty)
-		return
-	}
-	for _, line := range tableLines(headings, rows) {
-		out.Resultf("%s", line)
-	}
-}
-
-func tableLines(headings string, rows [][]string) (lines []string) {
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, strings.ReplaceAll(headings, " ", "\t"))
-	for _, row := range rows {
-		for i, cell := range row {
-			row[i] = display.Printable(cell)
-		}
-		fmt.Fprintln(table, strings.Join(row, "\t"))
-	}
-	_ = table.Flush() // a Builder takes everything
-	for line := range strings.Lines(text.String()) {
-		lines = append(lines, strings.TrimRight(line, " \n"))
-	}
-	return lines
-}
-
-func cancelCommand(o *options) *ucli.Command {
+func cancelCommand(o *servercli.Options) *ucli.Command {
 	return &ucli.Command{
 		Name: "cancel", Usage: "take jobs out of a running serve's queue", ArgsUsage: "JOB...",
 		CustomHelpTemplate: cli.Examples(cli.Example{Purpose: "Stop job 7, whether it waits or is being sent", Command: "cfdpsrv cancel 7"}),
@@ -148,7 +112,7 @@ func cancelCommand(o *options) *ucli.Command {
 			if len(ids) == 0 {
 				return cli.Usagef("give at least one job's number; 'cfdpsrv status' lists them")
 			}
-			client, err := o.client()
+			client, err := queueClient(o)
 			if err != nil {
 				return err
 			}
@@ -157,7 +121,7 @@ func cancelCommand(o *options) *ucli.Command {
 				job, err := client.Cancel(call.Context, id)
 				failures = append(failures, err)
 				if err == nil {
-					emit(out, jobEvent{"cancelled", job})
+					cli.Notify(out, jobEvent{"cancelled", job})
 					out.Resultf("job %d  cancelled  %s", job.ID, display.Printable(job.Name))
 				}
 			}

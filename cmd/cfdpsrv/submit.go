@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -16,13 +14,14 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/disk/secrets"
 	"github.com/coherentcast/cfdp/server"
 )
 
-func submitCommand(o *options) *ucli.Command {
+func submitCommand(o *servercli.Options) *ucli.Command {
 	var p pushFlags
 	var wait bool
 	return &ucli.Command{
@@ -37,7 +36,7 @@ func submitCommand(o *options) *ucli.Command {
 			if err := cmp.Or(err, refuseServerFlags(call), o.RequireWire("submit", "native", "cftp")); err != nil {
 				return err
 			}
-			client, err := o.client()
+			client, err := queueClient(o)
 			if err != nil {
 				return err
 			}
@@ -51,9 +50,11 @@ func submitCommand(o *options) *ucli.Command {
 			if err := fitWire(&push, call, about.Wire); err != nil {
 				return err
 			}
-			state, _ := o.statePath() // with none, there is none to keep back
-			guard := secrets.New(secrets.Config{State: state, Private: o.keyFiles()})
-			jobs, err := submit(call.Context, out, client, uploader{out, guard, about.Dir}, call.Args().Slice(), push)
+			state, _ := o.StatePath() // with none, there is none to keep back
+			jobs, err := submit(call.Context, out, client, api.Upload{
+				Paths: call.Args().Slice(), Name: push.Name, Options: queueOptions(push), ServedDir: about.Dir,
+				Guard: secrets.New(secrets.Config{State: state, Private: o.KeyFiles()}),
+			})
 			if err != nil || !wait {
 				return err
 			}
@@ -72,58 +73,45 @@ func refuseServerFlags(call *ucli.Context) error {
 	return nil
 }
 
-func submit(ctx context.Context, out *cli.Output, client *api.Client, u uploader, paths []string, p server.PushOptions) ([]control.Transfer, error) {
-	submission := control.Submission{Options: control.Options{
-		Priority: p.Priority, Expect: p.Expect, Gather: p.Gather.Seconds(), Timeout: p.Timeout.Seconds(), Meta: p.Meta, To: p.To,
-		Carousel: p.Carousel, OneWay: p.OneWay, Loss: p.Loss, Parity: p.Parity, Repeat: p.Repeat,
-	}}
-	var uploads []io.Reader
-	for _, path := range paths {
-		file, content, err := u.open(path, p.Name)
-		if err != nil {
-			return nil, fmt.Errorf("cannot send %s: %w", path, err)
-		}
-		submission.Files = append(submission.Files, file)
-		if content == nil {
-			continue
-		}
-		defer content.Close()
-		uploads = append(uploads, content)
-		if p.Carousel {
-			out.Printf("%s is copied, so replacing it will change nothing; for that, keep it under %s", display.Printable(path), display.Printable(u.servedDir))
-		}
+func queueOptions(p server.PushOptions) control.Options {
+	return control.Options{
+		Priority: p.Priority, Expect: p.Expect, Gather: p.Gather.Seconds(), Timeout: p.Timeout.Seconds(),
+		Meta: p.Meta, To: p.To, Carousel: p.Carousel, OneWay: p.OneWay, Loss: p.Loss, Parity: p.Parity, Repeat: p.Repeat,
 	}
-	jobs, err := client.Submit(ctx, submission, uploads)
-	for _, job := range jobs {
-		emit(out, jobEvent{"queued", job})
-		out.Resultf("job %d  queued  %s", job.ID, display.Printable(job.Name))
-		showOdds(out, job.Name, p.Loss, job.Parity, job.Odds)
-	}
-	if len(jobs) > 0 {
-		queue, _ := client.Transfers(ctx, 0) // it is only for the warning
-		warnOfOlderJobs(out, jobs, queue)
-	}
-	return jobs, err
 }
 
-// warnOfOlderJobs cancels none: both may be meant, as for a listener that keeps each or writes them in turn.
-func warnOfOlderJobs(out *cli.Output, jobs, queue []control.Transfer) {
-	for _, older := range queue {
-		sameName := func(job control.Transfer) bool {
-			return job.Name == older.Name && maps.Equal(job.Options.Meta, older.Options.Meta)
-		}
-		if older.ID < jobs[0].ID && slices.ContainsFunc(jobs, sameName) {
-			out.Alertf("job %d still offers an earlier %s, which a listener that takes one push may get; 'cfdpsrv cancel %[1]d' ends it",
-				older.ID, display.Printable(older.Name))
+func submit(ctx context.Context, out *cli.Output, client *api.Client, upload api.Upload) ([]control.Transfer, error) {
+	upload.OnLeftOut = func(folder, list string) {
+		out.Printf("left out of the folder %s: %s", display.Printable(folder), display.Printable(list))
+	}
+	upload.OnCopy = func(path string) {
+		if upload.Options.Carousel {
+			out.Printf("%s is copied, so replacing it will change nothing; for that, keep it under %s",
+				display.Printable(path), display.Printable(upload.ServedDir))
 		}
 	}
+	jobs, err := client.Upload(ctx, upload)
+	if err != nil {
+		return nil, err
+	}
+	for _, job := range jobs {
+		cli.Notify(out, jobEvent{"queued", job})
+		out.Resultf("job %d  queued  %s", job.ID, display.Printable(job.Name))
+		showOdds(out, job.Name, upload.Options.Loss, job.Parity, job.Odds)
+	}
+	// None is cancelled: both may be meant, as for a listener that keeps each or writes them in turn.
+	earlier, _ := client.EarlierJobs(ctx, jobs) // it is only for the warning
+	for _, job := range earlier {
+		out.Alertf("job %d still offers an earlier %s, which a listener that takes one push may get; "+
+			"'cfdpsrv cancel %[1]d' ends it", job.ID, display.Printable(job.Name))
+	}
+	return jobs, nil
 }
 
 func awaitAll(ctx context.Context, out *cli.Output, client *api.Client, jobs []control.Transfer, push server.PushOptions) error {
 	var failures []error
 	for _, job := range jobs {
-		w := waiter{out: out, client: client, push: push, job: job, shown: map[control.Receipt]bool{}}
-		err := w.await(ctx)
+		err := await(ctx, out, client, job, push)
 		if ctx.Err() != nil {
 			out.Printf("the queue goes on; 'cfdpsrv cancel %d' ends this job", job.ID)
 			if push.Carousel {
@@ -138,74 +126,50 @@ func awaitAll(ctx context.Context, out *cli.Output, client *api.Client, jobs []c
 	return errors.Join(failures...)
 }
 
-// waiter follows one job, and prints what send would.
-type waiter struct {
-	out    *cli.Output
-	client *api.Client
-	push   server.PushOptions
-	job    control.Transfer
-	shown  map[control.Receipt]bool
-}
-
-func (w *waiter) await(ctx context.Context) error {
-	for away := false; ; {
-		result, err := w.look(ctx)
-		gone := errors.Is(err, control.ErrNoServer)
-		switch {
-		case gone && w.push.Timeout > 0 && time.Since(w.job.Submitted) > w.push.Timeout:
-			return err
-		case gone && !away:
-			w.out.Printf("the server has stopped; waiting for it to come back")
-		case gone:
-		case err != nil:
-			return err
-		case !w.job.Ended.IsZero():
-			if w.job.State != control.Done && (w.job.State != control.Cancelled || !w.push.Carousel) {
-				err = errors.New(w.job.Error)
+// await prints of one job what send would.
+func await(
+	ctx context.Context, out *cli.Output, client *api.Client, job control.Transfer, push server.PushOptions,
+) error {
+	job, receipts, err := client.Wait(ctx, job, api.Observer{
+		OnServerGone: func() { out.Printf(lostServer) },
+		OnReceipt: func(r control.Receipt) {
+			if receipt := asServerReceipt(r); !knownAtTheEnd(receipt.Outcome) {
+				servercli.ShowReceipt(out, receipt)
 			}
-			showResult(w.out, result, w.push, err)
-			return err
-		}
-		away = gone
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(progressEvery):
-		}
+		},
+		OnProgress: func(before, now control.Transfer) {
+			if now.Ticket != before.Ticket {
+				out.Finish(fmt.Sprint(before.Ticket))
+			}
+			if total := now.Size * int64(max(push.Repeat, 1)); now.State == control.Sending && total > 0 {
+				out.Progress(fmt.Sprint(now.Ticket), display.Printable(now.Name), min(now.Passed, total), total)
+			}
+		},
+	})
+	if err != nil {
+		return err
 	}
+	if job.State != control.Done && (job.State != control.Cancelled || !push.Carousel) {
+		err = errors.New(job.Error)
+	}
+	showResult(out, asResult(job, receipts), push, err)
+	return err
 }
 
-// look prints any news. The result is whole once the job has ended.
-func (w *waiter) look(ctx context.Context) (result server.Result, _ error) {
-	job, err := w.client.Transfer(ctx, w.job.ID)
-	if err != nil {
-		return result, err
-	}
-	var receipts []control.Receipt
-	if job.Delivered != w.job.Delivered || job.Failed != w.job.Failed || !job.Ended.IsZero() {
-		receipts, err = w.client.Receipts(ctx, control.Filter{Job: job.ID})
-		if err != nil {
-			return result, err
-		}
-	}
-	for _, r := range receipts {
-		receipt := server.Receipt{Ticket: r.Ticket, Name: r.Name, Host: r.Host, Address: r.Address, Outcome: server.Outcome(r.Outcome), Detail: r.Detail, At: r.At}
-		result.Receipts = append(result.Receipts, receipt)
-		if !w.shown[r] && !knownAtTheEnd(receipt.Outcome) {
-			w.shown[r] = true
-			showReceipt(w.out, receipt)
-		}
-	}
-	if job.Ticket != w.job.Ticket {
-		w.out.Finish(fmt.Sprint(w.job.Ticket))
-	}
-	if total := job.Size * int64(max(w.push.Repeat, 1)); job.State == control.Sending && total > 0 {
-		w.out.Progress(fmt.Sprint(job.Ticket), display.Printable(job.Name), min(job.Passed, total), total)
-	}
-	w.job = job
-	result.Status = server.Status{
+func asResult(job control.Transfer, receipts []control.Receipt) server.Result {
+	result := server.Result{Status: server.Status{
 		Ticket: job.Ticket, Name: job.Name, Size: job.Size, Elapsed: time.Duration(job.Seconds * float64(time.Second)),
 		Sent: job.Sent, SentRepair: job.SentRepair, Delivered: job.Delivered, Failed: job.Failed,
+	}}
+	for _, r := range receipts {
+		result.Receipts = append(result.Receipts, asServerReceipt(r))
 	}
-	return result, nil
+	return result
+}
+
+func asServerReceipt(r control.Receipt) server.Receipt {
+	return server.Receipt{
+		Ticket: r.Ticket, Name: r.Name, Host: r.Host, Address: r.Address,
+		Outcome: server.Outcome(r.Outcome), Detail: r.Detail, At: r.At,
+	}
 }

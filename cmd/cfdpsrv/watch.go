@@ -169,5 +169,5 @@ func machineLines(live control.Live) []string {
 	if len(rows) == 0 {
 		return []string{"no machine has been heard"}
 	}
-	return append([]string{"machines: " + strings.Join(counts, ", ")}, tableLines("HOST ADDRESS STATE HAS LOSS FILE REASON", rows)...)
+	return append([]string{"machines: " + strings.Join(counts, ", ")}, cli.TableLines("HOST ADDRESS STATE HAS LOSS FILE REASON", rows)...)
 }

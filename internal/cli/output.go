@@ -70,6 +70,11 @@ func Emit[Event any](o *Output, event Event) error {
 	return o.write(o.config.Stdout, line.String())
 }
 
+// Notify is [Emit] for a command that must go on when the script that reads its events has stopped reading.
+func Notify[Event any](o *Output, event Event) {
+	_ = Emit(o, event)
+}
+
 // Resultf prints a line that the user asked for, such as a listing's, on standard output.
 // It does nothing with JSON.
 func (o *Output) Resultf(format string, args ...any) {

@@ -3,10 +3,6 @@ package jobs
 import (
 	"database/sql"
 	"encoding/json"
-	"fmt"
-	"net/netip"
-	"strings"
-	"time"
 
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/disk/store"
@@ -67,24 +63,4 @@ func selectJobs(db *sql.DB, where string, args ...any) (jobs []*Job, _ error) {
 		return err
 	})
 	return jobs, err
-}
-
-// Receipts reads receipts from a state file, oldest first.
-func Receipts(db *sql.DB, filter control.Filter) ([]control.Receipt, error) {
-	receipts := []control.Receipt{}
-	rows, err := db.Query(`SELECT job, name, ticket, receiver, host, address, outcome, detail, at
-		FROM transfer CROSS JOIN receipt ON receipt.transfer = id
-		WHERE ?1 IN (0, job) AND (?2 = '' OR name GLOB ?2) ORDER BY at, address, host`,
-		filter.Job, strings.ReplaceAll(filter.Name, "[", "[[]"))
-	err = store.EachRow(rows, err, func(rows *sql.Rows) error {
-		var r control.Receipt
-		var receiver, at int64
-		var address string
-		err := rows.Scan(&r.Job, &r.Name, &r.Ticket, &receiver, &r.Host, &address, &r.Outcome, &r.Detail, &at)
-		r.Receiver, r.At = fmt.Sprintf("%016x", uint64(receiver)), time.UnixMilli(at).UTC()
-		r.Address, _ = netip.ParseAddr(address) // an absent machine has none
-		receipts = append(receipts, r)
-		return err
-	})
-	return receipts, err
 }

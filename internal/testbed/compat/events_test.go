@@ -15,18 +15,29 @@ import (
 // eventFields has a line for each field of each --json event that the programs' source builds.
 // An event whose name is not a constant there is listed as "*".
 func eventFields(t *testing.T) (lines []string) {
-	programs := func(path string) bool { return strings.HasPrefix(path, "/cmd/") || path == "/internal/cli" }
-	for _, p := range checkPackages(t, programs) {
+	for _, p := range checkPackages(t, func(path string) bool { return printedBy(path) != "" }) {
+		program := printedBy(strings.TrimPrefix(p.Path(), module))
 		for expression, found := range p.info.Types {
 			literal, isLiteral := expression.(*ast.CompositeLit)
 			if isLiteral && isEvent(found.Type) {
 				for _, field := range jsonFields(found.Type, "") {
-					lines = append(lines, fmt.Sprintf("%s %s %s", path.Base(p.Path()), p.eventName(literal), field))
+					lines = append(lines, fmt.Sprintf("%s %s %s", program, p.eventName(literal), field))
 				}
 			}
 		}
 	}
 	return lines
+}
+
+// printedBy returns the program that prints a package's events, "cli" for both, or nothing if it is part of neither.
+func printedBy(pkg string) string {
+	switch {
+	case pkg == "/internal/ccsds/command", pkg == "/internal/cli/servercli":
+		return "cfdpsrv"
+	case pkg == "/internal/cli", strings.HasPrefix(pkg, "/cmd/"):
+		return path.Base(pkg)
+	}
+	return ""
 }
 
 // isEvent relies on every event having its name as its first field.

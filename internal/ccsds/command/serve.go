@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"cmp"
@@ -12,6 +12,7 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
@@ -22,9 +23,9 @@ type entityServingEvent struct {
 	Dir      string         `json:"dir"`
 }
 
-func ccsdsServeCommand(o *options) *ucli.Command {
-	f := &entityFlags{options: o}
-	var site ccsdsSite
+func serveCommand(o *servercli.Options) *ucli.Command {
+	f := &entityFlags{global: o}
+	var site siteFlags
 	var segments bool
 	return &ucli.Command{
 		Name: "serve", Usage: "run an entity, which takes files and answers requests",
@@ -73,7 +74,7 @@ func ccsdsServeCommand(o *options) *ucli.Command {
 			}
 			defer control.Close()
 			announce(out, entity, config)
-			oversee(call.Done(), out, entity, time.Duration(o.Timeout))
+			monitor(call.Done(), out, entity, time.Duration(o.Timeout))
 			control.Withdraw()
 			return stop()
 		}),
@@ -99,13 +100,13 @@ func hasFolder(c ccsds.Config) bool {
 }
 
 func (f *entityFlags) openSockets(entity *ccsds.Entity, config ccsds.Config) (*remote.Server, error) {
-	state, err := f.ccsdsState(config)
+	state, err := f.statePath(config)
 	if err != nil {
 		return nil, err
 	}
 	var sockets []string
-	if f.control != "" {
-		sockets = append(sockets, f.control)
+	if f.global.Control != "" {
+		sockets = append(sockets, f.global.Control)
 	} else if state != store.Memory {
 		for _, local := range config.Locals {
 			sockets = append(sockets, remote.SocketFor(state, local.ID))
@@ -124,12 +125,12 @@ func announce(out *cli.Output, entity *ccsds.Entity, config ccsds.Config) {
 		folder = fmt.Sprintf("; files are in %s", config.Dir)
 	}
 	out.Printf("serving as entity %s, listening on %v%s", localLabels(config.Locals), event.Address, folder)
-	emit(out, event)
+	cli.Notify(out, event)
 }
 
-// oversee shows progress, and cancels transactions that outlast the timeout, until it is time to stop.
-func oversee(stop <-chan struct{}, out *cli.Output, entity *ccsds.Entity, timeout time.Duration) {
-	ticker := time.NewTicker(progressEvery)
+// monitor shows progress, and cancels transactions that outlast the timeout, until it is time to stop.
+func monitor(stop <-chan struct{}, out *cli.Output, entity *ccsds.Entity, timeout time.Duration) {
+	ticker := time.NewTicker(servercli.ProgressEvery)
 	defer ticker.Stop()
 	for shown := map[ccsds.ID]bool{}; ; {
 		select {
@@ -141,7 +142,7 @@ func oversee(stop <-chan struct{}, out *cli.Output, entity *ccsds.Entity, timeou
 		}
 		moving := map[ccsds.ID]bool{}
 		for _, t := range entity.Transactions(0) {
-			if !isSettled(t) && timeout > 0 && time.Since(t.Started) > timeout {
+			if !hasEnded(t) && timeout > 0 && time.Since(t.Started) > timeout {
 				out.Printf("%v: timed out after %v", t.ID, cli.Duration(timeout))
 				_ = entity.Cancel(t.ID) // it may have ended meanwhile
 			} else if isMoving(t) {

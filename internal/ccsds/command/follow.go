@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"cmp"
@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// cancelPatience is how long an entity has to take a cancellation.
-	cancelPatience = 3 * time.Second
+	// cancelWait is how long an entity has to take a cancellation.
+	cancelWait = 3 * time.Second
 	// signalLag is how long after the end of a pipe the Ctrl-C that ended its writer may take to show here.
 	signalLag = 50 * time.Millisecond
 )
@@ -30,18 +30,18 @@ type transactionEvent struct {
 	ID    ccsds.ID `json:"id"`
 }
 
-// runJob sees a put or a get through.
-func (e *foundEntity) runJob(call *ucli.Context, out *cli.Output, command remote.Command, job errand) error {
-	entity, err := e.engage(call, out, job)
+// runTransfer sees a put or a get through.
+func (e *foundEntity) runTransfer(call *ucli.Context, out *cli.Output, command remote.Command, request entityRequest) error {
+	entity, err := e.openSession(call, out, request)
 	if err != nil {
 		return err
 	}
 	command.Options.Route = entity.route
-	f := follower{out: out, driver: entity, command: command}
+	f := follower{out: out, driver: entity.driver, command: command}
 	return cmp.Or(quotingPeer(f.run(call.Context)), entity.release())
 }
 
-// follower shows a job, and cancels it if the command is interrupted or times out.
+// follower shows a transfer, and cancels it if the command is interrupted or times out.
 type follower struct {
 	out     *cli.Output
 	driver  remote.Driver
@@ -54,7 +54,7 @@ func (f *follower) run(ctx context.Context) error {
 	// The call outlives ctx, since cancelling takes an ID that may not have come yet.
 	line, hangUp := context.WithCancel(context.WithoutCancel(ctx))
 	defer hangUp()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(cancelPatience, hangUp) })()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(cancelWait, hangUp) })()
 	ids, cancelled := make(chan ccsds.ID, 1), make(chan bool, 1)
 	go func() {
 		cancelled <- f.cancelWhenEnded(ctx, line, ids, hangUp)
@@ -116,7 +116,7 @@ func (f *follower) show(status remote.Reply) {
 	t, key := status.Transaction, status.Job.String()
 	if !f.begun {
 		f.begun = true
-		emit(f.out, transactionEvent{"started", status.Job})
+		cli.Notify(f.out, transactionEvent{"started", status.Job})
 		switch {
 		case f.command.NoWait:
 			f.out.Resultf("%v", status.Job)
@@ -133,14 +133,14 @@ func (f *follower) show(status remote.Reply) {
 		return
 	}
 	f.out.Finish(key)
-	why := standing(t)
+	why := describeState(t)
 	if t.State == ccsds.Active && !t.Frozen {
 		why = "waiting for the end to be confirmed"
 		if t.Kind != ccsds.File {
 			return
 		}
 	}
-	if why != f.waiting && !isSettled(t) {
+	if why != f.waiting && !hasEnded(t) {
 		f.waiting = why
 		f.out.Printf("%s: %s", headline(t), why)
 	}
@@ -156,23 +156,23 @@ func (f *follower) conclude(reply remote.Reply, err error) error {
 	case errors.Is(err, ccsds.ErrClosed):
 		return fmt.Errorf("%w; transaction %v goes on at its next start", err, t.ID)
 	}
-	if isSettled(t) {
-		emit(f.out, ccsds.Indication{Type: ccsds.TransactionFinished, Transaction: t})
+	if hasEnded(t) {
+		cli.Notify(f.out, ccsds.Indication{Type: ccsds.TransactionFinished, Transaction: t})
 		showFilestore(f.out, t)
 	}
 	switch {
 	case err != nil:
 		return err
 	case f.command.Verb != remote.Get:
-		emit(f.out, newFileEvent("sent", t))
-		f.out.Resultf("%s: %s", headline(t), standing(t))
+		cli.Notify(f.out, newFileEvent("sent", t))
+		f.out.Resultf("%s: %s", headline(t), describeState(t))
 	case t.Kind != ccsds.File: // it went to the beneficiary
-		emit(f.out, fileEvent{Event: "sent", ID: t.ID, Name: string(f.command.Name), Size: -1, Confirmed: t.Delivered})
-		f.out.Resultf("%v %s from %s to %s: %s", t.ID, f.command.Name, t.PeerName, f.command.Beneficiary, standing(t))
+		cli.Notify(f.out, fileEvent{Event: "sent", ID: t.ID, Name: string(f.command.Name), Size: -1, Confirmed: t.Delivered})
+		f.out.Resultf("%v %s from %s to %s: %s", t.ID, f.command.Name, t.PeerName, f.command.Beneficiary, describeState(t))
 	case !t.Delivered:
-		return fmt.Errorf("%s is kept, but not verified: %s", t.Path, standing(t))
+		return fmt.Errorf("%s is kept, but not verified: %s", t.Path, describeState(t))
 	default:
-		emit(f.out, newFileEvent("done", t))
+		cli.Notify(f.out, newFileEvent("done", t))
 		f.out.Resultf("%s", display.Printable(t.Path))
 	}
 	return nil

@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"cmp"
@@ -24,7 +24,7 @@ const drainTime = 3 * time.Second
 
 // foundEntity is the one that a command is about.
 type foundEntity struct {
-	*entityFlags
+	flags     *entityFlags
 	described config.File
 	client    *remote.Client // nil if it is not running
 	local     string         // its ID, if the command chose one
@@ -39,10 +39,10 @@ func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &foundEntity{entityFlags: f, described: file, where: "on " + f.control}
-	sockets := []string{f.control}
-	if f.control == "" {
-		state, err := f.ccsdsState(file.Config)
+	e := &foundEntity{flags: f, described: file, where: "on " + f.global.Control}
+	sockets := []string{f.global.Control}
+	if f.global.Control == "" {
+		state, err := f.statePath(file.Config)
 		if err != nil {
 			return nil, err
 		}
@@ -73,8 +73,8 @@ func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
 	return e, silent
 }
 
-func (f *entityFlags) ccsdsState(config ccsds.Config) (string, error) {
-	if state := cmp.Or(f.state, config.State); state != "" {
+func (f *entityFlags) statePath(config ccsds.Config) (string, error) {
+	if state := cmp.Or(f.global.State, config.State); state != "" {
 		return state, nil
 	}
 	return store.DefaultPath()
@@ -82,25 +82,25 @@ func (f *entityFlags) ccsdsState(config ccsds.Config) (string, error) {
 
 func (e *foundEntity) wants(running ccsds.Local) bool {
 	inFile := e.described.Config.Locals
-	if len(e.entities) == 0 {
+	if len(e.flags.entities) == 0 {
 		return len(inFile) == 0 || slices.ContainsFunc(inFile, func(l ccsds.Local) bool { return l.ID == running.ID })
 	}
-	return isCalled(e.entities[0], running.ID, running.Name) ||
-		slices.ContainsFunc(inFile, func(l ccsds.Local) bool { return l.ID == running.ID && l.Name == e.entities[0] })
+	return isCalled(e.flags.entities[0], running.ID, running.Name) ||
+		slices.ContainsFunc(inFile, func(l ccsds.Local) bool { return l.ID == running.ID && l.Name == e.flags.entities[0] })
 }
 
 func (e *foundEntity) notRunning() string {
 	who := "no CCSDS entity is running"
-	if len(e.entities) > 0 {
-		who = "entity " + e.entities[0] + " is not running"
+	if len(e.flags.entities) > 0 {
+		who = "entity " + e.flags.entities[0] + " is not running"
 	} else if locals := e.described.Config.Locals; len(locals) > 0 {
 		who = "entity " + localLabels(locals) + " is not running"
 	}
 	return fmt.Sprintf("%s %s; start 'cfdpsrv ccsds serve', or give its --state or --control", who, e.where)
 }
 
-// peerWord is what the command line calls the peer, if it does.
-func (f *entityFlags) peerWord(named string) string {
+// peerName is what the command line calls the peer, if it does.
+func (f *entityFlags) peerName(named string) string {
 	if named == "" && len(f.peers) == 1 {
 		named, _, _ = strings.Cut(f.peers[0], "=")
 	}
@@ -129,49 +129,49 @@ func describePeers(c ccsds.Config) (peers []remote.Peer) {
 	return peers
 }
 
-// errand is what put, get and ls need of an entity.
-type errand struct {
+// entityRequest is what put, get and ls need of an entity.
+type entityRequest struct {
 	peer, peerFlag string
-	honoured       []string // flags that a running entity takes for one transaction
+	overridable    []string // flags that a running entity takes for one transaction
 	dir            string   // the only folder of an entity that works alone
 }
 
-// engaged is an entity that is ready for a command. It must be released.
-type engaged struct {
-	remote.Driver
+// entitySession is an entity that is ready for a command. It must be released.
+type entitySession struct {
+	driver  remote.Driver
 	route   ccsds.Route
 	release func() error
 }
 
-// engage drives the running entity, or else starts one for this command.
-func (e *foundEntity) engage(call *ucli.Context, out *cli.Output, job errand) (engaged, error) {
+// openSession drives the running entity, or else starts one for this command.
+func (e *foundEntity) openSession(call *ucli.Context, out *cli.Output, request entityRequest) (entitySession, error) {
 	if e.client == nil {
-		return e.startAlone(call, out, job)
+		return e.startAlone(call, out, request)
 	}
-	peer, err := choosePeer(e.client.Peers, e.peerWord(job.peer), "with "+job.peerFlag)
+	peer, err := choosePeer(e.client.Peers, e.flags.peerName(request.peer), "with "+request.peerFlag)
 	if err == nil {
-		err = e.refuseOtherSettings(call, peer, job.honoured)
+		err = e.refuseOtherSettings(call, peer, request.overridable)
 	}
-	return engaged{e.client, ccsds.Route{Local: e.local, Peer: fmt.Sprint(peer.ID)}, func() error { return nil }}, err
+	return entitySession{e.client, ccsds.Route{Local: e.local, Peer: fmt.Sprint(peer.ID)}, func() error { return nil }}, err
 }
 
 // refuseOtherSettings lets through the flags that repeat what the entity was started with.
-func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer remote.Peer, honoured []string) error {
-	wanted := ccsds.Config{Dir: e.dir, Settings: new(ccsds.Settings), Peers: []ccsds.Peer{{ID: peer.ID, Name: peer.Name}}}
-	if err := e.chooseListen(call.Context, &wanted); err != nil {
+func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer remote.Peer, overridable []string) error {
+	wanted := ccsds.Config{Dir: e.flags.dir, Settings: new(ccsds.Settings), Peers: []ccsds.Peer{{ID: peer.ID, Name: peer.Name}}}
+	if err := e.flags.chooseListen(call.Context, &wanted); err != nil {
 		return err
 	}
-	for _, text := range e.peers {
+	for _, text := range e.flags.peers {
 		if word, _, _ := strings.Cut(text, "="); isCalled(word, peer.ID, peer.Name) {
 			if err := addPeer(call.Context, &wanted, text); err != nil {
 				return err
 			}
 		}
 	}
-	e.applySettings(call, &wanted)
+	e.flags.applySettings(call, &wanted)
 	flags := asFlags(wanted, wanted.Peers[0])
 	for _, name := range slices.Sorted(maps.Keys(flags)) {
-		if call.IsSet(name) && !slices.Contains(honoured, name) && flags[name] != peer.Flags[name] {
+		if call.IsSet(name) && !slices.Contains(overridable, name) && flags[name] != peer.Flags[name] {
 			return cli.Usagef("entity %s is running, and cannot change --%s (%s) for one command; leave the flag out, or restart serve with it",
 				localLabels(e.client.Locals), name, cmp.Or(peer.Flags[name], "not set"))
 		}
@@ -179,34 +179,34 @@ func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer remote.Peer, 
 	return nil
 }
 
-func (e *foundEntity) startAlone(call *ucli.Context, out *cli.Output, job errand) (engaged, error) {
+func (e *foundEntity) startAlone(call *ucli.Context, out *cli.Output, request entityRequest) (entitySession, error) {
 	config := e.described.Config
-	if len(e.entities)+len(config.Locals) == 0 || len(e.peers)+len(config.Peers) == 0 {
-		return engaged{}, fmt.Errorf("%s; to work alone, give --entity ID and --peer ID=HOST:PORT", e.notRunning())
+	if len(e.flags.entities)+len(config.Locals) == 0 || len(e.flags.peers)+len(config.Peers) == 0 {
+		return entitySession{}, fmt.Errorf("%s; to work alone, give --entity ID and --peer ID=HOST:PORT", e.notRunning())
 	}
-	if err := e.complete(call, out, &config); err != nil {
-		return engaged{}, err
+	if err := e.flags.complete(call, out, &config); err != nil {
+		return entitySession{}, err
 	}
-	peer, err := choosePeer(describePeers(config), e.peerWord(job.peer), "with "+job.peerFlag)
+	peer, err := choosePeer(describePeers(config), e.flags.peerName(request.peer), "with "+request.peerFlag)
 	if err != nil {
-		return engaged{}, err
+		return entitySession{}, err
 	}
 	if peer.Flags["peer"] == "" {
-		return engaged{}, fmt.Errorf("%s; to work alone, give --peer %d=HOST:PORT", e.notRunning(), peer.ID)
+		return entitySession{}, fmt.Errorf("%s; to work alone, give --peer %d=HOST:PORT", e.notRunning(), peer.ID)
 	}
 	showWarnings(out, e.described)
 	// It speaks to one peer, serves nothing, and keeps nothing outside the command's folder.
 	config.Locals, config.Peers = config.Locals[:1], slices.DeleteFunc(config.Peers, func(p ccsds.Peer) bool { return p.ID != peer.ID })
-	config.Locals[0].Dir, config.Peers[0].Dir, config.Buckets, config.Dir = "", "", nil, job.dir
+	config.Locals[0].Dir, config.Peers[0].Dir, config.Buckets, config.Dir = "", "", nil, request.dir
 	config.Transient, config.RefuseRequests, config.FilestoreRequests = true, true, false
 	config.OnIndication = func(i ccsds.Indication) { showMessages(out, i) }
 	entity, err := ccsds.Start(config)
 	if errors.Is(err, ccsds.ErrRunning) {
-		return engaged{}, fmt.Errorf("%w; a serve that has its own --control is driven with that flag", err)
+		return entitySession{}, fmt.Errorf("%w; a serve that has its own --control is driven with that flag", err)
 	} else if err != nil {
-		return engaged{}, err
+		return entitySession{}, err
 	}
-	return engaged{Driver: remote.Direct{Entity: entity}, release: func() error {
+	return entitySession{driver: remote.Direct{Entity: entity}, release: func() error {
 		ctx, release := context.WithTimeout(context.Background(), drainTime)
 		defer release()
 		_ = entity.Drain(ctx) // the peer's own timers end what is left

@@ -1,14 +1,11 @@
-package main
+package gateway
 
 import (
-	"bytes"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/coherentcast/cfdp/ccsds"
-	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
@@ -36,12 +33,15 @@ func TestTheGatewayGivesUpOnlyOnWhatCanNeverBeSent(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, givesUp := range map[string]bool{"gone": true, ".": true, "here": false} {
-		var said bytes.Buffer
-		g := fileGateway{out: cli.NewOutput(cli.OutputConfig{Stderr: &said}), queue: api.NewClient(filepath.Join(dir, "none")), ready: make(chan struct{})}
-		close(g.ready)
-		err := g.take(t.Context(), ccsds.Transaction{Path: filepath.Join(dir, name)})
-		if (err == nil) != givesUp || strings.Contains(said.String(), "will not be multicast") != givesUp {
-			t.Errorf("%s: got %v, and it said %q", name, err, &said)
+		var dropped error
+		f := forwarder{
+			config: Config{OnDropped: func(_ string, why error) { dropped = why }},
+			queue:  api.NewClient(filepath.Join(dir, "none")), ready: make(chan struct{}),
+		}
+		close(f.ready)
+		err := f.forward(t.Context(), ccsds.Transaction{Path: filepath.Join(dir, name)})
+		if (err == nil) != givesUp || (dropped != nil) != givesUp {
+			t.Errorf("%s: got %v, and it was dropped for %v", name, err, dropped)
 		}
 	}
 }

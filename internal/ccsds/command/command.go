@@ -1,4 +1,5 @@
-package main
+// Package command is 'cfdpsrv ccsds': its flags, how it finds a running entity or starts one, and its printing.
+package command
 
 import (
 	"context"
@@ -11,15 +12,17 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 )
 
 // noSecurity is on every help page, since each lists the global --key-file and --sign.
 const noSecurity = "CCSDS has no security: whoever can reach the port can act as any peer.\n" +
 	"--key-file and --sign protect only the multicast of a gateway."
 
-func ccsdsCommand(o *options) *ucli.Command {
-	commands := append([]*ucli.Command{ccsdsServeCommand(o), ccsdsPutCommand(o), ccsdsGetCommand(o), ccsdsListCommand(o)},
-		ccsdsSteeringCommands(o)...)
+// New returns the ccsds command, with all its subcommands.
+func New(o *servercli.Options) *ucli.Command {
+	commands := append([]*ucli.Command{serveCommand(o), putCommand(o), getCommand(o), listCommand(o)},
+		steeringCommands(o)...)
 	for _, command := range commands {
 		command.Description += "\n" + noSecurity
 	}
@@ -51,8 +54,8 @@ func refuseMulticastFlags(call *ucli.Context, out *cli.Output) error {
 	return nil
 }
 
-// ccsdsAction is o.Action for the commands that drive an entity. Its context ends with --timeout.
-func (o *options) ccsdsAction(action func(*ucli.Context, *cli.Output) error) ucli.ActionFunc {
+// driverAction is o.Action for the commands that drive an entity. Its context ends with --timeout.
+func driverAction(o *servercli.Options, action func(*ucli.Context, *cli.Output) error) ucli.ActionFunc {
 	return o.Action(func(call *ucli.Context, out *cli.Output) error {
 		if err := refuseMulticastFlags(call, out); err != nil {
 			return err

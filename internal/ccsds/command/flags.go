@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"cmp"
@@ -17,13 +17,14 @@ import (
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/ccsds/config"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // entityFlags describe an entity: one to start, or one to look for.
 type entityFlags struct {
-	*options
-	entities, peers    words
+	global             *servercli.Options
+	entities, peers    commaList
 	file, listen, dir  string
 	class, pduSize     int
 	checksum           ccsds.Checksum
@@ -32,10 +33,10 @@ type entityFlags struct {
 	filestoreRequests  bool
 }
 
-// words is the value of a flag that may be repeated, and takes a list with commas between, as its variable must.
-type words []string
+// commaList is the value of a flag that may be repeated, and takes a list with commas between, as its variable must.
+type commaList []string
 
-func (w *words) Set(text string) error {
+func (w *commaList) Set(text string) error {
 	list := strings.FieldsFunc(text, func(r rune) bool { return r == ',' })
 	if len(list) == 0 {
 		return errors.New("want an entity's ID or name")
@@ -46,7 +47,7 @@ func (w *words) Set(text string) error {
 	return nil
 }
 
-func (w words) String() string { return strings.Join(w, ",") }
+func (w commaList) String() string { return strings.Join(w, ",") }
 
 type checksumValue struct{ *ccsds.Checksum }
 
@@ -140,7 +141,7 @@ func (f *entityFlags) complete(call *ucli.Context, out *cli.Output, c *ccsds.Con
 		}
 	}
 	f.applySettings(call, c)
-	c.State, c.Logger = cmp.Or(f.state, c.State), out.Logger()
+	c.State, c.Logger = cmp.Or(f.global.State, c.State), out.Logger()
 	return nil
 }
 
@@ -226,9 +227,9 @@ func (f *entityFlags) applySettings(call *ucli.Context, c *ccsds.Config) {
 	override(call, "overwrite", &c.Overwrite, f.overwrite)
 	override(call, "subdirectories", &c.Subdirectories, f.subdirs)
 	override(call, "allow-filestore-requests", &c.FilestoreRequests, f.filestoreRequests)
-	override(call, "allow", &c.Allow, []netip.Prefix(f.allow))
-	override(call, "dscp", &c.DSCP, f.dscp)
-	override(call, "no-offload", &c.NoOffload, f.NoOffload)
+	override(call, "allow", &c.Allow, []netip.Prefix(f.global.Allow))
+	override(call, "dscp", &c.DSCP, f.global.DSCP)
+	override(call, "no-offload", &c.NoOffload, f.global.NoOffload)
 	all := []*ccsds.Settings{c.Settings}
 	for _, peer := range c.Peers {
 		all = append(all, cmp.Or(peer.Settings, c.Settings))
@@ -239,9 +240,9 @@ func (f *entityFlags) applySettings(call *ucli.Context, c *ccsds.Config) {
 		override(call, "checksum", &s.Checksum, f.checksum)
 		override(call, "crc", &s.CRC, f.crc)
 		override(call, "pdu-size", &s.MaxPDU, f.pduSize)
-		override(call, "rate", &s.Rate, int64(f.rate))
+		override(call, "rate", &s.Rate, int64(f.global.Rate))
 		override(call, "rate", &s.Delay, 0)
-		override(call, "packet-delay", &s.Delay, time.Duration(f.packetDelay))
+		override(call, "packet-delay", &s.Delay, time.Duration(f.global.PacketDelay))
 	}
 }
 

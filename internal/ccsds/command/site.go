@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"slices"
@@ -8,34 +8,35 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/control/web"
 )
 
-// ccsdsSite is what 'ccsds serve' runs beside its entity: the page, and the gateway to the site's listeners.
-type ccsdsSite struct {
-	web     httpFlags
+// siteFlags is what 'ccsds serve' runs beside its entity: the page, and the gateway to the site's listeners.
+type siteFlags struct {
+	web     servercli.HTTPFlags
 	gateway bool
 	push    gatewayFlags
 }
 
-func (s *ccsdsSite) flags() []ucli.Flag {
+func (s *siteFlags) flags() []ucli.Flag {
 	gateway := &ucli.BoolFlag{Name: "gateway", Destination: &s.gateway, Usage: "multicast each file that arrives to the site's listeners"}
-	return slices.Concat(s.web.flags(), []ucli.Flag{gateway}, s.push.flags())
+	return slices.Concat(s.web.Flags(), []ucli.Flag{gateway}, s.push.flags())
 }
 
 // multicasts reports whether --gateway was given.
-func (s *ccsdsSite) multicasts() bool { return s.gateway }
+func (s *siteFlags) multicasts() bool { return s.gateway }
 
 // start starts the entity. Stop closes it and all that was started with it.
-func (s *ccsdsSite) start(o *options, out *cli.Output, config ccsds.Config, gateway bool) (entity *ccsds.Entity, stop func() error, err error) {
-	config.Private = slices.Concat(o.keyFiles(), s.web.secretFiles())
-	page, err := s.web.resolve()
+func (s *siteFlags) start(o *servercli.Options, out *cli.Output, config ccsds.Config, gateway bool) (entity *ccsds.Entity, stop func() error, err error) {
+	config.Private = slices.Concat(o.KeyFiles(), s.web.SecretFiles())
+	page, err := s.web.Resolve()
 	switch {
 	case err != nil:
 		return nil, nil, err
 	case gateway || s.gateway:
-		return startGateway(o, out, config, s.push, page)
+		return s.push.start(o, out, config, page)
 	case s.push != gatewayFlags{}:
 		return nil, nil, cli.Usagef("--gateway-rate, --gateway-expect, --gateway-timeout and --spool-limit need --gateway")
 	case page == nil:
@@ -58,7 +59,7 @@ func (s *ccsdsSite) start(o *options, out *cli.Output, config ccsds.Config, gate
 		return nil, nil, err
 	}
 	site.Serve(api.ForEntity(entity), nil)
-	showLink(out, site.Link())
+	servercli.ShowLink(out, site.Link())
 	return entity, sync.OnceValue(func() error {
 		site.Close()
 		return entity.Close()

@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"errors"
@@ -11,6 +11,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 )
 
 type remoteEvent struct {
@@ -27,16 +28,16 @@ type opportunityEvent struct {
 
 // steering is a command about a running entity's transactions.
 type steering struct {
-	entityFlags
+	entity  entityFlags
 	command remote.Command
 }
 
-func ccsdsSteeringCommands(o *options) []*ucli.Command {
-	s := &steering{entityFlags: entityFlags{options: o}}
+func steeringCommands(o *servercli.Options) []*ucli.Command {
+	s := &steering{entity: entityFlags{global: o}}
 	atPeer := &ucli.BoolFlag{Name: "remote", Destination: &s.command.Remote, Usage: "ask the peer to do it at its end"}
 	command := func(name, args, usage, purpose, example string, action func(*ucli.Context, *cli.Output) error, flags ...ucli.Flag) *ucli.Command {
 		return &ucli.Command{
-			Name: name, ArgsUsage: args, Usage: usage, Flags: append(flags, s.namingFlags()...), Action: o.ccsdsAction(action),
+			Name: name, ArgsUsage: args, Usage: usage, Flags: append(flags, s.entity.namingFlags()...), Action: driverAction(o, action),
 			CustomHelpTemplate: cli.Examples(cli.Example{Purpose: purpose, Command: strings.TrimSpace("cfdpsrv ccsds " + name + " " + example)}),
 		}
 	}
@@ -62,7 +63,7 @@ func ccsdsSteeringCommands(o *options) []*ucli.Command {
 }
 
 func (s *steering) findRunning(call *ucli.Context) (*foundEntity, error) {
-	e, err := s.find(call.Context)
+	e, err := s.entity.find(call.Context)
 	if err == nil && e.client == nil {
 		return nil, errors.New(e.notRunning())
 	}
@@ -85,7 +86,7 @@ func (s *steering) steer(verb remote.Verb, done string) func(*ucli.Context, *cli
 		if err != nil {
 			return err
 		}
-		c.Options.Route = ccsds.Route{Local: e.local, Peer: s.peerWord("")}
+		c.Options.Route = ccsds.Route{Local: e.local, Peer: s.entity.peerName("")}
 		reply, err := e.client.Do(call.Context, c, nil, nil)
 		switch {
 		case err != nil:
@@ -97,7 +98,7 @@ func (s *steering) steer(verb remote.Verb, done string) func(*ucli.Context, *cli
 		case c.Verb == remote.Report:
 			showTransactions(out, []ccsds.Transaction{reply.Transaction})
 		default:
-			emit(out, transactionEvent{done, c.ID})
+			cli.Notify(out, transactionEvent{done, c.ID})
 			out.Printf("%v: %s", c.ID, done)
 		}
 		return nil
@@ -106,7 +107,7 @@ func (s *steering) steer(verb remote.Verb, done string) func(*ucli.Context, *cli
 
 // showRemote is an error where the peer answered, but did not do it.
 func showRemote(out *cli.Output, c remote.Command, status ccsds.RemoteStatus) error {
-	emit(out, remoteEvent{transactionEvent{"remote", c.ID}, status})
+	cli.Notify(out, remoteEvent{transactionEvent{"remote", c.ID}, status})
 	state := status.Status
 	if status.Suspended {
 		state = "suspended"
@@ -150,7 +151,7 @@ func (s *steering) setOpportunity(call *ucli.Context, out *cli.Output, state str
 	if err != nil {
 		return err
 	}
-	peer, err := choosePeer(e.client.Peers, s.peerWord(call.Args().First()), "after the command")
+	peer, err := choosePeer(e.client.Peers, s.entity.peerName(call.Args().First()), "after the command")
 	if err != nil {
 		return err
 	}
@@ -159,7 +160,7 @@ func (s *steering) setOpportunity(call *ucli.Context, out *cli.Output, state str
 	if _, err := e.client.Do(call.Context, c, nil, nil); err != nil {
 		return err
 	}
-	emit(out, opportunityEvent{"opportunity", peer.ID, c.Send, c.Hear})
+	cli.Notify(out, opportunityEvent{"opportunity", peer.ID, c.Send, c.Hear})
 	out.Printf("peer %s is %s", entityLabel(peer.ID, peer.Name), state)
 	return nil
 }

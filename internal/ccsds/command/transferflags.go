@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"errors"
@@ -15,9 +15,9 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 )
 
-// jobFlags are those of put and get.
-type jobFlags struct {
-	entityFlags
+// transferFlags are those of put and get.
+type transferFlags struct {
+	entity  entityFlags
 	peer    string
 	command remote.Command
 }
@@ -35,8 +35,8 @@ func boundedText(text string, limit int) ([]byte, error) {
 	return []byte(text), nil
 }
 
-func (j *jobFlags) flags() []ucli.Flag {
-	options := &j.command.Options
+func (t *transferFlags) flags() []ucli.Flag {
+	options := &t.command.Options
 	return []ucli.Flag{
 		&ucli.GenericFlag{Name: "message", Usage: "give this `TEXT` to the receiver's user; may be repeated", Value: parser(func(text string) error {
 			message, err := boundedText(text, pdu.MaxValue)
@@ -55,9 +55,9 @@ func (j *jobFlags) flags() []ucli.Flag {
 				options.Filestore = append(options.Filestore, request)
 				return err
 			})},
-		&ucli.GenericFlag{Name: "on-fault", Value: parser(j.addHandler),
+		&ucli.GenericFlag{Name: "on-fault", Value: parser(t.addHandler),
 			Usage: "at both ends, meet a fault so: `CONDITION=HANDLER`, with cancel, suspend, ignore or abandon; may be repeated"},
-		&ucli.BoolFlag{Name: "no-wait", Destination: &j.command.NoWait, Usage: "print the transaction's ID, and leave it to the running entity"},
+		&ucli.BoolFlag{Name: "no-wait", Destination: &t.command.NoWait, Usage: "print the transaction's ID, and leave it to the running entity"},
 	}
 }
 
@@ -83,7 +83,7 @@ func parseFilestore(text string) (request ccsds.FilestoreRequest, _ error) {
 	return request, nil
 }
 
-func (j *jobFlags) addHandler(text string) error {
+func (t *transferFlags) addHandler(text string) error {
 	fault, answer, found := strings.Cut(text, "=")
 	if !found {
 		return errors.New("want CONDITION=HANDLER, such as AckLimitReached=suspend")
@@ -96,23 +96,23 @@ func (j *jobFlags) addHandler(text string) error {
 	if condition == ccsds.NoError || condition >= ccsds.SuspendRequestReceived {
 		return fmt.Errorf("%v is not a fault, so it takes no handler", condition)
 	}
-	if j.command.Options.Handlers == nil {
-		j.command.Options.Handlers = map[ccsds.Condition]ccsds.Handler{}
+	if t.command.Options.Handlers == nil {
+		t.command.Options.Handlers = map[ccsds.Condition]ccsds.Handler{}
 	}
 	err := handler.UnmarshalText([]byte(answer))
-	j.command.Options.Handlers[condition] = handler
+	t.command.Options.Handlers[condition] = handler
 	return err
 }
 
 // prepare completes the command, and finds the entity that it is for.
-func (j *jobFlags) prepare(call *ucli.Context) (*foundEntity, error) {
-	j.command.Options.Class = j.class
-	override(call, "closure", &j.command.Options.Closure, &j.closure)
-	if j.command.NoWait && j.Timeout > 0 {
+func (t *transferFlags) prepare(call *ucli.Context) (*foundEntity, error) {
+	t.command.Options.Class = t.entity.class
+	override(call, "closure", &t.command.Options.Closure, &t.entity.closure)
+	if t.command.NoWait && t.entity.global.Timeout > 0 {
 		return nil, cli.Usagef("with --no-wait nobody stays to enforce --timeout; leave one out, or give serve the --timeout")
 	}
-	e, err := j.find(call.Context)
-	if err == nil && j.command.NoWait && e.client == nil {
+	e, err := t.entity.find(call.Context)
+	if err == nil && t.command.NoWait && e.client == nil {
 		return nil, cli.Usagef("--no-wait needs a running entity, and %s", e.notRunning())
 	}
 	return e, err

@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"cmp"
@@ -16,6 +16,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsds/remote"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
@@ -30,12 +31,12 @@ func peerFlag(name string, into *string) ucli.Flag {
 	return &ucli.StringFlag{Name: name, Destination: into, Usage: "the `PEER`, by its ID or name, where there are several"}
 }
 
-func ccsdsPutCommand(o *options) *ucli.Command {
-	j := &jobFlags{entityFlags: entityFlags{options: o}}
-	options := &j.command.Options
+func putCommand(o *servercli.Options) *ucli.Command {
+	t := &transferFlags{entity: entityFlags{global: o}}
+	options := &t.command.Options
 	return &ucli.Command{
 		Name: "put", Usage: "send a file, standard input (-), or only messages and filestore requests", ArgsUsage: "FILE [DEST]",
-		Flags: slices.Concat([]ucli.Flag{peerFlag("to", &j.peer)}, j.linkFlags(aloneListen), j.flags(), []ucli.Flag{
+		Flags: slices.Concat([]ucli.Flag{peerFlag("to", &t.peer)}, t.entity.linkFlags(aloneListen), t.flags(), []ucli.Flag{
 			&ucli.GenericFlag{Name: "segment-metadata", Usage: "put this `TEXT` in every segment; Yamcs misreads such segments",
 				Value: parser(func(text string) (err error) {
 					options.SegmentMetadata, err = boundedText(text, pdu.MaxSegmentMetadata)
@@ -48,33 +49,33 @@ func ccsdsPutCommand(o *options) *ucli.Command {
 			cli.Example{Purpose: "Send what a command prints", Command: "tar c logs | cfdpsrv ccsds put - logs.tar --to 11"},
 			cli.Example{Purpose: "Rename a file at the peer", Command: "cfdpsrv ccsds put --filestore rename:new.bin:plan.bin"},
 		),
-		Action: o.ccsdsAction(func(call *ucli.Context, out *cli.Output) error {
-			if err := j.chooseSource(call.Args().Slice()); err != nil {
+		Action: driverAction(o, func(call *ucli.Context, out *cli.Output) error {
+			if err := t.chooseSource(call.Args().Slice()); err != nil {
 				return err
 			}
-			options.Destination, options.MaxPDU, options.Delay = call.Args().Get(1), j.pduSize, time.Duration(o.packetDelay)
-			override(call, "checksum", &options.Checksum, &j.checksum)
-			e, err := j.prepare(call)
+			options.Destination, options.MaxPDU, options.Delay = call.Args().Get(1), t.entity.pduSize, time.Duration(o.PacketDelay)
+			override(call, "checksum", &options.Checksum, &t.entity.checksum)
+			e, err := t.prepare(call)
 			if err != nil {
 				return err
 			}
-			honoured := []string{"class", "closure", "checksum", "pdu-size"}
+			overridable := []string{"class", "closure", "checksum", "pdu-size"}
 			if options.Delay > 0 { // a transaction can have its own delay, but cannot do without the entity's
-				honoured = append(honoured, "packet-delay")
+				overridable = append(overridable, "packet-delay")
 			}
-			return e.runJob(call, out, j.command, errand{peer: j.peer, peerFlag: "--to", honoured: honoured})
+			return e.runTransfer(call, out, t.command, entityRequest{peer: t.peer, peerFlag: "--to", overridable: overridable})
 		}),
 	}
 }
 
-func (j *jobFlags) chooseSource(args []string) error {
-	c := &j.command
+func (t *transferFlags) chooseSource(args []string) error {
+	c := &t.command
 	switch {
 	case len(args) == 0 && len(c.Options.Messages)+len(c.Options.Filestore) > 0:
 		c.Verb = remote.PutMessages
 	case len(args) == 0 || len(args) > 2 || args[0] == "":
 		return cli.Usagef("put takes one file and perhaps its name at the peer, or else --message or --filestore")
-	case args[0] != stdin:
+	case args[0] != "-":
 		path, err := sendablePath(args[0])
 		c.Verb, c.Name = remote.Put, []byte(path)
 		return err
@@ -104,44 +105,44 @@ func sendablePath(path string) (string, error) {
 	return names.Absolute(path)
 }
 
-func ccsdsGetCommand(o *options) *ucli.Command {
-	j := &jobFlags{entityFlags: entityFlags{options: o}}
+func getCommand(o *servercli.Options) *ucli.Command {
+	t := &transferFlags{entity: entityFlags{global: o}}
 	return &ucli.Command{
 		Name: "get", Usage: "ask a peer for a file, and print where it is", ArgsUsage: "NAME [DEST]",
 		Description: "With a running entity, DEST is a name in that entity's folder. Alone, it is a path.",
-		Flags: slices.Concat([]ucli.Flag{peerFlag("from", &j.peer)}, j.linkFlags(aloneListen),
-			j.folderFlags("alone, put the file in this `FOLDER`", "."), j.flags(), []ucli.Flag{
-				&ucli.StringFlag{Name: "beneficiary", Destination: &j.command.Beneficiary, Usage: "have the file sent to the entity with this `ID`, and not here"},
+		Flags: slices.Concat([]ucli.Flag{peerFlag("from", &t.peer)}, t.entity.linkFlags(aloneListen),
+			t.entity.folderFlags("alone, put the file in this `FOLDER`", "."), t.flags(), []ucli.Flag{
+				&ucli.StringFlag{Name: "beneficiary", Destination: &t.command.Beneficiary, Usage: "have the file sent to the entity with this `ID`, and not here"},
 			}),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Fetch a file into the running entity's folder", Command: "cfdpsrv ccsds get images/17.raw"},
 			cli.Example{Purpose: "Fetch one alone, on the port that the peer sends to",
 				Command: "cfdpsrv ccsds get log.txt --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
 		),
-		Action: o.ccsdsAction(func(call *ucli.Context, out *cli.Output) error {
+		Action: driverAction(o, func(call *ucli.Context, out *cli.Output) error {
 			name, destination := call.Args().Get(0), call.Args().Get(1)
 			if name == "" || call.NArg() > 2 {
 				return cli.Usagef("get takes one name, and perhaps what to call the file here")
 			} else if destination == "-" {
 				return cli.Usagef("get cannot write to standard output; it prints the path of the file")
 			}
-			e, err := j.prepare(call)
+			e, err := t.prepare(call)
 			if err != nil {
 				return err
 			}
-			job := errand{peer: j.peer, peerFlag: "--from", honoured: []string{"class", "closure"}, dir: cmp.Or(j.dir, ".")}
+			request := entityRequest{peer: t.peer, peerFlag: "--from", overridable: []string{"class", "closure"}, dir: cmp.Or(t.entity.dir, ".")}
 			switch {
-			case j.command.Beneficiary != "":
+			case t.command.Beneficiary != "":
 			case e.client == nil:
-				job.dir, destination = splitDestination(job.dir, destination)
+				request.dir, destination = splitDestination(request.dir, destination)
 			case destination == ".":
 				destination = ""
 				fallthrough
 			case filepath.IsAbs(destination):
 				out.Printf("warning: the entity is running, so the file arrives in its folder")
 			}
-			j.command.Verb, j.command.Name, j.command.Options.Destination = remote.Get, []byte(name), destination
-			return e.runJob(call, out, j.command, job)
+			t.command.Verb, t.command.Name, t.command.Options.Destination = remote.Get, []byte(name), destination
+			return e.runTransfer(call, out, t.command, request)
 		}),
 	}
 }
@@ -158,17 +159,17 @@ func splitDestination(dir, destination string) (folder, name string) {
 	return filepath.Dir(path), filepath.Base(path)
 }
 
-func ccsdsListCommand(o *options) *ucli.Command {
-	f := &entityFlags{options: o}
-	job := errand{peerFlag: "--from"}
+func listCommand(o *servercli.Options) *ucli.Command {
+	f := &entityFlags{global: o}
+	request := entityRequest{peerFlag: "--from"}
 	return &ucli.Command{
 		Name: "ls", Usage: "list a peer's directory", ArgsUsage: "[DIR]",
-		Flags: append([]ucli.Flag{peerFlag("from", &job.peer)}, f.linkFlags(aloneListen)...),
+		Flags: append([]ucli.Flag{peerFlag("from", &request.peer)}, f.linkFlags(aloneListen)...),
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "List a directory of the running entity's peer", Command: "cfdpsrv ccsds ls images"},
 			cli.Example{Purpose: "List the top one, alone", Command: "cfdpsrv ccsds ls --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
 		),
-		Action: o.ccsdsAction(func(call *ucli.Context, out *cli.Output) error {
+		Action: driverAction(o, func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() > 1 {
 				return cli.Usagef("ls takes at most one directory")
 			}
@@ -176,15 +177,15 @@ func ccsdsListCommand(o *options) *ucli.Command {
 			if err != nil {
 				return err
 			}
-			entity, err := e.engage(call, out, job)
+			entity, err := e.openSession(call, out, request)
 			if err != nil {
 				return err
 			}
 			command := remote.Command{Verb: remote.List, Name: []byte(call.Args().First())}
 			command.Options.Route = entity.route
-			reply, err := entity.Do(call.Context, command, nil, nil)
+			reply, err := entity.driver.Do(call.Context, command, nil, nil)
 			for _, entry := range reply.Entries {
-				emit(out, entryEvent{"entry", entry})
+				cli.Notify(out, entryEvent{"entry", entry})
 				if entry.Directory {
 					entry.Name += "/"
 				}

@@ -1,4 +1,5 @@
-package main
+// Package exechook runs the command of 'cfdpcln listen --exec' on a file that has arrived.
+package exechook
 
 import (
 	"context"
@@ -14,40 +15,18 @@ import (
 	"unicode"
 
 	"github.com/coherentcast/cfdp/client"
-	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // stopWait is how long a command has to end by itself once the listener is stopped.
 const stopWait = 5 * time.Second
 
-// execHook runs the user's command after each delivery.
-type execHook struct {
-	command   string
-	untrusted bool
-}
-
-func (h execHook) attach(options *client.ListenOptions, config client.Config, to listenTarget) error {
-	switch {
-	case h.command == "" && h.untrusted:
-		return cli.Usagef("--exec-untrusted is for --exec")
-	case h.command == "":
-		return nil
-	case to.isStdout():
-		return cli.Usagef("--exec needs a file to work on; use --dir, or pipe --stdout into the command")
-	case config.Trust == "" && config.Key == "" && !h.untrusted:
-		return cli.Usagef("--exec would act on whatever anybody on the network sends; add --trust or --key-file, or accept that with --exec-untrusted")
-	}
-	options.OnDelivery = h.run
-	return nil
-}
-
-// run gives the shell the user's own words and nothing else. What the sender chose is in variables.
-func (h execHook) run(ctx context.Context, file client.File) error {
-	shell := []string{"/bin/sh", "-c", h.command}
+// Run gives the shell the user's own words and nothing else. What the sender chose is in variables.
+func Run(ctx context.Context, line string, file client.File) error {
+	shell := []string{"/bin/sh", "-c", line}
 	if runtime.GOOS == "windows" {
 		// Not cmd.exe, which would read a variable's value as part of the command.
-		shell = []string{"powershell", "-NoProfile", "-NonInteractive", "-Command", h.command}
+		shell = []string{"powershell", "-NoProfile", "-NonInteractive", "-Command", line}
 	}
 	command := exec.CommandContext(ctx, shell[0], shell[1:]...)
 	command.Env = append(os.Environ(), environment(file)...)

@@ -1,4 +1,4 @@
-package main
+package command
 
 import (
 	"cmp"
@@ -28,7 +28,7 @@ func newFileEvent(event string, t ccsds.Transaction) fileEvent {
 	return fileEvent{event, t.ID, name, t.Path, t.Size, t.Delivered}
 }
 
-func isSettled(t ccsds.Transaction) bool {
+func hasEnded(t ccsds.Transaction) bool {
 	return t.State == ccsds.Done || t.State == ccsds.Failed || t.State == ccsds.Cancelled
 }
 
@@ -60,8 +60,8 @@ func headline(t ccsds.Transaction) string {
 	return display.Printable(fmt.Sprintf("%v %s %s", t.ID, subject(t), direction(t)))
 }
 
-// standing words a transaction's state, and why it is so.
-func standing(t ccsds.Transaction) string {
+// describeState words a transaction's state, and why it is so.
+func describeState(t ccsds.Transaction) string {
 	text := string(t.State)
 	switch {
 	case t.State == ccsds.Done && t.Delivered:
@@ -70,7 +70,7 @@ func standing(t ccsds.Transaction) string {
 		text = "sent, not confirmed"
 	case t.Frozen && t.State == ccsds.Active:
 		text = "frozen"
-	case t.Frozen && !isSettled(t):
+	case t.Frozen && !hasEnded(t):
 		text += " and frozen"
 	}
 	if t.Condition != ccsds.NoError && t.Condition < ccsds.SuspendRequestReceived {
@@ -83,7 +83,7 @@ func standing(t ccsds.Transaction) string {
 }
 
 func showIndication(out *cli.Output, i ccsds.Indication) {
-	emit(out, i)
+	cli.Notify(out, i)
 	showMessages(out, i)
 	switch t := i.Transaction; i.Type {
 	case ccsds.TransactionFinished:
@@ -110,10 +110,10 @@ func showMessages(out *cli.Output, i ccsds.Indication) {
 func showFinished(out *cli.Output, t ccsds.Transaction) {
 	switch {
 	case hasArrived(t):
-		emit(out, newFileEvent("done", t))
+		cli.Notify(out, newFileEvent("done", t))
 		out.Printf("%s: received %s as %s", headline(t), display.Size(t.Size), display.Printable(t.Path))
 	case t.Kind == ccsds.File || t.State != ccsds.Done:
-		out.Printf("%s: %s", headline(t), standing(t))
+		out.Printf("%s: %s", headline(t), describeState(t))
 	}
 	showFilestore(out, t)
 }
@@ -140,8 +140,8 @@ func showTransactions(out *cli.Output, all []ccsds.Transaction) {
 		} else if t.Size > t.Progress {
 			progress += " of " + display.Size(t.Size)
 		}
-		emit(out, ccsds.Indication{Type: ccsds.TransactionReport, Transaction: t})
-		rows = append(rows, []string{t.ID.String(), direction(t), fmt.Sprint(t.Class), subject(t), progress, standing(t)})
+		cli.Notify(out, ccsds.Indication{Type: ccsds.TransactionReport, Transaction: t})
+		rows = append(rows, []string{t.ID.String(), direction(t), fmt.Sprint(t.Class), subject(t), progress, describeState(t)})
 	}
-	showTable(out, "ID PEER CLASS NAME PROGRESS STATE", rows, "there are no transactions")
+	out.Table("ID PEER CLASS NAME PROGRESS STATE", rows, "there are no transactions")
 }
