@@ -1,84 +1,104 @@
 package broadcast
 
 import (
+	"time"
+
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/coding/digest"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// This file sends chunks' hashes, and the prints of their blocks.
+const (
+	// readsPerTurn bounds the chunks that are read only to be hashed, before the data gets a turn.
+	readsPerTurn = 32
+	// digestGap is the longest that a hash waits for others to fill its packet.
+	digestGap = 250 * time.Millisecond
+)
 
-// readsPerTurn bounds the chunks that are read for that before the data gets a turn.
-const readsPerTurn = 32
+// hashSender sends digests, which are the hashes of chunks, and prints, which are the checksums of a chunk's blocks.
+type hashSender struct {
+	lane   *lane
+	source *source
 
-// mayHash reports whether it is the hashes' turn. However many are asked for, they leave most of a busy lane to the data.
-func (t *Transfer) mayHash() bool {
-	return t.err == nil && (t.lane.resting || t.lane.bytes >= t.lane.digestsAt)
+	digests   blockmap.Set // stripes whose digest is to be sent
+	prints    blockmap.Set // stripes whose prints are
+	digestsAt time.Time    // the time of the last data when digests were last sent
+
+	scratch []byte // its own buffer, so that the visit in progress is not disturbed
+	message wire.Digests
 }
 
-func (t *Transfer) digestsDue() bool {
-	waiting := t.notices.digests.Len()
-	return t.mayHash() && (waiting >= wire.MaxDigests || waiting > 0 && (!t.hasWork() || t.lastData.Sub(t.notices.digestsAt) > digestGap))
+func (h *hashSender) queueDigests(stripes blockmap.Range) {
+	h.digests.Add(stripes)
 }
 
-func (t *Transfer) printsDue() bool {
-	return t.mayHash() && t.notices.prints.Len() > 0
+func (h *hashSender) queuePrints(runs []blockmap.Range) {
+	for _, run := range runs {
+		h.prints.Add(run)
+	}
 }
 
-func (t *Transfer) sendHashes(batch *wire.Batch) {
-	for reads := 0; reads < readsPerTurn && t.lane.bucket.Open() && len(batch.Bytes) < maxBatch; {
+// due reports whether there is something to send now. While data flows, digests wait to fill a packet.
+func (h *hashSender) due(doing activity) bool {
+	if h.source.err != nil || !h.lane.maySendHashes() {
+		return false
+	}
+	waiting := h.digests.Len()
+	overdue := waiting > 0 && (!doing.hasWork || doing.lastData.Sub(h.digestsAt) > digestGap)
+	return h.prints.Len() > 0 || waiting >= wire.MaxDigests || overdue
+}
+
+// send sends what is due, prints first.
+func (h *hashSender) send(batch *wire.Batch, doing activity) {
+	for reads := 0; reads < readsPerTurn && h.lane.open() && len(batch.Bytes) < maxBatch && h.due(doing); {
 		var m wire.Message
-		switch {
-		case t.printsDue():
-			m = t.nextPrints()
+		if h.prints.Len() > 0 {
+			m = h.nextPrints()
 			reads++
-		case t.digestsDue():
-			m = t.nextDigests(&reads)
+		} else {
+			reads += h.nextDigests()
+			m, h.digestsAt = &h.message, doing.lastData
 		}
-		if m == nil || t.err != nil {
+		if h.source.err != nil {
 			return
 		}
-		bytes := t.emit(batch, m)
-		t.lane.digestsAt = t.lane.bytes + uint64(4*bytes)
+		h.lane.emitHashes(batch, m)
 	}
 }
 
-// readAside reads a chunk without disturbing the visit in progress.
-func (t *Transfer) readAside(stripe uint32) []byte {
-	n := &t.notices
-	if n.scratch == nil {
-		n.scratch = make([]byte, t.layout.Blocks(0)*t.layout.BlockSize)
+// read returns a chunk. Reading it has the file hash it.
+func (h *hashSender) read(stripe uint32) []byte {
+	if h.scratch == nil {
+		h.scratch = h.source.newBuffer()
 	}
-	if t.err == nil {
-		t.err = t.file.Read(stripe, 0, t.layout.Blocks(stripe), n.scratch)
-	}
-	return n.scratch[:t.layout.ChunkLen(stripe)]
+	h.source.read(stripe, 0, h.source.layout.Blocks(stripe), h.scratch)
+	return h.scratch[:h.source.layout.ChunkLen(stripe)]
 }
 
-func (t *Transfer) nextDigests(reads *int) *wire.Digests {
-	n := &t.notices
-	run, _ := n.digests.Next(0)
+// nextDigests fills the message with the first digests that wait, and returns how many chunks it had to read.
+func (h *hashSender) nextDigests() (reads int) {
+	run, _ := h.digests.Next(0)
 	run.End = min(run.End, run.First+wire.MaxDigests)
-	n.digests.Remove(run)
-	n.digestsAt = t.lastData
-	n.message = wire.Digests{Ticket: t.file.Ticket().Number, First: uint32(run.First), Hashes: n.message.Hashes[:0]}
-	if t.lane.traits.Signs {
-		n.message.Serial = t.file.Ticket().Serial
+	h.digests.Remove(run)
+	h.message = wire.Digests{Ticket: h.source.ticket().Number, First: uint32(run.First), Hashes: h.message.Hashes[:0]}
+	if h.lane.traits.Signs {
+		h.message.Serial = h.source.ticket().Serial
 	}
 	for stripe := uint32(run.First); stripe < uint32(run.End); stripe++ {
-		if _, known := t.file.Digest(stripe); !known {
-			t.readAside(stripe)
-			*reads++
+		if _, known := h.source.file.Digest(stripe); !known {
+			h.read(stripe)
+			reads++
 		}
-		hash, _ := t.file.Digest(stripe)
-		n.message.Hashes = append(n.message.Hashes, hash)
+		hash, _ := h.source.file.Digest(stripe)
+		h.message.Hashes = append(h.message.Hashes, hash)
 	}
-	return &n.message
+	return reads
 }
 
-func (t *Transfer) nextPrints() *wire.Prints {
-	run, _ := t.notices.prints.Next(0)
-	t.notices.prints.Remove(blockmap.One(run.First))
+func (h *hashSender) nextPrints() *wire.Prints {
+	run, _ := h.prints.Next(0)
+	h.prints.Remove(blockmap.One(run.First))
 	stripe := uint32(run.First)
-	return &wire.Prints{Ticket: t.file.Ticket().Number, Stripe: stripe, Prints: digest.Prints(nil, t.readAside(stripe), t.layout.BlockSize)}
+	prints := digest.Prints(nil, h.read(stripe), h.source.layout.BlockSize)
+	return &wire.Prints{Ticket: h.source.ticket().Number, Stripe: stripe, Prints: prints}
 }

@@ -7,45 +7,53 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// sending is one visit to a stripe.
-type sending struct {
-	stripe    uint32
-	blocks    blockmap.Bitmap
-	size      int // blocks in the stripe, in this shape
-	packed    bool
-	rows      int  // parity rows
-	whole     bool // blocks is all of them
-	insurance bool
-	at        time.Time
-	before    int // how far back the stripe's last sending is, or 0
+// visit is what is sent of one stripe in one go.
+type visit struct {
+	stripe uint32
+	blocks blockmap.Bitmap
+	size   int // blocks in the stripe, in this shape
+	packed bool
+	rows   int  // parity rows
+	whole  bool // blocks is all of them
+	tail   bool // it is tail parity
+	at     time.Time
+	before int // how far back the stripe's last visit is, or 0
 }
 
-// sendLog remembers recent sendings. A report says what a receiver lacked at some poll;
+// reads returns the blocks that must be read for the visit. Parity needs them all.
+func (v *visit) reads() (first, end int) {
+	if v.rows > 0 {
+		return 0, v.size
+	}
+	return v.blocks.Min(), v.blocks.Max() + 1
+}
+
+// sendLog remembers recent visits. A report says what a receiver lacked at some poll;
 // taking off what was sent after that poll keeps a repair that is in flight from being sent twice.
 type sendLog struct {
-	entries []sending
-	first   int // the number of entries[0]
-	latest  map[uint32]int
+	entries []visit
+	first   int            // the number of entries[0]
+	latest  map[uint32]int // the number of each stripe's last visit
 }
 
-// begun is the number that the next sending will have.
+// begun is the number that the next visit will have.
 func (l *sendLog) begun() int {
 	return l.first + len(l.entries)
 }
 
-func (l *sendLog) since(number int) []sending {
+func (l *sendLog) since(number int) []visit {
 	return l.entries[min(max(number-l.first, 0), len(l.entries)):]
 }
 
-func (l *sendLog) add(s sending) {
+func (l *sendLog) add(v visit) {
 	if l.latest == nil {
 		l.latest = map[uint32]int{}
 	}
-	if number, ok := l.latest[s.stripe]; ok {
-		s.before = l.begun() - number
+	if number, ok := l.latest[v.stripe]; ok {
+		v.before = l.begun() - number
 	}
-	l.latest[s.stripe] = l.begun()
-	l.entries = append(l.entries, s)
+	l.latest[v.stripe] = l.begun()
+	l.entries = append(l.entries, v)
 }
 
 // trim forgets what is both older than the horizon and numbered below keep, once that is half the log.
@@ -54,33 +62,33 @@ func (l *sendLog) trim(horizon time.Time, keep int) {
 	if half < 64 || l.first+half > keep || l.entries[half].at.After(horizon) {
 		return
 	}
-	for i, s := range l.entries[:half] {
-		if l.latest[s.stripe] == l.first+i {
-			delete(l.latest, s.stripe)
+	for i, v := range l.entries[:half] {
+		if l.latest[v.stripe] == l.first+i {
+			delete(l.latest, v.stripe)
 		}
 	}
 	l.entries, l.first = append(l.entries[:0], l.entries[half:]...), l.first+half
 }
 
-// discount returns what is left of a want after the sendings from the given number on.
+// discount returns what is left of a want after the visits from the given number on.
 func (l *sendLog) discount(w wire.Want, from int) (wire.Want, bool) {
 	number, ok := l.latest[w.Stripe]
 	for ok && number >= max(from, l.first) {
-		s := &l.entries[number-l.first]
-		if s.packed == w.Packed && s.size > 0 {
-			w.Blocks = w.Blocks.Without(s.blocks)
-			w.Need = min(w.Need, w.Blocks.Len()) - s.rows
+		v := &l.entries[number-l.first]
+		if v.packed == w.Packed && v.size > 0 {
+			w.Blocks = w.Blocks.Without(v.blocks)
+			w.Need = min(w.Need, w.Blocks.Len()) - v.rows
 		}
-		number, ok = number-s.before, s.before > 0
+		number, ok = number-v.before, v.before > 0
 	}
 	return w, w.Need > 0
 }
 
 // discountRuns takes the stripes that were sent whole, from the given number on, out of runs.
 func (l *sendLog) discountRuns(runs *blockmap.Set, from int) {
-	for _, s := range l.since(from) {
-		if s.whole {
-			runs.Remove(blockmap.One(uint64(s.stripe)))
+	for _, v := range l.since(from) {
+		if v.whole {
+			runs.Remove(blockmap.One(uint64(v.stripe)))
 		}
 	}
 }

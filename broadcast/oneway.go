@@ -18,7 +18,7 @@ const (
 	// visitsPerSecond is the most stripe visits that we want, since each costs a read and a write.
 	visitsPerSecond = 10_000
 	maxVisitSymbols = 8
-	// zerosNotices is how often in a pass each stripe of zeros is told of.
+	// zerosNotices is how often in a pass each stripe of zeros is announced.
 	zerosNotices = 12
 )
 
@@ -41,22 +41,22 @@ type schedule struct {
 	segments int
 	rounds   int
 
-	packed  map[uint32]uint8 // blocks, for the stripes that are
+	packed  map[uint32]uint8 // how many blocks each packed stripe has
 	segment int
 	round   int
 	stripe  uint32
-	passed  int
+	passed  int  // passes that are complete
 	ended   bool // the last visit of a pass has been handed out
 }
 
 func newSchedule(layout wire.Layout, parity, rate float64) *schedule {
 	rate = cmp.Or(rate, pace.BlindRate)
 	stripes := min(int(max(segmentBytes, segmentSeconds*rate))/layout.ChunkSize()+1, maxSegmentStripes)
-	visit := min(int(rate/float64(layout.BlockSize))/visitsPerSecond+1, maxVisitSymbols)
+	perVisit := min(int(rate/float64(layout.BlockSize))/visitsPerSecond+1, maxVisitSymbols)
 	symbols := layout.StripeBlocks + budgetRows(layout.StripeBlocks, layout.StripeBlocks, parity)
 	return &schedule{
 		layout: layout, parity: parity, packed: map[uint32]uint8{},
-		segments: max(int(layout.Stripes())/stripes, 1), rounds: (symbols + visit - 1) / visit,
+		segments: max(int(layout.Stripes())/stripes, 1), rounds: (symbols + perVisit - 1) / perVisit,
 	}
 }
 
@@ -65,11 +65,17 @@ func (s *schedule) segmentStart(segment int) uint32 {
 }
 
 // next returns the next visit, which is empty where a short stripe sits out a round, and whether it ends the pass.
-func (s *schedule) next(blocks int) (visit sending, last bool) {
-	symbols := blocks + min(budgetRows(blocks, s.layout.StripeBlocks, s.parity), wire.MaxSymbols-s.layout.Blocks(s.stripe))
+func (s *schedule) next(blocks int) (v visit, last bool) {
+	symbols := blocks + min(budgetRows(blocks, s.layout.StripeBlocks, s.parity), rowCount(s.layout, s.stripe))
 	upTo := func(round int) int { return (symbols*round + s.rounds - 1) / s.rounds }
 	first, end := upTo(s.round), upTo(s.round+1)
-	visit = sending{stripe: s.stripe, size: blocks, packed: s.packed[s.stripe] > 0, blocks: blockmap.Span(first, min(end, blocks)), rows: max(end-max(first, blocks), 0)}
+	v = visit{
+		stripe: s.stripe,
+		size:   blocks,
+		packed: s.packed[s.stripe] > 0,
+		blocks: blockmap.Span(first, min(end, blocks)),
+		rows:   max(end-max(first, blocks), 0),
+	}
 
 	s.stripe++
 	if s.stripe == s.segmentStart(s.segment+1) {
@@ -80,49 +86,36 @@ func (s *schedule) next(blocks int) (visit sending, last bool) {
 		}
 		s.stripe = s.segmentStart(s.segment)
 	}
-	return visit, last
+	return v, last
 }
 
-func (t *Transfer) chooseScheduled() (sending, bool) {
-	s := t.schedule
+// nextScheduled is next for a one-way transfer.
+func (p *picker) nextScheduled(sender *stripeSender) (visit, bool) {
+	s := p.schedule
 	if s.ended {
-		t.passes, s.ended = t.passes-1, false
+		p.passes, s.ended = p.passes-1, false
 		s.passed++
 	}
-	if t.passes == 0 {
-		return sending{}, false
+	if p.passes == 0 {
+		return visit{}, false
 	}
-	stripe, opening := s.stripe, s.round == 0
-	if opening && s.passed == 0 {
-		t.settleShape(stripe)
-	}
-	blocks := cmp.Or(int(s.packed[stripe]), t.layout.Blocks(stripe))
-	if t.file.IsZeros(stripe) {
-		blocks = 0
-		if s.round%(s.rounds/zerosNotices+1) == 0 {
-			t.shaping.zeros.Add(blockmap.One(uint64(stripe)))
+	stripe := s.stripe
+	if s.round == 0 && s.passed == 0 {
+		if blocks := sender.stash(stripe); blocks > 0 {
+			s.packed[stripe] = uint8(blocks)
 		}
 	}
-	t.stats.Passed += int64(t.layout.ChunkLen(stripe)*(s.round+1)/s.rounds - t.layout.ChunkLen(stripe)*s.round/s.rounds)
-	visit, last := s.next(blocks)
+	blocks := cmp.Or(int(s.packed[stripe]), p.source.layout.Blocks(stripe))
+	if p.source.file.IsZeros(stripe) {
+		blocks = 0
+		if s.round%(s.rounds/zerosNotices+1) == 0 {
+			sender.noteZeros(stripe)
+		}
+	}
+	length := p.source.layout.ChunkLen(stripe)
+	p.passed += int64(length*(s.round+1)/s.rounds - length*s.round/s.rounds)
+	v, last := s.next(blocks)
 	s.ended = last
-	first, end := visit.blocks.Min(), visit.blocks.Max()+1
-	if visit.rows > 0 {
-		first, end = 0, blocks
-	}
-	switch {
-	case end == 0 || t.err != nil:
-	case visit.packed:
-		t.err = t.file.ReadStashed(stripe, first, end, t.service.data)
-	default:
-		t.load(stripe, first, end)
-	}
-	return visit, true
-}
-
-// settleShape decides once how a stripe is sent, since all its visits must agree.
-func (t *Transfer) settleShape(stripe uint32) {
-	if blocks, packed := t.loadWhole(stripe); packed && t.file.Stash(stripe, t.service.data[:blocks*t.layout.BlockSize]) {
-		t.schedule.packed[stripe] = uint8(blocks)
-	}
+	sender.loadScheduled(v)
+	return v, true
 }

@@ -21,7 +21,7 @@ const (
 	maxAsked = 1 << 16
 )
 
-// asked is a request, with the number of the first sending that its receiver had not yet seen.
+// asked is a request, with the number of the first visit that its receiver had not yet seen.
 type asked[T wire.Want | blockmap.Range] struct {
 	what T
 	seen int
@@ -32,22 +32,23 @@ type asked[T wire.Want | blockmap.Range] struct {
 type plan struct {
 	log sendLog
 
-	runs      blockmap.Set
-	repairs   []wire.Want
-	overtaken int    // how often the first of them has been passed over
-	more      bool   // the aggregator has repairs beyond these
-	wheel     uint64 // where the next whole stripe is looked for
-	mended    uint32 // the stripe after the last repair
+	runs       blockmap.Set // stripes that are wanted whole
+	repairs    []wire.Want
+	overtaken  int    // how often the first of them has been overtaken
+	more       bool   // the aggregator has repairs beyond these
+	wholeFrom  uint64 // where the next whole stripe is looked for
+	repairFrom uint32 // the stripe after the last repair
 
+	// What the next collect will tell the aggregator.
 	askedRuns  []asked[blockmap.Range]
 	askedWants []asked[wire.Want]
 	sentWhole  blockmap.Set
 	repaired   blockmap.Set
 
 	load        bool // the aggregator may hold a plan from an earlier process
-	pressing    bool // the sender's own request is among those asked
-	merging     bool
-	mergingRuns bool
+	urgent      bool // the sender's own request is among those asked
+	merging     bool // between collect and adopt
+	mergingRuns bool // and the answer will have the runs
 	abandoned   bool // since the merge in progress began
 	mergedAt    time.Time
 	mergedFrom  int // the log's position then
@@ -57,13 +58,19 @@ func (p *plan) hasWork() bool {
 	return p.runs.Len() > 0 || len(p.repairs) > 0
 }
 
-// unsettled reports whether the aggregator may be about to add to the plan.
-func (p *plan) unsettled() bool {
-	return p.merging || p.more || p.load || len(p.askedRuns)+len(p.askedWants) > 0
+// waiting counts the requests that have yet to go to the aggregator.
+func (p *plan) waiting() int {
+	return len(p.askedRuns) + len(p.askedWants)
 }
 
+// unsettled reports whether the aggregator may be about to add to the plan.
+func (p *plan) unsettled() bool {
+	return p.merging || p.more || p.load || p.waiting() > 0
+}
+
+// request queues what a receiver asks for that had seen that many visits.
 func (p *plan) request(runs []blockmap.Range, wants []wire.Want, seen int) {
-	if len(p.askedRuns)+len(p.askedWants) >= maxAsked {
+	if p.waiting() >= maxAsked {
 		return
 	}
 	for _, run := range runs {
@@ -74,6 +81,7 @@ func (p *plan) request(runs []blockmap.Range, wants []wire.Want, seen int) {
 	}
 }
 
+// abandon drops the plan, here and in the aggregator.
 func (p *plan) abandon(all blockmap.Range) {
 	p.runs.Clear()
 	p.sentWhole.Add(all)
@@ -82,11 +90,11 @@ func (p *plan) abandon(all blockmap.Range) {
 
 // due is when the aggregator should next be told something.
 func (p *plan) due(now time.Time) time.Time {
-	asked := len(p.askedRuns)+len(p.askedWants) > 0
+	asked := p.waiting() > 0
 	switch {
 	case p.merging:
 		return now.Add(loop.Never)
-	case p.load, p.pressing, asked && p.runs.Len() < 2 && len(p.repairs) < 2, p.more && len(p.repairs) < 64:
+	case p.load, p.urgent, asked && p.runs.Len() < 2 && len(p.repairs) < 2, p.more && len(p.repairs) < 64:
 		return now
 	case asked:
 		return p.mergedAt.Add(mergeWindow)
@@ -112,7 +120,7 @@ func (p *plan) collect(now time.Time) (c nakagg.Change, ok bool) {
 			c.Wants = append(c.Wants, want)
 		}
 	}
-	p.askedRuns, p.askedWants, p.pressing = p.askedRuns[:0], p.askedWants[:0], false
+	p.askedRuns, p.askedWants, p.urgent = p.askedRuns[:0], p.askedWants[:0], false
 	if runs.Len() == 0 && len(c.Wants) == 0 && !p.more && !p.load && now.Sub(p.mergedAt) < progressWindow {
 		return c, false
 	}
@@ -122,7 +130,7 @@ func (p *plan) collect(now time.Time) (c nakagg.Change, ok bool) {
 			c.Wants = append(c.Wants, want)
 		}
 	}
-	c.Runs, c.From, c.Load, p.load = runs.Ranges(), p.mended, p.load, false
+	c.Runs, c.From, c.Load, p.load = runs.Ranges(), p.repairFrom, p.load, false
 	c.SentWhole, c.Repaired = slices.Clone(p.sentWhole.Ranges()), slices.Clone(p.repaired.Ranges())
 	p.sentWhole.Clear()
 	p.repaired.Clear()
@@ -131,6 +139,7 @@ func (p *plan) collect(now time.Time) (c nakagg.Change, ok bool) {
 	return c, true
 }
 
+// adopt replaces the plan with the merged one, less what has been sent since collect.
 func (p *plan) adopt(merged nakagg.Plan) {
 	newRuns := p.mergingRuns
 	p.merging, p.mergingRuns = false, false
@@ -139,7 +148,7 @@ func (p *plan) adopt(merged nakagg.Plan) {
 	}
 	if newRuns {
 		if p.runs.Len() == 0 {
-			p.wheel = 0
+			p.wholeFrom = 0
 		}
 		p.runs.Clear()
 		for _, run := range merged.Runs {
@@ -155,16 +164,16 @@ func (p *plan) adopt(merged nakagg.Plan) {
 	}
 }
 
-// takeWhole returns the next stripe on the wheel, which circles over all that is wanted whole.
+// takeWhole returns the next stripe that is wanted whole. It goes on to the end of the file before it starts again.
 func (p *plan) takeWhole() (stripe uint32, ok bool) {
-	run, ok := p.runs.Next(p.wheel)
+	run, ok := p.runs.Next(p.wholeFrom)
 	if !ok {
 		run, ok = p.runs.Next(0)
 		if !ok {
 			return 0, false
 		}
 	}
-	stripe, p.wheel = uint32(run.First), run.First+1
+	stripe, p.wholeFrom = uint32(run.First), run.First+1
 	p.runs.Remove(blockmap.One(run.First))
 	p.sentWhole.Add(blockmap.One(run.First))
 	p.repairs = slices.DeleteFunc(p.repairs, func(w wire.Want) bool { return w.Stripe == stripe })
@@ -185,20 +194,20 @@ func (p *plan) takeRepair(small int) (wire.Want, bool) {
 	p.repairs = slices.Delete(p.repairs, i, i+1)
 	p.repaired.Add(blockmap.One(uint64(want.Stripe)))
 	if i == 0 {
-		p.mended = want.Stripe + 1
+		p.repairFrom = want.Stripe + 1
 	}
 	if len(p.repairs) == 0 && !p.more {
-		p.mended = 0
+		p.repairFrom = 0
 	}
 	return want, true
 }
 
-// record logs a sending.
-func (p *plan) record(s sending, horizon time.Duration) {
+// record logs a visit. The log keeps what is younger than the horizon, and what the merge in progress needs.
+func (p *plan) record(v visit, horizon time.Duration) {
 	keep := p.log.begun()
 	if p.merging {
 		keep = p.mergedFrom
 	}
-	p.log.trim(s.at.Add(-horizon), keep)
-	p.log.add(s)
+	p.log.trim(v.at.Add(-horizon), keep)
+	p.log.add(v)
 }

@@ -13,95 +13,79 @@ import (
 
 // Report takes a receiver's report, which reached this machine at the given time.
 func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
-	if t.file.Ticket().OneWay {
+	ticket := t.source.ticket()
+	if ticket.OneWay {
 		return
 	}
-	all := blockmap.Range{First: uint64(t.first), End: uint64(t.end)}
-	if t.lane.traits.Basic {
-		// The RFC has a full request ignored while the whole file is going out anyway.
-		if len(r.Runs) == 0 || t.plan.runs.Len() == 0 && !t.plan.mergingRuns && (!t.service.active() || !t.service.left.whole) {
-			t.plan.request(clipRuns(r.Runs, all), t.clipWants(r.Wants), t.plan.log.begun())
+	seen := t.plan.log.begun()
+	if !t.lane.traits.HasPolls() {
+		// RFC 1235 has a full request ignored while the whole file is going out anyway.
+		goingOut := t.plan.runs.Len() > 0 || t.plan.mergingRuns || t.stripes.sendingWhole()
+		if len(r.Runs) == 0 || !goingOut {
+			t.plan.request(t.source.clipRuns(r.Runs), t.source.clipWants(r.Wants), seen)
 		}
 		return
 	}
 	t.lastHeard = now
-	t.polls.unanswered = 0
-	mark, known := t.polls.find(r)
-	if !r.Prompt {
-		t.polls.urgent = true // it is not hearing our polls, or there are none
+	poll, known := t.poller.answer(r)
+	if known {
+		seen = poll.visits
 	}
 	lagging := r.Loss.Float() > t.lane.lossLimit
-	if r.Receiver != 0 {
-		if m := t.panel.seat(now, r, lagging, t.lane.Rate()); m != nil && known && r.Prompt {
-			m.observe(now, arrival, mark, r)
-		}
+	pilot := t.pilots.hear(now, r, lagging, t.lane.rate())
+	if pilot != nil && known && r.Prompt {
+		pilot.observe(now, arrival, poll, r)
 	}
-	t.notices.digests.Add(blockmap.Range{First: r.Digests.First, End: min(r.Digests.End, all.End)})
-	for _, run := range clipRuns(r.Prints, all) {
-		t.notices.prints.Add(run)
-	}
+	t.hashes.queueDigests(blockmap.Range{First: r.Digests.First, End: min(r.Digests.End, uint64(t.source.end))})
+	t.hashes.queuePrints(t.source.clipRuns(r.Prints))
+
 	// A whole pass is wasted on a receiver with an older version. Any that has none will ask for all of it.
-	if r.Surveying && t.passes == 1 && t.options.Passes == 1 && t.options.Parity == 0 && !t.file.Ticket().Carousel && !t.file.Ticket().Open {
-		t.passes = 0
-		t.plan.abandon(t.layout.All())
+	plainPush := t.options.Passes == 1 && t.options.Parity == 0 && !ticket.Carousel && !ticket.Open
+	if r.Surveying && plainPush && t.picker.passes == 1 {
+		t.picker.passes = 0
+		t.plan.abandon(t.source.layout.All())
 	}
-	if lagging {
-		return
+	if !lagging {
+		t.plan.request(t.source.clipRuns(r.Runs), t.source.clipWants(r.Wants), seen)
 	}
-	seen := t.plan.log.begun()
-	if known {
-		seen = mark.services
-	}
-	t.plan.request(clipRuns(r.Runs, all), t.clipWants(r.Wants), seen)
 }
 
 // Leave says that a receiver has finished, one way or the other.
 func (t *Transfer) Leave(now time.Time, id wire.ReceiverID) {
 	if t.polled() {
 		t.lastHeard = now
-		t.panel.leave(id)
+		t.pilots.leave(id)
 	}
 }
 
-func clipRuns(runs []blockmap.Range, to blockmap.Range) []blockmap.Range {
-	for i := range runs {
-		runs[i] = blockmap.Range{First: min(max(runs[i].First, to.First), to.End), End: min(runs[i].End, to.End)}
-	}
-	return runs
-}
-
-// clipWants drops, in place, what the file does not have.
-func (t *Transfer) clipWants(wants []wire.Want) []wire.Want {
-	kept := wants[:0]
-	for _, w := range wants {
-		if w.Stripe < t.first || w.Stripe >= t.end {
-			continue
-		}
-		w.Blocks = w.Blocks.Without(blockmap.Span(t.layout.Blocks(w.Stripe), wire.MaxSymbols))
-		w.Need = min(w.Need, w.Blocks.Len())
-		if w.Need > 0 {
-			kept = append(kept, w)
+// Collect adds to the window what each transfer has for the aggregator, and returns those transfers in the same
+// order. Each must be given its plan with Adopt before it is collected from again.
+// The deadline says when more will be ready.
+func (b *Broadcaster) Collect(now time.Time, w *nakagg.Window, waiting []*Transfer) ([]*Transfer, time.Time) {
+	deadline := now.Add(loop.Never)
+	for _, t := range b.transfers {
+		if due := t.mergeDue(now); due.After(now) {
+			deadline = loop.Earlier(deadline, due)
+		} else if change, ok := t.plan.collect(now); ok {
+			change.Key = b.key(t)
+			w.Changes, waiting = append(w.Changes, change), append(waiting, t)
 		}
 	}
-	return kept
+	return waiting, deadline
 }
 
-// mergeDue is when the aggregator should next be given requests. On a basic wire they wait for the next round.
+// mergeDue is when the aggregator should next be given requests. Without polls, they wait for the next round.
 func (t *Transfer) mergeDue(now time.Time) time.Time {
 	due := t.plan.due(now)
-	if !t.lane.traits.Basic || t.plan.pressing || t.plan.more || t.plan.load {
+	switch {
+	case t.lane.traits.HasPolls() || t.plan.urgent || t.plan.more || t.plan.load:
 		return due
+	case !t.hasWork():
+		return loop.Later(due, t.lastData.Add(t.lane.config.RoundWait))
+	case t.plan.waiting() == 0:
+		return due // only progress, which a restart needs
 	}
-	if t.hasWork() {
-		if len(t.plan.askedRuns)+len(t.plan.askedWants) == 0 {
-			return due // only progress, which a restart needs
-		}
-		return now.Add(loop.Never)
-	}
-	if roundEnd := t.lastData.Add(t.lane.config.RoundWait); roundEnd.After(due) {
-		return roundEnd
-	}
-	return due
+	return now.Add(loop.Never)
 }
 
 // Adopt takes the plan that the aggregator read back after Collect.

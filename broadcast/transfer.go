@@ -3,9 +3,7 @@ package broadcast
 import (
 	"time"
 
-	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/loop"
-	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/ticket"
 )
 
@@ -30,140 +28,131 @@ type Stats struct {
 
 // Transfer is one file on one lane.
 type Transfer struct {
-	lane    *Broadcaster
-	file    *ticket.File
-	layout  wire.Layout
+	lane    *lane
 	options Options
-	stats   Stats
-	err     error
 
-	started bool // it has had its turn, and is announced
-	held    bool // it may not send data now
-	passes  int  // own passes that have yet to end
+	source    source
+	plan      plan
+	picker    picker
+	stripes   stripeSender
+	announcer announcer
+	hashes    hashSender
+	poller    poller
+	pilots    pilotSet
 
-	plan     plan
-	schedule *schedule // instead of the plan, where nobody can ask
-	service  service
-	rows     []rowUse
-	panel    panel
-	polls    poller
-	notices  notices
-	shaping  shaping
-
-	// A stream can be read from stripe first up to end, and its pass has been planned up to offered.
-	first, end, offered uint32
-
-	packets   uint32
+	started   bool // it has had its turn, and is announced
+	paused    bool // another transfer has the lane, or this one waits for its audience
+	startedAt time.Time
 	lastData  time.Time
 	lastHeard time.Time
+	bytes     int64 // on the wire
 }
 
-// Add starts sending a file, when its turn comes or when it is asked for.
-func (b *Broadcaster) Add(now time.Time, file *ticket.File, options Options) *Transfer {
-	t := &Transfer{lane: b, file: file, layout: file.Ticket().Layout, options: options, lastData: now}
-	// Numbered from the clock, so that answers to the polls of an earlier process are not taken for ours.
-	t.polls.number = uint32(now.UnixMicro())
-	t.grow()
-	t.panel.expect(options.Audience)
-	t.notices.sealed = file.Ticket().Sealed
-	if t.layout.Size > 0 {
-		t.passes = options.Passes
+// activity is what a transfer is doing at one moment. The parts that send beside the data time themselves by it.
+type activity struct {
+	hasWork  bool // there is data to send
+	flowing  bool // and the transfer is not paused
+	wanted   bool // somebody may still be listening for tickets and polls
+	lastData time.Time
+	packets  uint32 // blocks and parity rows sent so far
+}
+
+func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Transfer {
+	t := &Transfer{lane: l, options: options, lastData: now, source: source{file: file}}
+	t.source.grow()
+	t.pilots = newPilotSet(options.Audience)
+	t.picker = picker{source: &t.source, plan: &t.plan, pilots: &t.pilots, traits: l.traits, parity: options.Parity}
+	t.stripes = stripeSender{lane: l, source: &t.source}
+	t.announcer = announcer{lane: l, ticket: file.Ticket(), sealed: file.Ticket().Sealed}
+	t.hashes = hashSender{lane: l, source: &t.source}
+	t.poller = newPoller(now, l, &t.pilots, t.source.layout.BlockSize)
+	if t.source.layout.Size > 0 {
+		t.picker.passes = options.Passes
 	}
 	switch {
-	case file.Ticket().OneWay && !b.traits.Basic:
-		t.schedule = newSchedule(t.layout, options.Parity, b.config.Ceiling)
-	case t.passes > 0 && file.Ticket().Kind == wire.Stream:
-	case t.passes > 0 && !options.Resume:
-		t.requestPass(0)
+	case file.Ticket().OneWay && l.traits.HasParity():
+		t.picker.schedule = newSchedule(t.source.layout, options.Parity, l.config.Ceiling)
+	case t.picker.passes > 0 && t.source.isStream(): // its pass is asked for as it comes
+	case t.picker.passes > 0 && !options.Resume:
+		t.picker.requestPass(0)
 	default:
 		t.plan.load = true
 	}
-	b.transfers = append(b.transfers, t)
 	return t
-}
-
-// requestPass asks for the whole file, as of that many sendings from now.
-func (t *Transfer) requestPass(after int) {
-	t.plan.request([]blockmap.Range{t.layout.All()}, nil, t.plan.log.begun()+after)
-	t.plan.pressing = true
-}
-
-// grow takes in what has come of a stream, and adds it to the pass.
-func (t *Transfer) grow() {
-	var err error
-	t.first, t.end, err = t.file.Grow()
-	if err != nil {
-		t.err = err
-	}
-	t.layout = t.file.Ticket().Layout
-	t.plan.runs.Remove(blockmap.Range{End: uint64(t.first)})
-	if t.file.Ticket().Kind == wire.Stream && t.passes > 0 && t.end > t.offered {
-		t.plan.request([]blockmap.Range{{First: uint64(t.offered), End: uint64(t.end)}}, nil, t.plan.log.begun())
-		t.offered = t.end
-	}
-}
-
-// starved reports whether the transfer waits for more of its stream.
-func (t *Transfer) starved() bool {
-	return t.file.Ticket().Open && !t.hasWork()
 }
 
 // Again makes one more pass, unless one is being made.
 func (t *Transfer) Again(now time.Time) {
-	if t.passes > 0 || t.layout.Size == 0 {
+	if t.picker.passes > 0 || t.source.layout.Size == 0 {
 		return
 	}
-	t.passes = 1
-	t.notices.announce(now, true)
-	if t.schedule == nil {
-		t.requestPass(0)
+	t.picker.passes = 1
+	t.announcer.restart(now, true)
+	if !t.picker.oneWay() {
+		t.picker.requestPass(0)
 	}
-}
-
-// polled reports whether receivers are polled, which needs both a way back and a wire that has polls.
-func (t *Transfer) polled() bool {
-	return t.schedule == nil && !t.lane.traits.Basic
 }
 
 // Stats returns what has been sent so far.
 func (t *Transfer) Stats() Stats {
-	return t.stats
+	return Stats{Started: t.startedAt, Octets: t.bytes, RepairOctets: t.stripes.repairBytes, Passed: t.picker.passed}
 }
 
 // Err is why the file cannot be sent any further, or nil.
 func (t *Transfer) Err() error {
-	return t.err
+	return t.source.err
 }
 
-// Release lets a transfer start that was held for its receivers to gather.
+// Release lets a transfer start that was waiting for its audience.
 func (t *Transfer) Release() {
 	t.options.HoldTill = time.Time{}
 }
 
-// RoundTrip is the longest round trip among the receivers that are followed, or 0 before any has answered.
+// RoundTrip is the longest round trip among the pilots, or 0 before any has answered.
 func (t *Transfer) RoundTrip() time.Duration {
-	return t.panel.roundTrip
+	return t.pilots.roundTrip
 }
 
 // QuietSince returns when the transfer last sent data or heard a report, unless it still has something to do.
 func (t *Transfer) QuietSince() (since time.Time, quiet bool) {
-	since = loop.Later(t.lastData, t.lastHeard)
-	busy := !t.started || t.held || t.Passing() || t.hasWork() || t.plan.unsettled() || len(t.panel.members) > 0
-	return since, !busy && t.notices.settled(t)
+	busy := !t.started || t.paused || t.Passing() || !t.drained() || t.pilots.count() > 0
+	return loop.Later(t.lastData, t.lastHeard), !busy && t.announcer.settled(t.picker.oneWay())
 }
 
 // Passing reports whether the transfer has passes of its own still to make.
 func (t *Transfer) Passing() bool {
-	return t.passes > 0 && t.err == nil
+	return t.picker.passing()
 }
 
-func (t *Transfer) gathering(now time.Time) bool {
+// polled reports whether receivers are polled, which needs both a way back and a wire that has polls.
+func (t *Transfer) polled() bool {
+	return !t.picker.oneWay() && t.lane.traits.HasPolls()
+}
+
+func (t *Transfer) awaitsAudience(now time.Time) bool {
 	return now.Before(t.options.HoldTill)
 }
 
+// hasWork reports whether there is data to send, paused or not.
 func (t *Transfer) hasWork() bool {
-	if t.schedule != nil {
+	if t.picker.oneWay() {
 		return t.Passing()
 	}
-	return t.err == nil && (t.service.active() || t.plan.hasWork())
+	return t.Err() == nil && (t.stripes.active() || t.plan.hasWork())
+}
+
+// drained reports whether there is nothing to send, and nothing on its way through the aggregator.
+func (t *Transfer) drained() bool {
+	return !t.hasWork() && !t.plan.unsettled()
+}
+
+func (t *Transfer) activity(now time.Time) activity {
+	hasWork := t.hasWork()
+	return activity{
+		hasWork:  hasWork,
+		flowing:  hasWork && !t.paused,
+		wanted:   t.source.ticket().Push || hasWork || now.Sub(t.lastHeard) < t.pilots.answerTime(),
+		lastData: t.lastData,
+		packets:  t.stripes.packets,
+	}
 }

@@ -3,114 +3,197 @@ package broadcast
 import (
 	"time"
 
+	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 // This file is a transfer's turn on its lane: whether it may send, and what it sends then.
+// The Broadcaster calls review, sendControl, sendData and rest, in that order.
+
+const (
+	// turn is how many packets one transfer sends before the next that shares the lane.
+	turn = 45
+	// zerosPerTurn bounds the stripes of zeros that are skipped before others get a turn.
+	zerosPerTurn = 256
+)
 
 // review decides whether the transfer may send. The leader is the push whose own passes have the lane:
-// it holds back later pushes and all of a lower priority, and shares with the rest.
+// it pauses later pushes and all of a lower priority, and shares with the rest.
 func (t *Transfer) review(now time.Time, leader *Transfer) {
-	if t.file.Ticket().Kind == wire.Stream {
-		t.grow()
+	if t.source.isStream() {
+		t.source.grow()
+		t.picker.followStream()
 	}
-	overtaken := leader != nil && leader != t &&
-		(leader.options.Priority > t.options.Priority || t.Passing() || t.lane.traits.Rounds && (t.hasWork() || !t.started))
-	t.held = overtaken || t.gathering(now)
-	// The ticket waits for the first plan, so that the data is on its heels before the receivers stir.
-	if planned := !t.Passing() || t.hasWork() || !t.plan.unsettled(); !t.started && !overtaken && planned {
-		t.started, t.stats.Started, t.lastData = true, now, now
-		t.notices.announce(now, t.file.Ticket().Push)
-		t.lane.governor.Reopen(t.lane.bytes)
+	needsLane := t.Passing() || t.lane.traits.InRounds() && (t.hasWork() || !t.started)
+	overtaken := t.behind(leader) && (needsLane || leader.options.Priority > t.options.Priority)
+	t.paused = overtaken || t.awaitsAudience(now)
+
+	// Announce once the first plan is ready, so that data follows before receivers send NAKs.
+	planned := !t.Passing() || t.hasWork() || !t.plan.unsettled()
+	if !t.started && !overtaken && planned {
+		t.started, t.startedAt, t.lastData = true, now, now
+		t.announcer.restart(now, t.source.ticket().Push)
+		t.lane.reopen()
 	}
-	if t.schedule == nil && t.passes > 0 && !t.hasWork() && !t.plan.unsettled() && !t.file.Ticket().Open {
-		t.passes = 0 // what was left of a stream or a resumed pass is out
+	if !t.picker.oneWay() && t.picker.passes > 0 && t.drained() && !t.source.ticket().Open {
+		t.picker.passes = 0 // what was left of a stream or a resumed pass is out
 	}
 	if !t.polled() {
 		return
 	}
-	t.panel.review(now, t.lastHeard, t.polls.number, t.gathering(now))
+	t.pilots.review(now, t.lastHeard, t.poller.number, t.awaitsAudience(now))
 	// Everybody has been invited to speak and nobody has: the receivers are gone, so the sender goes quiet.
-	if !t.Passing() && t.plan.hasWork() && t.panel.deserted() && t.polls.unanswered > silentPolls &&
-		now.Sub(t.lastHeard) > max(time.Second, 4*t.panel.roundTrip) {
-		t.plan.abandon(t.layout.All())
+	silent := t.poller.unanswered > silentPolls && now.Sub(t.lastHeard) > max(time.Second, 4*t.pilots.roundTrip)
+	if silent && t.pilots.deserted() && !t.Passing() && t.plan.hasWork() {
+		t.plan.abandon(t.source.layout.All())
 	}
 }
 
-func (t *Transfer) emit(batch *wire.Batch, m wire.Message) int {
-	bytes := t.lane.emit(batch, m)
-	t.stats.Octets += int64(bytes)
-	return bytes
+// behind reports whether another transfer leads the lane.
+func (t *Transfer) behind(leader *Transfer) bool {
+	return leader != nil && leader != t
 }
 
-func (t *Transfer) sendControl(now time.Time, batch *wire.Batch) {
-	if t.started && t.err == nil {
-		t.sendNotices(now, batch)
-		if t.polled() && (t.polls.urgent || t.polls.sent == 0) && !now.Before(t.earliestPoll()) {
-			t.sendPoll(now, batch)
-		}
+// countBytes credits the transfer with all that its lane has sent since it stood at that count.
+func (t *Transfer) countBytes(from uint64) {
+	t.bytes += int64(t.lane.bytes - from)
+}
+
+// sendControl sends the tickets, hashes and urgent poll that are due. They go before any transfer's data.
+// sharers is how many transfers the lane has.
+func (t *Transfer) sendControl(now time.Time, batch *wire.Batch, leader *Transfer, sharers int) {
+	if !t.started || t.Err() != nil {
+		return
+	}
+	defer t.countBytes(t.lane.bytes)
+	if t.announcer.classic() {
+		t.announcer.sendClassic(now, batch, t.reminderDue(now, leader))
+		return
+	}
+	doing := t.activity(now)
+	t.announcer.send(now, batch, doing, sharers)
+	t.hashes.send(batch, doing)
+	if t.polled() && t.poller.dueAtOnce(now) {
+		t.sendPoll(now, batch)
 	}
 }
 
 // sendData sends up to one turn of blocks and parity, and reports whether there was any.
-func (t *Transfer) sendData(now time.Time, batch *wire.Batch) bool {
-	if t.held || !t.started || t.err != nil || !t.lane.governor.Allows(t.lane.bytes) {
-		return false
+// With yield, it has read much and sent little, so the lane's caller should have a turn.
+func (t *Transfer) sendData(now time.Time, batch *wire.Batch) (worked, yield bool) {
+	if t.paused || !t.started || t.Err() != nil || !t.lane.maySendData() {
+		return false, false
 	}
-	room := min(turn, t.panel.window(now, t.packets, t.layout.BlockSize))
-	if t.lane.config.PacketGap >= timerStep {
+	defer t.countBytes(t.lane.bytes)
+	room := min(turn, t.pilots.window(now, t.stripes.packets, t.source.layout.BlockSize))
+	if t.lane.oneByOne() {
 		room = min(room, 1)
 	}
-	sent, empty := 0, 0
-	for sent < room && t.lane.bucket.Open() {
+	sent, empty, polled := 0, 0, t.polled()
+	for sent < room && empty < zerosPerTurn && t.lane.open() {
 		// A poll goes before a block and not after one: behind it, a full queue would drop every poll.
-		if t.polled() && t.pollDueInStream(now) {
+		if polled && t.poller.dueInStream(now, t.stripes.packets) {
 			t.sendPoll(now, batch)
 		}
-		if !t.service.active() && !t.beginService(now) {
+		if !t.stripes.active() && !t.beginVisit(now) {
 			break
 		}
-		t.lastData, t.lane.sending = now, t
-		if t.service.active() {
-			t.sendSymbol(batch)
+		t.lastData = now
+		if t.stripes.active() {
+			t.stripes.send(batch, t.picker.lastVisit())
 			sent++
-			continue
+		} else {
+			empty++
 		}
-		empty++
-		if empty == zerosPerTurn {
-			t.lane.yield = true
-			break
+		if !t.stripes.active() {
+			t.endVisit()
 		}
 	}
-	t.sendZeros(batch)
-	return sent+empty > 0
+	t.stripes.sendZeros(batch)
+	return sent+empty > 0, empty == zerosPerTurn
+}
+
+// beginVisit picks the next stripe and reads it, and reports whether there was one. It may leave nothing to send.
+func (t *Transfer) beginVisit(now time.Time) bool {
+	v, ok := t.picker.next(&t.stripes)
+	if !ok || t.Err() != nil {
+		return false
+	}
+	repair := !v.whole && !t.picker.oneWay()
+	if !repair && v.blocks.Has(0) && t.lane.traits.HasHashes() {
+		t.hashes.queueDigests(blockmap.One(uint64(v.stripe)))
+	}
+	firstRow := t.picker.record(now, v)
+	t.stripes.begin(v, firstRow, repair)
+	return true
+}
+
+func (t *Transfer) endVisit() {
+	nextPass := t.picker.endVisit()
+	if nextPass && t.lane.traits.InRounds() {
+		t.announcer.beforePass()
+	}
 }
 
 // rest does what waits until the transfer cannot send data, and returns when it next has anything to do.
-func (t *Transfer) rest(now time.Time, batch *wire.Batch) time.Time {
-	if !t.started || t.err != nil {
+func (t *Transfer) rest(now time.Time, batch *wire.Batch, leader *Transfer) time.Time {
+	if !t.started || t.Err() != nil {
 		return now.Add(loop.Never)
 	}
-	if stripe, ok := t.file.Unread(); ok && stripe < t.end && !t.held && !t.hasWork() && !t.plan.unsettled() && len(t.panel.members) > 0 {
-		// The receivers lack no block, but they need the seal.
-		t.readAside(stripe)
+	defer t.countBytes(t.lane.bytes)
+	stripe, unread := t.source.file.Unread()
+	if unread && stripe < t.source.end && !t.paused && t.drained() && t.pilots.count() > 0 {
+		t.hashes.read(stripe) // the receivers lack no block, but they need the seal
 		return now
 	}
-	deadline := t.noticesDue(now)
-	if t.gathering(now) {
+	var deadline time.Time
+	doing := t.activity(now)
+	switch {
+	case t.announcer.classic():
+		deadline = t.announcer.dueClassic(now, t.reminderDue(now, leader))
+	case t.hashes.due(doing):
+		deadline = now
+	default:
+		deadline = t.announcer.due(now, doing)
+	}
+	if t.awaitsAudience(now) {
 		deadline = loop.Earlier(deadline, t.options.HoldTill)
 	}
 	if !t.polled() {
 		return deadline
 	}
-	if !now.Before(t.pollDueAtRest(now)) && t.lane.bucket.Open() {
+	if !now.Before(t.poller.dueAtRest(now, doing)) && t.lane.open() {
 		t.sendPoll(now, batch)
 	}
-	return loop.Earlier(deadline, t.pollDueAtRest(now))
+	return loop.Earlier(deadline, t.poller.dueAtRest(now, doing))
 }
 
-// wanted reports whether anybody may still be listening for tickets and polls.
-func (t *Transfer) wanted(now time.Time) bool {
-	return t.file.Ticket().Push || t.hasWork() || now.Sub(t.lastHeard) < max(2*time.Second, 4*t.panel.roundTrip)
+// reminderDue is when a classic wire's ticket is repeated for latecomers: only while receivers are expected, and after
+// a round that has drawn no request.
+func (t *Transfer) reminderDue(now time.Time, leader *Transfer) time.Time {
+	sending := t.hasWork() && !t.awaitsAudience(now)
+	// The leader's recipients would take a change of ticket for the end of their round.
+	if t.options.Audience == 0 || sending || t.plan.unsettled() || t.behind(leader) {
+		return now.Add(loop.Never)
+	}
+	return t.announcer.afterRound(t.lastData)
+}
+
+// sendPoll tells receivers where the transfer stands, and asks some of them to answer.
+func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
+	t.stripes.sendZeros(batch) // or receivers would ask for them
+	ticket, doing := t.source.ticket(), t.activity(now)
+	poll := t.poller.draft(now, doing)
+	poll.Ticket, poll.Current = ticket.Number, t.stripes.current()
+	poll.Held = t.paused || ticket.Open && !doing.hasWork // a stream may be waiting for its input
+	if ticket.Open {
+		poll.Extent = t.source.end
+	}
+	t.picker.listPlanned(poll)
+	visits := t.plan.log.begun()
+	if t.stripes.active() {
+		visits--
+	}
+	t.poller.send(now, batch, poll, visits)
 }

@@ -24,8 +24,8 @@ type Bucket struct {
 	Burst time.Duration
 
 	rate    float64
-	tokens  float64
-	arrears float64
+	tokens  float64 // bytes that may be sent; below zero after an overdraft
+	arrears float64 // bytes that did not fit into the bucket, and may still be made up
 	filled  time.Time
 }
 
@@ -38,9 +38,9 @@ func (b *Bucket) Refill(now time.Time, rate float64) {
 		b.arrears -= repaid
 	}
 	// Spending may overdraw by one packet, which counts towards the burst.
-	if spilt := b.tokens - max(rate*max(b.Burst, maxBurst).Seconds()-frame, 2*frame); spilt > 0 {
-		b.tokens -= spilt
-		b.arrears = min(b.arrears+spilt, rate*maxArrears.Seconds())
+	if excess := b.tokens - max(rate*max(b.Burst, maxBurst).Seconds()-frame, 2*frame); excess > 0 {
+		b.tokens -= excess
+		b.arrears = min(b.arrears+excess, rate*maxArrears.Seconds())
 	}
 	if rate < 0.9*b.rate {
 		b.arrears = 0 // whoever lowered the rate wants less sent, and not later

@@ -17,9 +17,11 @@ const (
 	// LaggardShare of what the median receiver can take is the least that is waited for.
 	LaggardShare = 0.5
 
+	// The worst late wake-up, up to maxSlack, is allowed for until lateMemory has passed.
 	maxSlack   = 8 * time.Millisecond
 	lateMemory = time.Second
 
+	// drainEvery is the usual time between the pauses that empty the queue.
 	drainEvery = 2 * time.Second
 	// rateMemory is how long a found rate outlives the receivers that it was found with.
 	rateMemory = 2 * time.Second
@@ -30,17 +32,17 @@ type Governor struct {
 	Ceiling float64 // 0 is none
 
 	rate       float64
-	steeredAt  time.Time
-	blindFrom  uint64 // the lane's bytes when the last receiver was forgotten
-	potentials []float64
+	steeredAt  time.Time // when a path last set the rate
+	blindFrom  uint64    // the lane's bytes when the last receiver was forgotten
+	potentials []float64 // reused by slowest
 	burst      time.Duration
 	lateness   time.Duration // the worst of the sender's recent late wake-ups
 	lateAt     time.Time
-	until      float64 // the lane's bytes beyond which an answer must come first
+	sendUpTo   float64 // the lane's bytes beyond which an answer must come first
 
-	drainAt   time.Time
+	drainAt   time.Time     // of the next drain
 	drainBase time.Duration // the base round trip before the last drain
-	margin    time.Duration
+	margin    time.Duration // how much longer than the queue the last drain was
 }
 
 // Rate is the rate that Steer last found.
@@ -63,7 +65,7 @@ func (g *Governor) Steer(now time.Time, paths []*Path, bytes uint64) (pause time
 	if slowest != nil && slowest.queued > 0 && slowest.Limit() < ceiling {
 		g.burst = min(slowest.target(), g.lateness)
 	}
-	defer g.allow(paths)
+	defer g.setAllowance(paths)
 	switch {
 	case slowest != nil:
 		g.rate, g.steeredAt, g.blindFrom = min(slowest.Limit(), ceiling), now, bytes
@@ -80,18 +82,19 @@ func (g *Governor) Steer(now time.Time, paths []*Path, bytes uint64) (pause time
 	return 0
 }
 
-func (g *Governor) allow(paths []*Path) {
-	g.until = 0
+// setAllowance lets the lane go as far as the most generous path allows.
+func (g *Governor) setAllowance(paths []*Path) {
+	g.sendUpTo = 0
 	for _, p := range paths {
 		if p.seen > 0 {
-			g.until = max(g.until, float64(p.back(0).Octets)+p.allowance(g.rate))
+			g.sendUpTo = max(g.sendUpTo, float64(p.back(0).Bytes)+p.allowance(g.rate))
 		}
 	}
 }
 
 // Allows reports whether a lane that has sent that many bytes may send data, or must wait for an answer to a poll.
 func (g *Governor) Allows(bytes uint64) bool {
-	return g.until == 0 || float64(bytes) < g.until
+	return g.sendUpTo == 0 || float64(bytes) < g.sendUpTo
 }
 
 // Woke tells how late the sender has woken. A busy machine keeps a longer queue, so that the link outlasts its delays.
@@ -112,10 +115,11 @@ func (g *Governor) Reopen(bytes uint64) {
 	g.blindFrom = bytes
 }
 
+// slowest returns the measured path with the lowest limit, laggards apart, or nil.
 func (g *Governor) slowest(now time.Time, paths []*Path, ceiling float64) (slowest *Path) {
 	g.potentials = g.potentials[:0]
 	for _, p := range paths {
-		if p.Measured() && !p.Guest {
+		if p.Measured() && !p.Lossy {
 			g.potentials = append(g.potentials, min(p.potential(now), ceiling))
 		}
 	}
