@@ -41,7 +41,7 @@ type Aggregator struct {
 	db         *sql.DB
 	statements map[string]*sql.Stmt
 	tx         *sql.Tx
-	err        error // the first failure in tx; later statements are passed over
+	err        error // the first failure in tx; later statements are skipped
 }
 
 // New returns an aggregator on a database that has the schema.

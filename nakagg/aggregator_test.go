@@ -91,7 +91,9 @@ func (m *model) apply(c Change) (repairs []wire.Want) {
 		old := m.wants[w.Stripe]
 		m.wants[w.Stripe] = wire.Want{Stripe: w.Stripe, Need: max(old.Need, w.Need), Blocks: old.Blocks.Union(w.Blocks)}
 	}
-	return slices.DeleteFunc(slices.Concat(m.wants[c.From:], m.wants[:c.From]), func(w wire.Want) bool { return w.Need == 0 })
+	return slices.DeleteFunc(
+		slices.Concat(m.wants[c.From:], m.wants[:c.From]), func(w wire.Want) bool { return w.Need == 0 },
+	)
 }
 
 func TestPlansAgreeWithAModel(t *testing.T) {
@@ -111,10 +113,12 @@ func TestPlansAgreeWithAModel(t *testing.T) {
 				Runs: spans.Draw(t, "runs"), From: stripe.Draw(t, "from"),
 			}
 			for range rapid.IntRange(0, 150).Draw(t, "wants") {
-				c.Wants = append(c.Wants, wantOf(stripe.Draw(t, "stripe"), rapid.SliceOfNDistinct(rapid.IntRange(0, wire.MaxSymbols-2), 1, 4, rapid.ID).Draw(t, "blocks")...))
+				blocks := rapid.SliceOfNDistinct(rapid.IntRange(0, wire.MaxSymbols-2), 1, 4, rapid.ID)
+				c.Wants = append(c.Wants, wantOf(stripe.Draw(t, "stripe"), blocks.Draw(t, "blocks")...))
 			}
 			plan, repairs := planAfter(t, a, c), models[i].apply(c)
-			if !slices.Equal(plan.Repairs, repairs) || len(c.Runs) > 0 && !slices.Equal(plan.Runs, models[i].runs.Ranges()) {
+			if !slices.Equal(plan.Repairs, repairs) ||
+				len(c.Runs) > 0 && !slices.Equal(plan.Runs, models[i].runs.Ranges()) {
 				t.Fatalf("got %+v, want runs %v and repairs %v", plan, models[i].runs.Ranges(), repairs)
 			}
 		}
@@ -155,7 +159,8 @@ func transfer(id int64) Transfer {
 
 func receipt(ticket uint32, outcome string, at int64) []Receipt {
 	return []Receipt{{
-		Ticket: ticket, Receiver: 1<<64 - 1, Host: "pc", Address: netip.MustParseAddr("127.0.0.1"), Outcome: outcome, At: time.UnixMilli(at),
+		Ticket: ticket, Receiver: 1<<64 - 1, Host: "pc", Address: netip.MustParseAddr("127.0.0.1"), Outcome: outcome,
+		At: time.UnixMilli(at),
 	}}
 }
 
@@ -166,8 +171,12 @@ func TestReceipts(t *testing.T) {
 		window Window
 		want   string
 	}{
-		{"goes to the latest transfer", Window{Transfers: []Transfer{transfer(2), transfer(1)}, Receipts: receipt(9, "failed", 10)}, "failed 10"},
-		{"a repeat keeps its time", Window{Transfers: []Transfer{transfer(2)}, Receipts: receipt(9, "failed", 20)}, "failed 10"},
+		{"goes to the latest transfer", Window{
+			Transfers: []Transfer{transfer(2), transfer(1)}, Receipts: receipt(9, "failed", 10),
+		}, "failed 10"},
+		{"a repeat keeps its time", Window{
+			Transfers: []Transfer{transfer(2)}, Receipts: receipt(9, "failed", 20),
+		}, "failed 10"},
 		{"news replaces it", Window{Receipts: receipt(9, "delivered", 30)}, "delivered 30"},
 		{"an unknown ticket is passed over", Window{Receipts: receipt(8, "failed", 40)}, "delivered 30"},
 		{"it outlives the plan", Window{Closed: []Key{{2, "lane"}}}, "delivered 30"},
@@ -213,7 +222,8 @@ func TestTwoAggregatorsShareAFile(t *testing.T) {
 		a := open(t, path)
 		group.Go(func() {
 			for block := range 50 {
-				if _, err := a.Merge(&Window{Changes: []Change{{Key: key, Wants: []wire.Want{wantOf(0, 50*i+block)}}}}); err != nil {
+				change := Change{Key: key, Wants: []wire.Want{wantOf(0, 50*i+block)}}
+				if _, err := a.Merge(&Window{Changes: []Change{change}}); err != nil {
 					t.Error(err)
 				}
 			}

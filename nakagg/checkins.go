@@ -13,7 +13,7 @@ const (
 	maxCheckIns   = 1 << 14
 )
 
-// checkIns holds the presences that a concentrator passes on. Receivers repeat them, so none is acked.
+// checkIns keeps the presences that a concentrator passes on. Receivers repeat them, so none is acked.
 type checkIns struct {
 	items []wire.Relayed
 	due   time.Time

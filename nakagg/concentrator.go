@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// The upstream answers every bundle. After upstreamPatience without that, we stop answering too.
-	upstreamPatience = time.Second
+	// The upstream answers every bundle. After upstreamTimeout without that, we stop answering too.
+	upstreamTimeout = time.Second
 	// probeLife is how long a silent upstream is asked whether it is there, unprompted.
 	probeLife = 10 * time.Second
 	// receiptRetry and receiptLife govern receipts that the upstream has not acked.
@@ -36,16 +36,17 @@ func ReceiverAt(address netip.AddrPort) wire.ReceiverID {
 type Concentrator struct {
 	// Send sends a message to a receiver or a lower concentrator, or upstream if the address is zero.
 	Send func(m wire.Message, to netip.AddrPort)
-	// Basic says that receivers speak CFTP. They get no acks, and Alive is their only sign.
+	// Basic says that receivers speak CFTP, the classic wire that pushes. They get no acks, so the caller must ask
+	// Alive whether to serve them.
 	Basic bool
 
-	tickets  map[uint32]*gathering
+	tickets  map[uint32]*ticketWindow
 	receipts map[receiptKey]*pendingReceipt
-	order    []*pendingReceipt
-	window   cadence
+	order    []*pendingReceipt // the receipts, as they came
+	window   windowTimer
 	checkIns checkIns
 
-	unansweredSince time.Time
+	unansweredSince time.Time // of the oldest bundle that the upstream has not answered, or zero
 }
 
 type receiptKey struct {
@@ -54,9 +55,9 @@ type receiptKey struct {
 }
 
 type pendingReceipt struct {
-	item         wire.Relayed
-	ackTo        netip.AddrPort
-	came, sentAt time.Time
+	item            wire.Relayed
+	ackTo           netip.AddrPort
+	arrived, sentAt time.Time
 }
 
 // FromBelow takes a message from a receiver or a lower concentrator.
@@ -91,22 +92,22 @@ func (c *Concentrator) FromBelow(now time.Time, from netip.AddrPort, m wire.Mess
 
 // Alive reports whether receivers should use the concentrator: its upstream answers, for all that it knows.
 func (c *Concentrator) Alive(now time.Time) bool {
-	return c.unansweredSince.IsZero() || now.Sub(c.unansweredSince) < upstreamPatience
+	return c.unansweredSince.IsZero() || now.Sub(c.unansweredSince) < upstreamTimeout
 }
 
 func (c *Concentrator) takeReport(now time.Time, from netip.Addr, r *wire.Report) {
-	g := c.tickets[r.Ticket]
-	if g == nil {
+	t := c.tickets[r.Ticket]
+	if t == nil {
 		if len(c.tickets) >= maxTickets {
 			return
 		}
 		if c.tickets == nil {
-			c.tickets = map[uint32]*gathering{}
+			c.tickets = map[uint32]*ticketWindow{}
 		}
-		g = newGathering()
-		c.tickets[r.Ticket] = g
+		t = newTicketWindow()
+		c.tickets[r.Ticket] = t
 	}
-	g.take(now, from, r)
+	t.take(now, from, r)
 	c.window.watch(r)
 }
 
@@ -121,7 +122,7 @@ func (c *Concentrator) takeReceipt(now time.Time, via netip.AddrPort, from netip
 	if c.receipts == nil {
 		c.receipts = map[receiptKey]*pendingReceipt{}
 	}
-	c.receipts[key] = &pendingReceipt{item: wire.Relayed{From: from, Message: &m}, ackTo: via, came: now}
+	c.receipts[key] = &pendingReceipt{item: wire.Relayed{From: from, Message: &m}, ackTo: via, arrived: now}
 	c.order = append(c.order, c.receipts[key])
 }
 
@@ -169,19 +170,20 @@ func (c *Concentrator) tickWindow(now time.Time) time.Time {
 	return now.Add(receiptRetry)
 }
 
+// flush ends the window, and sends upstream its requests and the receipts that are due.
 func (c *Concentrator) flush(now time.Time) {
 	var items []wire.Relayed
 	for _, ticket := range slices.Sorted(maps.Keys(c.tickets)) {
-		g := c.tickets[ticket]
+		t := c.tickets[ticket]
 		if c.Basic {
-			g.needEveryBlock()
+			t.needEveryBlock()
 		}
-		items = append(append(items, g.measurements(now)...), g.requests(ticket)...)
+		items = append(append(items, t.measurements(now)...), t.requests(ticket)...)
 	}
 	c.order = slices.DeleteFunc(c.order, func(p *pendingReceipt) bool {
 		m := p.item.Message.(*wire.Receipt)
 		key := receiptKey{m.Ticket, m.Receiver}
-		if c.receipts[key] == p && now.Sub(p.came) > receiptLife {
+		if c.receipts[key] == p && now.Sub(p.arrived) > receiptLife {
 			delete(c.receipts, key)
 		}
 		if c.receipts[key] == p && now.Sub(p.sentAt) >= receiptRetry {

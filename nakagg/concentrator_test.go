@@ -21,9 +21,9 @@ type site struct {
 	signs int
 }
 
-func newSite(basic bool) *site {
+func newSite(classic bool) *site {
 	s := &site{now: time.Unix(1e9, 0)}
-	s.Basic = basic
+	s.Basic = classic
 	s.Send = func(m wire.Message, _ netip.AddrPort) {
 		switch m := m.(type) {
 		case *wire.Bundle:
@@ -42,15 +42,17 @@ func (s *site) wait(d time.Duration) {
 }
 
 func TestConcentratorMergesWants(t *testing.T) {
-	for basic, need := range map[bool]int{false: 2, true: 3} {
-		s := newSite(basic)
+	for classic, need := range map[bool]int{false: 2, true: 3} {
+		s := newSite(classic)
 		for _, blocks := range []blockmap.Bitmap{{0b011}, {0b110}} {
-			s.FromBelow(s.now, siteReceiver, &wire.Report{Ticket: 1, Wants: []wire.Want{{Stripe: 4, Need: 2, Blocks: blocks}}})
+			s.FromBelow(s.now, siteReceiver, &wire.Report{
+				Ticket: 1, Wants: []wire.Want{{Stripe: 4, Need: 2, Blocks: blocks}},
+			})
 		}
 		s.wait(2 * maxWindow)
 		want := &wire.Report{Ticket: 1, Wants: []wire.Want{{Stripe: 4, Need: need, Blocks: blockmap.Bitmap{0b111}}}}
 		if len(s.up) != 1 || !reflect.DeepEqual(s.up[0].Message, want) {
-			t.Errorf("basic %t: sent %+v, want %+v", basic, s.up, want)
+			t.Errorf("classic %t: sent %+v, want %+v", classic, s.up, want)
 		}
 	}
 }

@@ -33,7 +33,7 @@ type Change struct {
 
 // Plan is what is still wanted.
 type Plan struct {
-	Runs    []blockmap.Range // read only after a change that has Runs or Load, since they cannot have grown otherwise
+	Runs    []blockmap.Range // read only after a change that has Runs or Load; otherwise they cannot have grown
 	Repairs []wire.Want
 	More    bool // there may be more repairs than were read
 }
@@ -63,6 +63,7 @@ const (
 
 var upsertStripes = upsertHead + strings.Repeat(upsertRow+", ", stripesPerUpsert-1) + upsertRow + upsertTail
 
+// apply stores one change, and reads the plan back.
 func (a *Aggregator) apply(c *Change) Plan {
 	for _, sent := range c.SentWhole {
 		a.forget(c.Key, sent)
@@ -73,7 +74,7 @@ func (a *Aggregator) apply(c *Change) Plan {
 	for _, run := range c.Runs {
 		a.rewriteRuns(c.Key, run, (*blockmap.Set).Add)
 	}
-	a.upsert(c.Key, fold(c.Wants))
+	a.upsert(c.Key, mergeWants(c.Wants))
 
 	var plan Plan
 	if len(c.Runs) > 0 || c.Load {
@@ -100,6 +101,7 @@ func (a *Aggregator) eachRun(take func(blockmap.Range), query string, args ...an
 	}, query, args...)
 }
 
+// rewriteRuns takes out the runs that touch a span, edits them with it, and puts the result back.
 func (a *Aggregator) rewriteRuns(key Key, span blockmap.Range, edit func(*blockmap.Set, blockmap.Range)) {
 	var touched blockmap.Set
 	a.eachRun(touched.Add, takeRuns, key.Transfer, key.Lane, span.First, span.End)
@@ -109,20 +111,20 @@ func (a *Aggregator) rewriteRuns(key Key, span blockmap.Range, edit func(*blockm
 	}
 }
 
-// fold leaves one want for each stripe, merged as the upsert merges them, so that a crowd costs one row.
-func fold(wants []wire.Want) []wire.Want {
+// mergeWants leaves one want for each stripe, merged as the upsert merges them, so that many receivers cost one row.
+func mergeWants(wants []wire.Want) []wire.Want {
 	index := make(map[uint32]int)
-	var folded []wire.Want
+	var merged []wire.Want
 	for _, w := range wants {
 		if i, seen := index[w.Stripe]; seen {
-			folded[i] = folded[i].Merge(w)
+			merged[i] = merged[i].Merge(w)
 		} else {
-			index[w.Stripe] = len(folded)
-			folded = append(folded, w)
+			index[w.Stripe] = len(merged)
+			merged = append(merged, w)
 		}
 	}
-	slices.SortFunc(folded, func(a, b wire.Want) int { return cmp.Compare(a.Stripe, b.Stripe) })
-	return folded
+	slices.SortFunc(merged, func(a, b wire.Want) int { return cmp.Compare(a.Stripe, b.Stripe) })
+	return merged
 }
 
 func (a *Aggregator) upsert(key Key, wants []wire.Want) {

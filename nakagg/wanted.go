@@ -16,8 +16,8 @@ func WantedMap(db *sql.DB, transfer int64, layout wire.Layout, cells int) ([]int
 	edge := func(cell int64) int64 { return (cell*stripes + n - 1) / n }
 	percent, byLane := make([]int, n), map[string][]float64{}
 	rows, err := db.Query(`SELECT lane, first, beyond, 1.0 FROM wanted_run WHERE transfer = ?1 UNION ALL
-		SELECT lane, min(stripe), min(stripe) + 1, total(need) / ?2 FROM wanted_stripe WHERE transfer = ?1 GROUP BY lane, stripe * ?3 / ?4`,
-		transfer, layout.StripeBlocks, n, stripes)
+		SELECT lane, min(stripe), min(stripe) + 1, total(need) / ?2 FROM wanted_stripe WHERE transfer = ?1 `+
+		`GROUP BY lane, stripe * ?3 / ?4`, transfer, layout.StripeBlocks, n, stripes)
 	return percent, store.EachRow(rows, err, func(rows *sql.Rows) error {
 		var lane string
 		var first, beyond int64

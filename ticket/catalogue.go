@@ -45,7 +45,7 @@ func OpenCatalogue(dir, server string) (*Catalogue, error) {
 		v, err = c.view()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot serve %s: %w; name a folder that you can read", dir, bare(err))
+		return nil, fmt.Errorf("cannot serve %s: %w; name a folder that you can read", dir, withoutPath(err))
 	}
 	return c, v.root.Close()
 }
@@ -84,7 +84,7 @@ func (v view) target(name string) (string, error) {
 		return target, v.filter.check(resolved)
 	}
 	if errors.Is(err, syscall.EACCES) {
-		return "", bare(err)
+		return "", withoutPath(err)
 	}
 	return "", ErrNoSuchName
 }
@@ -93,7 +93,7 @@ func (v view) target(name string) (string, error) {
 func (c *Catalogue) find(name string) (_ view, target string, _ error) {
 	v, err := c.view()
 	if err != nil {
-		return v, "", fmt.Errorf("the served folder cannot be read: %w", bare(err))
+		return v, "", fmt.Errorf("the served folder cannot be read: %w", withoutPath(err))
 	}
 	target, err = v.target(name)
 	if err != nil {
@@ -111,7 +111,7 @@ func (c *Catalogue) Open(name string, cut Cut) (*File, error) {
 	defer v.root.Close()
 	file, err := v.root.OpenFile(target, openFlags, 0)
 	if err != nil {
-		return nil, bare(err)
+		return nil, withoutPath(err)
 	}
 	return ticketFile(file, name, cut, c.server+v.dir)
 }
@@ -124,7 +124,7 @@ func (c *Catalogue) List() []wire.Entry {
 	}
 	defer v.root.Close()
 	var entries []wire.Entry
-	// A folder that cannot be read is passed over, so the walk itself never fails.
+	// A folder that cannot be read is skipped, so the walk itself never fails.
 	_ = fs.WalkDir(v.root.FS(), ".", func(name string, d fs.DirEntry, err error) error {
 		switch {
 		case err != nil || name == ".":

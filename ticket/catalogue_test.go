@@ -98,7 +98,7 @@ func TestPipesAreRefused(t *testing.T) {
 
 func TestOnlyTheNativeWireSendsFolders(t *testing.T) {
 	dir, classic := folder(t), cut
-	classic.Wire.Basic = true
+	classic.Wire = wire.CFTP
 	_, pullErr := catalogue(t, dir, "s").OpenFolder("sub", classic)
 	_, pushErr := OpenPush(filepath.Join(dir, "sub"), "sub", classic, "o")
 	if strings.Count(fmt.Sprint(pullErr, pushErr), ErrFolder.Error()) != 2 {
@@ -109,7 +109,8 @@ func TestOnlyTheNativeWireSendsFolders(t *testing.T) {
 func TestAFolderCopyNeedsAManifest(t *testing.T) {
 	path := filepath.Join(folder(t), "a")
 	for _, head := range []int64{-1, 1, 1 << 40} {
-		if _, err := OpenFolderCopy(path, "a", head, cut, "o"); err == nil || !strings.Contains(err.Error(), "the folder") {
+		if _, err := OpenFolderCopy(path, "a", head, cut, "o"); err == nil ||
+			!strings.Contains(err.Error(), "the folder") {
 			t.Errorf("a head of %d gives %v", head, err)
 		}
 	}
@@ -136,7 +137,9 @@ func TestChangesAreNoticed(t *testing.T) {
 		change func(path string) error
 		want   error
 	}{
-		"rewritten": {func(path string) error { return os.WriteFile(path, []byte(strings.ToUpper(content)), 0o600) }, ErrChanged},
+		"rewritten": {func(path string) error {
+			return os.WriteFile(path, []byte(strings.ToUpper(content)), 0o600)
+		}, ErrChanged},
 		"truncated": {func(path string) error { return os.Truncate(path, 3) }, ErrChanged},
 		"deleted":   {os.Remove, nil},
 		"replaced":  {func(path string) error { return os.Rename(filepath.Dir(path)+"/sub/b", path) }, nil},
@@ -156,7 +159,8 @@ func TestReadingEveryChunkSealsTheTicket(t *testing.T) {
 	f := openFile(t, catalogue(t, folder(t), "s"), "a")
 	buf := []byte(content[:32])
 	must(t, f.Read(1, 0, 1, buf))
-	if stripe, unread := f.Unread(); string(buf[:16]) != "6789ABCD\x00\x00\x00\x00\x00\x00\x00\x00" || stripe != 0 || !unread || f.Ticket().Sealed {
+	if stripe, unread := f.Unread(); string(buf[:16]) != "6789ABCD\x00\x00\x00\x00\x00\x00\x00\x00" || stripe != 0 ||
+		!unread || f.Ticket().Sealed {
 		t.Errorf("after the last chunk: %q, %+v", buf, f.Ticket())
 	}
 	must(t, f.Read(0, 1, 2, buf))
@@ -200,7 +204,9 @@ func TestPagesCoverTheListOnce(t *testing.T) {
 func TestACatalogueFollowsASwappedFolder(t *testing.T) {
 	for name, swap := range map[string]func(link, dir, next string) error{
 		"relinked": func(link, _, next string) error { return errors.Join(os.Remove(link), os.Symlink(next, link)) },
-		"renamed":  func(_, dir, next string) error { return errors.Join(os.Rename(dir, dir+".old"), os.Rename(next, dir)) },
+		"renamed": func(_, dir, next string) error {
+			return errors.Join(os.Rename(dir, dir+".old"), os.Rename(next, dir))
+		},
 	} {
 		link, dir, next := filepath.Join(t.TempDir(), "current"), folder(t), t.TempDir()
 		must(t, errors.Join(os.Symlink(dir, link), os.WriteFile(filepath.Join(next, "a"), []byte("new"), 0o600)))

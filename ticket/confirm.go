@@ -8,19 +8,20 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk/tree"
 )
 
-// This file reads a second time what may have been written unseen, so that no mixture of versions gets a root.
+// This file reads a second time what may have changed unnoticed, so that no mixture of versions gets a root.
 // If each chunk reads the same after all were first read, then there was a moment at which the file held them all.
 
 // confirmStep is about how much one call of Confirm reads.
 const confirmStep = 1 << 20
 
-type doubts struct {
-	chunks      blockmap.Set
-	unconfirmed blockmap.Set
+// recheck is the state of that second reading.
+type recheck struct {
+	chunks      blockmap.Set // that may have changed without the file's version showing it
+	unconfirmed blockmap.Set // those of them that have yet to be read again
 	buf         []byte
 }
 
-func (f *File) noteDoubts() {
+func (f *File) planRecheck() {
 	content, ok := f.content.(steady.Content)
 	if !ok {
 		return
@@ -28,36 +29,36 @@ func (f *File) noteDoubts() {
 	size := uint64(f.ticket.Layout.ChunkSize())
 	for _, bytes := range content.Doubts() {
 		chunks := blockmap.Range{First: bytes.First / size, End: (bytes.End + size - 1) / size}
-		f.doubts.chunks.Add(chunks)
-		f.doubts.unconfirmed.Add(chunks)
+		f.recheck.chunks.Add(chunks)
+		f.recheck.unconfirmed.Add(chunks)
 	}
 }
 
 // Confirm does a little of the second reading that the seal may wait for, and reports whether more is left.
 func (f *File) Confirm() (more bool, err error) {
-	d, layout := &f.doubts, f.ticket.Layout
-	for read := 0; d.unconfirmed.Len() > 0; read += layout.ChunkSize() {
+	r, layout := &f.recheck, f.ticket.Layout
+	for read := 0; r.unconfirmed.Len() > 0; read += layout.ChunkSize() {
 		if read >= confirmStep {
 			return true, nil
 		}
-		if d.buf == nil {
-			d.buf = make([]byte, layout.Blocks(0)*layout.BlockSize)
+		if r.buf == nil {
+			r.buf = make([]byte, layout.Blocks(0)*layout.BlockSize)
 		}
-		run, _ := d.unconfirmed.Next(0)
+		run, _ := r.unconfirmed.Next(0)
 		stripe := uint32(run.First)
-		if err := f.Read(stripe, 0, layout.Blocks(stripe), d.buf); err != nil {
+		if err := f.Read(stripe, 0, layout.Blocks(stripe), r.buf); err != nil {
 			return false, err
 		}
-		d.unconfirmed.Remove(blockmap.Range{First: run.First, End: f.stillZeros(stripe)})
-		if d.unconfirmed.Len() == 0 {
-			d.buf = nil
+		r.unconfirmed.Remove(blockmap.Range{First: run.First, End: f.stillZeros(stripe)})
+		if r.unconfirmed.Len() == 0 {
+			r.buf = nil
 			f.seal()
 		}
 	}
 	return false, nil
 }
 
-// stillZeros returns the end of the run from a confirmed stripe on that was zeros and is a hole, or else of that stripe.
+// stillZeros returns where the confirmed stripe ends or, if it begins a run that was zeros and is a hole, that run.
 func (f *File) stillZeros(stripe uint32) uint64 {
 	layout, next := f.ticket.Layout, uint64(stripe)+1
 	zeros, _ := f.zeros.Next(uint64(stripe))
@@ -75,8 +76,8 @@ func (f *File) compare(stripe uint32, chunk []byte) error {
 	return nil
 }
 
-// Compare is for the same serial, opened later. It reports whether a folder's files have been touched since, and
-// whether bytes may have changed unseen.
+// Compare takes a File with the same serial that was opened later. It reports whether a folder's files have been
+// touched since, and whether bytes may have changed unnoticed.
 func (f *File) Compare(later *File) (touched, doubted bool) {
 	folder, isFolder := f.content.(*tree.Source)
 	if other, ok := later.content.(*tree.Source); ok && isFolder {

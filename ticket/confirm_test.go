@@ -36,7 +36,9 @@ func (h holed) nextData(offset int64) int64 {
 
 func readOnce(t *testing.T, content Content, size int) *File {
 	t.Helper()
-	f := NewFile(wire.Ticket{Layout: wire.Layout{Size: int64(size), BlockSize: 1024, StripeBlocks: chunkSize / 1024}}, content)
+	f := NewFile(wire.Ticket{
+		Layout: wire.Layout{Size: int64(size), BlockSize: 1024, StripeBlocks: chunkSize / 1024},
+	}, content)
 	for stripe, unread := f.Unread(); unread; stripe, unread = f.Unread() {
 		if err := f.Read(stripe, 0, 1, make([]byte, chunkSize)); err != nil {
 			t.Fatal(err)
@@ -49,14 +51,16 @@ func TestOnlyDoubtedChunksAreReadAgainAndTheSealWaitsForThem(t *testing.T) {
 	data := bytes.Repeat([]byte("x"), 3*chunkSize+5)
 	root := readOnce(t, &mapped{data: data}, len(data)).Ticket().Root
 	for want, doubts := range map[int][]blockmap.Range{
-		0: nil, chunkSize: {{End: chunkSize}}, 2 * chunkSize: {{First: chunkSize - 1, End: chunkSize + 1}}, len(data): {{End: uint64(len(data))}},
+		0: nil, chunkSize: {{End: chunkSize}}, 2 * chunkSize: {{First: chunkSize - 1, End: chunkSize + 1}},
+		len(data): {{End: uint64(len(data))}},
 	} {
 		m := &mapped{data: data, doubts: doubts}
 		f := readOnce(t, m, len(data))
 		if f.Ticket().Sealed != (want == 0) {
 			t.Errorf("with doubts %v, sealed is %v after one reading", doubts, f.Ticket().Sealed)
 		}
-		if more, err := f.Confirm(); more || err != nil || !f.Ticket().Sealed || f.Ticket().Root != root || m.read-len(data) != want {
+		if more, err := f.Confirm(); more || err != nil || !f.Ticket().Sealed || f.Ticket().Root != root ||
+			m.read-len(data) != want {
 			t.Errorf("with doubts %v: %v, %v after %d bytes more; %+v", doubts, more, err, m.read-len(data), f.Ticket())
 		}
 	}
@@ -83,7 +87,8 @@ func TestAMixtureIsNeverSealedAndHolesAreNotReadThrough(t *testing.T) {
 			m.data[at], want = 1, ErrChanged
 		}
 		for range 2 {
-			if _, err := f.Confirm(); !errors.Is(err, want) || f.Ticket().Sealed != (want == nil) || m.read > 4*chunkSize {
+			if _, err := f.Confirm(); !errors.Is(err, want) || f.Ticket().Sealed != (want == nil) ||
+				m.read > 4*chunkSize {
 				t.Errorf("%s written: got %v after %d bytes, and sealed is %v", name, err, m.read, f.Ticket().Sealed)
 			}
 		}

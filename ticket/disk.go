@@ -31,10 +31,10 @@ type diskFile struct {
 }
 
 // Filter returns why a file or a folder must not be sent, or nil. Its path is absolute, and has no links in it.
-// A nil Filter lets everything go.
+// A nil Filter allows everything.
 type Filter func(path string, info fs.FileInfo) error
 
-// check comes before the file is opened. One that cannot be looked at is left for that to report.
+// check runs before the file is opened. If the file cannot be examined, opening it will report why.
 func (filter Filter) check(resolved string) error {
 	info, err := os.Stat(resolved)
 	if filter == nil || err != nil {
@@ -45,7 +45,8 @@ func (filter Filter) check(resolved string) error {
 
 // identify gives a ticket its serial and number: the same for the same version of a file from the same origin.
 func identify(t *wire.Ticket, origin string, version string, cut Cut) {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %v %s %d %d", origin, t.Name, version, cut.Wire.Name, cut.BlockSize, cut.StripeBlocks))
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %v %s %d %d",
+		origin, t.Name, version, cut.Wire.Name, cut.BlockSize, cut.StripeBlocks))
 	copy(t.Serial[:], sum[:])
 	t.Number = binary.BigEndian.Uint32(sum[:])
 }
@@ -56,14 +57,14 @@ func OpenPush(path, name string, cut Cut, origin string) (*File, error) {
 	return Filter(nil).OpenPush(path, name, cut, origin)
 }
 
-// OpenPush is the function of that name, for what the filter lets go. A folder is sent without the rest.
+// OpenPush is the function of that name, for what the filter allows. A folder is sent without what it refuses.
 func (filter Filter) OpenPush(path, name string, cut Cut, origin string) (*File, error) {
 	if err := cmp.Or(names.Check(name), filter.check(names.Resolve(path))); err != nil {
 		return nil, fmt.Errorf("cannot send %s: %w", path, err)
 	}
 	file, err := os.OpenFile(path, openFlags, 0)
 	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w; check its name and permissions", path, bare(err))
+		return nil, fmt.Errorf("cannot read %s: %w; check its name and permissions", path, withoutPath(err))
 	}
 	f, err := ticketFile(file, name, cut, origin)
 	if errors.Is(err, ErrFolder) {
@@ -74,7 +75,7 @@ func (filter Filter) OpenPush(path, name string, cut Cut, origin string) (*File,
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot send %s: %w", path, bare(err))
+		return nil, fmt.Errorf("cannot send %s: %w", path, withoutPath(err))
 	}
 	f.ticket.Push = true
 	return f, nil
@@ -88,11 +89,11 @@ func ticketFile(file *os.File, name string, cut Cut, origin string) (*File, erro
 	}
 	if err != nil {
 		file.Close()
-		return nil, bare(err)
+		return nil, withoutPath(err)
 	}
 	watched, err := steady.Watch(file)
 	if err != nil {
-		return nil, bare(err)
+		return nil, withoutPath(err)
 	}
 	content := &diskFile{watched}
 	t := wire.Ticket{
@@ -107,8 +108,8 @@ func ticketFile(file *os.File, name string, cut Cut, origin string) (*File, erro
 	return NewFile(t, content), nil
 }
 
-// bare drops the operation and path from an error, for messages that name the file in their own way.
-func bare(err error) error {
+// withoutPath drops the operation and path from an error, for messages that name the file in their own way.
+func withoutPath(err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return pathErr.Err
 	}

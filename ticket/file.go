@@ -6,9 +6,11 @@ package ticket
 import (
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/coding/digest"
+	"github.com/coherentcast/cfdp/internal/coding/pack"
 	"github.com/coherentcast/cfdp/internal/disk/steady"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -31,9 +33,12 @@ type File struct {
 	content Content
 	hasher  digest.Hasher
 	hashes  digest.Table
-	hashed  blockmap.Set
-	shapes
-	doubts doubts
+	hashed  blockmap.Set // chunks that have been read
+	recheck recheck
+
+	zeros  blockmap.Set // chunks that were found to be zeros
+	packer pack.Packer
+	stash  *os.File // packed chunks, each at its plain offset
 }
 
 // NewFile puts content under a ticket.
@@ -84,7 +89,7 @@ func (f *File) Read(stripe uint32, first, end int, buf []byte) error {
 			f.hashed.Add(blockmap.One(uint64(stripe)))
 		}
 		f.sealIfHashed()
-	} else if to-from == layout.ChunkLen(stripe) && f.doubts.chunks.Has(uint64(stripe)) {
+	} else if to-from == layout.ChunkLen(stripe) && f.recheck.chunks.Has(uint64(stripe)) {
 		return f.compare(stripe, buf[:to])
 	}
 	return nil
@@ -94,8 +99,8 @@ func (f *File) sealIfHashed() {
 	if f.hashed.Len() != uint64(f.ticket.Layout.Stripes()) {
 		return
 	}
-	f.noteDoubts()
-	if f.doubts.unconfirmed.Len() == 0 {
+	f.planRecheck()
+	if f.recheck.unconfirmed.Len() == 0 {
 		f.seal()
 	}
 }

@@ -16,7 +16,7 @@ var ErrFolder = errors.New("it is a folder, which only the native wire can send"
 // openFolder lists a folder, and puts it under a ticket. It takes the root over.
 func openFolder(root *os.Root, filter Filter, name string, cut Cut, origin string) (*File, error) {
 	info, err := root.Stat(".")
-	if cut.Wire.Basic {
+	if cut.Wire.OnlyPlainBlocks() {
 		err = ErrFolder
 	}
 	if err != nil {
@@ -48,7 +48,7 @@ func (c *Catalogue) OpenFolder(name string, cut Cut) (*File, error) {
 	defer v.root.Close()
 	root, err := v.root.OpenRoot(target)
 	if err != nil {
-		return nil, bare(err)
+		return nil, withoutPath(err)
 	}
 	return openFolder(root, c.Filter, name, cut, c.server+v.dir)
 }
@@ -60,7 +60,7 @@ func OpenFolderCopy(path, name string, head int64, cut Cut, origin string) (*Fil
 		return nil, err
 	}
 	_, err = tree.ReadManifest(f.content, head, f.ticket.Layout.Size)
-	if cut.Wire.Basic {
+	if cut.Wire.OnlyPlainBlocks() {
 		err = ErrFolder
 	}
 	if err != nil {

@@ -2,10 +2,8 @@ package ticket
 
 import (
 	"bytes"
-	"os"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/coding/pack"
 	"github.com/coherentcast/cfdp/internal/disk"
 )
 
@@ -18,12 +16,6 @@ const maxHoleChunks = 4096
 type sparse interface {
 	// nextData returns the first offset from the given one that may hold anything but zeros.
 	nextData(offset int64) int64
-}
-
-type shapes struct {
-	zeros  blockmap.Set
-	packer pack.Packer
-	stash  *os.File // packed chunks, each at its plain offset
 }
 
 func allZero(chunk []byte) bool {

@@ -56,20 +56,21 @@ func (f *File) Release(stripe uint32) {
 	}
 }
 
-// spool is growing content that a goroutine copies from a reader into a ring in a temporary file.
-type spool struct {
+// backlog is growing content that a goroutine copies from a reader into a ring in a temporary file.
+type backlog struct {
 	ring   *os.File
 	window int64
 
 	mu       sync.Mutex
 	freed    sync.Cond
-	from, to int64
-	released int64
+	from, to int64 // the offsets that the ring has
+	released int64 // what lies before may be written over
 	ended    bool
 	err      error
 }
 
-const spoolRead = 256 << 10
+// backlogRead is the most that is taken from the reader at once.
+const backlogRead = 256 << 10
 
 // OpenStream puts what a reader gives under a ticket. The last window bytes can be sent again.
 // Each time that more has come, grown is called. The reader is read until it ends or the file is closed.
@@ -81,86 +82,87 @@ func OpenStream(r io.Reader, name string, cut Cut, window int64, grown func()) (
 	if err != nil {
 		return nil, err
 	}
-	t := wire.Ticket{Name: name, Push: true, Kind: wire.Stream, Open: true, Layout: wire.OpenLayout(cut.BlockSize, cut.StripeBlocks)}
+	layout := wire.OpenLayout(cut.BlockSize, cut.StripeBlocks)
+	t := wire.Ticket{Name: name, Push: true, Kind: wire.Stream, Open: true, Layout: layout}
 	rand.Read(t.Serial[:])
 	t.Number = binary.BigEndian.Uint32(t.Serial[:])
-	s := &spool{ring: ring, window: max(window, 4*int64(t.Layout.ChunkSize())+spoolRead)}
-	s.freed.L = &s.mu
-	go s.fill(r, t.Layout.Size, grown)
-	return NewFile(t, s), nil
+	b := &backlog{ring: ring, window: max(window, 4*int64(t.Layout.ChunkSize())+backlogRead)}
+	b.freed.L = &b.mu
+	go b.fill(r, t.Layout.Size, grown)
+	return NewFile(t, b), nil
 }
 
-func (s *spool) fill(r io.Reader, limit int64, grown func()) {
-	buf := make([]byte, spoolRead)
+func (b *backlog) fill(r io.Reader, limit int64, grown func()) {
+	buf := make([]byte, backlogRead)
 	for at, going := int64(0), true; going; grown() {
-		n, err := r.Read(buf[:min(spoolRead, s.window-at%s.window)])
-		if !s.reserve(at + int64(n)) {
+		n, err := r.Read(buf[:min(backlogRead, b.window-at%b.window)])
+		if !b.reserve(at + int64(n)) {
 			return
 		}
-		if _, spoolErr := s.ring.WriteAt(buf[:n], at%s.window); spoolErr != nil {
-			err = fmt.Errorf("%w; set TMPDIR to a folder with more room, or lower --spool", spoolErr)
+		if _, writeErr := b.ring.WriteAt(buf[:n], at%b.window); writeErr != nil {
+			err = fmt.Errorf("%w; set TMPDIR to a folder with more room, or lower --spool", writeErr)
 		}
 		at += int64(n)
 		if at >= limit {
 			err = errors.New("the stream is longer than a ticket can number; use a larger --block-size")
 		}
-		s.mu.Lock()
-		s.to, s.ended, going = at, errors.Is(err, io.EOF), err == nil
-		if !going && !s.ended {
-			s.err = err
+		b.mu.Lock()
+		b.to, b.ended, going = at, errors.Is(err, io.EOF), err == nil
+		if !going && !b.ended {
+			b.err = err
 		}
-		s.mu.Unlock()
+		b.mu.Unlock()
 	}
 }
 
 // reserve waits until the ring may be filled up to the offset, and reports whether it is still open.
-func (s *spool) reserve(to int64) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for to-s.window > s.released && s.err == nil {
-		s.freed.Wait()
+func (b *backlog) reserve(to int64) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for to-b.window > b.released && b.err == nil {
+		b.freed.Wait()
 	}
-	s.from = max(to-s.window, 0)
-	return s.err == nil
+	b.from = max(to-b.window, 0)
+	return b.err == nil
 }
 
-func (s *spool) Extent() (from, to int64, ended bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.from, s.to, s.ended
+func (b *backlog) Extent() (from, to int64, ended bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.from, b.to, b.ended
 }
 
-func (s *spool) Release(offset int64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+func (b *backlog) Release(offset int64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	// A latecomer may lower it again, for as much as has not been written over.
-	if offset > s.released {
-		s.freed.Signal()
+	if offset > b.released {
+		b.freed.Signal()
 	}
-	s.released = max(offset, s.from)
+	b.released = max(offset, b.from)
 }
 
 // ReadAt may give newer bytes if the offset has just left the window. Receivers find that out by the chunk's hash.
-func (s *spool) ReadAt(p []byte, offset int64) (int, error) {
-	first := min(int64(len(p)), s.window-offset%s.window)
-	n, err := s.ring.ReadAt(p[:first], offset%s.window)
+func (b *backlog) ReadAt(p []byte, offset int64) (int, error) {
+	first := min(int64(len(p)), b.window-offset%b.window)
+	n, err := b.ring.ReadAt(p[:first], offset%b.window)
 	if err != nil {
 		return n, err
 	}
-	rest, err := s.ring.ReadAt(p[first:], 0)
+	rest, err := b.ring.ReadAt(p[first:], 0)
 	return n + rest, err
 }
 
-func (s *spool) Check() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.err
+func (b *backlog) Check() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.err
 }
 
-func (s *spool) Close() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.err = os.ErrClosed
-	s.freed.Signal()
-	return s.ring.Close()
+func (b *backlog) Close() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.err = os.ErrClosed
+	b.freed.Signal()
+	return b.ring.Close()
 }
