@@ -53,7 +53,8 @@ func TestSetAgreesWithAModel(t *testing.T) {
 					t.Fatalf("gaps %v, want %v", got, want)
 				}
 				rest := runsOf(model, true, Range{r.First, size})
-				if next, ok := set.Next(r.First); ok != (len(rest) > 0) || ok && next != rest[0] || set.Has(r.First) != model[r.First] {
+				if next, ok := set.Next(r.First); ok != (len(rest) > 0) || ok && next != rest[0] ||
+					set.Has(r.First) != model[r.First] {
 					t.Fatalf("Next or Has is wrong at %d in %v", r.First, runs)
 				}
 			},
@@ -86,7 +87,8 @@ func TestBitmapAgreesWithAModel(t *testing.T) {
 					t.Fatalf("%x is wrong about %d", got, n)
 				}
 			}
-			if !slices.Equal(slices.Collect(got.All()), want) || got.Len() != len(want) || got.Min() != low || got.Max() != high {
+			if !slices.Equal(slices.Collect(got.All()), want) || got.Len() != len(want) || got.Min() != low ||
+				got.Max() != high {
 				t.Fatalf("%x, want %v", got, want)
 			}
 		}

@@ -34,7 +34,7 @@ func (s *Set) Len() uint64 {
 	return s.count
 }
 
-// Ranges returns the set's ranges in order. The slice is the set's own, and holds until the set changes.
+// Ranges returns the set's ranges in order. The slice is the set's own, and is valid until the set changes.
 func (s *Set) Ranges() []Range {
 	return s.ranges
 }

@@ -88,7 +88,8 @@ func (t *Ticket) CheckDescription() error {
 		return fmt.Errorf("the name and metadata take %d bytes, and a ticket holds %d; shorten them", n, MaxDescription)
 	}
 	if len(t.Recipients) > MaxRecipients {
-		return fmt.Errorf("there are %d recipients, and the limit is %d; use metadata and --match for more", len(t.Recipients), MaxRecipients)
+		return fmt.Errorf("there are %d recipients, and the limit is %d; use metadata and --match for more",
+			len(t.Recipients), MaxRecipients)
 	}
 	return nil
 }

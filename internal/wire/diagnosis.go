@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// This file has the messages that tell of paths and machines. No block depends on them.
+// This file has the messages for diagnosing paths and machines. No block depends on them.
 
 // RollCall asks each receiver to say how it is, once, at a random moment within Spread.
 type RollCall struct {
@@ -13,8 +13,8 @@ type RollCall struct {
 	Trusted bool
 }
 
-// Presence says how a receiver is. As the answer to a RollCall, it tells of the caller's transfer that last brought
-// a block. As a check-in, it tells of a ticket that has CheckIn set.
+// Presence says how a receiver is. As the answer to a RollCall, it is about the caller's transfer that last brought
+// a block. As a check-in, it is about a ticket that has CheckIn set.
 type Presence struct {
 	Ticket    uint32
 	Receiver  ReceiverID

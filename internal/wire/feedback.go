@@ -52,16 +52,18 @@ func Unmarked(stripe uint32, need int, marked blockmap.Bitmap) Want {
 
 // Merge returns the want that serves both. Where their shapes differ, the packed one is served first.
 func (w Want) Merge(o Want) Want {
-	return Want{Stripe: o.Stripe, Need: max(w.Need, o.Need), Blocks: w.Blocks.Union(o.Blocks), Packed: w.Packed || o.Packed}
+	return Want{
+		Stripe: o.Stripe, Need: max(w.Need, o.Need), Blocks: w.Blocks.Union(o.Blocks), Packed: w.Packed || o.Packed,
+	}
 }
 
 // Bytes is the most that the want adds to a Report.
 func (w Want) Bytes() int {
-	octets := 5 + min(w.Marked().Len(), w.Marked().Max()/8+1)
+	bytes := 5 + min(w.Marked().Len(), w.Marked().Max()/8+1)
 	if w.Need < w.Blocks.Len() {
-		octets++
+		bytes++
 	}
-	return octets
+	return bytes
 }
 
 // Report is a receiver's PARREQ, with what it measured.
@@ -79,7 +81,7 @@ type Report struct {
 	Held      uint32        // chunks that it has
 	HostDrops uint32        // packets that reached its machine and were dropped there
 	Loss      Fraction      // recent loss, from any cause
-	Surveying bool          // it has an older version, so whole passes may be wasted on it
+	Surveying bool          // it is scanning an older version, so whole passes may be wasted on it
 	Floor     uint32        // of a stream: the first chunk that it may still need
 	Prints    []blockmap.Range
 	Direct    Direct

@@ -24,7 +24,8 @@ func (l Layout) Check() error {
 	case l.StripeBlocks < 1 || l.StripeBlocks >= MaxSymbols:
 		return fmt.Errorf("a stripe of %d blocks is outside 1 to %d", l.StripeBlocks, MaxSymbols-1)
 	case l.Size/int64(l.ChunkSize()) >= NoStripe-1:
-		return fmt.Errorf("%d bytes make too many stripes with blocks of %d; use a larger block size", l.Size, l.BlockSize)
+		return fmt.Errorf("%d bytes make too many stripes with blocks of %d; use a larger block size",
+			l.Size, l.BlockSize)
 	}
 	return nil
 }

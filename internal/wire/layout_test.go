@@ -8,7 +8,10 @@ import (
 
 func TestBlocksTileTheContent(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		l := Layout{rapid.Int64Range(0, 9000).Draw(t, "size"), rapid.IntRange(16, 40).Draw(t, "block"), rapid.IntRange(1, 255).Draw(t, "stripe")}
+		l := Layout{
+			rapid.Int64Range(0, 9000).Draw(t, "size"), rapid.IntRange(16, 40).Draw(t, "block"),
+			rapid.IntRange(1, 255).Draw(t, "stripe"),
+		}
 		var at int64
 		for stripe := range l.Stripes() {
 			if l.Offset(stripe) != at || l.SymbolLen(stripe, l.Blocks(stripe)) != l.BlockSize {

@@ -15,7 +15,7 @@ type Hash [32]byte
 type Block struct {
 	Ticket uint32
 	Stripe uint32
-	Blocks int  // how many blocks the stripe has; 0 on a basic wire, which does not say
+	Blocks int  // how many blocks the stripe has; 0 on a classic wire, which does not say
 	Symbol int  // a block's index, or from Blocks upwards a parity row
 	Packed bool // the stripe carries its chunk compressed, in fewer blocks
 	Last   bool // of a round, on wires that have rounds
@@ -61,7 +61,7 @@ type Poll struct {
 	Current   uint32        // the stripe that is being sent, or NoStripe
 	Audience  int           // about how many receivers there are
 	LossLimit Fraction      // receivers that lose more must hold their requests back
-	Held      bool          // the sender is holding this transfer back for now
+	Held      bool          // the transfer is paused
 	Direct    bool          // this is the stream to one receiver
 	Crowded   bool          // more is planned than Planned lists
 	Pilots    []uint32      // tags of the receivers that answer every poll

@@ -7,7 +7,7 @@ import (
 
 // This file has the messages by which a file is found, offered or refused.
 
-// Serial names one version of one file, with enough bits that two never meet.
+// Serial names one version of one file, with enough bits that two never collide.
 type Serial [16]byte
 
 // Kind is what a ticket's content is.
@@ -59,7 +59,7 @@ type Ticket struct {
 
 // KeyNotice answers a request that could not be read, because the two ends do not have the same key.
 type KeyNotice struct {
-	Sealed bool // the sender has a key
+	Sealed bool // the sender has a key, and encrypts
 }
 
 // Request asks for the ticket of a name or, with no name, for any that is being pushed.

@@ -79,8 +79,8 @@ func (t Traits) Broadcasts() bool { return t.Basic && !t.Rounds }
 // Fits reports whether the format can number a file's blocks.
 func (t Traits) Fits(l Layout) error {
 	if t.MaxBlocks > 0 && l.TotalBlocks() > t.MaxBlocks {
-		return fmt.Errorf("it has %d blocks of %d bytes, and the %s wire numbers only %d; use a larger --block-size, or the native wire",
-			l.TotalBlocks(), l.BlockSize, t.Name, t.MaxBlocks)
+		return fmt.Errorf("it has %d blocks of %d bytes, and the %s wire numbers only %d; "+
+			"use a larger --block-size, or the native wire", l.TotalBlocks(), l.BlockSize, t.Name, t.MaxBlocks)
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-// Package wire defines the messages that senders and receivers exchange, apart from how any format spells them.
+// Package wire defines the messages that senders and receivers exchange, apart from how any format encodes them.
 // docs/spec/native.md gives their meaning in full.
 package wire
 
@@ -43,6 +43,6 @@ type Codec interface {
 	// Append adds the packet for m to dst, or nothing if the format has no such message.
 	Append(dst []byte, m Message) []byte
 	// Decode parses a packet. The message may point into the packet and into the codec,
-	// and holds until the next call.
+	// and is valid until the next call.
 	Decode(packet []byte) (Message, error)
 }

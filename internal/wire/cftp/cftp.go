@@ -34,10 +34,12 @@ var (
 // Check reports what keeps a ticket from being sent on this wire.
 func Check(t *wire.Ticket) error {
 	if len(t.Name) >= nameLen {
-		return fmt.Errorf("the name has %d bytes, and a CFTP ticket holds %d; shorten it with --name", len(t.Name), nameLen-1)
+		return fmt.Errorf("the name has %d bytes, and a CFTP ticket holds %d; shorten it with --name",
+			len(t.Name), nameLen-1)
 	}
 	if n, room := len(userData(t)), max(t.Layout.BlockSize-nameLen, 0); n > room {
-		return fmt.Errorf("the metadata and recipients take %d bytes, and a CFTP ticket holds %d; use a larger --block-size, or the native wire", n, room)
+		return fmt.Errorf("the metadata and recipients take %d bytes, and a CFTP ticket holds %d; "+
+			"use a larger --block-size, or the native wire", n, room)
 	}
 	return nil
 }
@@ -115,7 +117,9 @@ func (*Recipient) Append(dst []byte, m wire.Message) []byte {
 	switch m := m.(type) {
 	case *wire.Report:
 		if count := classic.Count(m.Wants); count > 0 { // an empty request would be an acknowledgement
-			return classic.Seal(classic.AppendNumbers(be.AppendUint16(classic.Begin(dst, m.Ticket), uint16(count)), m.Wants), start)
+			return classic.Seal(
+				classic.AppendNumbers(be.AppendUint16(classic.Begin(dst, m.Ticket), uint16(count)), m.Wants), start,
+			)
 		}
 	case *wire.Receipt:
 		if m.Outcome == wire.Delivered {

@@ -30,7 +30,8 @@ var golden = []struct {
 		Layout: wire.Layout{Size: 3 * 512, BlockSize: 512, StripeBlocks: 128},
 	}},
 	{"ticket-addressed", true, &wire.Ticket{
-		Number: 0x01020304, Name: "e", Push: true, Meta: map[string]string{}, Layout: wire.Layout{BlockSize: 512, StripeBlocks: 128},
+		Number: 0x01020304, Name: "e", Push: true, Meta: map[string]string{},
+		Layout:     wire.Layout{BlockSize: 512, StripeBlocks: 128},
 		Recipients: []string{"pc1", "pc2"}, To: []wire.Addressee{wire.AddresseeOf("pc1"), wire.AddresseeOf("pc2")},
 	}},
 	{"block", true, &wire.Block{Ticket: 0x01020304, Stripe: 2, Symbol: 2, Data: []byte("hello")}},
@@ -55,7 +56,8 @@ func TestGoldenPackets(t *testing.T) {
 		}
 		got, err := to.Decode(fixtures[g.name])
 		if ticket, ok := got.(*wire.Ticket); ok {
-			ticket.Serial, ticket.Recipients = wire.Serial{}, g.message.(*wire.Ticket).Recipients // neither is read from the wire
+			// Neither is read from the wire.
+			ticket.Serial, ticket.Recipients = wire.Serial{}, g.message.(*wire.Ticket).Recipients
 		}
 		if err != nil || !reflect.DeepEqual(got, g.message) {
 			t.Errorf("%s reads as %+v, %v", g.name, got, err)
@@ -74,7 +76,9 @@ func TestGoldenPackets(t *testing.T) {
 }
 
 func TestOnlyDeliveryIsAcknowledged(t *testing.T) {
-	for _, m := range []wire.Message{&wire.Report{}, &wire.Receipt{Outcome: wire.Failed}, &wire.Receipt{Outcome: wire.Skipped}} {
+	for _, m := range []wire.Message{
+		&wire.Report{}, &wire.Receipt{Outcome: wire.Failed}, &wire.Receipt{Outcome: wire.Skipped},
+	} {
 		if packet := new(Recipient).Append(nil, m); len(packet) > 0 {
 			t.Errorf("%+v is sent as %x", m, packet)
 		}
@@ -101,7 +105,8 @@ func TestCheckKnowsWhatATicketHolds(t *testing.T) {
 		fits        bool
 	}{{254, 254, true}, {255, 0, false}, {1, 255, false}} {
 		err := Check(&wire.Ticket{
-			Name: strings.Repeat("n", c.name), Meta: map[string]string{"k": strings.Repeat("v", c.value)}, Layout: wire.Layout{BlockSize: 512},
+			Name: strings.Repeat("n", c.name), Meta: map[string]string{"k": strings.Repeat("v", c.value)},
+			Layout: wire.Layout{BlockSize: 512},
 		})
 		if (err == nil) != c.fits {
 			t.Errorf("%+v: %v", c, err)
@@ -123,7 +128,8 @@ func FuzzRecipient(f *testing.F) {
 			if ticket.Name == "" || ticket.Layout.Check() != nil || traits.Fits(ticket.Layout) != nil {
 				t.Fatalf("took %+v", ticket)
 			}
-		} else if again, err := new(Recipient).Decode(new(Source).Append(nil, m)); err != nil || !reflect.DeepEqual(again, m) {
+		} else if again, err := new(Recipient).Decode(new(Source).Append(nil, m)); err != nil ||
+			!reflect.DeepEqual(again, m) {
 			t.Fatalf("%+v comes back as %+v, %v", m, again, err)
 		}
 	})

@@ -8,7 +8,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// StripeBlocks is how the engine groups these wires' blocks. It shows nowhere on the wire.
+// StripeBlocks is how senders and receivers group these wires' blocks. It shows nowhere on the wire.
 const StripeBlocks = 128
 
 // HeaderLen is the ticket and the checksum.
@@ -52,7 +52,9 @@ func Number(m *wire.Block) uint16 {
 
 // Block is the message for a numbered block. The packet does not say how many blocks its stripe has.
 func Block(ticket uint32, number uint16, data []byte) wire.Block {
-	return wire.Block{Ticket: ticket, Stripe: uint32(number) / StripeBlocks, Symbol: int(number) % StripeBlocks, Data: data}
+	return wire.Block{
+		Ticket: ticket, Stripe: uint32(number) / StripeBlocks, Symbol: int(number) % StripeBlocks, Data: data,
+	}
 }
 
 // Count is how many blocks the wants name.

@@ -6,7 +6,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// This file has the packets that tell people about paths and machines: probes, and presences.
+// This file has the packets for diagnosing paths and machines: probes, and presences.
 
 // A question has every field of an answer, so that the two are equally long.
 func appendProbe(dst []byte, m *wire.Probe) []byte {
@@ -30,11 +30,15 @@ func (r *reader) probe(h header) *wire.Probe {
 const extensionReason = 4
 
 func appendPresence(dst []byte, m *wire.Presence) []byte {
-	dst = header{typePresence, flags(m.Listening, m.Receiving, m.Lagging, m.Unicast, m.Waiting, m.Refusing), 0, m.Ticket}.append(dst)
+	dst = header{
+		typePresence, flags(m.Listening, m.Receiving, m.Lagging, m.Unicast, m.Waiting, m.Refusing), 0, m.Ticket,
+	}.append(dst)
 	dst = be.AppendUint16(be.AppendUint16(be.AppendUint64(dst, uint64(m.Receiver)), uint16(m.Share)), uint16(m.Loss))
 	dst = appendIdentity(appendText(dst, m.Host, wire.MaxText), m.Identity)
 	if m.Reason != "" {
-		dst = appendSized(append(dst, extensionReason), func(dst []byte) []byte { return appendText(dst, m.Reason, wire.MaxText) })
+		dst = appendSized(append(dst, extensionReason), func(dst []byte) []byte {
+			return appendText(dst, m.Reason, wire.MaxText)
+		})
 	}
 	return dst
 }
@@ -43,7 +47,8 @@ func (r *reader) presence(h header) *wire.Presence {
 	m := &wire.Presence{
 		Ticket: h.ticket, Listening: h.flag(0), Receiving: h.flag(1), Lagging: h.flag(2), Unicast: h.flag(3),
 		Waiting: h.flag(4), Refusing: h.flag(5),
-		Receiver: wire.ReceiverID(r.u64()), Share: wire.Fraction(r.u16()), Loss: wire.Fraction(r.u16()), Host: r.text(wire.MaxText),
+		Receiver: wire.ReceiverID(r.u64()), Share: wire.Fraction(r.u16()), Loss: wire.Fraction(r.u16()),
+		Host: r.text(wire.MaxText),
 	}
 	r.extensions(func(tag int) bool {
 		switch tag {

@@ -23,7 +23,9 @@ const (
 )
 
 func appendReport(dst []byte, m *wire.Report) []byte {
-	dst = header{typeReport, flags(m.Polled, m.Prompt, m.Called, m.Surveying), uint8(len(m.Wants)), m.Ticket}.append(dst)
+	dst = header{
+		typeReport, flags(m.Polled, m.Prompt, m.Called, m.Surveying), uint8(len(m.Wants)), m.Ticket,
+	}.append(dst)
 	dst = be.AppendUint32(be.AppendUint64(dst, uint64(m.Receiver)), m.Poll)
 	dst = appendDuration(dst, m.Delay)
 	for _, n := range [...]uint32{m.Arrival, m.Packets, m.Room, m.Held, m.HostDrops} {
@@ -41,7 +43,9 @@ func appendReport(dst []byte, m *wire.Report) []byte {
 		dst = appendSized(append(dst, extensionPrints), func(dst []byte) []byte { return appendSpans(dst, m.Prints) })
 	}
 	if m.Direct.Wanted {
-		dst = be.AppendUint16(be.AppendUint64(append(dst, extensionDirect, 0, 10), m.Direct.Cookie), uint16(m.Direct.MaxPiece))
+		dst = be.AppendUint16(
+			be.AppendUint64(append(dst, extensionDirect, 0, 10), m.Direct.Cookie), uint16(m.Direct.MaxPiece),
+		)
 	}
 	return dst
 }

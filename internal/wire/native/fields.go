@@ -74,7 +74,7 @@ func appendDuration(dst []byte, d time.Duration) []byte {
 	return be.AppendUint32(dst, uint32(min(max(d.Microseconds(), 0), math.MaxUint32)))
 }
 
-// An age is in milliseconds. Its bytes hold 34 years.
+// An age is in milliseconds, with room for 34 years.
 const ageLen = 5
 
 func (r *reader) age() time.Duration {
@@ -141,7 +141,7 @@ func (h header) flag(bit int) bool {
 	return h.a&(1<<bit) != 0
 }
 
-// extension returns the next extension, passing over padding.
+// extension returns the next extension, skipping padding.
 func (r *reader) extension() (tag int, value reader, ok bool) {
 	for len(r.rest) > 0 {
 		tag = r.u8()

@@ -54,7 +54,8 @@ var goldens = []golden{
 	{&wire.Ticket{
 		Number: exampleTicket, Answers: exampleNonce, Serial: exampleSerial,
 		Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2}, Name: "a.txt", Modified: exampleTime,
-		Push: true, Sealed: true, Root: wire.Hash(wiretest.Unhex("3734d3359a0224f40232ded3341ae7b579a1be9cadde71c01df2e986e5e7f37f")),
+		Push: true, Sealed: true,
+		Root: wire.Hash(wiretest.Unhex("3734d3359a0224f40232ded3341ae7b579a1be9cadde71c01df2e986e5e7f37f")),
 	}, "ticket"},
 	{&wire.Digests{Ticket: exampleTicket, First: 1, Hashes: []wire.Hash{
 		wire.Hash(wiretest.Unhex("2855ccaba1ac6b05fce742e2394fc51338fad18dc0fd1f4637e8d2d0ce150183")),
@@ -66,66 +67,94 @@ var goldens = []golden{
 	}, "poll"},
 	{&wire.Report{
 		Ticket: exampleTicket, Receiver: exampleReceiver, Polled: true, Prompt: true, Poll: 7,
-		Delay: 100 * time.Microsecond, Arrival: 1_000_000, Packets: 300, Room: 1 << 20, Held: 2, HostDrops: 1, Loss: 0x0ccd,
+		Delay: 100 * time.Microsecond, Arrival: 1_000_000, Packets: 300, Room: 1 << 20, Held: 2, HostDrops: 1,
+		Loss:    0x0ccd,
 		Digests: blockmap.Range{End: 2}, Runs: []blockmap.Range{{First: 4, End: 10}},
 		Wants: []wire.Want{
 			{Stripe: 2, Need: 2, Blocks: blockmap.Bitmap{1 << 5, 1 << (100 - 64)}},
 			{Stripe: 3, Need: 4, Blocks: blockmap.Bitmap{0x0207}},
 		},
 	}, "report"},
-	{&wire.Receipt{Ticket: exampleTicket, Receiver: exampleReceiver, Outcome: wire.Failed, Host: "pc1", Detail: "full"}, "receipt"},
+	{&wire.Receipt{
+		Ticket: exampleTicket, Receiver: exampleReceiver, Outcome: wire.Failed, Host: "pc1", Detail: "full",
+	}, "receipt"},
 	{&wire.Ack{Ticket: exampleTicket, Receivers: []wire.ReceiverID{exampleReceiver}}, "ack"},
 	{&wire.Request{Nonce: exampleNonce, ToGroup: true, Name: "a.txt"}, "request"},
 	{&wire.Refusal{Ticket: exampleTicket, Cause: wire.Cancelled, Detail: "bye"}, "refusal"},
 	{&wire.ListRequest{Nonce: exampleNonce, After: "a"}, "list-request"},
-	{&wire.Listing{Answers: exampleNonce, More: true, Entries: []wire.Entry{{Name: "a.txt", Size: 40, Modified: exampleTime}}}, "listing"},
+	{&wire.Listing{
+		Answers: exampleNonce, More: true, Entries: []wire.Entry{{Name: "a.txt", Size: 40, Modified: exampleTime}},
+	}, "listing"},
 	{&wire.Ticket{
 		Number: exampleTicket, Serial: exampleSerial,
 		Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2}, Name: "a.txt", Push: true, Carousel: true,
 		Meta: map[string]string{"os": "bsd"}, To: []wire.Addressee{wire.AddresseeOf("PC1.")},
 	}, "ticket-addressed"},
-	{&wire.Report{Ticket: exampleTicket, Receiver: exampleReceiver, Polled: true, Prompt: true, Called: true, Poll: 7}, "report-called"},
+	{&wire.Report{
+		Ticket: exampleTicket, Receiver: exampleReceiver, Polled: true, Prompt: true, Called: true, Poll: 7,
+	}, "report-called"},
 	{&wire.Ack{}, "ack-alive"},
 	{&wire.Bundle{Items: []wire.Relayed{
 		{Message: &wire.Report{
 			Ticket: exampleTicket, Polled: true, Prompt: true, Poll: 7,
 			Wants: []wire.Want{{Stripe: 2, Need: 1, Blocks: blockmap.Bitmap{1 << 5, 1 << (100 - 64)}}},
 		}},
-		{From: netip.MustParseAddr("192.0.2.7"), Message: &wire.Receipt{Ticket: exampleTicket, Receiver: exampleReceiver, Host: "pc1"}},
+		{
+			From:    netip.MustParseAddr("192.0.2.7"),
+			Message: &wire.Receipt{Ticket: exampleTicket, Receiver: exampleReceiver, Host: "pc1"},
+		},
 	}}, "bundle"},
 	{&wire.Cookie{Ticket: exampleTicket, Value: exampleCookie}, "cookie"},
-	{&wire.Piece{Block: wire.Block{Ticket: exampleTicket, Stripe: 1, Blocks: 1, Data: []byte("ABCD")}, Offset: 4, Length: 8}, "piece"},
+	{&wire.Piece{
+		Block: wire.Block{Ticket: exampleTicket, Stripe: 1, Blocks: 1, Data: []byte("ABCD")}, Offset: 4, Length: 8,
+	}, "piece"},
 	{&wire.RollCall{Spread: time.Second}, "roll-call"},
-	{&wire.Presence{Ticket: exampleTicket, Receiver: exampleReceiver, Listening: true, Receiving: true, Share: 0x8000, Loss: 655, Host: "pc1"}, "presence"},
 	{&wire.Presence{
-		Ticket: exampleTicket, Receiver: exampleReceiver, Listening: true, Refusing: true, Host: "pc1", Reason: "no", Identity: exampleIdentity,
+		Ticket: exampleTicket, Receiver: exampleReceiver, Listening: true, Receiving: true, Share: 0x8000, Loss: 655,
+		Host: "pc1",
+	}, "presence"},
+	{&wire.Presence{
+		Ticket: exampleTicket, Receiver: exampleReceiver, Listening: true, Refusing: true, Host: "pc1", Reason: "no",
+		Identity: exampleIdentity,
 	}, "presence-refusing"},
-	{&wire.Receipt{Ticket: exampleTicket, Receiver: exampleReceiver, Host: "pc1", Identity: exampleIdentity}, "receipt-identity"},
+	{&wire.Receipt{
+		Ticket: exampleTicket, Receiver: exampleReceiver, Host: "pc1", Identity: exampleIdentity,
+	}, "receipt-identity"},
 	{&wire.Ticket{
-		Number: exampleTicket, Serial: exampleSerial, Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2}, Name: "b",
+		Number: exampleTicket, Serial: exampleSerial, Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2},
+		Name: "b",
 		Push: true, CheckIn: true, Age: time.Second, Follows: 9,
 	}, "ticket-ordered"},
 	{&wire.KeyNotice{Sealed: true}, "key-notice"},
 	{&wire.Block{Ticket: exampleTicket, Blocks: 1, Packed: true, Data: examplePacked}, "packed-block"},
-	{&wire.Piece{Block: wire.Block{Ticket: exampleTicket, Blocks: 1, Packed: true, Data: examplePacked[:4]}, Length: 16}, "packed-piece"},
+	{&wire.Piece{
+		Block: wire.Block{Ticket: exampleTicket, Blocks: 1, Packed: true, Data: examplePacked[:4]}, Length: 16,
+	}, "packed-piece"},
 	{&wire.Zeros{Ticket: exampleTicket, Runs: []blockmap.Range{{First: 4, End: 10}}}, "zeros"},
 	{&wire.Prints{Ticket: exampleTicket, Stripe: 1, Prints: digest.Prints(nil, []byte("6789ABCD"), 16)}, "prints"},
 	{&wire.Ticket{
-		Number: exampleTicket, Serial: exampleSerial, Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2}, Name: "d",
+		Number: exampleTicket, Serial: exampleSerial, Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2},
+		Name: "d",
 		Push: true, Group: netip.MustParseAddr("239.1.2.3"), Issued: exampleTime, Holes: 16, Kind: wire.Folder, Head: 8,
 	}, "ticket-folder"},
 	{&wire.Digests{Ticket: exampleTicket, First: 1, Serial: exampleSerial}, "digests-serial"},
-	{&wire.Poll{Ticket: exampleTicket, Number: 7, Current: wire.NoStripe, Audience: 1, Direct: true, Extent: 9}, "poll-extent"},
+	{&wire.Poll{
+		Ticket: exampleTicket, Number: 7, Current: wire.NoStripe, Audience: 1, Direct: true, Extent: 9,
+	}, "poll-extent"},
 	{&wire.Report{
-		Ticket: exampleTicket, Receiver: exampleReceiver, Surveying: true, Floor: 2, Prints: []blockmap.Range{{First: 3, End: 4}},
+		Ticket: exampleTicket, Receiver: exampleReceiver, Surveying: true, Floor: 2,
+		Prints: []blockmap.Range{{First: 3, End: 4}},
 		Wants:  []wire.Want{{Stripe: 2, Need: 1, Blocks: blockmap.Bitmap{1 << 5}, Packed: true}},
 		Direct: wire.Direct{Wanted: true, Cookie: exampleCookie, MaxPiece: 1100},
 	}, "report-extended"},
 	{&wire.Refusal{Ticket: exampleTicket, Cause: wire.Outrun}, "refusal-outrun"},
-	{&wire.Block{Ticket: exampleTicket, Blocks: 2, Symbol: 2, Data: wiretest.Unhex("911f651e64ea901c66e8abd25d265e2b")}, "parity"},
+	{&wire.Block{
+		Ticket: exampleTicket, Blocks: 2, Symbol: 2, Data: wiretest.Unhex("911f651e64ea901c66e8abd25d265e2b"),
+	}, "parity"},
 	{&wire.Ticket{
 		Number: exampleTicket, Serial: exampleSerial, Layout: wire.OpenLayout(16, 2), Name: "s",
-		Push: true, OneWay: true, Executable: true, Group: netip.MustParseAddr("ff15::1"), Kind: wire.Stream, Open: true,
+		Push: true, OneWay: true, Executable: true, Group: netip.MustParseAddr("ff15::1"), Kind: wire.Stream,
+		Open: true,
 	}, "ticket-stream"},
 	{&wire.Probe{ToGroup: true, Nonce: exampleNonce, Number: 7, Padding: 2}, "probe"},
 	{&wire.Probe{
@@ -187,7 +216,8 @@ func TestEveryTypeHasAFixture(t *testing.T) {
 }
 
 func TestThePackedExampleUnpacks(t *testing.T) {
-	if chunk, err := new(pack.Unpacker).Unpack(examplePacked, 32); err != nil || string(chunk) != strings.Repeat("a", 32) {
+	if chunk, err := new(pack.Unpacker).Unpack(examplePacked, 32); err != nil ||
+		string(chunk) != strings.Repeat("a", 32) {
 		t.Errorf("got %q, %v", chunk, err)
 	}
 }
@@ -199,7 +229,9 @@ func TestSpecificationShowsTheGoldenPackets(t *testing.T) {
 	}
 	unspaced := strings.Join(strings.Fields(string(page)), "")
 	padding := regexp.MustCompile("(00){500,}")
-	for _, packet := range append(slices.Collect(maps.Values(plainFixtures)), signedFixtures["refusal"], sealedFixtures["block"]) {
+	for _, packet := range append(
+		slices.Collect(maps.Values(plainFixtures)), signedFixtures["refusal"], sealedFixtures["block"],
+	) {
 		if example := padding.ReplaceAllString(hex.EncodeToString(packet), ".."); !strings.Contains(unspaced, example) {
 			t.Errorf("docs/spec/native.md lacks the example %s", example)
 		}

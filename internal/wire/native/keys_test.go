@@ -38,7 +38,9 @@ func TestOnlyAnUnchangedPacketFromATrustedKeyIsTrusted(t *testing.T) {
 		}
 		m, _ := decode(packet)
 		body := bodyOf(packet)
-		wrong := [][]byte{encode(m), New(Keys{Signing: otherKey}).Append(nil, m), withChecksum(append(body, 0x7f, 0, 0))}
+		wrong := [][]byte{
+			encode(m), New(Keys{Signing: otherKey}).Append(nil, m), withChecksum(append(body, 0x7f, 0, 0)),
+		}
 		for i := range body {
 			changed := slices.Clone(body)
 			changed[i] ^= 1
@@ -52,7 +54,8 @@ func TestOnlyAnUnchangedPacketFromATrustedKeyIsTrusted(t *testing.T) {
 
 func TestRefusalsThatAStrangerCanDrawAreShorterThanAReport(t *testing.T) {
 	for _, cause := range []wire.Cause{wire.NoSuchTicket, wire.Outrun} {
-		if packet := New(Keys{Signing: exampleKey}).Append(nil, &wire.Refusal{Cause: cause}); len(packet) > len(encode(&wire.Report{})) {
+		packet := New(Keys{Signing: exampleKey}).Append(nil, &wire.Refusal{Cause: cause})
+		if len(packet) > len(encode(&wire.Report{})) {
 			t.Errorf("cause %d takes %d bytes", cause, len(packet))
 		}
 	}
@@ -118,7 +121,8 @@ func FuzzDecodeWithKeys(f *testing.F) {
 			return
 		}
 		_, plainErr := decode(withChecksum(input))
-		if _, err := codec.Decode(codec.sealer.seal(append(codec.sealer.begin(nil), input...), 0)); (err == nil) != (plainErr == nil) {
+		_, err := codec.Decode(codec.sealer.seal(append(codec.sealer.begin(nil), input...), 0))
+		if (err == nil) != (plainErr == nil) {
 			t.Fatalf("sealed it gives %v, and plain %v", err, plainErr)
 		}
 	})

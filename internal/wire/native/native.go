@@ -97,7 +97,9 @@ func New(keys Keys) *Codec {
 
 // Traits implements wire.Codec.
 func (c *Codec) Traits() wire.Traits {
-	return wire.Traits{Name: wire.Native.Name, Sealed: c.sealer != nil, Signs: c.signer != nil, Trusts: len(c.trusted) > 0}
+	return wire.Traits{
+		Name: wire.Native.Name, Sealed: c.sealer != nil, Signs: c.signer != nil, Trusts: len(c.trusted) > 0,
+	}
 }
 
 // Append implements wire.Codec.

@@ -99,10 +99,13 @@ func TestBrokenTicketExtensionsAreRefused(t *testing.T) {
 	for name, tail := range map[string]string{
 		"key without value": "010003000161", "key past the end": "010003000261",
 		"no recipients": "800000", "part of a recipient": "800009010203040506070809",
-		"odd group": "030003010203", "short time": "04000101", "short holes": "050000", "unknown kind": "810006030000000000",
-		"head past the end": "810006010000000029", "open folder": "810006010100000000", "open and sealed": "810006020100000000",
+		"odd group": "030003010203", "short time": "04000101", "short holes": "050000",
+		"unknown kind":      "810006030000000000",
+		"head past the end": "810006010000000029", "open folder": "810006010100000000",
+		"open and sealed": "810006020100000000",
 	} {
-		if _, err := decode(withChecksum(append(bodyOf(goldens[1].packet()), wiretest.Unhex(tail)...))); !errors.Is(err, wire.ErrMalformed) {
+		_, err := decode(withChecksum(append(bodyOf(goldens[1].packet()), wiretest.Unhex(tail)...)))
+		if !errors.Is(err, wire.ErrMalformed) {
 			t.Errorf("%s gives %v", name, err)
 		}
 	}
@@ -155,9 +158,11 @@ func TestLargestControlMessagesFit(t *testing.T) {
 	messages := []wire.Message{
 		&wire.Ticket{Name: long, Sealed: true, Layout: wire.Layout{BlockSize: 16, StripeBlocks: 1}},
 		&wire.Digests{Hashes: make([]wire.Hash, wire.MaxDigests), Serial: exampleSerial},
-		&wire.Zeros{Runs: make([]blockmap.Range, wire.MaxRuns)}, &wire.Prints{Prints: make([]uint32, wire.MaxSymbols-1)},
+		&wire.Zeros{Runs: make([]blockmap.Range, wire.MaxRuns)},
+		&wire.Prints{Prints: make([]uint32, wire.MaxSymbols-1)},
 		&wire.Poll{Pilots: make([]uint32, wire.MaxPilots), Planned: make([]blockmap.Range, wire.MaxPlanned), Extent: 1},
-		&wire.Presence{Host: long, Reason: long, Identity: wire.Identity{ID: 1}}, &wire.Receipt{Host: long, Detail: long, Identity: wire.Identity{ID: 1}},
+		&wire.Presence{Host: long, Reason: long, Identity: wire.Identity{ID: 1}},
+		&wire.Receipt{Host: long, Detail: long, Identity: wire.Identity{ID: 1}},
 		&wire.Ack{Receivers: make([]wire.ReceiverID, wire.MaxAcked)}, &wire.Refusal{Detail: long},
 		&wire.Request{Name: long}, &wire.ListRequest{After: long},
 	}
@@ -173,12 +178,15 @@ func TestLargestControlMessagesFit(t *testing.T) {
 	}
 	for _, length := range []int{1, wire.MaxName} {
 		entry := wire.Entry{Name: long[:length]}
-		messages = append(messages, &wire.Listing{Entries: slices.Repeat([]wire.Entry{entry}, wire.MaxListBytes/entry.Bytes())})
+		messages = append(messages, &wire.Listing{
+			Entries: slices.Repeat([]wire.Entry{entry}, wire.MaxListBytes/entry.Bytes()),
+		})
 	}
 	for _, value := range []int{0, wire.MaxDescription - wire.MaxName - len("k") - 4} {
 		ticket := &wire.Ticket{
-			Name: long[:wire.MaxName], Meta: map[string]string{"k": long[:value]}, Recipients: slices.Repeat([]string{"pc"}, 200),
-			Layout: wire.Layout{Size: 1, BlockSize: 16, StripeBlocks: 1}, Sealed: true, Kind: wire.Folder, Holes: 1,
+			Name: long[:wire.MaxName], Meta: map[string]string{"k": long[:value]},
+			Recipients: slices.Repeat([]string{"pc"}, 200),
+			Layout:     wire.Layout{Size: 1, BlockSize: 16, StripeBlocks: 1}, Sealed: true, Kind: wire.Folder, Holes: 1,
 			Group: netip.MustParseAddr("ff15::1"), Issued: exampleTime, Age: time.Hour, Follows: 1,
 		}
 		if err := ticket.CheckDescription(); err != nil {

@@ -59,8 +59,9 @@ func (d draw) ticket() *wire.Ticket {
 	m := &wire.Ticket{
 		Number: d.u32(), Answers: d.u32(), Serial: wire.Serial(d.octets(16)), Name: d.text(wire.MaxName),
 		Layout:   wire.Layout{Size: int64(d.u32()) * 8, BlockSize: 16 + d.upTo(64984), StripeBlocks: 1 + d.upTo(254)},
-		Modified: d.instant(), Executable: d.flag(), Push: d.flag(), OneWay: d.flag(), Sealed: d.flag(), Carousel: d.flag(),
-		CheckIn: d.flag(), Age: d.age(), Follows: d.u32(),
+		Modified: d.instant(), Executable: d.flag(), Push: d.flag(), OneWay: d.flag(), Sealed: d.flag(),
+		Carousel: d.flag(),
+		CheckIn:  d.flag(), Age: d.age(), Follows: d.u32(),
 		Meta: map[string]string{}, To: several(d, 12, func() wire.Addressee { return wire.Addressee(d.receiver()) }),
 	}
 	for range d.upTo(3) {
@@ -86,7 +87,8 @@ func (d draw) ticket() *wire.Ticket {
 
 func (d draw) block() *wire.Block {
 	return &wire.Block{
-		Ticket: d.u32(), Stripe: d.u32(), Blocks: 1 + d.upTo(254), Symbol: d.upTo(255), Packed: d.flag(), Data: d.octets(1 + d.upTo(99)),
+		Ticket: d.u32(), Stripe: d.u32(), Blocks: 1 + d.upTo(254), Symbol: d.upTo(255), Packed: d.flag(),
+		Data: d.octets(1 + d.upTo(99)),
 	}
 }
 
@@ -97,7 +99,9 @@ func (d draw) direct() wire.Direct {
 	return wire.Direct{Wanted: true, Cookie: uint64(d.receiver()), MaxPiece: d.upTo(math.MaxUint16)}
 }
 
-func several[T wire.Hash | wire.Addressee | uint32 | blockmap.Range | wire.Want | wire.Entry](d draw, most int, one func() T) (list []T) {
+func several[T wire.Hash | wire.Addressee | uint32 | blockmap.Range | wire.Want | wire.Entry](
+	d draw, most int, one func() T,
+) (list []T) {
 	for range d.upTo(most) {
 		list = append(list, one())
 	}
@@ -113,7 +117,10 @@ func (d draw) messages() []wire.Message {
 		&wire.Zeros{Ticket: d.u32(), Runs: several(d, wire.MaxRuns, d.span)},
 		&wire.Prints{Ticket: d.u32(), Stripe: d.u32(), Prints: several(d, 255, d.u32)},
 		d.ticket(),
-		&wire.Digests{Ticket: d.u32(), First: d.u32(), Hashes: several(d, wire.MaxDigests, d.hash), Serial: wire.Serial(d.octets(16))},
+		&wire.Digests{
+			Ticket: d.u32(), First: d.u32(), Hashes: several(d, wire.MaxDigests, d.hash),
+			Serial: wire.Serial(d.octets(16)),
+		},
 		&wire.Poll{
 			Ticket: d.u32(), Number: d.u32(), Packets: d.u32(), RoundTrip: d.duration(), Interval: d.duration(),
 			Invite: d.u32(), Current: d.u32(), Audience: 1 << d.upTo(30), LossLimit: d.fraction(), Held: d.flag(),
@@ -121,13 +128,15 @@ func (d draw) messages() []wire.Message {
 			Direct: d.flag(), Extent: d.u32(),
 		},
 		&wire.Report{
-			Ticket: d.u32(), Receiver: d.receiver(), Polled: d.flag(), Prompt: d.flag(), Called: d.flag(), Poll: d.u32(), Delay: d.duration(),
+			Ticket: d.u32(), Receiver: d.receiver(), Polled: d.flag(), Prompt: d.flag(), Called: d.flag(),
+			Poll: d.u32(), Delay: d.duration(),
 			Arrival: d.u32(), Packets: d.u32(), Room: d.u32(), Held: d.u32(), HostDrops: d.u32(), Loss: d.fraction(),
 			Digests: d.span(), Runs: several(d, wire.MaxRuns, d.span), Wants: several(d, 15, d.want),
 			Surveying: d.flag(), Floor: d.u32(), Prints: several(d, 4, d.span), Direct: d.direct(),
 		},
 		&wire.Receipt{
-			Ticket: d.u32(), Receiver: d.receiver(), Outcome: wire.Outcome(d.upTo(255)), Host: d.text(255), Detail: d.text(255),
+			Ticket: d.u32(), Receiver: d.receiver(), Outcome: wire.Outcome(d.upTo(255)), Host: d.text(255),
+			Detail:   d.text(255),
 			Identity: d.identity(),
 		},
 		&wire.Ack{Ticket: d.u32(), Receivers: []wire.ReceiverID{d.receiver(), d.receiver()}},
@@ -136,13 +145,17 @@ func (d draw) messages() []wire.Message {
 		&wire.ListRequest{Nonce: d.u32(), ToGroup: d.flag(), After: d.text(wire.MaxName)},
 		&wire.RollCall{Spread: d.duration()},
 		&wire.Presence{
-			Ticket: d.u32(), Receiver: d.receiver(), Listening: d.flag(), Receiving: d.flag(), Lagging: d.flag(), Unicast: d.flag(),
+			Ticket: d.u32(), Receiver: d.receiver(), Listening: d.flag(), Receiving: d.flag(), Lagging: d.flag(),
+			Unicast: d.flag(),
 			Waiting: d.flag(), Refusing: d.flag(), Share: d.fraction(), Loss: d.fraction(), Host: d.text(255),
 			Reason: d.text(255), Identity: d.identity(),
 		},
 		&wire.Probe{
-			Answer: d.flag(), ToGroup: d.flag(), Nonce: d.u32(), Number: uint16(d.u32()), Padding: d.upTo(2000), BlockSize: d.upTo(65000),
-			Data: netip.AddrPortFrom(netip.MustParseAddr([]string{"239.1.2.3", "ff15::1"}[d.upTo(1)]), uint16(1+d.upTo(65534))),
+			Answer: d.flag(), ToGroup: d.flag(), Nonce: d.u32(), Number: uint16(d.u32()), Padding: d.upTo(2000),
+			BlockSize: d.upTo(65000),
+			Data: netip.AddrPortFrom(
+				netip.MustParseAddr([]string{"239.1.2.3", "ff15::1"}[d.upTo(1)]), uint16(1+d.upTo(65534)),
+			),
 		},
 		&wire.Listing{Answers: d.u32(), More: d.flag(), Entries: several(d, 5, d.entry)},
 	}
@@ -170,9 +183,13 @@ func TestBundlesSurviveARoundTrip(t *testing.T) {
 		d, bundle, size := draw{t}, new(wire.Bundle), headerLen+checksumLen
 		for range 1 + d.upTo(5) {
 			from, _ := netip.AddrFromSlice(d.octets([]int{0, 4, 16}[d.upTo(2)]))
-			item := wire.Relayed{From: from, Message: &wire.Receipt{Ticket: d.u32(), Receiver: d.receiver(), Host: d.text(255)}}
+			item := wire.Relayed{
+				From: from, Message: &wire.Receipt{Ticket: d.u32(), Receiver: d.receiver(), Host: d.text(255)},
+			}
 			if d.flag() {
-				item.Message = &wire.Report{Ticket: d.u32(), Called: d.flag(), Runs: several(d, 3, d.span), Wants: several(d, 3, d.want)}
+				item.Message = &wire.Report{
+					Ticket: d.u32(), Called: d.flag(), Runs: several(d, 3, d.span), Wants: several(d, 3, d.want),
+				}
 			}
 			bundle.Items, size = append(bundle.Items, item), size+RelayedBytes(item)
 		}

@@ -79,7 +79,7 @@ func (s *sealer) seal(dst []byte, start int) []byte {
 	return s.ownKey.Seal(header, s.nonce[:], dst[len(header):], nil)
 }
 
-// open returns a sealed packet's message, which holds until the next call.
+// open returns an encrypted packet's message, which is valid until the next call.
 func (s *sealer) open(packet []byte) ([]byte, error) {
 	id := session(packet[1:])
 	key, known := s.lastKey, s.lastKey != nil && id == s.last

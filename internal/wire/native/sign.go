@@ -21,7 +21,7 @@ const (
 var signatureHeader = []byte{extensionSignature, 0, ed25519.SignatureSize}
 
 // signable reports whether a message is signed by a sender that has a key. The refusals that any stranger
-// can draw are left out, since they would be longer than what drew them.
+// can cause are left out, since they would be longer than the request.
 func signable(m wire.Message) bool {
 	switch m := m.(type) {
 	case *wire.Ticket, *wire.Digests, *wire.RollCall:

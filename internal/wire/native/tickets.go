@@ -35,7 +35,9 @@ func appendTicket(dst []byte, m *wire.Ticket) []byte {
 		dst = appendSized(append(dst, extensionMeta), func(dst []byte) []byte { return appendMeta(dst, m.Meta) })
 	}
 	if m.Group.IsValid() {
-		dst = appendSized(append(dst, extensionGroup), func(dst []byte) []byte { return append(dst, m.Group.AsSlice()...) })
+		dst = appendSized(append(dst, extensionGroup), func(dst []byte) []byte {
+			return append(dst, m.Group.AsSlice()...)
+		})
 	}
 	if !m.Issued.IsZero() {
 		dst = appendInstant(append(dst, extensionIssued, 0, 8), m.Issued)
@@ -89,7 +91,8 @@ func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 		m.Holes = int64(min(r.u64(), uint64(m.Layout.Size)))
 	case extensionKind:
 		m.Kind, m.Open, m.Head = wire.Kind(r.u8()), r.u8()&1 != 0, int64(r.u32())
-		r.require(m.Kind == wire.Folder && !m.Open && m.Head <= m.Layout.Size || m.Kind == wire.Stream && m.Head == 0 && (!m.Open || !m.Sealed))
+		r.require(m.Kind == wire.Folder && !m.Open && m.Head <= m.Layout.Size ||
+			m.Kind == wire.Stream && m.Head == 0 && (!m.Open || !m.Sealed))
 	case extensionIssued:
 		m.Issued = r.instant()
 	case extensionAge:
@@ -104,8 +107,9 @@ func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 
 func (r *reader) ticket(h header) *wire.Ticket {
 	m := &wire.Ticket{
-		Number: h.ticket, Push: h.flag(0), OneWay: h.flag(1), Sealed: h.flag(2), Executable: h.flag(3), Carousel: h.flag(4),
-		CheckIn: h.flag(5), Answers: r.u32(),
+		Number: h.ticket, Push: h.flag(0), OneWay: h.flag(1), Sealed: h.flag(2), Executable: h.flag(3),
+		Carousel: h.flag(4),
+		CheckIn:  h.flag(5), Answers: r.u32(),
 	}
 	copy(m.Serial[:], r.bytes(len(m.Serial)))
 	m.Layout = wire.Layout{Size: int64(r.u64()), BlockSize: r.u16(), StripeBlocks: int(h.b)}
@@ -164,7 +168,9 @@ func (r *reader) listing(h header) *wire.Listing {
 	m := &wire.Listing{More: h.flag(0), Answers: r.u32()}
 	for i := 0; i < int(h.b) && !r.failed; i++ {
 		r.u8() // the entry's flags, of which none is defined
-		m.Entries = append(m.Entries, wire.Entry{Size: int64(r.u64()), Modified: r.instant(), Name: r.text(wire.MaxName)})
+		m.Entries = append(m.Entries, wire.Entry{
+			Size: int64(r.u64()), Modified: r.instant(), Name: r.text(wire.MaxName),
+		})
 		r.require(m.Entries[i].Size >= 0)
 	}
 	return m

@@ -59,7 +59,7 @@ func (*Server) Append(dst []byte, m wire.Message) []byte {
 
 // Decode implements wire.Codec.
 func (s *Server) Decode(packet []byte) (wire.Message, error) {
-	// The checksum comes first, since a ticket's number may spell RQTK.
+	// The checksum comes first, since a ticket's number may read as RQTK.
 	ticket, body, err := classic.Open(packet, 4)
 	if err == nil {
 		length := int(be.Uint16(body[2:]))
@@ -128,7 +128,8 @@ func (c *Client) Decode(packet []byte) (wire.Message, error) {
 	m := &wire.Ticket{
 		Number: be.Uint32(packet[4:]), Name: c.asked.Name, Answers: c.asked.Nonce,
 		Layout: wire.Layout{
-			BlockSize: int(min(be.Uint32(packet[8:]), 1<<30)), Size: int64(be.Uint32(packet[12:])), StripeBlocks: classic.StripeBlocks,
+			BlockSize: int(min(be.Uint32(packet[8:]), 1<<30)), Size: int64(be.Uint32(packet[12:])),
+			StripeBlocks: classic.StripeBlocks,
 		},
 		Control:  netip.AddrPortFrom(netip.AddrFrom4([4]byte(packet[16:])), be.Uint16(packet[22:])),
 		DataPort: be.Uint16(packet[20:]),

@@ -73,7 +73,9 @@ func TestEveryFlippedBitFailsTheChecksum(t *testing.T) {
 }
 
 func TestTicketNumbersMaySpellTags(t *testing.T) {
-	request, _ := new(Server).Decode(new(Client).Append(nil, &wire.Report{Ticket: 0x5251544b, Runs: []blockmap.Range{{End: 1}}}))
+	request, _ := new(Server).Decode(new(Client).Append(nil, &wire.Report{
+		Ticket: 0x5251544b, Runs: []blockmap.Range{{End: 1}},
+	}))
 	if _, ok := request.(*wire.Report); !ok {
 		t.Errorf("a FULREQ reads as %T", request)
 	}

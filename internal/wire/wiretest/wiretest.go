@@ -49,8 +49,11 @@ func Summed(packet []byte) []byte {
 	return padded[:len(packet)]
 }
 
-// FuzzSummed gives check what decode accepts. Each input is also tried with a right checksum, which chance never finds.
-func FuzzSummed[Message any](f *testing.F, seeds map[string][]byte, decode func([]byte) (Message, error), check func(*testing.T, Message)) {
+// FuzzSummed gives check what decode accepts. Each input is also tried with a right checksum,
+// since a random one never is.
+func FuzzSummed[Message any](
+	f *testing.F, seeds map[string][]byte, decode func([]byte) (Message, error), check func(*testing.T, Message),
+) {
 	for _, packet := range seeds {
 		f.Add(packet)
 	}
