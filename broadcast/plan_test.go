@@ -26,9 +26,10 @@ func sendWhole(p *plan) uint32 {
 	return stripe
 }
 
-func sendRepair(p *plan, rows int) {
+// sendRepair answers the first repair with two parity rows.
+func sendRepair(p *plan) {
 	w, _ := p.takeRepair(wire.MaxSymbols)
-	p.record(sentParity(w.Stripe, rows), time.Second)
+	p.record(sentParity(w.Stripe, 2), time.Second)
 }
 
 func TestCollect(t *testing.T) {
@@ -42,7 +43,7 @@ func TestCollect(t *testing.T) {
 		{"nothing has happened", func(*plan) {}, ms, nil},
 		{"progress waits", func(p *plan) { sendWhole(p) }, progressWindow - 1, nil},
 		{
-			"for its window", func(p *plan) { sendWhole(p); sendRepair(p, 2) }, progressWindow,
+			"for its window", func(p *plan) { sendWhole(p); sendRepair(p) }, progressWindow,
 			&nakagg.Change{SentWhole: runs(0, 1), Repaired: runs(7, 8), From: 8},
 		},
 		{
@@ -50,9 +51,9 @@ func TestCollect(t *testing.T) {
 			func(p *plan) { p.request(runs(10, 12), lacks, 0); p.request(runs(11, 14), lacks, 0) }, ms,
 			&nakagg.Change{Runs: runs(10, 14), Wants: slices.Concat(lacks, lacks)},
 		},
-		{"a repair in flight answers a want", func(p *plan) { sendRepair(p, 2); p.request(nil, lacks, 0) }, ms, nil},
+		{"a repair in flight answers a want", func(p *plan) { sendRepair(p); p.request(nil, lacks, 0) }, ms, nil},
 		{
-			"unless the receiver saw it go by", func(p *plan) { sendRepair(p, 2); p.request(nil, lacks, 1) }, ms,
+			"unless the receiver saw it go by", func(p *plan) { sendRepair(p); p.request(nil, lacks, 1) }, ms,
 			&nakagg.Change{Wants: lacks, Repaired: runs(7, 8), From: 8},
 		},
 		{
@@ -65,7 +66,7 @@ func TestCollect(t *testing.T) {
 			func(p *plan) {
 				p.request(nil, lacks, 0)
 				p.collect(at(0))
-				sendRepair(p, 2)
+				sendRepair(p)
 				p.adopt(nakagg.Plan{Repairs: []wire.Want{want(7, 3, 1, 2, 3)}})
 			},
 			progressWindow, &nakagg.Change{Wants: []wire.Want{want(7, 1, 1, 2, 3)}, Repaired: runs(7, 8), From: 8},
@@ -108,7 +109,7 @@ func TestAdopt(t *testing.T) {
 			runs(0, 6), func(p *plan) { sendWhole(p) }, runs(0, 1, 2, 6), merged().Repairs[1:],
 		},
 		{
-			"and so is parity", runs(0, 6), func(p *plan) { sendRepair(p, 2) },
+			"and so is parity", runs(0, 6), func(p *plan) { sendRepair(p) },
 			runs(0, 6), []wire.Want{want(1, 1, 0), want(7, 1, 1, 2, 3)},
 		},
 		{"an abandoned plan stays empty", runs(0, 6), func(p *plan) { p.abandon(blockmap.Range{End: 20}) }, nil, nil},
