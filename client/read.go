@@ -26,7 +26,7 @@ func (s *session) read(conn *udp.Conn) {
 			s.mu.Unlock()
 			return
 		}
-		s.receiver.HostDrops += conn.Drops() - drops
+		s.receiver.AddHostDrops(conn.Drops() - drops)
 		drops = conn.Drops()
 		now, sooner := time.Now(), false
 		for _, p := range packets {

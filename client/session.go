@@ -154,7 +154,7 @@ func (s *session) step(ctx context.Context, progressAt *time.Time) (deadline tim
 		s.receiver.Stop(now, errStopped)
 	}
 	deadline = s.receiver.Tick(now)
-	if s.receiver.RelayDown(now) {
+	if s.receiver.RelayDown() {
 		s.Warn(errRelayDown)
 	}
 	if len(s.receiver.Transfers()) > 0 {
@@ -215,7 +215,7 @@ func (s *session) announceDone(ticket uint32, p sink.Place) File {
 func (s *session) describe(t *receiver.Transfer) File {
 	ticket := t.Ticket()
 	file := fileOf(ticket, t.Server())
-	file.Received, file.Loss, file.HostDrops = t.Progress(), t.Loss(), int(s.receiver.HostDrops)
+	file.Received, file.Loss, file.HostDrops = t.Progress(), t.Loss(), int(s.receiver.HostDrops())
 	file.Unicast, file.Kept = t.Unicast() != "", t.Kept()
 	if started, ok := s.started[ticket.Number]; ok {
 		file.Elapsed = time.Since(started)

@@ -7,138 +7,179 @@ import (
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// This file decides which tickets are looked at, and what the user is told of those that are not.
+// This file decides which tickets become transfers, and what the user is told of those that do not.
 
 // ErrUntrusted says that a ticket has no signature that we trust.
 var ErrUntrusted = errors.New("it is not signed by a trusted key; check the sender's --sign and this machine's --trust")
 
-const untrustedReason = "it takes only what a key that it trusts has signed; send with --sign and that key"
+const (
+	untrustedReason = "it takes only what a key that it trusts has signed; send with --sign and that key"
+	// maxTransfers is how many files are taken at once. More are picked up from their repeated tickets.
+	maxTransfers = 64
+	// keyNoticeGap is shorter than the shortest push, so that each sender is told.
+	keyNoticeGap = 200 * time.Millisecond
+)
 
-// abandonedAfter is how long a push must have been silent to give way to another.
-const abandonedAfter = time.Second
+func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket) {
+	if !r.admits(now, from, m) {
+		return
+	}
+	roundTrip, asked := r.asker.takeTicket(now, from, m)
+	if asked {
+		for _, t := range slices.Backward(r.transfers) {
+			if t.pulled && t.state == receiving && t.ticket.Serial != m.Serial {
+				t.suspend(ErrSuperseded)
+			}
+		}
+	}
+	server := controlAddress(from, m)
+	switch t := r.find(m.Number); {
+	case t != nil:
+		t.takeTicket(now, server, m, asked)
+		if r.local.listening {
+			r.pushes.settle(now, server, m)
+		}
+	case asked:
+		r.accept(now, server, m, roundTrip, true)
+	case r.local.listening && m.Push:
+		r.takePush(now, server, m)
+	}
+}
 
-// keyNoticeGap is shorter than the shortest push, so that each sender is told.
-const keyNoticeGap = 200 * time.Millisecond
+// controlAddress is where a ticket's sender wants requests, which is usually where the ticket came from.
+func controlAddress(from netip.AddrPort, m *wire.Ticket) netip.AddrPort {
+	switch {
+	case !m.Control.IsValid():
+		return from
+	case m.Control.Addr().IsUnspecified():
+		return netip.AddrPortFrom(from.Addr(), m.Control.Port())
+	}
+	return m.Control
+}
 
 // admits reports whether a ticket is meant for receivers like this one.
 func (r *Receiver) admits(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
-	asked := r.query.find(m.Answers) != nil
+	local, asked := r.local, r.asker.awaits(m.Answers)
 	// Broadcasts reach every group's receivers. A server that was named is listened to whatever its group.
-	if named := asked && r.query.OneServer || !r.helloAt.IsZero() || r.find(m.Number) != nil; m.Group != r.config.Group && !named && !r.traits.Basic {
+	named := asked && r.asker.query.OneServer || !r.helloAt.IsZero() || r.find(m.Number) != nil
+	if m.Group != local.config.Group && !named && local.traits.HasDiscovery() {
 		return false
 	}
-	if !r.traits.Trusts || m.Trusted {
+	if !local.traits.Trusts || m.Trusted {
 		return true
 	}
 	if asked {
-		r.query.refusal = ErrUntrusted
-		r.query.someoneSpoke(now)
-	} else if r.listening && m.Push {
-		r.config.Host.Warn(fmt.Errorf("%s from %v is not taken: %w", m.Name, from.Addr(), ErrUntrusted))
-		if r.config.Host.Wants(m) {
-			r.refuse(now, from, m, untrustedReason)
+		r.asker.noteUntrusted(now)
+	} else if local.listening && m.Push {
+		local.config.Host.Warn(fmt.Errorf("%s from %v is not taken: %w", m.Name, from.Addr(), ErrUntrusted))
+		if local.config.Host.Wants(m) {
+			r.pushes.refuse(now, from, m, untrustedReason)
 		}
 	}
 	return false
 }
 
-// takeOffer decides on a push that is not being received: to begin on it, have it wait, or leave it.
-func (r *Receiver) takeOffer(now time.Time, from netip.AddrPort, m *wire.Ticket) {
+// takePush decides on a push that is not being received: to begin on it, have it wait, or leave it.
+func (r *Receiver) takePush(now time.Time, from netip.AddrPort, m *wire.Ticket) {
+	// A silent push of the same file from the same machine is from before its sender was restarted. It is ended
+	// before the host is asked, since a host that takes a single push wants no other while that one is open.
+	restarted := func(t *Transfer) bool { return sameName(t, from, m) && t.contact.senderGone(now) }
 	switch {
-	case r.remind(now, from, m):
-		r.passOver(now, from, m)
-	case r.displaceRestarted(now, from, m): // the ticket is repeated
-	case !r.config.Host.Wants(m):
-		r.decline(now, from, m)
-	case r.recall(now, from, m):
-		r.passOver(now, from, m)
-	case r.config.InOrder && !m.OneWay && !r.offers.isNext(now, from, m), !r.makeRoom(now, from, m), !r.accept(now, from, m, 0, false):
-		r.postpone(now, from, m)
+	case r.receipts.endedHere(now, from, m):
+		r.pushes.settle(now, from, m)
+	case r.displace(restarted): // the ticket will come again
+	case !r.local.config.Host.Wants(m):
+		r.pushes.decline(now, from, m)
+	case r.receipts.endedEarlier(now, from, m):
+		r.pushes.settle(now, from, m)
+	case r.pushes.isNext(now, from, m) && r.makeRoom(now, from, m) && r.accept(now, from, m, 0, false):
+		r.pushes.settle(now, from, m)
 	default:
-		r.passOver(now, from, m)
+		r.pushes.postpone(now, from, m)
 	}
 }
 
 // accept begins a transfer, or fails it at once. It reports false if the host has the ticket wait.
-func (r *Receiver) accept(now time.Time, from netip.AddrPort, m *wire.Ticket, roundTrip time.Duration, asked bool) bool {
-	sink, err := r.config.Host.Accept(m, from)
+func (r *Receiver) accept(now time.Time, from netip.AddrPort, m *wire.Ticket, rtt time.Duration, pulled bool) bool {
+	sink, err := r.local.config.Host.Accept(m, from)
 	if sink == nil && err == nil {
 		return false
 	}
-	t := newTransfer(r, now, from, m, sink)
+	t := newTransfer(r.local, now, from, m, sink)
 	r.transfers = append(r.transfers, t)
-	if err != nil {
-		t.fail(now, err)
-	} else {
-		t.begin(roundTrip, asked)
+	if err == nil {
+		t.begin(rtt, pulled)
+		return true
+	}
+	t.fail(err)
+	if sink == nil {
+		r.end(now, t)
 	}
 	return true
-}
-
-// displaceRestarted ends a silent push of the same file from the same machine, whose sender was started again.
-// It comes before the host is asked, since one that takes a single push wants no other while that one is open.
-func (r *Receiver) displaceRestarted(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
-	return r.displace(now, func(t *Transfer) bool { return t.sharesName(from, m) && t.senderGone(now) })
 }
 
 // makeRoom reports whether a new push can be taken now. Where there is no room a silent one gives way,
 // so that tickets with nothing behind them block nothing.
 func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
 	if len(r.transfers) >= maxTransfers {
-		// One that waits for our own disk is not empty, and ending it would free nothing.
-		r.displace(now, func(t *Transfer) bool {
-			return t.opened && (t.senderGone(now) || t.gathered == 0) && now.Sub(t.acceptedAt) > abandonedAfter
+		// One that waits for our own disk is not idle, and ending it would free nothing.
+		r.displace(func(t *Transfer) bool {
+			idle := t.contact.senderGone(now) || t.chunks.gathered == 0
+			return t.opened && idle && now.Sub(t.contact.acceptedAt) > abandonedAfter
 		})
 		return false
 	}
-	// An earlier version's partial file is worth waiting for.
-	return r.traits.Basic || !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.sharesName(from, m) && t.server == from })
+	// An earlier version's partial file is worth waiting for, where hashes can show what of it is still good.
+	earlierVersion := func(t *Transfer) bool { return sameName(t, from, m) && t.contact.server == from }
+	return !r.local.traits.HasHashes() || !slices.ContainsFunc(r.transfers, earlierVersion)
 }
 
 // displace ends the newest transfer that fits, and reports whether there was one.
-func (r *Receiver) displace(now time.Time, fits func(*Transfer) bool) bool {
+func (r *Receiver) displace(fits func(*Transfer) bool) bool {
+	if !r.local.traits.HasPolls() {
+		return false // silence then says nothing of the sender
+	}
 	for _, t := range slices.Backward(r.transfers) {
-		if t.state == receiving && !r.traits.Basic && !t.ticket.Carousel && t.emitted == 0 && fits(t) {
-			t.suspend(now, ErrDisplaced)
+		if t.state == receiving && !t.ticket.Carousel && t.pipe.emitted == 0 && fits(t) {
+			t.suspend(ErrDisplaced)
 			return true
 		}
 	}
 	return false
 }
 
-func (t *Transfer) sharesName(from netip.AddrPort, m *wire.Ticket) bool {
-	return t.ticket.Name == m.Name && t.server.Addr() == from.Addr() && !t.ticket.Carousel
+// sameName reports whether a transfer is of a ticket's name, and from the same machine.
+func sameName(t *Transfer, from netip.AddrPort, m *wire.Ticket) bool {
+	return t.ticket.Name == m.Name && t.contact.server.Addr() == from.Addr() && !t.ticket.Carousel
 }
 
-func (t *Transfer) senderGone(now time.Time) bool {
-	return !t.orphanedAt.IsZero() || now.Sub(loop.Later(t.heardAt, t.blockAt)) > abandonedAfter
-}
-
-func (r *Receiver) takeKeyNotice(now time.Time, from netip.AddrPort, m *wire.KeyNotice) {
-	err := wire.ErrNotSealed
-	if m.Sealed && r.traits.Sealed {
-		err = wire.ErrWrongKey
-	} else if m.Sealed {
-		err = wire.ErrNeedsKey
+// keyError says how the keys of a notice's sender differ from ours.
+func keyError(m *wire.KeyNotice, ours *wire.Traits) error {
+	switch {
+	case !m.Sealed:
+		return wire.ErrNotSealed
+	case ours.Sealed:
+		return wire.ErrWrongKey
 	}
-	r.keyTrouble(now, from, err, true)
+	return wire.ErrNeedsKey
 }
 
-// keyTrouble notes a sender whose packets cannot be read. Anybody can forge that, so it ends nothing that could work.
-func (r *Receiver) keyTrouble(now time.Time, from netip.AddrPort, cause error, answer bool) {
-	q := r.query
-	if searching := q != nil && len(q.open) > 0; searching && answer && q.refusal == nil {
-		q.refusal = fmt.Errorf("cannot talk to the server at %v: %w", from.Addr(), cause)
-		q.giveUpAt = loop.Earlier(q.giveUpAt, now.Add(4*otherServers))
-	} else if r.listening && now.Sub(r.keyWarnedAt) > keyNoticeGap && !slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.server == from }) {
-		r.keyWarnedAt = now
-		r.config.Host.Warn(fmt.Errorf("cannot read the sender at %v: %w", from.Addr(), cause))
-		if !answer {
-			r.send(&wire.KeyNotice{Sealed: r.traits.Sealed}, from) // or it would think that nobody is here
-		}
+// noteKeyMismatch is for a sender whose packets cannot be read, or which has sent a notice that it cannot read ours.
+// Anybody can forge either, so it ends nothing that could work.
+func (r *Receiver) noteKeyMismatch(now time.Time, from netip.AddrPort, cause error, isNotice bool) {
+	if isNotice && r.asker.takeKeyError(now, from, cause) {
+		return
+	}
+	working := func(t *Transfer) bool { return t.contact.server == from }
+	if !r.local.listening || now.Sub(r.keyWarnedAt) <= keyNoticeGap || slices.ContainsFunc(r.transfers, working) {
+		return
+	}
+	r.keyWarnedAt = now
+	r.local.config.Host.Warn(fmt.Errorf("cannot read the sender at %v: %w", from.Addr(), cause))
+	if !isNotice {
+		r.local.send(&wire.KeyNotice{Sealed: r.local.traits.Sealed}, from) // or it would think that nobody is here
 	}
 }

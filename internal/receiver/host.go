@@ -18,7 +18,7 @@ type Sink interface {
 	// Commit makes the content, which is whole and verified, durable under its final name.
 	// Not every ticket gives the exact size.
 	Commit(size int64) error
-	// Save stores a record once all that was written is durable. It may return before that, or pass a record over.
+	// Save stores a record once all that was written is durable. It may return before that, or skip a record.
 	Save(record []byte)
 	// Abandon keeps the content and the record for a later process or, with no record, removes all trace of them.
 	// An empty record leaves the last one. It may come without Open, or after a failure.
@@ -31,9 +31,23 @@ type Opened struct {
 
 	Basis   bool // the sink is a Basis, and has an older version
 	InPlace bool // that lies where the content is to go, so that what is good need not be copied
-	Twin    bool // that is the destination, and has the content's size
+	Twin    bool // that is the destination, and has the content's size, so it may be identical
 
 	Window int64 // the sink is Ordered, and holds this many bytes
+}
+
+// Basis is a Sink that may have an older version.
+type Basis interface {
+	// ReadBasis reports whether the older version has those bytes.
+	ReadBasis(p []byte, offset int64) bool
+	// Keep takes the place of Commit where the destination has proved to be the content already.
+	Keep() error
+}
+
+// Ordered is a Sink that passes its content on in order, and holds only a window of it.
+type Ordered interface {
+	// Emit passes on the next bytes, which are verified. Their room is then used again.
+	Emit(offset, length int64) error
 }
 
 // Remarker is a Sink that may have something to tell the sender of a delivery, such as another name.

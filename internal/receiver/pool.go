@@ -8,6 +8,9 @@ const defaultMemory = 28 << 20
 const (
 	warmBuffers = 6
 	usualChunk  = 128 * 1408
+	// maxUnfinished bounds the unfinished stripes of all transfers. Further ones are asked for again later.
+	maxUnfinished = 1 << 16
+	maxSpares     = 256
 )
 
 // pool hands out stripe buffers within a budget. Unfinished stripes may hold three quarters of it;
@@ -17,10 +20,17 @@ type pool struct {
 	lent   int
 	open   int // the part of lent that unfinished stripes hold
 	free   [][]byte
+
+	unfinished int // stripes, also those that are kept in a sink
 }
 
 func newPool(budget int) pool {
 	return pool{budget: cmp.Or(budget, defaultMemory)}
+}
+
+// limit sets the budget. Zero leaves it.
+func (p *pool) limit(budget int) {
+	p.budget = cmp.Or(budget, p.budget)
 }
 
 // warm touches a few buffers of the usual size, so that a transfer's first stripes wait for no page faults.
@@ -40,9 +50,9 @@ func (p *pool) room() int {
 	return max(p.budget-p.lent, 0)
 }
 
-// offer is the room to tell the sender of. Some is kept back for what is already on its way.
+// roomToReport is the room to tell the sender of. Some is kept back for what is already on its way.
 // With the disk idle there is always some, since only more data can free what is lent.
-func (p *pool) offer(diskIdle bool) int {
+func (p *pool) roomToReport(diskIdle bool) int {
 	if diskIdle {
 		return max(p.room()-p.budget/8, p.budget/8)
 	}
@@ -68,8 +78,8 @@ func (p *pool) closeStripe(buf []byte) {
 	p.open -= len(buf)
 }
 
-// forJournal returns a buffer for data on its way to the disk, or nil if the disk is too far behind.
-func (p *pool) forJournal(size int) []byte {
+// forWrites returns a buffer for data on its way to the disk, or nil if the disk is too far behind.
+func (p *pool) forWrites(size int) []byte {
 	if p.exhausted(size) {
 		return nil
 	}
@@ -92,4 +102,33 @@ func (p *pool) lend(size int) []byte {
 func (p *pool) release(buf []byte) {
 	p.lent -= len(buf)
 	p.free = append(p.free, buf)
+}
+
+// countStripes notes that so many more stripes are unfinished, or fewer.
+func (p *pool) countStripes(n int) {
+	p.unfinished += n
+}
+
+func (p *pool) tooManyStripes() bool {
+	return p.unfinished >= maxUnfinished
+}
+
+// spares keeps used values, so that a steady flow of blocks allocates nothing.
+type spares[T stripe | Task] []*T
+
+// take returns a used value as it was left, or else a new one.
+func (s *spares[T]) take() *T {
+	n := len(*s)
+	if n == 0 {
+		return new(T)
+	}
+	last := (*s)[n-1]
+	*s = (*s)[:n-1]
+	return last
+}
+
+func (s *spares[T]) put(used *T) {
+	if len(*s) < maxSpares {
+		*s = append(*s, used)
+	}
 }

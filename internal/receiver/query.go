@@ -20,8 +20,8 @@ var (
 const (
 	firstQueryGap = 40 * time.Millisecond
 	maxQueryGap   = 400 * time.Millisecond
-	// otherServers is how long, after one server has spoken, the others are given.
-	otherServers = 250 * time.Millisecond
+	// othersWait is how long the other servers are given, once one has answered.
+	othersWait = 250 * time.Millisecond
 	// maxListed bounds a listing, whatever the servers claim.
 	maxListed = 4 << 20
 )
@@ -41,11 +41,17 @@ type Query struct {
 	Done func([]Offer, error)
 }
 
-// asking is one request that is repeated until it is answered.
-type asking struct {
+// asker runs one Query at a time.
+type asker struct {
+	local *endpoint
+	query *query // nil if there is none; one that got its ticket stays, in case that must be asked for again
+}
+
+// request is repeated until it is answered.
+type request struct {
 	nonce  uint32
 	to     netip.AddrPort
-	after  string
+	after  string // the last name of a listing so far
 	since  time.Time
 	sendAt time.Time
 	tries  int
@@ -53,8 +59,8 @@ type asking struct {
 
 type query struct {
 	Query
-	open     []*asking // the first, while it is open, is the search for servers
-	search   *asking
+	open     []*request // the first, while it is open, is the search for servers
+	search   *request
 	giveUpAt time.Time // for the search
 	busy     bool      // a server is working on its answer
 	refusal  error
@@ -63,69 +69,75 @@ type query struct {
 	rivals   rivals
 }
 
-// Ask starts a query in place of any other.
-func (r *Receiver) Ask(now time.Time, q Query) {
-	search := r.newAsking(now, netip.AddrPort{}, "")
-	r.query = &query{Query: q, open: []*asking{search}, search: search, giveUpAt: now.Add(q.Patience)}
-}
-
-// askAgain asks for the ticket anew, because the server no longer knows the old one.
-func (r *Receiver) askAgain(now time.Time) {
-	if q := r.query; q != nil && len(q.open) == 0 {
-		q.Patience = r.config.Timeout
-		r.Ask(now, q.Query)
-		r.query.rivals = q.rivals
-	}
-}
-
-func (r *Receiver) newAsking(now time.Time, to netip.AddrPort, after string) *asking {
-	return &asking{nonce: r.config.Random.Uint32() | 1, to: to, after: after, since: now, sendAt: now}
-}
-
-func (q *query) find(nonce uint32) *asking {
+func (q *query) find(nonce uint32) *request {
 	if q == nil {
 		return nil
 	}
-	if i := slices.IndexFunc(q.open, func(a *asking) bool { return a.nonce == nonce }); i >= 0 {
+	if i := slices.IndexFunc(q.open, func(req *request) bool { return req.nonce == nonce }); i >= 0 {
 		return q.open[i]
 	}
 	return nil
 }
 
-func (q *query) close(a *asking) {
-	q.open = slices.DeleteFunc(q.open, func(other *asking) bool { return other == a })
+func (q *query) close(req *request) {
+	q.open = slices.DeleteFunc(q.open, func(other *request) bool { return other == req })
 }
 
-// someoneSpoke shortens the search, now that one server has been heard.
-func (q *query) someoneSpoke(now time.Time) {
+// shortenSearch is for when one server has answered.
+func (q *query) shortenSearch(now time.Time) {
 	if q.OneServer {
 		q.giveUpAt = now
 	}
-	q.giveUpAt = loop.Earlier(q.giveUpAt, now.Add(otherServers))
+	q.giveUpAt = loop.Earlier(q.giveUpAt, now.Add(othersWait))
 }
 
-// answered reports whether a ticket is the one asked for, and how long it took.
-func (r *Receiver) answered(now time.Time, from netip.AddrPort, m *wire.Ticket) (roundTrip time.Duration, asked bool) {
-	q := r.query
+func (a *asker) start(now time.Time, q Query) {
+	search := a.newRequest(now, netip.AddrPort{}, "")
+	a.query = &query{Query: q, open: []*request{search}, search: search, giveUpAt: now.Add(q.Patience)}
+}
+
+// askAgain asks for the ticket anew, because the server no longer knows the old one.
+func (a *asker) askAgain(now time.Time) {
+	if q := a.query; q != nil && len(q.open) == 0 {
+		q.Patience = a.local.config.Timeout
+		a.start(now, q.Query)
+		a.query.rivals = q.rivals
+	}
+}
+
+func (a *asker) newRequest(now time.Time, to netip.AddrPort, after string) *request {
+	return &request{nonce: a.local.nonce(), to: to, after: after, since: now, sendAt: now}
+}
+
+// stop drops the query, unless other servers still have time to answer.
+func (a *asker) stop() {
+	if !a.awaitsRivals() {
+		a.query = nil
+	}
+}
+
+// awaits reports whether a nonce is that of an open request.
+func (a *asker) awaits(nonce uint32) bool {
+	return a.query.find(nonce) != nil
+}
+
+// takeTicket reports whether a ticket is the one asked for, and how long it took.
+func (a *asker) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket) (roundTrip time.Duration, asked bool) {
+	q := a.query
 	if q == nil || m.Answers != q.search.nonce || m.Name != q.Name {
 		return 0, false
 	}
-	r.compareAnswer(from, m)
+	a.compareAnswer(from, m)
 	if q.find(m.Answers) == nil {
 		return 0, false
 	}
 	q.open = nil
-	q.rivals.choose(now, from, m, q.OneServer || r.traits.Basic)
-	for _, t := range slices.Backward(r.transfers) {
-		if t.pulled && t.state == receiving && t.ticket.Serial != m.Serial {
-			t.suspend(now, ErrSuperseded)
-		}
-	}
+	q.rivals.choose(now, from, m, q.OneServer || !a.local.traits.HasDiscovery())
 	return min(now.Sub(q.search.since), time.Second), true
 }
 
-func (r *Receiver) refused(now time.Time, from netip.AddrPort, m *wire.Refusal) {
-	q := r.query
+func (a *asker) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal) {
+	q := a.query
 	if q != nil && m.Answers == q.search.nonce && m.Cause == wire.Busy {
 		q.rivals.noteBusy(from)
 	}
@@ -139,7 +151,7 @@ func (r *Receiver) refused(now time.Time, from netip.AddrPort, m *wire.Refusal) 
 	// Another server's lack of the name is nothing against the one that is working on it.
 	if !q.busy || m.Cause != wire.NoSuchName {
 		q.busy = false
-		q.someoneSpoke(now)
+		q.shortenSearch(now)
 	}
 	if m.Cause != wire.NoSuchName {
 		q.refusal = fmt.Errorf("the server cannot send it: %s", m.Detail)
@@ -148,78 +160,96 @@ func (r *Receiver) refused(now time.Time, from netip.AddrPort, m *wire.Refusal) 
 	}
 }
 
-func (r *Receiver) takeListing(now time.Time, from netip.AddrPort, m *wire.Listing) {
-	q := r.query
-	a := q.find(m.Answers)
-	switch {
-	case a == nil || q.Name != "" || a == q.search && slices.Contains(q.servers, from):
-		return
-	case a == q.search:
-		q.servers = append(q.servers, from)
-		q.someoneSpoke(now)
-	default:
-		q.close(a)
+func (a *asker) noteUntrusted(now time.Time) {
+	a.query.refusal = ErrUntrusted
+	a.query.shortenSearch(now)
+}
+
+// takeKeyError reports whether a search that is under way takes a server's other keys for its refusal.
+func (a *asker) takeKeyError(now time.Time, from netip.AddrPort, cause error) bool {
+	q := a.query
+	if q == nil || len(q.open) == 0 || q.refusal != nil {
+		return false
 	}
-	after := a.after
+	q.refusal = fmt.Errorf("cannot talk to the server at %v: %w", from.Addr(), cause)
+	q.giveUpAt = loop.Earlier(q.giveUpAt, now.Add(4*othersWait))
+	return true
+}
+
+func (a *asker) takeListing(now time.Time, from netip.AddrPort, m *wire.Listing) {
+	q := a.query
+	req := q.find(m.Answers)
+	switch {
+	case req == nil || q.Name != "" || req == q.search && slices.Contains(q.servers, from):
+		return
+	case req == q.search:
+		q.servers = append(q.servers, from)
+		q.shortenSearch(now)
+	default:
+		q.close(req)
+	}
+	after := req.after
 	for _, entry := range m.Entries {
 		if entry.Name > after && len(q.offers) < maxListed {
 			q.offers, after = append(q.offers, Offer{entry, from}), entry.Name
 		}
 	}
-	if m.More && after != a.after {
-		q.open = append(q.open, r.newAsking(now, from, after))
+	if m.More && after != req.after {
+		q.open = append(q.open, a.newRequest(now, from, after))
 	}
 }
 
-func (r *Receiver) tickQuery(now time.Time) time.Time {
-	q, deadline := r.query, now.Add(loop.Never)
+// tick sends the requests that are due, ends a query that has its result, and returns when to call it again.
+func (a *asker) tick(now time.Time) time.Time {
+	q, deadline := a.query, now.Add(loop.Never)
 	if q == nil {
 		return deadline
 	}
 	if len(q.open) == 0 && q.Name != "" {
-		return r.tickRivals(now)
+		return a.tickRivals(now)
 	}
 	if !now.Before(q.giveUpAt) {
 		q.close(q.search)
 	}
-	for _, a := range q.open {
-		if a == q.search {
+	for _, req := range q.open {
+		if req == q.search {
 			deadline = loop.Earlier(deadline, q.giveUpAt)
-		} else if now.Sub(a.since) > q.Patience {
-			r.endQuery(fmt.Errorf("the server at %v stopped answering", a.to))
+		} else if now.Sub(req.since) > q.Patience {
+			a.end(fmt.Errorf("the server at %v stopped answering", req.to))
 			return deadline
 		}
-		if !now.Before(a.sendAt) {
-			r.sendAsking(now, a)
+		if !now.Before(req.sendAt) {
+			a.send(now, req)
 		}
-		deadline = loop.Earlier(deadline, a.sendAt)
+		deadline = loop.Earlier(deadline, req.sendAt)
 	}
 	switch {
 	case len(q.open) > 0:
 	case len(q.servers) > 0:
-		r.endQuery(nil)
+		a.end(nil)
 	case q.refusal != nil:
-		r.endQuery(q.refusal)
+		a.end(q.refusal)
 	default:
-		r.endQuery(ErrNoServer)
+		a.end(ErrNoServer)
 	}
 	return deadline
 }
 
-func (r *Receiver) sendAsking(now time.Time, a *asking) {
+func (a *asker) send(now time.Time, req *request) {
 	// A firewall may keep out an answer to our own port, but the data port has to be open.
-	toGroup := a.tries >= 2 && a == r.query.search && r.query.refusal == nil && !r.query.busy && len(r.query.servers) == 0
-	if r.query.Name != "" {
-		r.send(&wire.Request{Nonce: a.nonce, ToGroup: toGroup, Name: r.query.Name}, a.to)
+	q := a.query
+	toGroup := req.tries >= 2 && req == q.search && q.refusal == nil && !q.busy && len(q.servers) == 0
+	if q.Name != "" {
+		a.local.send(&wire.Request{Nonce: req.nonce, ToGroup: toGroup, Name: q.Name}, req.to)
 	} else {
-		r.send(&wire.ListRequest{Nonce: a.nonce, ToGroup: toGroup, After: a.after}, a.to)
+		a.local.send(&wire.ListRequest{Nonce: req.nonce, ToGroup: toGroup, After: req.after}, req.to)
 	}
-	a.sendAt = now.Add(min(firstQueryGap<<min(a.tries, 8), maxQueryGap))
-	a.tries++
+	req.sendAt = now.Add(min(firstQueryGap<<min(req.tries, 8), maxQueryGap))
+	req.tries++
 }
 
-func (r *Receiver) endQuery(err error) {
-	q := r.query
-	r.query = nil
+func (a *asker) end(err error) {
+	q := a.query
+	a.query = nil
 	q.Done(q.offers, err)
 }

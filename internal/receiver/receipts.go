@@ -17,85 +17,27 @@ const (
 	receiptGap = 50 * time.Millisecond
 	// remindGap is the least time between receipts that are prompted by a ticket which is still being announced.
 	remindGap = 2 * time.Second
+	// maxRemembered is how many finished tickets are remembered, so that their repeats are not taken again.
+	maxRemembered = 4096
 )
+
+// receipts tells senders how transfers ended, until they acknowledge that, and remembers which tickets are finished.
+type receipts struct {
+	local    *endpoint
+	finished []*receipt // oldest first
+	unacked  []*receipt
+}
 
 // receipt is the memory of a transfer that has ended.
 type receipt struct {
 	message wire.Receipt
 	serial  wire.Serial
 	server  netip.AddrPort
-	acked   bool
-	closed  bool
-	tries   int
+	acked   bool // or there is no need
+	closed  bool // the sender has ended the push
+	tries   int  // that are left
 	sendAt  time.Time
 	gap     time.Duration
-}
-
-func (r *Receiver) fileReceipt(now time.Time, t *Transfer) {
-	rc := &receipt{
-		message: wire.Receipt{Ticket: t.ticket.Number, Receiver: r.id, Host: r.config.Name},
-		serial:  t.ticket.Serial, server: t.server, acked: t.mute(),
-		tries: receiptTries, sendAt: now, gap: receiptGap + t.poll.RoundTrip*5/4,
-	}
-	if t.ticket.CheckIn {
-		rc.message.Identity.ID = r.config.Host.Identity()
-	}
-	if sink, ok := t.sink.(Remarker); ok {
-		rc.message.Detail = sink.Remark()
-	}
-	if t.err != nil {
-		rc.message.Outcome, rc.message.Detail = wire.Failed, t.err.Error()
-		rc.tries = receiptTries / 2
-	}
-	if r.config.Relay.IsValid() {
-		rc.tries += receiptTries // the last few go straight to the sender
-	}
-	if r.traits.Basic {
-		rc.tries = r.config.Classic.AckCopies // nothing answers them
-		rc.acked = rc.acked || !r.traits.Rounds || t.err != nil
-	}
-	if errors.Is(t.err, ErrDisplaced) && t.ticket.CheckIn {
-		rc.acked = true // if its sender is there after all, that is told to wait
-	}
-	if t.closed {
-		rc.close()
-	}
-	if errors.Is(t.err, ErrSkipped) {
-		rc.message.Outcome = wire.Skipped
-	}
-	// A whole group finishes in the same instant. The sender waits on its pilots, so they speak at once.
-	if !t.pilot {
-		rc.sendAt = now.Add(r.within(time.Duration(t.poll.Audience) * spacing))
-	}
-	if !rc.acked {
-		r.unacked = append(r.unacked, rc)
-	}
-	// After a stall the ticket may come back, and is then worth another try.
-	if !errors.Is(t.err, ErrStalled) && !errors.Is(t.err, ErrDisplaced) {
-		r.remember(rc)
-	}
-}
-
-func (r *Receiver) remember(rc *receipt) {
-	r.finished = append(r.finished[max(len(r.finished)+1-maxRemembered, 0):], rc)
-}
-
-// recall reports whether an earlier process took a push. Its receipt may have been lost, so it is sent again,
-// if the sender can tell that it is the same receiver's.
-func (r *Receiver) recall(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
-	identity, had := r.config.Host.Had(m)
-	if !had {
-		return false
-	}
-	rc := &receipt{
-		message: wire.Receipt{Ticket: m.Number, Receiver: r.id, Host: r.config.Name, Identity: wire.Identity{ID: identity}},
-		serial:  m.Serial, server: from, acked: r.config.Silent || !m.CheckIn, tries: lastTries, sendAt: now, gap: receiptGap,
-	}
-	if !rc.acked {
-		r.unacked = append(r.unacked, rc)
-	}
-	r.remember(rc)
-	return true
 }
 
 // mayRelay leaves the last tries for the sender itself.
@@ -107,11 +49,81 @@ func (rc *receipt) close() {
 	rc.closed, rc.tries = true, min(rc.tries, lastTries)
 }
 
-// takeClosing shortens the wait for an Ack under a ticket, whether its receipt is written yet or not.
-func (r *Receiver) takeClosing(from netip.AddrPort, ticket uint32) {
-	if t := r.find(ticket); t != nil && from == t.server {
-		t.closed = true
+// add writes the receipt of a transfer that has ended.
+func (r *receipts) add(now time.Time, t *Transfer) {
+	config, traits, poll := &r.local.config, &r.local.traits, &t.reporter.poll
+	rc := &receipt{
+		message: wire.Receipt{Ticket: t.ticket.Number, Receiver: r.local.id, Host: config.Name},
+		serial:  t.ticket.Serial, server: t.contact.server, acked: t.reporter.mute,
+		tries: receiptTries, sendAt: now, gap: receiptGap + poll.RoundTrip*5/4,
 	}
+	if t.ticket.CheckIn {
+		rc.message.Identity.ID = config.Host.Identity()
+	}
+	if sink, ok := t.Sink().(Remarker); ok {
+		rc.message.Detail = sink.Remark()
+	}
+	if t.err != nil {
+		rc.message.Outcome, rc.message.Detail = wire.Failed, t.err.Error()
+		rc.tries = receiptTries / 2
+	}
+	if errors.Is(t.err, ErrSkipped) {
+		rc.message.Outcome = wire.Skipped
+	}
+	if config.Relay.IsValid() {
+		rc.tries += receiptTries // the last few go straight to the sender
+	}
+	if !traits.HasReplies() {
+		// Such a receipt can only say that a push has arrived.
+		rc.tries = config.Classic.AckCopies
+		rc.acked = rc.acked || !traits.CanPush() || t.err != nil
+	}
+	if errors.Is(t.err, ErrDisplaced) && t.ticket.CheckIn {
+		rc.acked = true // if its sender is there after all, that is told to wait
+	}
+	if t.contact.closed {
+		rc.close()
+	}
+	// A whole group finishes in the same instant. The sender waits on its pilots, so they send at once.
+	if !t.reporter.pilot {
+		rc.sendAt = now.Add(r.local.within(time.Duration(poll.Audience) * spacing))
+	}
+	if !rc.acked {
+		r.unacked = append(r.unacked, rc)
+	}
+	// After a stall the ticket may come back, and is then worth another try.
+	if !errors.Is(t.err, ErrStalled) && !errors.Is(t.err, ErrDisplaced) {
+		r.remember(rc)
+	}
+}
+
+func (r *receipts) remember(rc *receipt) {
+	r.finished = append(r.finished[max(len(r.finished)+1-maxRemembered, 0):], rc)
+}
+
+// endedEarlier reports whether an earlier process took a push. Its receipt may have been lost, so it is sent again,
+// if the sender can tell that it is the same receiver's.
+func (r *receipts) endedEarlier(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
+	config := &r.local.config
+	identity, had := config.Host.Had(m)
+	if !had {
+		return false
+	}
+	rc := &receipt{
+		message: wire.Receipt{Ticket: m.Number, Receiver: r.local.id, Host: config.Name},
+		serial:  m.Serial, server: from, acked: config.Silent || !m.CheckIn,
+		tries: lastTries, sendAt: now, gap: receiptGap,
+	}
+	rc.message.Identity.ID = identity
+	if !rc.acked {
+		r.unacked = append(r.unacked, rc)
+	}
+	r.remember(rc)
+	return true
+}
+
+// noteClosed shortens the wait for an Ack under a ticket that its sender has closed.
+func (r *receipts) noteClosed(from netip.AddrPort, ticket uint32) {
 	for _, rc := range r.unacked {
 		if rc.message.Ticket == ticket && from == rc.server {
 			rc.close()
@@ -119,12 +131,13 @@ func (r *Receiver) takeClosing(from netip.AddrPort, ticket uint32) {
 	}
 }
 
-func (r *Receiver) tickReceipts(now time.Time) time.Time {
+// tick sends the receipts that are due, and returns when the next is.
+func (r *receipts) tick(now time.Time) time.Time {
 	deadline := now.Add(loop.Never)
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
-			rc.message.Identity = r.identity(now, rc.message.Identity.ID)
-			r.send(&rc.message, r.route(now, rc.server, rc.mayRelay()))
+			rc.message.Identity = r.local.identity(now, rc.message.Identity.ID)
+			r.local.send(&rc.message, r.local.route(now, rc.server, rc.mayRelay()))
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 		}
 		deadline = loop.Earlier(deadline, rc.sendAt)
@@ -133,8 +146,8 @@ func (r *Receiver) tickReceipts(now time.Time) time.Time {
 	return deadline
 }
 
-func (r *Receiver) takeAck(m *wire.Ack) {
-	if !slices.Contains(m.Receivers, r.id) {
+func (r *receipts) takeAck(m *wire.Ack) {
+	if !slices.Contains(m.Receivers, r.local.id) {
 		return
 	}
 	for _, rc := range slices.Backward(r.finished) {
@@ -146,14 +159,14 @@ func (r *Receiver) takeAck(m *wire.Ack) {
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool { return rc.message.Ticket == m.Ticket })
 }
 
-// remind reports whether a ticket is one that has ended here. If its sender never confirmed that, it is told again.
-func (r *Receiver) remind(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
+// endedHere reports whether this process has finished with a ticket. A sender that never confirmed that is told again.
+func (r *receipts) endedHere(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
 	for _, rc := range slices.Backward(r.finished) {
 		if rc.serial != m.Serial {
 			continue
 		}
-		if !rc.acked && !r.traits.Basic && rc.tries == 0 && now.Sub(rc.sendAt) > remindGap {
-			rc.server, rc.tries, rc.sendAt, rc.gap = from, 1, now.Add(r.within(remindGap/4)), receiptGap
+		if !rc.acked && r.local.traits.HasReplies() && rc.tries == 0 && now.Sub(rc.sendAt) > remindGap {
+			rc.server, rc.tries, rc.sendAt, rc.gap = from, 1, now.Add(r.local.within(remindGap/4)), receiptGap
 			r.unacked = append(r.unacked, rc)
 		}
 		return true

@@ -1,15 +1,11 @@
-// Package receiver is the receiving side of the protocol. It takes packets and the time, and gives back
-// messages to send, disk work to run and its next deadline. It owns no socket, clock or goroutine.
 package receiver
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/coding/digest"
 	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -17,12 +13,10 @@ import (
 const (
 	usualNap = 10 * time.Millisecond
 	maxNap   = 40 * time.Millisecond
+	// pauseGap is how late a Tick must come to show that this process was stopped.
 	pauseGap = time.Second
+	// helloGap is how often a server that was named is asked what it pushes.
 	helloGap = 500 * time.Millisecond
-	// maxTransfers is how many files are taken at once. More are picked up from their repeated tickets.
-	maxTransfers = 64
-	// maxRemembered is how many finished tickets are remembered, so that their repeats are not taken again.
-	maxRemembered = 4096
 )
 
 // Config sets a receiver up.
@@ -43,153 +37,84 @@ type Config struct {
 	Classic ClassicTimers
 }
 
-// Receiver takes any number of transfers.
+// Receiver takes any number of transfers. It hands each packet, finished task and tick to the part that it is for.
 type Receiver struct {
-	config      Config
-	traits      wire.Traits
-	relay       relay
-	id          wire.ReceiverID
-	transfers   []*Transfer
-	finished    []*receipt // oldest first
-	unacked     []*receipt
-	callers     []caller
-	offers      offers
-	query       *query
-	listening   bool
-	hasher      digest.Hasher
-	pool        pool
-	spareTask   []*Task
-	partial     int // unfinished stripes, of every transfer
+	local     *endpoint
+	transfers []*Transfer
+	asker     asker
+	pushes    pushTable
+	receipts  receipts
+	rollCalls rollCalls
+
 	keyWarnedAt time.Time
 	tickAt      time.Time // when Tick asked to be called
 	helloAt     time.Time // when a named server is next asked what it pushes; zero if there is none
-	running     int
-	report      wire.Report
 
-	// HostDrops counts packets that reached this machine and were dropped in it. The driver adds the socket's.
-	HostDrops uint32
 	// Rejected counts packets that were damaged, foreign or senseless.
 	Rejected uint64
 }
 
 // New returns a receiver with nothing in progress.
 func New(config Config) *Receiver {
+	local := newEndpoint(config)
 	return &Receiver{
-		config: config, traits: config.Codec.Traits(), id: wire.ReceiverID(config.Random.Uint64()), pool: newPool(config.Memory),
-		offers: offers{byKey: map[offerKey]*offer{}},
+		local:     local,
+		asker:     asker{local: local},
+		pushes:    pushTable{local: local, byKey: map[pushKey]*push{}},
+		receipts:  receipts{local: local},
+		rollCalls: rollCalls{local: local},
 	}
 }
 
 // Listen has the receiver offer pushed tickets to its host. With ask, it also asks its server for them now and then,
 // for networks that pass neither multicast nor broadcast.
 func (r *Receiver) Listen(now time.Time, ask bool) {
-	r.listening = true
+	r.local.listening = true
 	if ask {
 		r.helloAt = now
 	}
 }
 
+// Ask starts a query in place of any other.
+func (r *Receiver) Ask(now time.Time, q Query) {
+	r.asker.start(now, q)
+}
+
 // Warm spends an idle moment on what would otherwise slow the start of a transfer.
 func (r *Receiver) Warm() {
-	r.pool.warm()
-	r.hasher.Zeros(usualChunk)
+	r.local.pool.warm()
+	r.local.hasher.Zeros(usualChunk)
 }
 
 // LimitMemory lowers the memory for stripes, before any transfer has begun. Zero leaves it.
 func (r *Receiver) LimitMemory(bytes int) {
-	r.pool.budget = cmp.Or(bytes, r.pool.budget)
-}
-
-// Committing reports whether a verified file is being put in place.
-func (r *Receiver) Committing() bool {
-	return slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.state == committing })
-}
-
-// Nap is how long packets may be left unread, if they arrive at the given rate in bytes a second.
-//
-// Waking costs far more than a packet does, so a reader that has emptied its socket should let some gather. The nap is
-// short at the start of a transfer, when the sender is finding its rate, and at the end, when the last repairs are asked
-// for. In a large group it is longer for all but the pilots, since the others wait before they speak anyway.
-func (r *Receiver) Nap(rate float64) time.Duration {
-	timeFor := func(bytes int64) time.Duration {
-		return time.Duration(min(float64(bytes)/4/max(rate, 1), maxNap.Seconds()) * float64(time.Second))
-	}
-	nap := timeFor(int64(r.config.SocketRoom))
-	for _, t := range r.transfers {
-		longest, least := usualNap, time.Duration(0)
-		if !t.pilot && t.poll.Audience > firstSpeakers {
-			least = time.Duration(t.poll.Audience) * 2 * spacing
-			longest = max(longest, 2*least)
-		}
-		nap = min(nap, longest, max(least, timeFor(min(t.Progress()/4, t.layout.Size-t.Progress()))))
-	}
-	if len(r.transfers) == 0 && r.query != nil {
-		return 0
-	}
-	return nap
-}
-
-// Transfers returns those in progress.
-func (r *Receiver) Transfers() []*Transfer {
-	return r.transfers
-}
-
-// Settled reports whether no transfer, disk work or receipt is outstanding.
-func (r *Receiver) Settled() bool {
-	return len(r.transfers)+len(r.unacked)+r.running == 0 && !r.hearingRivals()
-}
-
-func (r *Receiver) find(ticket uint32) *Transfer {
-	for _, t := range r.transfers {
-		if t.ticket.Number == ticket {
-			return t
-		}
-	}
-	return nil
+	r.local.pool.limit(bytes)
 }
 
 // Handle takes a packet, which reached this machine at the time of arrival.
 // It reports whether the next deadline may now be earlier.
 func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []byte) bool {
-	message, err := r.config.Codec.Decode(packet)
+	message, err := r.local.config.Codec.Decode(packet)
 	if err != nil {
 		r.Rejected++
 		if wire.KeysDisagree(err) {
-			r.keyTrouble(now, from, err, false)
+			r.noteKeyMismatch(now, from, err, false)
 		}
 		return false
 	}
 	switch m := message.(type) {
+	case *wire.Block:
+		if t := r.find(m.Ticket); t != nil && !t.takeBlock(now, from, m) {
+			r.Rejected++
+		}
+		return !r.local.traits.HasPolls() && r.noteClassic(now, from, m.Ticket, m)
 	case *wire.Piece:
-		if t := r.find(m.Ticket); t != nil && from == t.server {
-			if block := t.direct.join(m); block != nil {
-				t.takeBlock(now, from, block)
+		if t := r.find(m.Ticket); t != nil && from == t.contact.server {
+			if block := t.pieces.join(m); block != nil && !t.takeBlock(now, from, block) {
+				r.Rejected++
 			}
 		}
 		return false
-	case *wire.Zeros:
-		if t := r.find(m.Ticket); t != nil && from.Addr() == t.server.Addr() {
-			t.takeZeros(now, m.Runs)
-		}
-		return false
-	case *wire.Prints:
-		if t := r.find(m.Ticket); t != nil {
-			t.takePrints(m)
-		}
-		return false
-	case *wire.Cookie:
-		if t := r.find(m.Ticket); t != nil {
-			t.takeCookie(now, m)
-		}
-	case *wire.RollCall:
-		r.takeRollCall(now, from, m)
-	case *wire.KeyNotice:
-		r.takeKeyNotice(now, from, m)
-	case *wire.Block:
-		if t := r.find(m.Ticket); t != nil {
-			t.takeBlock(now, from, m)
-		}
-		return r.traits.Basic && r.noteBasic(now, from, m.Ticket, m)
 	case *wire.Poll:
 		if t := r.find(m.Ticket); t != nil {
 			t.takePoll(now, arrival, from, m)
@@ -201,62 +126,102 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 			return t.state != receiving
 		}
 		return false
+	case *wire.Zeros:
+		if t := r.find(m.Ticket); t != nil && from.Addr() == t.contact.server.Addr() {
+			t.takeZeros(now, m.Runs)
+		}
+		return false
+	case *wire.Prints:
+		if t := r.find(m.Ticket); t != nil && t.state == receiving {
+			t.scan.takePrints(m)
+		}
+		return false
+	case *wire.Cookie:
+		if t := r.find(m.Ticket); t != nil && t.state == receiving {
+			t.reporter.takeCookie(now, m)
+		}
 	case *wire.Ticket:
 		r.takeTicket(now, from, m)
-		if r.traits.Basic {
-			r.noteBasic(now, from, m.Number, nil)
+		if !r.local.traits.HasPolls() {
+			r.noteClassic(now, from, m.Number, nil)
 		}
 	case *wire.Refusal:
 		r.takeRefusal(now, from, m)
 	case *wire.Listing:
-		r.takeListing(now, from, m)
+		r.asker.takeListing(now, from, m)
+	case *wire.RollCall:
+		r.rollCalls.take(now, from, m)
+	case *wire.KeyNotice:
+		r.noteKeyMismatch(now, from, keyError(m, &r.local.traits), true)
 	case *wire.Ack:
-		settled := r.Settled()
-		r.takeAck(m)
-		if from == r.config.Relay {
-			r.relay.unanswered = 0
+		wasSettled := r.Settled()
+		r.receipts.takeAck(m)
+		if from == r.local.config.Relay {
+			r.local.relay.noteAnswer()
 		}
-		return r.Settled() && !settled
+		return r.Settled() && !wasSettled
 	}
 	return true
 }
 
-func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket) {
-	if !r.admits(now, from, m) {
-		return
-	}
-	roundTrip, asked := r.answered(now, from, m)
-	if m.Control.IsValid() {
-		from = netip.AddrPortFrom(cmp.Or(specified(m.Control.Addr()), from.Addr()), m.Control.Port())
-	}
-	if t := r.find(m.Number); t != nil {
-		t.takeTicket(now, from, m, asked)
-		if r.listening {
-			r.passOver(now, from, m)
+func (r *Receiver) find(ticket uint32) *Transfer {
+	for _, t := range r.transfers {
+		if t.ticket.Number == ticket {
+			return t
 		}
-		return
 	}
-	if asked {
-		r.accept(now, from, m, roundTrip, true)
-	} else if r.listening && m.Push {
-		r.takeOffer(now, from, m)
-	}
+	return nil
 }
 
 func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal) {
-	// Asking for the ticket again is all that an unsigned refusal can make a trusting receiver do,
-	// but for giving up a stream that it has joined too late.
-	if t := r.find(m.Ticket); r.traits.Trusts && !m.Trusted && m.Answers == 0 && m.Cause != wire.Outrun && (t == nil || !t.pulled || m.Cause != wire.NoSuchTicket) {
+	t := r.find(m.Ticket)
+	// Anybody can forge an unsigned refusal. All that it can make a trusting receiver do is to end a query,
+	// ask for a ticket again, or give up a stream that it has joined too late.
+	harmless := m.Answers != 0 || m.Cause == wire.Outrun || m.Cause == wire.NoSuchTicket && t != nil && t.pulled
+	if r.local.traits.Trusts && !m.Trusted && !harmless {
 		return
 	}
+	fromServer := t != nil && from == t.contact.server
 	if m.Cause == wire.Closed {
-		r.takeClosing(from, m.Ticket)
+		r.receipts.noteClosed(from, m.Ticket)
+		if fromServer {
+			t.contact.noteClosed()
+		}
 	}
 	if m.Answers != 0 {
-		r.refused(now, from, m)
-	} else if t := r.find(m.Ticket); t != nil && from == t.server && t.needsSender() {
-		t.withdrawn(now, m)
+		r.asker.takeRefusal(now, from, m)
+	} else if fromServer && t.needsSender() {
+		if askAgain := t.takeRefusal(now, m); askAgain {
+			r.asker.askAgain(now)
+		}
 	}
+}
+
+// Done takes back a task that a Worker has done. It reports whether the next deadline may now be earlier.
+func (r *Receiver) Done(now time.Time, task *Task) bool {
+	r.local.tasks.finish()
+	if task.owned != nil {
+		r.local.pool.release(task.owned)
+	}
+	t := task.transfer
+	switch {
+	case task.kind == abandonSink, (task.kind == commitSink || task.kind == keepBasis) && task.err == nil:
+		r.end(now, t)
+	case t.state == discarding:
+	case task.err != nil:
+		t.taskFailed(task.err)
+	default:
+		t.taskDone(now, task)
+	}
+	r.local.tasks.recycle(task)
+	return t.state != receiving
+}
+
+// end comes once a transfer's sink is committed or abandoned, or at once if it has none.
+func (r *Receiver) end(now time.Time, t *Transfer) {
+	r.transfers = slices.DeleteFunc(r.transfers, func(other *Transfer) bool { return other == t })
+	r.receipts.add(now, t)
+	r.local.config.Host.Ended(t, t.err)
 }
 
 // Tick does what is due, and returns when to call it again.
@@ -264,16 +229,19 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 	// Time for which this process was stopped, or the machine asleep, is not the sender's silence.
 	if late := now.Sub(r.tickAt); late > pauseGap && !r.tickAt.IsZero() {
 		for _, t := range r.transfers {
-			t.progressAt = now
+			t.contact.noteProgress(now)
 		}
 	}
-	deadline := loop.Earlier(loop.Earlier(r.tickQuery(now), r.tickReceipts(now)), r.tickCallers(now))
-	for _, t := range slices.Backward(r.transfers) { // one may end, and leave the slice
-		deadline = loop.Earlier(loop.Earlier(deadline, t.checkIn(now)), t.tick(now))
+	deadline := r.asker.tick(now)
+	deadline = loop.Earlier(deadline, r.receipts.tick(now))
+	deadline = loop.Earlier(deadline, r.rollCalls.tick(now, r.transfers))
+	for _, t := range slices.Backward(r.transfers) {
+		deadline = loop.Earlier(deadline, t.checkIn(now))
+		deadline = loop.Earlier(deadline, t.tick(now))
 	}
-	if r.listening && !r.helloAt.IsZero() {
+	if r.local.listening && !r.helloAt.IsZero() {
 		if !now.Before(r.helloAt) {
-			r.send(&wire.Request{Nonce: r.config.Random.Uint32() | 1}, netip.AddrPort{})
+			r.local.send(&wire.Request{Nonce: r.local.nonce()}, netip.AddrPort{})
 			r.helloAt = now.Add(helloGap)
 		}
 		deadline = loop.Earlier(deadline, r.helloAt)
@@ -284,32 +252,66 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 
 // Stop ends every transfer that is not already being put in place, and tells the senders why.
 func (r *Receiver) Stop(now time.Time, why error) {
-	r.listening = false
-	if !r.hearingRivals() {
-		r.query = nil
-	}
-	r.releaseSenders(now)
+	r.local.listening = false
+	r.asker.stop()
+	r.pushes.refuseWaiting(now)
 	for _, t := range slices.Backward(r.transfers) {
 		if t.state == receiving {
-			t.suspend(now, why)
+			t.suspend(why)
 		}
 	}
 }
 
-func (r *Receiver) send(m wire.Message, to netip.AddrPort) {
-	if !r.config.Silent {
-		r.config.Host.Send(m, to)
+// Nap is how long packets may be left unread, if they arrive at the given rate in bytes a second.
+//
+// Waking costs far more than a packet does, so a reader that has emptied its socket should let some gather. The nap is
+// short at the start of a transfer, when the sender is finding its rate, and at the end, when the last repairs are
+// asked for. In a large group it is longer for all but the pilots, since the others wait before they report anyway.
+func (r *Receiver) Nap(rate float64) time.Duration {
+	if len(r.transfers) == 0 && r.asker.query != nil {
+		return 0
 	}
+	timeFor := func(bytes int64) time.Duration {
+		return time.Duration(min(float64(bytes)/4/max(rate, 1), maxNap.Seconds()) * float64(time.Second))
+	}
+	nap := timeFor(int64(r.local.config.SocketRoom))
+	for _, t := range r.transfers {
+		longest, least := usualNap, time.Duration(0)
+		if audience := t.reporter.poll.Audience; !t.reporter.pilot && audience > firstReporters {
+			least = time.Duration(audience) * 2 * spacing
+			longest = max(longest, 2*least)
+		}
+		nap = min(nap, longest, max(least, timeFor(min(t.Progress()/4, t.ticket.Layout.Size-t.Progress()))))
+	}
+	return nap
 }
 
-func specified(address netip.Addr) netip.Addr {
-	if address.IsUnspecified() {
-		return netip.Addr{}
-	}
-	return address
+// Transfers returns those in progress.
+func (r *Receiver) Transfers() []*Transfer {
+	return r.transfers
 }
 
-// within returns a random part of d.
-func (r *Receiver) within(d time.Duration) time.Duration {
-	return time.Duration(r.config.Random.Float64() * float64(d))
+// Committing reports whether a verified file is being put in place.
+func (r *Receiver) Committing() bool {
+	return slices.ContainsFunc(r.transfers, func(t *Transfer) bool { return t.state == committing })
+}
+
+// Settled reports whether no transfer, disk work or receipt is outstanding.
+func (r *Receiver) Settled() bool {
+	return len(r.transfers)+len(r.receipts.unacked)+r.local.tasks.running == 0 && !r.asker.awaitsRivals()
+}
+
+// RelayDown reports whether the concentrator has stopped answering, so that feedback goes straight to the sender.
+func (r *Receiver) RelayDown() bool {
+	return r.local.relay.givenUp()
+}
+
+// HostDrops counts packets that reached this machine and were dropped in it.
+func (r *Receiver) HostDrops() uint32 {
+	return r.local.hostDrops
+}
+
+// AddHostDrops counts packets that the socket dropped.
+func (r *Receiver) AddHostDrops(n uint32) {
+	r.local.hostDrops += n
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// This file warns where a search finds more than one server with a name. The first to answer is used, by chance.
+// This file warns where a search finds more than one server with a name. Whichever answers first is used.
 
 const (
 	// rivalWait is how long the others are given to answer. The transfer does not wait for it, but the exit does.
@@ -42,18 +42,19 @@ func (v *rivals) noteBusy(from netip.AddrPort) {
 }
 
 // compareAnswer warns of an answer from another server, unless that is known to have the same content.
-func (r *Receiver) compareAnswer(from netip.AddrPort, m *wire.Ticket) {
-	v := &r.query.rivals
+func (a *asker) compareAnswer(from netip.AddrPort, m *wire.Ticket) {
+	v := &a.query.rivals
 	v.busy = slices.DeleteFunc(v.busy, func(busy netip.AddrPort) bool { return busy == from })
 	if slices.Contains(v.heard, from) || len(v.heard) == maxRivals {
 		return
 	}
 	v.heard = append(v.heard, from)
 	first := &v.chosen
-	if !v.server.IsValid() || r.query.OneServer || m.Serial == first.Serial {
+	if !v.server.IsValid() || a.query.OneServer || m.Serial == first.Serial {
 		return
 	}
-	comparable := m.Sealed && first.Sealed && m.Layout == first.Layout && m.Kind == wire.File && first.Kind == wire.File
+	bothFiles := m.Kind == wire.File && first.Kind == wire.File
+	comparable := bothFiles && m.Sealed && first.Sealed && m.Layout == first.Layout
 	relation := "files that may differ"
 	switch {
 	case comparable && m.Root == first.Root:
@@ -62,22 +63,23 @@ func (r *Receiver) compareAnswer(from netip.AddrPort, m *wire.Ticket) {
 		relation = "different files"
 	}
 	used := v.server
-	if len(r.query.open) > 0 {
+	if len(a.query.open) > 0 {
 		used = from // the first has gone, and this answers the search for its file
 	}
-	r.config.Host.Warn(fmt.Errorf("the servers at %v and %v offer %s as %s; that of %v is taken, so choose with --server",
+	a.local.config.Host.Warn(fmt.Errorf(
+		"the servers at %v and %v offer %s as %s; that of %v is taken, so choose with --server",
 		v.server, from, relation, m.Name, used))
 }
 
-// hearingRivals reports whether a search that has its ticket still waits for other servers' answers.
-func (r *Receiver) hearingRivals() bool {
-	return r.query != nil && r.query.rivals.open && len(r.query.open) == 0
+// awaitsRivals reports whether a search that has its ticket still waits for other servers' answers.
+func (a *asker) awaitsRivals() bool {
+	return a.query != nil && a.query.rivals.open && len(a.query.open) == 0
 }
 
 // tickRivals asks once more, in case the first request was lost on its way to another server.
-// A site with a concentrator has no room for that on its way back.
-func (r *Receiver) tickRivals(now time.Time) time.Time {
-	q := r.query
+// Not where there is a concentrator, since that site's return path is too narrow.
+func (a *asker) tickRivals(now time.Time) time.Time {
+	q := a.query
 	v := &q.rivals
 	askAt, end := v.chosenAt.Add(rivalWait/2), v.chosenAt.Add(rivalWait)
 	if len(v.busy) > 0 {
@@ -89,9 +91,9 @@ func (r *Receiver) tickRivals(now time.Time) time.Time {
 		return now.Add(loop.Never)
 	case now.Before(askAt):
 		return askAt
-	case !v.askedAgain && !r.config.Relay.IsValid():
+	case !v.askedAgain && !a.local.config.Relay.IsValid():
 		v.askedAgain = true
-		r.send(&wire.Request{Nonce: q.search.nonce, Name: q.Name}, netip.AddrPort{})
+		a.local.send(&wire.Request{Nonce: q.search.nonce, Name: q.Name}, netip.AddrPort{})
 	}
 	return end
 }

@@ -13,7 +13,7 @@ import (
 
 // searchHost keeps a search's nonce and its warnings.
 type searchHost struct {
-	recordRig
+	rig
 	nonce    uint32
 	warnings []string
 }
@@ -28,16 +28,16 @@ func (h *searchHost) Warn(err error) {
 	h.warnings = append(h.warnings, err.Error())
 }
 
-func TestASecondServerDrawsAWarningUnlessItHasTheSameFile(t *testing.T) {
+func TestASecondServerGivesAWarningUnlessItHasTheSameFile(t *testing.T) {
 	for name, c := range map[string]struct {
 		change func(*wire.Ticket)
 		want   string
 	}{
-		"the same server, by another way": {func(m *wire.Ticket) { m.Serial = wire.Serial{1} }, ""},
-		"the same content":                {func(*wire.Ticket) {}, ""},
-		"other content":                   {func(m *wire.Ticket) { m.Root = wire.Hash{2} }, "different files"},
-		"another size":                    {func(m *wire.Ticket) { m.Sealed, m.Layout.Size = false, 17 }, "different files"},
-		"not yet hashed":                  {func(m *wire.Ticket) { m.Sealed = false }, "files that may differ"},
+		"the same server":  {func(m *wire.Ticket) { m.Serial = wire.Serial{1} }, ""},
+		"the same content": {func(*wire.Ticket) {}, ""},
+		"other content":    {func(m *wire.Ticket) { m.Root = wire.Hash{2} }, "different files"},
+		"another size":     {func(m *wire.Ticket) { m.Sealed, m.Layout.Size = false, 17 }, "different files"},
+		"not yet hashed":   {func(m *wire.Ticket) { m.Sealed = false }, "files that may differ"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			h, codec, now := new(searchHost), new(native.Codec), time.Unix(1, 0)
@@ -57,7 +57,8 @@ func TestASecondServerDrawsAWarningUnlessItHasTheSameFile(t *testing.T) {
 			}
 			want := ""
 			if c.want != "" {
-				want = "the servers at 10.0.0.1:1 and 10.0.0.2:2 offer " + c.want + " as a; that of 10.0.0.1:1 is taken, so choose with --server"
+				want = "the servers at 10.0.0.1:1 and 10.0.0.2:2 offer " + c.want +
+					" as a; that of 10.0.0.1:1 is taken, so choose with --server"
 			}
 			if got := strings.Join(h.warnings, "\n"); got != want || len(r.Transfers()) != 1 {
 				t.Errorf("%d transfers, and the warnings %q", len(r.Transfers()), got)

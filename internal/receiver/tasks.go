@@ -1,8 +1,6 @@
 package receiver
 
 import (
-	"time"
-
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/coding/fec"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -11,16 +9,16 @@ import (
 type taskKind int
 
 const (
-	openSink taskKind = iota
-	writeSlots
-	storeChunk
-	commitSink
-	hashChunk
-	compareChunk
-	salvageBlocks
-	zeroRun
-	emitRun
-	keepBasis
+	openSink      taskKind = iota
+	writeSlots             // write the symbols of unfinished stripes
+	storeChunk             // decode a full stripe, hash it and write it
+	commitSink             // give the file its name
+	hashChunk              // hash a chunk that a record names
+	compareChunk           // compare a chunk of the basis with the sender's hash
+	salvageBlocks          // take the blocks of such a chunk that have not changed
+	zeroRun                // make a run of chunks read as zeros
+	emitRun                // pass a run of chunks on to a pipe
+	keepBasis              // leave the destination as it is, in place of commitSink
 	saveRecord
 	abandonSink
 )
@@ -32,11 +30,11 @@ type Task struct {
 	sink     Sink
 	layout   wire.Layout
 
-	stripe  uint32
-	data    []byte // slots, or a record; nil in storeChunk if the slots are in the sink
-	owned   []byte // goes back to the pool afterwards
-	guests  []fec.Guest
-	offsets []int64 // of each block in data, for writeSlots
+	stripe    uint32
+	data      []byte // slots, or a record; nil in storeChunk if the slots are in the sink
+	owned     []byte // goes back to the pool afterwards
+	displaced []fec.Displaced
+	offsets   []int64 // of each block in data, for writeSlots
 
 	blocks int
 	packed bool
@@ -51,71 +49,47 @@ type Task struct {
 	err               error
 }
 
-func (t *Transfer) newTask(kind taskKind) *Task {
-	task := take(&t.r.spareTask)
-	*task = Task{
-		kind: kind, transfer: t, sink: t.sink, layout: t.layout,
-		guests: task.guests[:0], offsets: task.offsets[:0],
-	}
+// taskQueue counts the tasks of all transfers that are with the host, and keeps finished ones for reuse.
+type taskQueue struct {
+	host    Host
+	running int
+	spare   spares[Task]
+}
+
+func (q *taskQueue) blank() *Task {
+	task := q.spare.take()
+	*task = Task{displaced: task.displaced[:0], offsets: task.offsets[:0]}
 	return task
 }
 
-func (t *Transfer) run(task *Task) {
-	t.r.running++
-	t.r.config.Host.Run(task)
+func (q *taskQueue) start(task *Task) {
+	q.running++
+	q.host.Run(task)
 }
 
-// Done takes back a task that a Worker has done. It reports whether the next deadline may now be earlier.
-func (r *Receiver) Done(now time.Time, task *Task) bool {
-	r.running--
-	if task.owned != nil {
-		r.pool.release(task.owned)
-	}
-	t := task.transfer
-	switch {
-	case task.kind == abandonSink, (task.kind == commitSink || task.kind == keepBasis) && task.err == nil:
-		t.end(now)
-	case t.state == discarding:
-	case task.err != nil:
-		t.broken = true
-		t.fail(now, task.err)
-	default:
-		t.advance(now, task)
-	}
+func (q *taskQueue) finish() {
+	q.running--
+}
+
+func (q *taskQueue) recycle(task *Task) {
 	task.transfer, task.sink, task.data, task.owned = nil, nil, nil, nil
-	if len(r.spareTask) < 256 {
-		r.spareTask = append(r.spareTask, task)
-	}
-	return t.state != receiving
+	q.spare.put(task)
 }
 
-func (t *Transfer) advance(now time.Time, task *Task) {
-	if task.kind == storeChunk || task.kind == hashChunk || task.kind == compareChunk {
-		t.handled++
-	}
-	switch task.kind {
-	case openSink:
-		t.sinkOpened(now, task.opened)
-	case storeChunk:
-		// A stream's end can make nonsense of a chunk that was being stored.
-		if task.layout == t.layout || t.layout.Offset(task.stripe+1) <= t.layout.Size {
-			if task.matched {
-				t.borrowed.Add(blockmap.One(uint64(task.stripe)))
-			}
-			t.stored(now, task.stripe, task.hash)
-		}
-	case hashChunk:
-		t.rehashing.Remove(blockmap.One(uint64(task.stripe)))
-		t.stored(now, task.stripe, task.hash)
-		t.rehash()
-	case compareChunk:
-		t.compared(now, task)
-	case salvageBlocks:
-		t.salvaged(now, task)
-	case zeroRun:
-		t.zeroed(now, task)
-	case emitRun:
-		t.emitted, t.emitting, t.progressAt = task.run.End, false, now
-	}
-	t.proceed(now)
+// diskQueue is how the parts of one transfer give work to the worker.
+type diskQueue struct {
+	tasks    *taskQueue
+	transfer *Transfer // only to label tasks with
+	sink     Sink
+	layout   *wire.Layout
+}
+
+func (d *diskQueue) newTask(kind taskKind) *Task {
+	task := d.tasks.blank()
+	task.kind, task.transfer, task.sink, task.layout = kind, d.transfer, d.sink, *d.layout
+	return task
+}
+
+func (d *diskQueue) run(task *Task) {
+	d.tasks.start(task)
 }

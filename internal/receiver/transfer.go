@@ -1,15 +1,11 @@
 package receiver
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"time"
 
-	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/coding/digest"
 	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -19,63 +15,96 @@ var (
 	ErrStalled    = errors.New("no progress")
 	ErrSuperseded = errors.New("the file changed on the sender")
 	ErrDisplaced  = errors.New("its sender fell silent, and another push took its place")
-	errClosed     = errors.New("the sender has closed the transfer; have the file sent again")
 	ErrSkipped    = errors.New("skipped")
+
+	errClosed = errors.New("the sender has closed the transfer; have the file sent again")
+	errOutrun = errors.New("the stream has gone on, and the sender no longer has what is missing here; " +
+		"start receivers first, or send with --gather or a larger --spool")
+	errBadHashes = errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory")
+	errBadRoot   = errors.New("what was passed on does not add up to the sender's root hash; do not use it")
 )
 
 type state int
 
 const (
-	receiving state = iota
-	committing
-	discarding
+	receiving  state = iota
+	committing       // the file is verified, and the sink is giving it its name
+	discarding       // it has failed, and the sink is being abandoned
 )
 
-// Transfer is one ticket at one receiver.
+// Transfer is one ticket at one receiver. This file has its life cycle, and datapath.go the way of its content.
+//
+// Each part below is the only writer of its own fields. Others may read them, and change them through its methods.
 type Transfer struct {
-	r      *Receiver
-	ticket wire.Ticket
-	layout wire.Layout
-	server netip.AddrPort
-	sink   Sink
-	pulled bool
+	local  *endpoint
+	ticket wire.Ticket // the parts point to it, since a stream's size and the root hash come later
+	pulled bool        // it was asked for by name
 
 	state       state
+	opened      bool // the sink is open
+	sinkFailed  bool
 	err         error
 	kept        bool
-	broken      bool      // the sink has failed
-	closed      bool      // the sender has ended the push
-	orphanedAt  time.Time // when the sender said that it does not know the ticket
-	dropsBefore uint32    // the receiver's HostDrops when it began
-	acceptedAt  time.Time
-	progressAt  time.Time
-	blockAt     time.Time // of the last block from the server
+	dropsBefore uint32 // the endpoint's hostDrops when it began
 
-	assembly
-	feedback
-	resumption
-	survey
-	ordering
-	direct   direct
-	basic    basicState
-	checkIns checkIns
-
-	held      blockmap.Set // chunks that are in the sink
-	known     blockmap.Set // chunks whose hash the sender has told
-	hashes    digest.Table // of the chunk if held, else as told
-	doubting  bool         // the hashes did not add up to the root, so the sender's are being asked for
-	handled   int          // chunks that were stored, hashed or compared one by one
-	proved    bool         // they did
-	digestsAt time.Time    // when some last came
-	badChunks uint64
+	contact    contact
+	disk       diskQueue
+	chunks     chunks
+	pipe       pipeWindow
+	pieces     pieceJoiner
+	early      earlyArrivals
+	assembler  assembler
+	zeros      zeroFiller
+	scan       deltaScan
+	checkpoint checkpoint
+	reporter   reporter
+	classic    classicReporter
+	checkIns   checkInTimer
 }
 
-func newTransfer(r *Receiver, now time.Time, from netip.AddrPort, m *wire.Ticket, sink Sink) *Transfer {
-	t := &Transfer{r: r, ticket: *m, layout: m.Layout, server: from, sink: sink, progressAt: now, acceptedAt: now, dropsBefore: r.HostDrops}
-	t.stripes = map[uint32]*stripe{}
-	t.heardAt, t.basic.heardAt, t.savedAt = now, now, now
+// newTransfer connects the parts. Each points to the others that it uses.
+func newTransfer(local *endpoint, now time.Time, from netip.AddrPort, m *wire.Ticket, sink Sink) *Transfer {
+	t := &Transfer{local: local, ticket: *m, dropsBefore: local.hostDrops}
+	ticket, layout := &t.ticket, &t.ticket.Layout
+	disk, chunks, pipe, pending := &t.disk, &t.chunks, &t.pipe, &t.scan.pending
+	mute, hashed := local.config.Silent || m.OneWay, local.traits.HasHashes()
+
+	t.contact = newContact(now, from)
+	t.disk = diskQueue{tasks: &local.tasks, transfer: t, sink: sink, layout: layout}
+	t.chunks.layout = layout
+	t.pipe = pipeWindow{ticket: ticket, chunks: chunks, disk: disk, needsProof: hashed}
+	t.assembler = assembler{
+		layout: layout, chunks: chunks, pipe: pipe, scan: pending, pool: &local.pool, disk: disk,
+		oneWay: m.OneWay, mute: mute, hasPolls: local.traits.HasPolls(),
+		stripes: map[uint32]*stripe{},
+		writes:  writeBuffer{layout: layout, pool: &local.pool, disk: disk},
+	}
+	t.zeros = zeroFiller{chunks: chunks, pipe: pipe, scan: pending, assembler: &t.assembler, disk: disk}
+	t.scan = deltaScan{ticket: ticket, chunks: chunks, assembler: &t.assembler, disk: disk}
+	t.checkpoint = checkpoint{
+		ticket: ticket, chunks: chunks, pipe: pipe, assembler: &t.assembler, disk: disk,
+		resumable: hashed && m.Kind != wire.Stream, savedAt: now,
+	}
+	t.reporter = reporter{
+		local: local, ticket: ticket, contact: &t.contact, chunks: chunks, scan: pending, mute: mute,
+		needs: needs{
+			ticket: ticket, chunks: chunks, pipe: pipe, scan: pending, assembler: &t.assembler,
+			random: local.config.Random,
+		},
+	}
+	t.classic = classicReporter{
+		local: local, contact: &t.contact, chunks: chunks, assembler: &t.assembler, reporter: &t.reporter,
+		heardAt: now,
+	}
 	t.checkIns.at = now.Add(checkInDelay)
 	return t
+}
+
+// begin has the sink opened. The round trip is that of the request, if the file was asked for.
+func (t *Transfer) begin(roundTrip time.Duration, pulled bool) {
+	t.pulled = pulled
+	t.reporter.assumeRoundTrip(roundTrip)
+	t.disk.run(t.disk.newTask(openSink))
 }
 
 // Ticket describes the file.
@@ -85,138 +114,32 @@ func (t *Transfer) Ticket() *wire.Ticket {
 
 // Server is where the file comes from.
 func (t *Transfer) Server() netip.AddrPort {
-	return t.server
+	return t.contact.server
 }
 
 // Sink is the one that Accept returned.
 func (t *Transfer) Sink() Sink {
-	return t.sink
+	return t.disk.sink
 }
 
 // Progress is about how many bytes of the file are here.
 func (t *Transfer) Progress() int64 {
-	return min(t.gathered*int64(t.layout.BlockSize), t.layout.Size)
+	return t.chunks.progress()
 }
 
 // Loss is the share of the transfer's packets that the network lost.
 func (t *Transfer) Loss() float64 {
-	return t.meter.overall(t.r.HostDrops - t.dropsBefore)
+	return t.reporter.meter.overall(t.local.hostDrops - t.dropsBefore)
 }
 
-func (t *Transfer) begin(roundTrip time.Duration, pulled bool) {
-	t.pulled, t.poll.RoundTrip = pulled, roundTrip
-	t.run(t.newTask(openSink))
+// Unicast says why the file is coming by unicast, or is empty if it is not.
+func (t *Transfer) Unicast() string {
+	return t.reporter.unicast.reason()
 }
 
-func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket, asked bool) {
-	if t.ticket.Open && !m.Open && m.Serial == t.ticket.Serial && t.state == receiving &&
-		m.Layout.Size >= t.layout.Offset(uint32(t.emitted)) {
-		t.endStream(m.Layout.Size)
-	}
-	if m.Serial != t.ticket.Serial || m.Layout != t.layout {
-		return
-	}
-	if m.Carousel || t.whole() && !t.ticket.Sealed {
-		t.progressAt = now // its turn will come, or the sender is reading the file again before it gives the root
-	}
-	if asked {
-		t.server, t.polled = from, false
-		t.speakUp(now)
-	}
-	if m.Sealed && (!t.ticket.Sealed || t.doubting && m.Root != t.ticket.Root) {
-		t.ticket.Sealed, t.ticket.Root, t.doubting = true, m.Root, false
-		t.finishIfWhole(now)
-	}
-}
-
-// proceed starts whatever a task that is done has made possible.
-func (t *Transfer) proceed(now time.Time) {
-	t.twin = t.twin && t.held.Len() == t.borrowed.Len()
-	t.compare()
-	t.finishIfWhole(now)
-	t.emit()
-}
-
-// needsSender reports whether anything has yet to arrive. If not, only the disk is behind.
-func (t *Transfer) needsSender() bool {
-	return t.state == receiving && (t.lacking() && t.opened || t.busy > 0 || !t.ticket.Sealed || t.doubting)
-}
-
-func (t *Transfer) lacking() bool {
-	return t.begun.Len() < t.layout.All().End || t.partial.Len() > 0
-}
-
-func (t *Transfer) withdrawn(now time.Time, m *wire.Refusal) {
-	switch {
-	case t.pulled && !t.ticket.Push && (m.Cause == wire.NoSuchTicket || m.Cause == wire.SourceChanged):
-		if m.Cause == wire.SourceChanged {
-			t.suspend(now, ErrSuperseded)
-		}
-		t.r.askAgain(now)
-	case m.Cause == wire.NoSuchTicket:
-		// The sender may have been started again, and be about to offer the same file.
-		t.orphanedAt = cmp.Or(t.orphanedAt, now)
-	case m.Cause == wire.Closed:
-		t.suspend(now, errClosed)
-	case m.Cause == wire.Outrun:
-		if t.ticket.Kind == wire.Stream && (t.floor() == 0 || !t.r.traits.Trusts) {
-			t.fail(now, errors.New("the stream has gone on, and the sender no longer has what is missing here; start receivers first, or send with --gather or a larger --spool"))
-		}
-	case m.Cause == wire.SourceChanged:
-		t.fail(now, ErrSuperseded)
-	default:
-		t.suspend(now, fmt.Errorf("the sender gave up: %s", m.Detail))
-	}
-}
-
-func (t *Transfer) tick(now time.Time) time.Time {
-	if t.state != receiving {
-		return now.Add(loop.Never)
-	}
-	// A transfer whose sender has gone must not outstay its time-out on the ground that memory is short: it holds some.
-	crowdedOut := t.r.pool.exhausted(t.bufferSize()) && now.Sub(loop.Later(t.heardAt, t.blockAt)) < t.r.config.Timeout/2
-	if t.r.running > 0 && now.Sub(t.progressAt) > t.r.config.Timeout/2 && (!t.opened || crowdedOut || !t.lacking() || t.emitting || t.busy > 0) {
-		t.progressAt = now // the wait is for our own disk
-	}
-	giveUpAt := t.progressAt.Add(t.r.config.Timeout)
-	switch {
-	case !now.Before(giveUpAt):
-		t.suspend(now, fmt.Errorf("%w for %v", ErrStalled, t.r.config.Timeout))
-	case !t.orphanedAt.IsZero() && now.Sub(t.orphanedAt) > abandonedAfter && t.needsSender():
-		t.suspend(now, errClosed)
-	case t.badChunks > 2*t.layout.All().End+8:
-		t.fail(now, errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory"))
-	case t.r.traits.Basic:
-		return loop.Earlier(giveUpAt, t.tickBasic(now))
-	default:
-		return loop.Earlier(loop.Earlier(giveUpAt, t.save(now)), t.breakSilence(now))
-	}
-	return now
-}
-
-// fail ends the transfer and removes what has come.
-func (t *Transfer) fail(now time.Time, err error) {
-	t.abandon(now, err, nil)
-}
-
-// suspend ends the transfer, and keeps what has come for another try.
-func (t *Transfer) suspend(now time.Time, err error) {
-	t.abandon(now, err, t.record())
-}
-
-func (t *Transfer) abandon(now time.Time, err error, record []byte) {
-	t.state, t.err, t.kept = discarding, err, record != nil
-	t.releaseBuffers()
-	if t.sink == nil {
-		t.end(now)
-		return
-	}
-	task := t.newTask(abandonSink)
-	task.data = record
-	if !t.opened && !t.broken {
-		task.data = []byte{} // whatever an earlier process left stays as it is
-	}
-	t.run(task)
+// PassedOn reports whether any of the content has left through an Ordered sink.
+func (t *Transfer) PassedOn() bool {
+	return t.pipe.emitted > 0 || t.pipe.emitting
 }
 
 // Kept reports whether a transfer that has failed left its progress for another try.
@@ -224,8 +147,164 @@ func (t *Transfer) Kept() bool {
 	return t.kept
 }
 
-func (t *Transfer) end(now time.Time) {
-	t.r.transfers = slices.DeleteFunc(t.r.transfers, func(other *Transfer) bool { return other == t })
-	t.r.fileReceipt(now, t)
-	t.r.config.Host.Ended(t, t.err)
+// takeTicket takes a repeat of the ticket, which may bring a stream's size, the root hash or a new server.
+func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket, asked bool) {
+	if m.Serial != t.ticket.Serial {
+		return
+	}
+	streamEnded := t.ticket.Open && !m.Open && t.state == receiving
+	if streamEnded && m.Layout.Size >= t.ticket.Layout.Offset(uint32(t.pipe.emitted)) {
+		t.endStream(m.Layout.Size)
+	}
+	if m.Layout != t.ticket.Layout {
+		return
+	}
+	// A carousel's turn will come, and a sender may read the file again before it gives the root.
+	if m.Carousel || t.chunks.allHeld() && !t.ticket.Sealed {
+		t.contact.noteProgress(now)
+	}
+	if asked {
+		t.contact.moveTo(from)
+		t.reporter.startOver(now)
+	}
+	if m.Sealed && (!t.ticket.Sealed || t.chunks.rootMismatch && m.Root != t.ticket.Root) {
+		t.ticket.Sealed, t.ticket.Root = true, m.Root
+		t.chunks.noteNewRoot()
+		t.finishIfWhole(now)
+	}
+}
+
+// endStream takes a stream's length, and forgets anything that was taken for a chunk and is not one.
+func (t *Transfer) endStream(size int64) {
+	t.ticket.Layout.Size, t.ticket.Open = size, false
+	t.assembler.forgetAll(t.chunks.pastFullChunks())
+	t.chunks.truncate()
+}
+
+// takePoll notes what a poll says of the sender, and has the reporter answer it.
+func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire.Poll) {
+	if !t.reporter.accepts(now, from, m, t.pulled) {
+		return
+	}
+	t.contact.notePoll(now, from)
+	t.reporter.notePoll(now, m)
+	t.pipe.noteExtent(uint64(m.Extent))
+	// A wait that is the sender's own doing is no stall.
+	awaitsRoot := t.chunks.allHeld() && !t.ticket.Sealed
+	if m.Held || awaitsRoot || t.pipe.nextIsIn(m.Planned) {
+		t.contact.noteProgress(now)
+	}
+	if t.state != discarding {
+		t.reporter.answer(now, arrival, m)
+	}
+}
+
+// needsSender reports whether anything has yet to arrive. If not, only the disk is behind.
+func (t *Transfer) needsSender() bool {
+	lacksData := t.chunks.lacking() && t.opened || t.scan.running > 0
+	lacksProof := !t.ticket.Sealed || t.chunks.rootMismatch
+	return t.state == receiving && (lacksData || lacksProof)
+}
+
+// takeRefusal takes the sender's word that it will send no more under this ticket.
+// It reports whether the file is to be asked for again.
+func (t *Transfer) takeRefusal(now time.Time, m *wire.Refusal) (askAgain bool) {
+	switch {
+	case t.pulled && !t.ticket.Push && (m.Cause == wire.NoSuchTicket || m.Cause == wire.SourceChanged):
+		if m.Cause == wire.SourceChanged {
+			t.suspend(ErrSuperseded)
+		}
+		return true
+	case m.Cause == wire.NoSuchTicket:
+		// The sender may have been restarted, and be about to announce the same file.
+		t.contact.noteUnknownTicket(now)
+	case m.Cause == wire.Closed:
+		t.suspend(errClosed)
+	case m.Cause == wire.Outrun:
+		if t.ticket.Kind == wire.Stream && (t.chunks.floor() == 0 || !t.local.traits.Trusts) {
+			t.fail(errOutrun)
+		}
+	case m.Cause == wire.SourceChanged:
+		t.fail(ErrSuperseded)
+	default:
+		t.suspend(fmt.Errorf("the sender gave up: %s", m.Detail))
+	}
+	return false
+}
+
+// tick ends a transfer that is getting nowhere, or else runs its timers. It returns when to call it again.
+func (t *Transfer) tick(now time.Time) time.Time {
+	if t.state != receiving {
+		return now.Add(loop.Never)
+	}
+	timeout := t.local.config.Timeout
+	if now.Sub(t.contact.progressAt) > timeout/2 && t.waitsForDisk(now) {
+		t.contact.noteProgress(now)
+	}
+	giveUpAt := t.contact.progressAt.Add(timeout)
+	switch {
+	case !now.Before(giveUpAt):
+		t.suspend(fmt.Errorf("%w for %v", ErrStalled, timeout))
+	case t.contact.ticketLost(now) && t.needsSender():
+		t.suspend(errClosed)
+	case t.chunks.keepFailing():
+		t.fail(errBadHashes)
+	case t.local.traits.HasPolls():
+		saveAt := t.checkpoint.tick(now)
+		return loop.Earlier(loop.Earlier(giveUpAt, saveAt), t.reporter.tick(now))
+	default:
+		askAt, err := t.classic.tick(now)
+		if err == nil {
+			return loop.Earlier(giveUpAt, askAt)
+		}
+		t.fail(err)
+	}
+	return now
+}
+
+// waitsForDisk reports whether it is this machine's disk, and not the sender, that holds the transfer up.
+func (t *Transfer) waitsForDisk(now time.Time) bool {
+	local := t.local
+	if local.tasks.running == 0 {
+		return false
+	}
+	// Short memory excuses only a transfer whose sender is still heard. One whose sender has gone should free its own.
+	senderHeard := t.contact.silence(now) < local.config.Timeout/2
+	shortOfMemory := senderHeard && local.pool.exhausted(stripeBytes(&t.ticket.Layout))
+	return !t.opened || shortOfMemory || !t.chunks.lacking() || t.pipe.emitting || t.scan.running > 0
+}
+
+func (t *Transfer) taskFailed(err error) {
+	t.sinkFailed = true
+	t.fail(err)
+}
+
+// fail ends the transfer and removes what has come.
+func (t *Transfer) fail(err error) {
+	t.abandon(err, nil)
+}
+
+// suspend ends the transfer, and keeps what has come for another try.
+func (t *Transfer) suspend(err error) {
+	t.abandon(err, t.checkpoint.record())
+}
+
+func (t *Transfer) abandon(err error, record []byte) {
+	t.err, t.kept = err, record != nil
+	t.stopReceiving(discarding)
+	if t.Sink() == nil {
+		return // the host refused the ticket
+	}
+	task := t.disk.newTask(abandonSink)
+	task.data = record
+	if !t.opened && !t.sinkFailed {
+		task.data = []byte{} // whatever an earlier process left stays as it is
+	}
+	t.disk.run(task)
+}
+
+func (t *Transfer) stopReceiving(next state) {
+	t.state = next
+	t.assembler.close()
+	t.reporter.needs.enable(false)
 }

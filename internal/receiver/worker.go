@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/coding/digest"
 	"github.com/coherentcast/cfdp/internal/coding/fec"
 	"github.com/coherentcast/cfdp/internal/coding/pack"
@@ -20,7 +21,7 @@ type Worker struct {
 	failure  error
 }
 
-// Do does one task.
+// Do does one task. Once a sink has failed, its tasks fail too, until it is abandoned.
 func (w *Worker) Do(task *Task) {
 	switch {
 	case task.kind == abandonSink:
@@ -52,9 +53,9 @@ func (w *Worker) do(task *Task) (err error) {
 	case salvageBlocks:
 		err = w.salvageBlocks(task)
 	case zeroRun:
-		err = task.sink.Zero(extent(task.layout, task.run))
+		err = task.sink.Zero(byteRange(task.layout, task.run))
 	case emitRun:
-		err = task.sink.(Ordered).Emit(extent(task.layout, task.run))
+		err = task.sink.(Ordered).Emit(byteRange(task.layout, task.run))
 	case saveRecord:
 		task.sink.Save(task.data)
 	case keepBasis:
@@ -65,6 +66,7 @@ func (w *Worker) do(task *Task) (err error) {
 	return err
 }
 
+// writeRuns writes the blocks of a write buffer, with one call for each run of neighbours.
 func writeRuns(task *Task) error {
 	size := task.layout.BlockSize
 	for from, to := 0, 1; from < len(task.offsets); from, to = to, to+1 {
@@ -91,6 +93,7 @@ func (w *Worker) read(task *Task, size int) ([]byte, error) {
 	return w.scratch, nil
 }
 
+// store turns a full stripe into its chunk, hashes that, and writes it unless it is in its place already.
 func (w *Worker) store(task *Task) (err error) {
 	layout, size, length := task.layout, task.blocks*task.layout.BlockSize, task.layout.ChunkLen(task.stripe)
 	chunk := task.data
@@ -100,8 +103,8 @@ func (w *Worker) store(task *Task) (err error) {
 			return err
 		}
 	}
-	if len(task.guests) > 0 {
-		w.decoder.Mend(chunk[:size], layout.BlockSize, task.guests)
+	if len(task.displaced) > 0 {
+		w.decoder.Decode(chunk[:size], layout.BlockSize, task.displaced)
 	}
 	if !task.packed {
 		chunk = chunk[:length]
@@ -121,8 +124,53 @@ func (w *Worker) store(task *Task) (err error) {
 			return nil
 		}
 	}
-	if task.data != nil || len(task.guests) > 0 || task.packed {
+	if task.data != nil || len(task.displaced) > 0 || task.packed {
 		_, err = task.sink.WriteAt(chunk, layout.Offset(task.stripe))
 	}
 	return err
+}
+
+// compareChunk checks a chunk of the basis against the sender's hash, and copies it to the sink if that is wanted.
+func (w *Worker) compareChunk(task *Task) error {
+	chunk := w.buffer(task.layout.ChunkLen(task.stripe))
+	offset := task.layout.Offset(task.stripe)
+	task.readable = task.sink.(Basis).ReadBasis(chunk, offset)
+	task.matched = task.readable && w.hasher.Chunk(chunk) == task.hash
+	if !task.matched || !task.copies {
+		return nil
+	}
+	if task.hash == w.hasher.Zeros(task.layout.ChunkSize()) {
+		return task.sink.Zero(offset, int64(len(chunk)))
+	}
+	_, err := task.sink.WriteAt(chunk, offset)
+	return err
+}
+
+// salvageBlocks puts the old chunk in the stripe's slots, if enough of its blocks are still good.
+// Where few are, the whole stripe is cheaper, since it may come packed.
+func (w *Worker) salvageBlocks(task *Task) error {
+	layout, offset := task.layout, task.layout.Offset(task.stripe)
+	slots := w.buffer(len(task.prints) * layout.BlockSize)
+	chunk := slots[:layout.ChunkLen(task.stripe)]
+	clear(slots[len(chunk):])
+	if !task.sink.(Basis).ReadBasis(chunk, offset) {
+		return nil
+	}
+	for block, print := range digest.Prints(nil, chunk, layout.BlockSize) {
+		if print == task.prints[block] {
+			task.good.Add(block)
+		}
+	}
+	if good := task.good.Len(); 3*good < len(task.prints) || good == len(task.prints) {
+		task.good = blockmap.Bitmap{}
+		return nil
+	}
+	_, err := task.sink.WriteAt(slots, offset)
+	return err
+}
+
+// byteRange returns where a run of chunks lies in the content.
+func byteRange(layout wire.Layout, run blockmap.Range) (offset, length int64) {
+	offset = layout.Offset(uint32(run.First))
+	return offset, min(layout.Offset(uint32(run.End)), layout.Size) - offset
 }

@@ -2,63 +2,52 @@ package receiver
 
 import (
 	"slices"
-	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/coding/digest"
 )
 
-// maxRunning bounds the tasks that notices of zeros can queue. What is passed over is asked for again.
+// maxRunning bounds the tasks that notices of zeros can queue. What is ignored is asked for again.
 const maxRunning = 1 << 14
 
-// takeZeros takes the word that some chunks are zeros. Their hashes are checked like any others.
-func (t *Transfer) takeZeros(now time.Time, runs []blockmap.Range) {
-	if !t.opened {
-		t.earlyZeros = append(t.earlyZeros[:min(len(t.earlyZeros), maxEarly)], runs...)
-		return
-	}
-	for _, run := range runs {
-		run.End = min(run.End, t.askable().End)
-		if t.state != receiving || t.r.running > maxRunning || run.Len() == 0 || !t.affords(uint32(run.First)) {
-			continue
-		}
-		if t.twin {
-			continue // comparing will show whether the destination has them
-		}
-		for _, gap := range slices.Collect(t.begun.Gaps(run)) {
-			for _, s := range t.stripes {
-				if n := uint64(s.number); gap.First <= n && n < gap.End {
-					t.forget(s)
-				}
-			}
-			t.claim(gap)
-			t.begun.Add(gap)
-			t.gathered += int64(gap.Len()) * int64(t.layout.StripeBlocks)
-			t.progressAt = now
-			task := t.newTask(zeroRun)
-			task.run = gap
-			t.run(task)
-		}
-	}
+// zeroFiller acts on the sender's word that some chunks are zeros. Their hashes are checked like any others.
+type zeroFiller struct {
+	chunks    *chunks
+	pipe      *pipeWindow
+	scan      *scanQueue
+	assembler *assembler
+	disk      *diskQueue
 }
 
-func (t *Transfer) zeroed(now time.Time, task *Task) {
-	// A stream may have ended meanwhile, and its last chunk is then to be fetched anew.
-	run := task.run
-	if task.layout != t.layout {
-		run.End = min(run.End, uint64(t.layout.Size/int64(t.layout.ChunkSize())))
+// fill has the worker zero those of the chunks that are missing, and reports whether there were any.
+func (z *zeroFiller) fill(runs []blockmap.Range) (begun bool) {
+	if z.chunks.maybeIdentical {
+		return false // comparing will show whether the destination has them
 	}
-	for chunk := run.First; chunk < run.End; {
-		hash, end := t.r.hasher.Zeros(t.layout.ChunkLen(uint32(chunk))), run.End-1
-		if known, ok := t.known.Next(chunk); ok {
-			end = min(end, known.First)
-		}
-		if end <= chunk {
-			t.stored(now, uint32(chunk), hash)
-			chunk++
+	for _, run := range runs {
+		run.End = min(run.End, z.pipe.askable().End)
+		if z.disk.tasks.running > maxRunning || run.Len() == 0 || !z.chunks.hasRoomForHash(uint32(run.First)) {
 			continue
 		}
-		t.hashes.SetRun(uint32(chunk), uint32(end), hash)
-		t.held.Add(blockmap.Range{First: chunk, End: end})
-		chunk, t.progressAt = end, now
+		for _, gap := range slices.Collect(z.chunks.begun.Gaps(run)) {
+			z.assembler.forgetAll(gap)
+			z.scan.remove(gap)
+			z.chunks.beginRun(gap)
+			task := z.disk.newTask(zeroRun)
+			task.run = gap
+			z.disk.run(task)
+			begun = true
+		}
 	}
+	return begun
+}
+
+// filled takes the result of a zeroRun task, and reports whether any chunk is now held.
+func (z *zeroFiller) filled(task *Task, hasher *digest.Hasher) bool {
+	run := task.run
+	// A stream may have ended meanwhile, and its last chunk is then to be fetched anew.
+	if task.layout != *z.chunks.layout {
+		run.End = min(run.End, z.chunks.pastFullChunks().First)
+	}
+	return z.chunks.storeZeros(run, hasher)
 }

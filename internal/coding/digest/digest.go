@@ -59,7 +59,7 @@ func (h *Hasher) Zeros(length int) wire.Hash {
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Prints appends a checksum for each block of a chunk. They only suggest which blocks of an old version are still
-// good: the chunk's hash has the last word.
+// good: the chunk's hash decides.
 func Prints(dst []uint32, chunk []byte, blockSize int) []uint32 {
 	for block := range slices.Chunk(chunk, blockSize) {
 		dst = append(dst, crc32.Checksum(block, castagnoli))

@@ -13,7 +13,7 @@ const pageHashes = 512
 type Table struct {
 	pages map[uint32]*[pageHashes]wire.Hash
 	same  *[pageHashes]wire.Hash // shared by the pages that hold one hash throughout, and never written
-	own   int
+	own   int                    // pages other than that
 }
 
 // Get returns the hash of a chunk, or zeros where none was set.
@@ -74,7 +74,8 @@ func (t *Table) SetRun(first, end uint32, hash wire.Hash) {
 func (t *Table) Root(layout wire.Layout) wire.Hash {
 	var h Hasher
 	h.reset()
-	h.write(binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, uint64(layout.Size)), uint32(layout.ChunkSize())))
+	size := binary.BigEndian.AppendUint64(nil, uint64(layout.Size))
+	h.write(binary.BigEndian.AppendUint32(size, uint32(layout.ChunkSize())))
 	var hash wire.Hash
 	for chunk := range layout.Stripes() {
 		hash = t.Get(chunk)

@@ -29,14 +29,14 @@ func Parity(row, stripe []byte, symbol int) {
 	}
 }
 
-// Guest is a symbol that lies in another block's slot.
-type Guest struct {
+// Displaced is a symbol that is stored in another block's slot.
+type Displaced struct {
 	Slot, Symbol uint8
 }
 
-// Decoder mends stripes. The zero value is ready; it keeps its working memory between calls.
+// Decoder decodes stripes. The zero value is ready; it keeps its working memory between calls.
 type Decoder struct {
-	guests []byte
+	copies []byte // of the displaced symbols
 	matrix []byte
 	rows   []row
 	lost   []int
@@ -48,20 +48,20 @@ type row struct {
 	weights, data []byte
 }
 
-// Mend turns a full stripe into its blocks, in place. Each slot holds its own block, but for the guests,
-// which are distinct symbols that are not in the stripe otherwise.
-func (d *Decoder) Mend(stripe []byte, blockSize int, guests []Guest) {
+// Decode turns a full stripe into its blocks, in place. Each slot holds its own block, but for the displaced
+// symbols, which are distinct and are not in the stripe otherwise.
+func (d *Decoder) Decode(stripe []byte, blockSize int, displaced []Displaced) {
 	slot := func(i int) []byte { return stripe[i*blockSize:][:blockSize] }
 	blocks := len(stripe) / blockSize
 
 	var lost blockmap.Bitmap
-	d.guests, d.rows = d.guests[:0], d.rows[:0]
-	for _, g := range guests {
-		d.guests = append(d.guests, slot(int(g.Slot))...)
-		lost.Add(int(g.Slot))
+	d.copies, d.rows = d.copies[:0], d.rows[:0]
+	for _, moved := range displaced {
+		d.copies = append(d.copies, slot(int(moved.Slot))...)
+		lost.Add(int(moved.Slot))
 	}
-	for i, g := range guests {
-		symbol, data := int(g.Symbol), d.guests[i*blockSize:][:blockSize]
+	for i, moved := range displaced {
+		symbol, data := int(moved.Symbol), d.copies[i*blockSize:][:blockSize]
 		if symbol < blocks {
 			copy(slot(symbol), data)
 			lost.Remove(symbol)

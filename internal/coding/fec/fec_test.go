@@ -40,7 +40,10 @@ func TestParityIsTheLibrarysCauchyCode(t *testing.T) {
 
 func TestParityOfTheSpecificationsExample(t *testing.T) {
 	row := make([]byte, 16)
-	for symbol, want := range map[int]string{2: "911f651e64ea901c66e8abd25d265e2b", 3: "62ec96ed971963ef951bcab2c9463f4f"} {
+	for symbol, want := range map[int]string{
+		2: "911f651e64ea901c66e8abd25d265e2b",
+		3: "62ec96ed971963ef951bcab2c9463f4f",
+	} {
 		Parity(row, []byte("abcdefghijklmnopqrstuvwxyz012345"), symbol)
 		if hex.EncodeToString(row) != want {
 			t.Errorf("symbol %d is %x, want %s", symbol, row, want)
@@ -49,7 +52,7 @@ func TestParityOfTheSpecificationsExample(t *testing.T) {
 }
 
 // gather lays symbols out as a receiver does: each in its own slot if that is free, else in the last free one.
-func gather(stripe []byte, size int, symbols []int) (slots []byte, guests []Guest) {
+func gather(stripe []byte, size int, symbols []int) (slots []byte, displaced []Displaced) {
 	blocks := len(stripe) / size
 	slots = make([]byte, len(stripe))
 	filled, free := make([]bool, blocks), blocks-1
@@ -60,7 +63,7 @@ func gather(stripe []byte, size int, symbols []int) (slots []byte, guests []Gues
 				free--
 			}
 			slot = free
-			guests = append(guests, Guest{uint8(slot), uint8(symbol)})
+			displaced = append(displaced, Displaced{uint8(slot), uint8(symbol)})
 		}
 		filled[slot] = true
 		if into := slots[slot*size:][:size]; symbol < blocks {
@@ -69,20 +72,20 @@ func gather(stripe []byte, size int, symbols []int) (slots []byte, guests []Gues
 			Parity(into, stripe, symbol)
 		}
 	}
-	return slots, guests
+	return slots, displaced
 }
 
-func TestAnySymbolsInAnyOrderMendAStripe(t *testing.T) {
+func TestAnySymbolsInAnyOrderDecodeAStripe(t *testing.T) {
 	var d Decoder
 	rapid.Check(t, func(t *rapid.T) {
 		blocks, size := rapid.IntRange(1, 255).Draw(t, "blocks"), rapid.IntRange(16, 300).Draw(t, "size")
 		rows := rapid.IntRange(0, 256-blocks).Draw(t, "rows")
 		order := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)).Perm(blocks + rows)
 		stripe := noise(blocks * size)
-		slots, guests := gather(stripe, size, order[:blocks])
-		d.Mend(slots, size, guests)
+		slots, displaced := gather(stripe, size, order[:blocks])
+		d.Decode(slots, size, displaced)
 		if !bytes.Equal(slots, stripe) {
-			t.Fatalf("wrong blocks from guests %v", guests)
+			t.Fatalf("wrong blocks from displaced symbols %v", displaced)
 		}
 	})
 }
@@ -95,18 +98,18 @@ func BenchmarkParity(b *testing.B) {
 	}
 }
 
-func BenchmarkMend(b *testing.B) {
+func BenchmarkDecode(b *testing.B) {
 	for _, lost := range []int{1, 4, 13, 64} {
 		b.Run(fmt.Sprint(lost, "lost"), func(b *testing.B) {
 			var symbols []int
 			for i := range 128 {
 				symbols = append(symbols, lost+i)
 			}
-			slots, guests := gather(noise(128*1408), 1408, symbols)
+			slots, displaced := gather(noise(128*1408), 1408, symbols)
 			var d Decoder
 			b.SetBytes(int64(len(slots)))
 			for b.Loop() {
-				d.Mend(slots, 1408, guests)
+				d.Decode(slots, 1408, displaced)
 			}
 		})
 	}

@@ -3,7 +3,7 @@ package fec
 import "math"
 
 // Shortfall is the chance that a receiver which loses each packet with the given probability
-// is left unable to mend a stripe, when the blocks and that many parity rows are sent once.
+// is left unable to decode a stripe, when the blocks and that many parity rows are sent once.
 func Shortfall(blocks, rows int, loss float64) float64 {
 	if loss <= 0 || loss >= 1 {
 		return min(max(loss, 0), 1)

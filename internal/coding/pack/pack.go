@@ -15,7 +15,7 @@ const (
 	// A chunk is tried if any of these samples of it looks compressible, which costs a tenth of hashing it.
 	samples   = 4
 	sampleLen = 1024
-	promising = 0.08
+	promising = 0.08 // the least estimate that counts as compressible
 	// maxWindow covers the largest chunk.
 	maxWindow = 16 << 20
 )
@@ -65,7 +65,8 @@ type Unpacker struct {
 // Unpack returns the chunk, which holds until the next call. It never makes more than length bytes.
 func (u *Unpacker) Unpack(packed []byte, length int) ([]byte, error) {
 	if u.decoder == nil {
-		u.decoder, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true), zstd.WithDecoderMaxWindow(maxWindow))
+		u.decoder, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true),
+			zstd.WithDecoderMaxWindow(maxWindow))
 	}
 	if len(packed) < lengthLen || uint64(binary.BigEndian.Uint32(packed)) > uint64(len(packed)-lengthLen) {
 		return nil, errDamaged
