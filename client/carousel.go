@@ -35,7 +35,7 @@ func fingerprint(path string) [sha256.Size]byte {
 
 // followCarousel has a carousel's version replace the last, and note what it leaves. It is for a place in a folder.
 // If the last was changed on this machine, it is the user's, and the new one goes by the listener's own rule.
-func (l *listener) followCarousel(h *hooked, name string, last carouselCopy) {
+func (l *listener) followCarousel(h *hookedPlace, name string, last carouselCopy) {
 	own, before, after := last.name != "", h.before, h.after
 	h.before = func() error {
 		if own && fingerprint(filepath.Join(l.dir, last.name)) != last.fingerprint {

@@ -2,6 +2,9 @@
 // servers offer. A file has its final name only once it is whole, verified and synced.
 //
 // The package needs no cgo.
+//
+// It runs the protocol logic of internal/receiver on real sockets (link.go, read.go), the real clock (session.go)
+// and a real disk (places.go). That package's comment follows a block from the socket to the disk, and a request out.
 package client
 
 import (
@@ -22,8 +25,8 @@ var (
 )
 
 const (
-	defaultTimeout  = 30 * time.Second
-	defaultPatience = 3 * time.Second
+	defaultTimeout      = 30 * time.Second
+	defaultQueryTimeout = 3 * time.Second
 )
 
 // Config says where to find senders and how to behave. The zero value works on most networks.
@@ -34,7 +37,7 @@ type Config struct {
 	Port      uint16     // the servers' control port, default 6120
 	DataPort  uint16     // default 6121
 	NoOffload bool       // do not let the kernel merge packets
-	// Source is the one sender to hear, which a source-specific group (232/8, ff3x::) needs. The default there is Server.
+	// Source is the one sender to hear. A source-specific group (232/8, ff3x::) needs one, and takes Server by default.
 	Source netip.Addr
 	// ReadBuffer is the bytes of socket buffer to ask for, by default 4 MiB. The system may grant less.
 	ReadBuffer int

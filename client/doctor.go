@@ -49,16 +49,16 @@ type Finding struct {
 // doctor runs the checks. Each uses what those before it have learnt.
 type doctor struct {
 	*prober
-	server   echo  // its first answer
-	path     trial // the way that blocks would come
-	unicast  bool  // answers arrive by unicast
-	complete bool  // nothing has failed
+	server  echo  // its first answer
+	path    trial // the way that blocks would come
+	unicast bool  // answers arrive by unicast
+	passing bool  // nothing has failed
 }
 
 // Doctor tests the network between this machine and a server, whatever that offers, and reports each finding as it
 // is made. A network that does not work is a finding, not an error. It needs the native wire.
 func Doctor(ctx context.Context, config Config, report func(Finding)) error {
-	if config.Wire != "" && config.Wire != "native" {
+	if traits, err := wire.Named(config.Wire); err != nil || !traits.HasDiscovery() {
 		return errors.New("only the native wire has probes; test with that one")
 	}
 	codec, err := nativeCodec(&config)
@@ -69,21 +69,27 @@ func Doctor(ctx context.Context, config Config, report func(Finding)) error {
 	if err != nil {
 		return err
 	}
-	d := &doctor{prober: startProber(l), complete: true}
+	d := &doctor{prober: startProber(l), passing: true}
 	defer d.close()
 	d.wait = cmp.Or(config.Timeout, searchWait)
 	for _, check := range []struct {
 		name string
 		run  func(context.Context) Finding
-	}{{"discovery", d.discovery}, {"return-path", d.returnPath}, {"multicast", d.multicast}, {"mtu", d.mtu}, {"loss", d.loss}} {
+	}{
+		{"discovery", d.discovery},
+		{"return-path", d.returnPath},
+		{"multicast", d.multicast},
+		{"mtu", d.mtu},
+		{"loss", d.loss},
+	} {
 		finding := Finding{Verdict: Untested, Detail: "an earlier check failed"}
-		if d.complete {
+		if d.passing {
 			finding = check.run(ctx)
 		}
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		finding.Check, d.complete = check.name, d.complete && finding.Verdict != Broken
+		finding.Check, d.passing = check.name, d.passing && finding.Verdict != Broken
 		report(finding)
 	}
 	report(buffers(l.data.Room()))
@@ -123,14 +129,16 @@ func (d *doctor) discovery(ctx context.Context) Finding {
 			break
 		}
 		if d.first(ctx, trial{to: asked}) != nil && d.first(ctx, trial{to: everywhere}) == nil {
-			return found(Impaired, "keep giving --server", "%v answers when named, but a search finds no server", l.server)
+			return found(Impaired, "keep giving --server",
+				"%v answers when named, but a search finds no server", l.server)
 		}
 		return found(Healthy, "", "%v answers", l.server)
 	case d.search(ctx, group):
 		return found(Healthy, "", "found %v by multicast", d.server.from)
 	case d.search(ctx, subnets):
-		return found(Impaired, fmt.Sprintf("let multicast to %v reach the server, and give both ends the same --group", l.network.Control),
-			"found %v, but only by broadcast", d.server.from)
+		advice := fmt.Sprintf("let multicast to %v reach the server, and give both ends the same --group",
+			l.network.Control)
+		return found(Impaired, advice, "found %v, but only by broadcast", d.server.from)
 	}
 	// A server says that the keys differ only to a packet as long as a request.
 	d.wait = answerWait
@@ -138,8 +146,8 @@ func (d *doctor) discovery(ctx context.Context) Finding {
 	if d.keyErr != nil {
 		return found(Broken, d.keyErr.Error(), "a server is there, but cannot be talked to")
 	}
-	return found(Broken, "check that --port and the server's --allow fit; if nothing can go back to the sender, push with --one-way",
-		"no server answers %s", l.searchAdvice())
+	return found(Broken, "check that --port and the server's --allow fit; "+
+		"if nothing can go back to the sender, push with --one-way", "no server answers %s", l.searchAdvice())
 }
 
 func (d *doctor) returnPath(ctx context.Context) Finding {
@@ -147,13 +155,15 @@ func (d *doctor) returnPath(ctx context.Context) Finding {
 	d.path = trial{to: []udp.Destination{{Address: server}}}
 	if e := d.first(ctx, d.path); e != nil {
 		d.unicast = true
-		return found(Healthy, "", "requests reach the server and are answered in %v", e.roundTrip.Round(10*time.Microsecond))
+		return found(Healthy, "", "requests reach the server and are answered in %v",
+			e.roundTrip.Round(10*time.Microsecond))
 	}
 	if d.first(ctx, trial{to: d.path.to, toGroup: true}) != nil {
 		return found(Impaired, fmt.Sprintf("let UDP from %v in to this machine, on any port", server),
 			"requests reach the server, but its unicast answers do not come back, so there is nothing to fall back on")
 	}
-	return found(Broken, fmt.Sprintf("let UDP to %v through, or push with --one-way", server), "unicast does not reach the server, so it hears no requests")
+	return found(Broken, fmt.Sprintf("let UDP to %v through, or push with --one-way", server),
+		"unicast does not reach the server, so it hears no requests")
 }
 
 func (d *doctor) multicast(ctx context.Context) Finding {
@@ -162,8 +172,8 @@ func (d *doctor) multicast(ctx context.Context) Finding {
 		d.path.toGroup = true
 		return found(Healthy, "", "packets to %v arrive", theirs)
 	}
-	advice := fmt.Sprintf("let UDP port %d in; turn on the switch's IGMP querier; across a router, raise the server's --ttl; "+
-		"on one subnet, try its --broadcast", theirs.Port())
+	advice := fmt.Sprintf("let UDP port %d in; turn on the switch's IGMP querier; "+
+		"across a router, raise the server's --ttl; on one subnet, try its --broadcast", theirs.Port())
 	if theirs.Port() != ours.Port() {
 		advice = fmt.Sprintf("use --data-port %d, as the server does", theirs.Port())
 	} else if theirs != ours && theirs.Addr().IsMulticast() {
@@ -185,13 +195,16 @@ func (d *doctor) mtu(ctx context.Context) Finding {
 	if passes(d.path.size) {
 		return found(Healthy, "", "blocks of %d bytes arrive, in IP packets of %d", block, d.path.size+headers)
 	}
-	fits := blockStep * sort.Search(block/blockStep, func(steps int) bool { return !passes((steps+1)*blockStep + overhead) })
+	nextFails := func(steps int) bool { return !passes((steps+1)*blockStep + overhead) }
+	fits := blockStep * sort.Search(block/blockStep, nextFails)
 	d.path.size = fits + overhead
 	detail := fmt.Sprintf("blocks of %d bytes do not arrive, but those of %d do", block, fits)
 	if d.path.size < wire.MaxControl && (block+overhead <= wire.MaxControl || !passes(wire.MaxControl)) {
-		return found(Broken, fmt.Sprintf("raise the path's MTU to %d or more", wire.MaxControl+headers), "%s; control packets need more", detail)
+		return found(Broken, fmt.Sprintf("raise the path's MTU to %d or more", wire.MaxControl+headers),
+			"%s; control packets need more", detail)
 	}
-	advice := fmt.Sprintf("give the server --block-size %d, or raise the path's MTU to %d", fits, block+overhead+headers)
+	advice := fmt.Sprintf("give the server --block-size %d, or raise the path's MTU to %d",
+		fits, block+overhead+headers)
 	if !d.unicast {
 		return found(Broken, advice, "%s", detail)
 	}
@@ -203,7 +216,8 @@ func (d *doctor) loss(ctx context.Context) Finding {
 	lost := lossProbes - len(d.run(ctx, d.path))
 	finding := found(Healthy, "", "%d of %d probes were lost, there and back", lost, lossProbes)
 	if float64(lost) > notableLoss*lossProbes {
-		finding.Verdict, finding.Advice = Impaired, "repairs will make up for it; check cables, Wi-Fi and the switch's storm control"
+		finding.Verdict = Impaired
+		finding.Advice = "repairs will make up for it; check cables, Wi-Fi and the switch's storm control"
 	}
 	return finding
 }
@@ -212,9 +226,11 @@ func buffers(room int) Finding {
 	finding := found(Healthy, "", "the socket can queue %d KiB", room>>10)
 	finding.Check = "buffers"
 	if room < ampleBuffer {
-		finding.Verdict, finding.Advice = Impaired, "raise the system's limit on receive buffers; until then the sender slows down to fit"
+		finding.Verdict = Impaired
+		finding.Advice = "raise the system's limit on receive buffers; until then the sender slows down to fit"
 		if runtime.GOOS == "linux" {
-			finding.Advice = fmt.Sprintf("run 'sysctl -w net.core.rmem_max=%d'; until then the sender slows down to fit", readBuffer)
+			finding.Advice = fmt.Sprintf("run 'sysctl -w net.core.rmem_max=%d'; "+
+				"until then the sender slows down to fit", readBuffer)
 		}
 	}
 	return finding

@@ -30,7 +30,7 @@ type prober struct {
 	keyErr  error         // why a server could not be read, if one could not
 }
 
-// trial is one run of like probes.
+// trial describes a series of probes that are all alike.
 type trial struct {
 	to      []udp.Destination
 	toGroup bool
@@ -88,7 +88,7 @@ func (p *prober) first(ctx context.Context, t trial) *echo {
 	return nil
 }
 
-// run returns one answer for each probe that drew any.
+// run returns one answer for each probe that got any.
 func (p *prober) run(ctx context.Context, t trial) (echoes []echo) {
 	probe := wire.Probe{Nonce: rand.Uint32(), ToGroup: t.toGroup, Padding: max(t.size-p.lengthOf(&wire.Probe{}), 0)}
 	tries := max(t.count, probeTries)

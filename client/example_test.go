@@ -78,6 +78,7 @@ func ExampleListen() {
 			fmt.Println("got", e.Name)
 		}
 	}}
-	check(client.Listen(context.Background(), config, inbox, client.ListenOptions{Count: 1, Match: map[string]string{"room": "b"}}))
+	options := client.ListenOptions{Count: 1, Match: map[string]string{"room": "b"}}
+	check(client.Listen(context.Background(), config, inbox, options))
 	// Output: got room-b.txt
 }

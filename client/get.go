@@ -28,22 +28,25 @@ func Get(ctx context.Context, config Config, name, dest string) (File, error) {
 // GetInto is Get with a choice of what happens if the name is taken. Skip then gives ErrSkipped.
 func GetInto(ctx context.Context, config Config, name, dest string, onExists OnExists) (File, error) {
 	name = cleanName(name)
-	return get(ctx, config, name, func() (destination, error) {
-		return toPath(ctx, dest, func(*wire.Ticket) string { return path.Base(name) }, sink.OnExists(onExists), bounds{}, config.Wire == "rfc1235")
+	return get(ctx, config, name, func(s *session) (destination, error) {
+		base := func(*wire.Ticket) string { return path.Base(name) }
+		return toPath(ctx, dest, pathOptions{name: base, onExists: sink.OnExists(onExists), keepsAll: s.keepsAll})
 	})
 }
 
 // GetTo fetches a file, and writes it to w in order and in bounded memory. Each part is verified before it is written.
 // After an error, w may have had the first part of the file.
 func GetTo(ctx context.Context, config Config, name string, w io.Writer) (File, error) {
-	return get(ctx, config, cleanName(name), func() (destination, error) { return toWriter(ctx, w, config.Wire == "rfc1235"), nil })
+	return get(ctx, config, cleanName(name), func(s *session) (destination, error) {
+		return toWriter(ctx, w, s.keepsAll), nil
+	})
 }
 
 func cleanName(name string) string {
 	return strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(name), "./"), "/")
 }
 
-func get(ctx context.Context, config Config, name string, open func() (destination, error)) (File, error) {
+func get(ctx context.Context, config Config, name string, open func(*session) (destination, error)) (File, error) {
 	if err := names.Check(name); err != nil {
 		return File{}, err
 	}
@@ -52,7 +55,7 @@ func get(ctx context.Context, config Config, name string, open func() (destinati
 		return File{}, err
 	}
 	defer s.close()
-	to, err := open()
+	to, err := open(s)
 	if err != nil {
 		return File{}, err
 	}
@@ -61,7 +64,7 @@ func get(ctx context.Context, config Config, name string, open func() (destinati
 	s.receiver.LimitMemory(to.memory)
 
 	var got File
-	s.accept = func(t *wire.Ticket, _ netip.AddrPort) (*hooked, error) {
+	s.accept = func(t *wire.Ticket, _ netip.AddrPort) (*hookedPlace, error) {
 		if slices.ContainsFunc(s.receiver.Transfers(), (*receiver.Transfer).PassedOn) {
 			return nil, receiver.ErrSuperseded
 		}
@@ -69,7 +72,7 @@ func get(ctx context.Context, config Config, name string, open func() (destinati
 		if err != nil {
 			return nil, err
 		}
-		return &hooked{Place: place, ticket: t}, nil
+		return &hookedPlace{Place: place, ticket: t}, nil
 	}
 	s.ended = func(t *receiver.Transfer, file File, err error) {
 		// A new version takes the old one's place, unless some of that has gone down a pipe, or none will come.

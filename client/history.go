@@ -86,8 +86,8 @@ func (h *history) check(t *wire.Ticket) error {
 	if h == nil || !t.Issued.Before(h.newestOf(t.Name)) {
 		return nil
 	}
-	return fmt.Errorf("it was signed at %v, before a version that is here, so it is a replay or its sender's clock is wrong",
-		t.Issued.UTC().Format(time.RFC3339))
+	return fmt.Errorf("it was signed at %v, before a version that is here, "+
+		"so it is a replay or its sender's clock is wrong", t.Issued.UTC().Format(time.RFC3339))
 }
 
 func (h *history) newestOf(name string) time.Time {

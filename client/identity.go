@@ -41,7 +41,7 @@ func machineKey(name string) string {
 	return fmt.Sprintf("%q %v", name, first.HardwareAddr)
 }
 
-func hashOf(machine, destination string) wire.ReceiverID {
+func receiverID(machine, destination string) wire.ReceiverID {
 	sum := sha256.Sum256([]byte(machine + "\x00" + destination))
 	return wire.ReceiverID(binary.BigEndian.Uint64(sum[:]) | 1)
 }
@@ -56,11 +56,11 @@ type identity struct {
 // running on this machine has. Failing that, the identity lasts only as long as the process.
 func claimIdentity(machine, path string) identity {
 	if path != "" {
-		return identity{id: hashOf(machine, names.Resolve(path))}
+		return identity{id: receiverID(machine, names.Resolve(path))}
 	}
-	dir, err := memoryFolder()
+	dir, err := stateFolder()
 	for n := 0; err == nil && n < maxPipes; n++ {
-		id := hashOf(machine, fmt.Sprint("pipe ", n))
+		id := receiverID(machine, fmt.Sprint("pipe ", n))
 		lock := flock.New(filepath.Join(dir, fmt.Sprintf("pipe-%016x.lock", uint64(id))))
 		var locked bool
 		locked, err = lock.TryLock()
@@ -68,7 +68,7 @@ func claimIdentity(machine, path string) identity {
 			return identity{id, lock}
 		}
 	}
-	return identity{id: hashOf(machine, rand.Text())}
+	return identity{id: receiverID(machine, rand.Text())}
 }
 
 func (i identity) release() {
@@ -77,8 +77,8 @@ func (i identity) release() {
 	}
 }
 
-// memoryFolder is the state folder or, where that cannot be written, one of this user's among the temporary files.
-func memoryFolder() (string, error) {
+// stateFolder is the usual state folder or, where that cannot be written, a private temporary one.
+func stateFolder() (string, error) {
 	dir, err := disk.StateDir()
 	if err == nil && canWrite(dir) == nil {
 		return dir, nil

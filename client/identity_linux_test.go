@@ -19,7 +19,9 @@ func TestAReceiverIsADestinationOnAMachine(t *testing.T) {
 	must(t, os.Mkdir("in", 0o700))
 	absolute, err := filepath.Abs("in")
 	must(t, err)
-	for path, same := range map[string]bool{"in": true, "./in/": true, "link/in": true, absolute: true, "other": false, "in/sub": false} {
+	for path, same := range map[string]bool{
+		"in": true, "./in/": true, "link/in": true, absolute: true, "other": false, "in/sub": false,
+	} {
 		if got := claimIdentity("pc1", path).id; (got == before) != same {
 			t.Errorf("%s is %x, and the first was %x", path, got, before)
 		}
@@ -40,7 +42,8 @@ func TestPipesDifferWhileTheyRunAndAreKnownAfterARestart(t *testing.T) {
 	first.release()
 	sharingTheHome.release()
 	if restarted := claim("pc1"); restarted.id != first.id || second.id == first.id || sharingTheHome.id == first.id {
-		t.Errorf("got %x, then %x, and after a restart %x; another machine has %x", first.id, second.id, restarted.id, sharingTheHome.id)
+		t.Errorf("got %x, then %x, and after a restart %x; another machine has %x",
+			first.id, second.id, restarted.id, sharingTheHome.id)
 	}
 }
 
@@ -49,7 +52,7 @@ func TestWithoutAStateFolderOnlyAPrivateOneWillDo(t *testing.T) {
 	t.Setenv("XDG_STATE_HOME", os.DevNull)
 	t.Setenv("TMPDIR", temporary)
 	want := filepath.Join(temporary, fmt.Sprint("cfdp-", os.Geteuid()))
-	if got, err := memoryFolder(); got != want || err != nil {
+	if got, err := stateFolder(); got != want || err != nil {
 		t.Fatalf("got %s, %v", got, err)
 	}
 	for name, spoil := range map[string]func() error{
@@ -74,7 +77,8 @@ func TestAMachineIsKnownByItsNameAndItsMakersCard(t *testing.T) {
 	lab.Require(t)
 	ip := func(line string) {
 		t.Helper()
-		if out, err := exec.Command("ip", strings.Fields(line)...).CombinedOutput(); err != nil { //nolint:noctx // it also runs after the test
+		command := exec.Command("ip", strings.Fields(line)...) //nolint:noctx // it also runs after the test
+		if out, err := command.CombinedOutput(); err != nil {
 			t.Fatalf("ip %s: %v: %s", line, err, out)
 		}
 	}

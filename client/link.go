@@ -26,9 +26,9 @@ type link struct {
 
 	dataOptions udp.Options
 	data        *udp.Conn
-	otherData   *udp.Conn // on the port that an RFC 1235 ticket named
-	control     *udp.Conn // nil if silent
-	courier     *courier  // nil unless requests go over TCP
+	otherData   *udp.Conn  // on the port that an RFC 1235 ticket named
+	control     *udp.Conn  // nil if silent
+	tcp         *tcpSender // nil unless requests go over TCP
 
 	codec    wire.Codec
 	batch    wire.Batch
@@ -37,7 +37,7 @@ type link struct {
 }
 
 func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error) {
-	l = &link{codec: codec, broadcast: config.Wire == "rfc1235"}
+	l = &link{codec: codec, broadcast: codec.Traits().Broadcasts()}
 	err = l.locate(config)
 	if err != nil {
 		return nil, err
@@ -65,8 +65,8 @@ func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error)
 		l.close()
 		return nil, err
 	}
-	if config.Wire == "cftp" && config.Classic.TCP {
-		l.courier = startCourier(l.concentrator, config.Logger)
+	if codec.Traits().OverTCP() && config.Classic.TCP {
+		l.tcp = startTCPSender(l.concentrator, config.Logger)
 	}
 	return l, nil
 }
@@ -147,9 +147,9 @@ func resolve(host, flag string, port uint16, like netip.Addr) (netip.AddrPort, e
 	return address, nil
 }
 
-// relay is the concentrator, where it is the receiver that must watch over it.
+// relay is the concentrator for the receiver to use and watch. Over TCP the tcpSender does that.
 func (l *link) relay() netip.AddrPort {
-	if l.courier != nil {
+	if l.tcp != nil {
 		return netip.AddrPort{}
 	}
 	return l.concentrator
@@ -161,8 +161,8 @@ func (l *link) conns() []*udp.Conn {
 
 func (l *link) close() {
 	l.membership.stop()
-	if l.courier != nil {
-		l.courier.close()
+	if l.tcp != nil {
+		l.tcp.close()
 	}
 	for _, conn := range l.conns() {
 		conn.Close()
@@ -171,8 +171,8 @@ func (l *link) close() {
 
 // send treats a failure as a lost packet: the protocol tries again, and a link may come back.
 func (l *link) send(m wire.Message, to netip.AddrPort) {
-	if l.courier != nil {
-		l.courier.post(l.codec.Append(nil, m), to)
+	if l.tcp != nil {
+		l.tcp.send(l.codec.Append(nil, m), to)
 		return
 	}
 	l.batch.Reset()
@@ -200,14 +200,16 @@ func (l *link) everyoneOn(i *udp.Interface) udp.Destination {
 }
 
 // hears reports whether a packet is from the source and the interfaces that we were told to use.
-// The system does not hold broadcasts to either.
+// The system filters broadcasts by neither.
 func (l *link) hears(conn *udp.Conn, p *udp.Packet) bool {
 	if l.source.IsValid() && conn != l.control && p.From.Addr().WithZone("") != l.source {
 		return false
 	}
-	return p.Interface == 0 || slices.ContainsFunc(l.network.Interfaces, func(i *udp.Interface) bool { return i.Index == p.Interface })
+	cameIn := func(i *udp.Interface) bool { return i.Index == p.Interface }
+	return p.Interface == 0 || slices.ContainsFunc(l.network.Interfaces, cameIn)
 }
 
+// searchAdvice says where no server answered, and what to try.
 func (l *link) searchAdvice() string {
 	cause := ""
 	if l.sendErr != nil {
@@ -220,7 +222,8 @@ func (l *link) searchAdvice() string {
 		cause += fmt.Sprintf(" (a server that has IPv4 speaks IPv6 only with --group %v)", l.network.Data.Addr())
 	}
 	if l.server.IsValid() {
-		return fmt.Sprintf("at %v%s; start 'cfdpsrv serve' there, and let that UDP port through its firewall", l.server, cause)
+		return fmt.Sprintf("at %v%s; start 'cfdpsrv serve' there, and let that UDP port through its firewall",
+			l.server, cause)
 	}
 	return fmt.Sprintf("on %s%s; start 'cfdpsrv serve' on this network, or name a server with --server",
 		udp.Describe(l.membership.interfaces()), cause)

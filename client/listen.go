@@ -54,27 +54,35 @@ func Listen(ctx context.Context, config Config, dir string, options ListenOption
 func ListenInto(ctx context.Context, config Config, dest string, options ListenOptions) error {
 	options.Count = 1
 	return listen(ctx, config, options, dest, func(l *listener) (destination, error) {
-		base := func(t *wire.Ticket) string { return path.Base(t.Name) }
-		return toPath(ctx, dest, base, sink.OnExists(options.OnExists), l.bounds(), options.Silent || config.Wire == "cftp")
+		return toPath(ctx, dest, pathOptions{
+			name:     func(t *wire.Ticket) string { return path.Base(t.Name) },
+			onExists: sink.OnExists(options.OnExists),
+			limits:   l.diskLimits(),
+			keepsAll: l.session.keepsAll,
+		})
 	})
 }
 
-// ListenTo writes pushes to w as GetTo does, one after the other: Count of them, or else one. It ends at the first failure.
+// ListenTo writes pushes to w as GetTo does, one after the other: Count of them, or else one.
+// It ends at the first failure.
 func ListenTo(ctx context.Context, config Config, w io.Writer, options ListenOptions) error {
 	options.Count = max(options.Count, 1)
-	return listen(ctx, config, options, "-", func(*listener) (destination, error) {
-		return toWriter(ctx, w, options.Silent || config.Wire == "cftp"), nil
+	return listen(ctx, config, options, "-", func(l *listener) (destination, error) {
+		return toWriter(ctx, w, l.session.keepsAll), nil
 	})
 }
 
+// opener opens the one destination of a listener.
+type opener func(*listener) (destination, error)
+
 // listen receives into the one destination that open returns or, if that is nil, into the folder where.
-func listen(ctx context.Context, config Config, options ListenOptions, where string, open func(*listener) (destination, error)) error {
+func listen(ctx context.Context, config Config, options ListenOptions, where string, open opener) error {
 	l := &listener{options: options, carousel: map[string]carouselCopy{}}
 	role := listening
 	if options.Silent {
-		role = overhearing
+		role = listeningSilently
 	}
-	err := l.compile()
+	err := l.checkPatterns()
 	if err == nil {
 		l.session, err = openSession(config, role, open != nil)
 	}

@@ -25,7 +25,7 @@ const (
 	// maxChunk is above the 255 jumbo blocks of any real sender, and bounds what one ticket can have us allocate.
 	maxChunk = 4 << 20
 
-	// Each chunk's hash is held in memory, and one notice of zeros can fill in all of them. So pushes with more than
+	// Each chunk's hash is kept in memory, and one notice of zeros can fill in all of them. So pushes with more than
 	// fewChunks need chunks of minChunk, and share the room that one file of the largest size would take.
 	fewChunks     = 1 << 14
 	minChunk      = 8 << 10
@@ -43,7 +43,7 @@ type listener struct {
 	self      []wire.Addressee
 	carousel  map[string]carouselCopy // by the name that it is sent under
 	history   *history                // nil unless pushes are signed
-	taken     *taken
+	taken     *takenLog
 	warned    sync.Once // that taken cannot be written
 	delivered int
 	begun     int
@@ -51,7 +51,7 @@ type listener struct {
 	failure   error
 }
 
-func (l *listener) compile() error {
+func (l *listener) checkPatterns() error {
 	for key, pattern := range l.options.Match {
 		if _, err := matches(pattern, ""); err != nil {
 			return fmt.Errorf("the pattern %s=%s is malformed; close each [ with ]", key, pattern)
@@ -77,7 +77,7 @@ func (l *listener) run(ctx context.Context) error {
 	}
 	l.self = wire.Addressees(s.config.Name, addresses...)
 	s.wants, s.had, s.ended = l.wants, l.had, l.end
-	s.accept = func(t *wire.Ticket, from netip.AddrPort) (*hooked, error) { return l.accept(ctx, t, from) }
+	s.accept = func(t *wire.Ticket, from netip.AddrPort) (*hookedPlace, error) { return l.accept(ctx, t, from) }
 	s.Identity() // now, so that no first packet waits for it
 	s.receiver.Warm()
 	s.receiver.Listen(time.Now(), s.link.server.IsValid())
@@ -105,7 +105,7 @@ func (l *listener) wants(t *wire.Ticket) bool {
 }
 
 // accept returns neither a place nor an error for a push that must wait.
-func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPort) (*hooked, error) {
+func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPort) (*hookedPlace, error) {
 	if l.dir == "" && l.begun > l.ended {
 		return nil, nil
 	}
@@ -123,9 +123,9 @@ func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPo
 	if err := cmp.Or(l.checkLimits(t), v.check()); err != nil || l.awaitsRoom(t) {
 		return nil, err
 	}
-	h := &hooked{ticket: t, before: v.placing, announces: l.options.OnDelivery != nil}
+	h := &hookedPlace{ticket: t, before: v.beforeNaming, announces: l.options.OnDelivery != nil}
 	if l.dir != "" {
-		h.Place = onDisk(l.dir, cmp.Or(last.name, name), t, onExists, l.bounds())
+		h.Place = onDisk(l.dir, cmp.Or(last.name, name), t, onExists, l.diskLimits())
 	} else {
 		h.Place, err = l.to.place(t)
 		if err != nil {
@@ -151,8 +151,8 @@ func (l *listener) accept(ctx context.Context, t *wire.Ticket, from netip.AddrPo
 	return h, nil
 }
 
-func (l *listener) bounds() bounds {
-	return bounds{keepFree, cmp.Or(l.options.MaxSize, defaultMaxSize)}
+func (l *listener) diskLimits() diskLimits {
+	return diskLimits{keepFree, cmp.Or(l.options.MaxSize, defaultMaxSize)}
 }
 
 // chunksRoom is how many chunks the large pushes may have together.
@@ -160,6 +160,7 @@ func (l *listener) chunksRoom() int64 {
 	return max(cmp.Or(l.options.MaxSize, defaultMaxSize)/usualChunk, minChunksRoom)
 }
 
+// awaitsRoom reports whether a large push must wait for others to end.
 func (l *listener) awaitsRoom(t *wire.Ticket) bool {
 	chunks := int64(t.Layout.Stripes())
 	if chunks <= fewChunks || t.Open {
@@ -178,13 +179,17 @@ func (l *listener) checkLimits(t *wire.Ticket) error {
 	_, replacing := l.carousel[t.Name]
 	switch {
 	case t.Layout.Size > maxSize && !t.Open:
-		return fmt.Errorf("its %s are more than the %s that this listener takes; raise --max-size", display.Size(t.Layout.Size), display.Size(maxSize))
+		return fmt.Errorf("its %s are more than the %s that this listener takes; raise --max-size",
+			display.Size(t.Layout.Size), display.Size(maxSize))
 	case l.delivered+l.begun-l.ended >= maxFiles && (!replacing || !t.Carousel):
 		return fmt.Errorf("this listener has taken its %d files; raise --max-files", maxFiles)
-	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && !l.session.link.codec.Traits().Basic:
-		return fmt.Errorf("its stripes have %d bytes, and the limit is %d; send it with a smaller --block-size", t.Layout.ChunkSize(), maxChunk)
-	case t.Layout.Stripes() > fewChunks && t.Layout.ChunkSize() < minChunk, int64(t.Layout.Stripes()) > l.chunksRoom() && !t.Open:
-		return fmt.Errorf("its %d stripes of %d bytes are too many; send it with a larger --block-size", t.Layout.Stripes(), t.Layout.ChunkSize())
+	case min(int64(t.Layout.ChunkSize()), t.Layout.Size) > maxChunk && l.session.link.codec.Traits().HasParity():
+		return fmt.Errorf("its stripes have %d bytes, and the limit is %d; send it with a smaller --block-size",
+			t.Layout.ChunkSize(), maxChunk)
+	case t.Layout.Stripes() > fewChunks && t.Layout.ChunkSize() < minChunk,
+		int64(t.Layout.Stripes()) > l.chunksRoom() && !t.Open:
+		return fmt.Errorf("its %d stripes of %d bytes are too many; send it with a larger --block-size",
+			t.Layout.Stripes(), t.Layout.ChunkSize())
 	}
 	return nil
 }
@@ -199,11 +204,12 @@ func (l *listener) expireParts(ctx context.Context) {
 	}
 }
 
+// end counts a push that has ended, and finishes the session if that was the last.
 func (l *listener) end(t *receiver.Transfer, file File, err error) {
 	if _, replaced := l.carousel[file.Name]; err == nil && (!replaced || !t.Ticket().Carousel) {
 		l.delivered++
 	}
-	carousel, h := t.Ticket().Carousel, hookedOf(t)
+	carousel, h := t.Ticket().Carousel, placeOf(t)
 	switch {
 	case h == nil:
 		return

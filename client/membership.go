@@ -34,7 +34,10 @@ type membership struct {
 }
 
 func keepMembership(conn *udp.Conn, network udp.Network) *membership {
-	m := &membership{conn: conn, network: network, wake: loop.NewBell(), joined: network.Interfaces, heardAt: time.Now()}
+	m := &membership{
+		conn: conn, network: network, wake: loop.NewBell(),
+		joined: network.Interfaces, heardAt: time.Now(),
+	}
 	go m.run()
 	return m
 }

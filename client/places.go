@@ -16,16 +16,16 @@ import (
 // pipeMemory is the stripe memory beside a pipe's own window, so that both together stay under 64 MiB.
 const pipeMemory = 12 << 20
 
-// bounds limit what a stranger's push may take of the disk. The zero value has none.
-type bounds struct {
+// diskLimits bound what a stranger's push may take of the disk. The zero value has none.
+type diskLimits struct {
 	keepFree float64
 	maxSize  int64
 }
 
 // onDisk returns the sink for a file or a folder in dir.
-func onDisk(dir, name string, t *wire.Ticket, onExists sink.OnExists, within bounds) sink.Place {
+func onDisk(dir, name string, t *wire.Ticket, onExists sink.OnExists, limits diskLimits) sink.Place {
 	file := sink.NewFile(dir, name, t, onExists)
-	file.KeepFree, file.MaxSize = within.keepFree, within.maxSize
+	file.KeepFree, file.MaxSize = limits.keepFree, limits.maxSize
 	if t.Kind == wire.Folder {
 		return sink.AsTree(file)
 	}
@@ -38,7 +38,7 @@ type destination struct {
 	path   string // empty for what can only be written in order
 	disk   bool
 	closer io.Closer // nil if nothing was opened
-	memory int
+	memory int       // for stripes; 0 is the default
 }
 
 func (d destination) close() {
@@ -47,13 +47,22 @@ func (d destination) close() {
 	}
 }
 
-// toWriter is the destination that passes content on in order. A receiver that cannot ask has to spool it.
-func toWriter(ctx context.Context, w io.Writer, spools bool) destination {
-	return destination{memory: pipeMemory, place: func(t *wire.Ticket) (sink.Place, error) { return sink.NewPipe(ctx, w, t, spools), nil }}
+// toWriter is the destination that passes content on in order. With keepsAll it has room for more than a window.
+func toWriter(ctx context.Context, w io.Writer, keepsAll bool) destination {
+	place := func(t *wire.Ticket) (sink.Place, error) { return sink.NewPipe(ctx, w, t, keepsAll), nil }
+	return destination{memory: pipeMemory, place: place}
+}
+
+// pathOptions say how content is put at a path.
+type pathOptions struct {
+	name     func(*wire.Ticket) string // what it is called, if the path is a folder
+	onExists sink.OnExists
+	limits   diskLimits
+	keepsAll bool // as for toWriter, if the path is a pipe
 }
 
 // toPath is the destination for a path: a disk, something that can only be written in order, or a name in a folder.
-func toPath(ctx context.Context, path string, name func(*wire.Ticket) string, onExists sink.OnExists, within bounds, spools bool) (destination, error) {
+func toPath(ctx context.Context, path string, o pathOptions) (destination, error) {
 	to, err := locate(path)
 	switch {
 	case err != nil:
@@ -63,31 +72,33 @@ func toPath(ctx context.Context, path string, name func(*wire.Ticket) string, on
 		if err != nil {
 			return destination{}, err
 		}
-		d := toWriter(ctx, file, spools)
+		d := toWriter(ctx, file, o.keepsAll)
 		d.closer = file
 		return d, nil
 	case to.disk == "":
 		err = sink.PrepareFolder(to.dir)
-	case onExists == sink.Skip:
+	case o.onExists == sink.Skip:
 		err = fmt.Errorf("%s is a disk, which is written whatever it holds; leave out --on-exists skip", path)
 	}
-	return destination{path: cmp.Or(path, "."), disk: to.disk != "", place: func(t *wire.Ticket) (sink.Place, error) {
+	place := func(t *wire.Ticket) (sink.Place, error) {
 		// A listener may have waited for days.
 		now, err := locate(path)
 		switch {
 		case err != nil:
 			return nil, err
 		case now.stream || (now.disk == "") != (to.disk == ""):
-			return nil, fmt.Errorf("%s is no longer the kind of thing that it was at the start; check it, and start again", path)
+			return nil, fmt.Errorf("%s is no longer the kind of thing that it was at the start; "+
+				"check it, and start again", path)
 		case now.disk != "":
 			return sink.NewDevice(now.disk, t), nil
 		}
-		return onDisk(now.dir, now.nameFor(t, name(t), onExists), t, onExists, within), nil
-	}}, err
+		return onDisk(now.dir, now.nameFor(t, o.name(t), o.onExists), t, o.onExists, o.limits), nil
+	}
+	return destination{path: cmp.Or(path, "."), disk: to.disk != "", place: place}, err
 }
 
-// hooked is a place with something to do before its content gets its name, and after.
-type hooked struct {
+// hookedPlace is a place with something to do before its content gets its name, and after.
+type hookedPlace struct {
 	sink.Place
 	ticket    *wire.Ticket
 	before    func() error
@@ -96,7 +107,7 @@ type hooked struct {
 	left      carouselCopy // set by after, for a carousel
 }
 
-func (h *hooked) deliver(put func() error) error {
+func (h *hookedPlace) deliver(put func() error) error {
 	if h.before != nil {
 		if err := h.before(); err != nil {
 			return err
@@ -108,24 +119,24 @@ func (h *hooked) deliver(put func() error) error {
 	return h.after(h.Place)
 }
 
-func (h *hooked) Commit(size int64) error {
+func (h *hookedPlace) Commit(size int64) error {
 	return h.deliver(func() error { return h.Place.Commit(size) })
 }
 
-func (h *hooked) Keep() error {
+func (h *hookedPlace) Keep() error {
 	return h.deliver(h.Place.(receiver.Basis).Keep)
 }
 
-func (h *hooked) ReadBasis(p []byte, offset int64) bool {
+func (h *hookedPlace) ReadBasis(p []byte, offset int64) bool {
 	return h.Place.(receiver.Basis).ReadBasis(p, offset)
 }
 
-func (h *hooked) Emit(offset, length int64) error {
+func (h *hookedPlace) Emit(offset, length int64) error {
 	return h.Place.(receiver.Ordered).Emit(offset, length)
 }
 
 // Remark implements receiver.Remarker. Whoever pushes a file should know if it has another name here.
-func (h *hooked) Remark() string {
+func (h *hookedPlace) Remark() string {
 	d := h.Delivery()
 	switch name := filepath.Base(d.Name); {
 	case d.Warning != nil:
@@ -138,13 +149,13 @@ func (h *hooked) Remark() string {
 	return "saved as " + filepath.ToSlash(d.Name)
 }
 
-// hookedOf returns the place that a transfer was given, or nil if it was refused.
-func hookedOf(t *receiver.Transfer) *hooked {
-	h, _ := t.Sink().(*hooked)
+// placeOf returns the place that a transfer was given, or nil if it was refused.
+func placeOf(t *receiver.Transfer) *hookedPlace {
+	h, _ := t.Sink().(*hookedPlace)
 	return h
 }
 
-// placed fills in what is known of content once it is in its place.
-func placed(d sink.Delivery, file *File) {
+// addDelivery fills in what is known of content once it is in its place.
+func addDelivery(file *File, d sink.Delivery) {
 	file.Path, file.UpToDate, file.LeftOut, file.Replaced = d.Path, d.UpToDate, d.LeftOut, d.Replaced
 }

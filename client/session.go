@@ -43,17 +43,19 @@ type session struct {
 	// These are what Get and Listen differ in. They run under mu, and the first two only for a listener.
 	wants  func(*wire.Ticket) bool
 	had    func(*wire.Ticket) (wire.ReceiverID, bool)
-	accept func(*wire.Ticket, netip.AddrPort) (*hooked, error)
+	accept func(*wire.Ticket, netip.AddrPort) (*hookedPlace, error)
 	ended  func(*receiver.Transfer, File, error)
 
-	machine     func() string
-	destination string // empty for a pipe
+	machine     func() string // machineKey, worked out once
+	destination string        // empty for a pipe
+	// keepsAll says that the sender cannot be asked to keep to a pipe's window, so all that comes must be kept.
+	keepsAll bool
 
 	mu       sync.Mutex
 	identity identity // zero until it is needed
 	receiver *receiver.Receiver
 	random   *rand.Rand
-	started  map[uint32]time.Time
+	started  map[uint32]time.Time // by ticket
 	warned   loop.Throttle
 	finished bool
 	result   error
@@ -68,20 +70,24 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	link, err := openLink(config, codec, as == overhearing)
+	silent := as == listeningSilently
+	link, err := openLink(config, codec, silent)
 	if err != nil {
 		return nil, err
 	}
 	var seed [32]byte
 	cryptorand.Read(seed[:])
 	s := &session{
-		config: config, link: link, tasks: loop.NewQueue[*receiver.Task](), events: loop.NewQueue[Event](), wake: loop.NewBell(),
+		config: config, link: link,
+		tasks: loop.NewQueue[*receiver.Task](), events: loop.NewQueue[Event](), wake: loop.NewBell(),
 		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
-		machine: sync.OnceValue(func() string { return machineKey(config.Name) }),
+		machine:  sync.OnceValue(func() string { return machineKey(config.Name) }),
+		keepsAll: silent || !codec.Traits().HasPolls(),
 	}
 	s.receiver = receiver.New(receiver.Config{
-		Host: s, Codec: codec, Random: s.random, Name: config.Name, Silent: as == overhearing, Relay: link.relay(), Classic: timers, Group: link.network.OwnGroup(),
-		Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(), Started: time.Now(), InOrder: inOrder,
+		Host: s, Codec: codec, Random: s.random, Name: config.Name, Started: time.Now(),
+		InOrder: inOrder, Silent: silent, Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
+		Group: link.network.OwnGroup(), Relay: link.relay(), Classic: timers,
 	})
 	return s, nil
 }
@@ -93,7 +99,8 @@ func (s *session) close() {
 
 func (s *session) ask(name string, done func([]receiver.Offer, error)) {
 	s.receiver.Ask(time.Now(), receiver.Query{
-		Name: name, OneServer: s.link.server.IsValid(), Patience: cmp.Or(s.config.Timeout, defaultPatience), Done: done,
+		Name: name, OneServer: s.link.server.IsValid(),
+		Patience: cmp.Or(s.config.Timeout, defaultQueryTimeout), Done: done,
 	})
 }
 
@@ -111,6 +118,7 @@ func (s *session) notify(e Event) {
 	}
 }
 
+// run starts the goroutines, and runs the timers until the session is over.
 func (s *session) run(ctx context.Context) error {
 	routines := &s.routines
 	for _, conn := range s.link.conns() { // taken before any reader can add one
@@ -143,6 +151,7 @@ func (s *session) run(ctx context.Context) error {
 	return s.result
 }
 
+// step does what is due, and returns when to call it again.
 func (s *session) step(ctx context.Context, progressAt *time.Time) (deadline time.Time, over bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -174,12 +183,13 @@ func (s *session) reportProgress() {
 		return // the caller is behind, and old progress is of no use to it
 	}
 	for _, t := range s.receiver.Transfers() {
-		if !hookedOf(t).announces || !s.receiver.Committing() {
+		if !placeOf(t).announces || !s.receiver.Committing() {
 			s.notify(Event{Kind: Progress, File: s.describe(t)})
 		}
 	}
 }
 
+// work does the receiver's tasks, in order: decoding, hashing and the disk.
 func (s *session) work() {
 	var worker receiver.Worker
 	for task := range s.tasks.All() {
@@ -194,7 +204,10 @@ func (s *session) work() {
 }
 
 func fileOf(t *wire.Ticket, server netip.AddrPort) File {
-	file := File{Name: t.Name, Folder: t.Kind == wire.Folder, Size: t.Layout.Size, Ticket: t.Number, Server: server, Meta: t.Meta}
+	file := File{
+		Name: t.Name, Folder: t.Kind == wire.Folder, Size: t.Layout.Size,
+		Ticket: t.Number, Server: server, Meta: t.Meta,
+	}
 	if t.Open {
 		file.Size = -1
 	}
@@ -206,8 +219,9 @@ func (s *session) announceDone(ticket uint32, p sink.Place) File {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	transfers := s.receiver.Transfers()
-	file := s.describe(transfers[slices.IndexFunc(transfers, func(t *receiver.Transfer) bool { return t.Ticket().Number == ticket })])
-	placed(p.Delivery(), &file)
+	at := slices.IndexFunc(transfers, func(t *receiver.Transfer) bool { return t.Ticket().Number == ticket })
+	file := s.describe(transfers[at])
+	addDelivery(&file, p.Delivery())
 	s.notify(Event{Kind: Done, File: file})
 	return file
 }
@@ -221,81 +235,6 @@ func (s *session) describe(t *receiver.Transfer) File {
 		file.Elapsed = time.Since(started)
 	}
 	return file
-}
-
-// Send implements receiver.Host.
-func (s *session) Send(m wire.Message, to netip.AddrPort) {
-	s.link.send(m, to)
-}
-
-// Warn implements receiver.Host.
-func (s *session) Warn(err error) {
-	if s.warned.Allow(time.Now(), err.Error()) {
-		s.events.Put(Event{Kind: warning, Err: err})
-	}
-}
-
-// Run implements receiver.Host.
-func (s *session) Run(task *receiver.Task) {
-	s.tasks.Put(task)
-}
-
-// Wants implements receiver.Host.
-func (s *session) Wants(t *wire.Ticket) bool {
-	return s.wants(t)
-}
-
-// Had implements receiver.Host.
-func (s *session) Had(t *wire.Ticket) (wire.ReceiverID, bool) {
-	return s.had(t)
-}
-
-// Identity implements receiver.Host.
-func (s *session) Identity() wire.ReceiverID {
-	if s.identity.id == 0 {
-		s.identity = claimIdentity(s.machine(), s.destination)
-	}
-	return s.identity.id
-}
-
-// Accept implements receiver.Host.
-func (s *session) Accept(t *wire.Ticket, from netip.AddrPort) (receiver.Sink, error) {
-	file, err := s.accept(t, from)
-	if file == nil {
-		return nil, err
-	}
-	if conn, err := s.link.listenAlso(t.DataPort); err != nil {
-		return nil, err
-	} else if conn != nil {
-		s.routines.Go(func() { s.read(conn) })
-	}
-	s.started[t.Number] = time.Now()
-	s.notify(Event{Kind: Started, File: fileOf(t, from)})
-	return file, nil
-}
-
-// Ended implements receiver.Host.
-func (s *session) Ended(t *receiver.Transfer, err error) {
-	e := Event{Kind: Failed, File: s.describe(t), Err: s.advise(err)}
-	delete(s.started, e.Ticket)
-	place := hookedOf(t)
-	switch {
-	case err == nil:
-		e.Kind = Done
-		placed(place.Delivery(), &e.File)
-		if warning := place.Delivery().Warning; warning != nil {
-			s.Warn(warning)
-		}
-	case errors.Is(err, ErrSkipped):
-		e.Kind = Skipped
-	case place != nil && !place.announces:
-		e.Replaced = place.Delivery().Replaced // a folder may be there but for some of its names
-	}
-	// Strangers can have any number of tickets refused, and must not fill the log with that.
-	if place != nil && (!place.announces || err != nil) || place == nil && s.warned.Allow(time.Now(), e.Name) {
-		s.notify(e)
-	}
-	s.ended(t, e.File, err)
 }
 
 // advise adds the next step to the errors that the protocol can only name.

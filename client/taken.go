@@ -69,8 +69,8 @@ func (l takenLine) olderThan(other takenLine, now time.Time) bool {
 
 type takenName struct{ output, name string }
 
-// taken is safe for concurrent use. With no path it remembers only for this process.
-type taken struct {
+// takenLog is the pushes that were taken. It is safe for concurrent use. With no path it lasts only for this process.
+type takenLog struct {
 	path string
 
 	mu     sync.Mutex
@@ -81,8 +81,8 @@ type taken struct {
 }
 
 // openTaken reads what is remembered under a key. What it returns works also with an error.
-func openTaken(key wire.ReceiverID) (*taken, error) {
-	dir, err := memoryFolder()
+func openTaken(key wire.ReceiverID) (*takenLog, error) {
+	dir, err := stateFolder()
 	if err != nil {
 		return newTaken("", nil, 0), err
 	}
@@ -96,7 +96,7 @@ func openTaken(key wire.ReceiverID) (*taken, error) {
 }
 
 func expireTaken(dir string) {
-	paths, _ := fs.Glob(os.DirFS(dir), "taken-*.jsonl") // the pattern is sound
+	paths, _ := fs.Glob(os.DirFS(dir), "taken-*.jsonl") // the pattern is valid
 	for _, name := range paths {
 		if info, err := os.Stat(filepath.Join(dir, name)); err == nil && time.Since(info.ModTime()) > takenLife {
 			_ = os.Remove(filepath.Join(dir, name)) // it only takes up room
@@ -114,8 +114,8 @@ func parseTaken(text []byte) (lines []takenLine) {
 	return lines
 }
 
-func newTaken(path string, text []byte, parent int) *taken {
-	m := &taken{path: path, lines: parseTaken(text), had: map[string]takenLine{}}
+func newTaken(path string, text []byte, parent int) *takenLog {
+	m := &takenLog{path: path, lines: parseTaken(text), had: map[string]takenLine{}}
 	m.index()
 	// Another script that took the same push as ours did runs beside it, and what it goes on to take is not ours.
 	ours, beside := map[string]bool{}, map[int]bool{}
@@ -134,7 +134,7 @@ func newTaken(path string, text []byte, parent int) *taken {
 	return m
 }
 
-func (m *taken) index() {
+func (m *takenLog) index() {
 	m.newest, m.undone = map[takenName]takenLine{}, map[takenName]bool{}
 	for _, line := range m.lines {
 		m.note(line)
@@ -142,7 +142,7 @@ func (m *taken) index() {
 }
 
 // note takes the last line for the newest, since no older push is let through.
-func (m *taken) note(line takenLine) {
+func (m *takenLog) note(line takenLine) {
 	name := takenName{line.Output, line.Name}
 	m.undone[name] = line.Done.IsZero()
 	if !line.Issued.IsZero() {
@@ -151,20 +151,20 @@ func (m *taken) note(line takenLine) {
 }
 
 // find returns how an earlier process delivered a push.
-func (m *taken) find(t *wire.Ticket) (line takenLine, ok bool) {
+func (m *takenLog) find(t *wire.Ticket) (line takenLine, ok bool) {
 	line, ok = m.had[hex.EncodeToString(t.Serial[:])]
 	return line, ok
 }
 
 // unfinished reports whether the last push with a line's name was given its place, and was not done.
-func (m *taken) unfinished(line takenLine) bool {
+func (m *takenLog) unfinished(line takenLine) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.undone[takenName{line.Output, line.Name}]
 }
 
 // sync is for a line that must outlast a power cut.
-func (m *taken) sync() error {
+func (m *takenLog) sync() error {
 	if m.path == "" {
 		return nil
 	}
@@ -176,17 +176,19 @@ func (m *taken) sync() error {
 }
 
 // checkOrder refuses a push that is older than the one that it would replace.
-func (m *taken) checkOrder(line takenLine) error {
+func (m *takenLog) checkOrder(line takenLine) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if newest, ok := m.newest[takenName{line.Output, line.Name}]; ok && line.olderThan(newest, time.Now()) {
-		return fmt.Errorf("a later push of it, from %v, is here already; to go back to this version, send it again", newest.Sender)
+		return fmt.Errorf("a later push of it, from %v, is here already; to go back to this version, send it again",
+			newest.Sender)
 	}
 	return nil
 }
 
-// add is for one goroutine to call. It does not sync: a killed process loses nothing, and a power cut only the last lines.
-func (m *taken) add(line takenLine) error {
+// add is for one goroutine to call.
+// It does not sync: a killed process loses nothing, and a power cut only the last lines.
+func (m *takenLog) add(line takenLine) error {
 	m.mu.Lock()
 	m.lines = append(m.lines, line)
 	m.note(line)

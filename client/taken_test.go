@@ -49,14 +49,14 @@ func textOf(t testing.TB, lines ...takenLine) []byte {
 	return text.Bytes()
 }
 
-func reopened(t *testing.T, key wire.ReceiverID) *taken {
+func reopened(t *testing.T, key wire.ReceiverID) *takenLog {
 	t.Helper()
 	m, err := openTaken(key)
 	must(t, err)
 	return m
 }
 
-func hasHad(m *taken, minutes byte) bool {
+func hasHad(m *takenLog, minutes byte) bool {
 	_, ok := m.find(pushAt(minutes))
 	return ok
 }
@@ -136,7 +136,8 @@ func TestALineThatIsCutOffOrOfAnotherVersionCostsOnlyItself(t *testing.T) {
 	later.Version++
 	whole, last := textOf(t, deliveredAt(1), later), textOf(t, deliveredAt(3))
 	for length := range len(last) - 1 {
-		if m := newTaken("", slices.Concat(whole, last[:length]), 0); !slices.Equal(m.lines, []takenLine{deliveredAt(1)}) {
+		m := newTaken("", slices.Concat(whole, last[:length]), 0)
+		if !slices.Equal(m.lines, []takenLine{deliveredAt(1)}) {
 			t.Fatalf("after %q: %+v", last[:length], m.lines)
 		}
 	}
@@ -153,16 +154,18 @@ func TestTrimmingKeepsTheLatestLinesOfEveryProcess(t *testing.T) {
 	if got := []bool{hasHad(m, 1), hasHad(m, 2), hasHad(m, 3)}; !slices.Equal(got, []bool{false, true, true}) {
 		t.Errorf("had %v", got)
 	}
-	if files, _ := os.ReadDir(filepath.Dir(path)); len(files) != 1 || len(m.lines) != keptLines || len(waiting.lines) != keptLines {
-		t.Errorf("%d lines are stored and %d held, in %v", len(m.lines), len(waiting.lines), files)
+	files, _ := os.ReadDir(filepath.Dir(path))
+	if len(files) != 1 || len(m.lines) != keptLines || len(waiting.lines) != keptLines {
+		t.Errorf("%d lines are stored and %d in memory, in %v", len(m.lines), len(waiting.lines), files)
 	}
 }
 
-func TestOnlyAMemoryThatNobodyAddsToExpires(t *testing.T) {
+func TestOnlyALogThatNobodyAddsToExpires(t *testing.T) {
 	dir, old := t.TempDir(), time.Now().Add(-takenLife-time.Hour)
 	files := map[string]time.Time{"taken-1.jsonl": old, "taken-2.jsonl": old.Add(2 * time.Hour), "state.db": old}
 	for name, at := range files {
-		must(t, errors.Join(os.WriteFile(filepath.Join(dir, name), nil, 0o600), os.Chtimes(filepath.Join(dir, name), at, at)))
+		path := filepath.Join(dir, name)
+		must(t, errors.Join(os.WriteFile(path, nil, 0o600), os.Chtimes(path, at, at)))
 	}
 	expireTaken(dir)
 	for name := range files {

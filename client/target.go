@@ -72,7 +72,8 @@ func isLink(path string) bool {
 }
 
 // followLinks returns where a path's last part leads, which need not exist, so that writing there leaves the links
-// as they are. If the way is through one of this process's descriptors, as for /dev/stdout, it returns that too, or else -1.
+// as they are. If the way is through one of this process's descriptors, as for /dev/stdout, it returns that too,
+// or else -1.
 func followLinks(path string) (end string, descriptor int) {
 	for range maxLinks {
 		dir, base := filepath.Split(path)
@@ -120,7 +121,8 @@ func (to target) nameFor(t *wire.Ticket, own string, onExists sink.OnExists) str
 	if to.base != "" {
 		return to.base
 	}
-	if _, absent := os.Lstat(filepath.Join(to.dir, own)); t.Kind == wire.Folder && !to.container && absent != nil && onExists == sink.Replace {
+	_, absent := os.Lstat(filepath.Join(to.dir, own))
+	if t.Kind == wire.Folder && !to.container && absent != nil && onExists == sink.Replace {
 		return "."
 	}
 	return own

@@ -19,8 +19,8 @@ func enterFolderOfLinks(t *testing.T) {
 	t.Chdir(t.TempDir())
 	must(t, errors.Join(os.MkdirAll("releases/5", 0o700), os.WriteFile("file", nil, 0o600), unix.Mkfifo("pipe", 0o600)))
 	for link, to := range map[string]string{
-		"link": "file", "chain": "link", "dangling": "releases/new", "current": "releases/5", "releases/5/up": "../shared",
-		"loop": "loop", "unplugged": "/dev/no-such-disk",
+		"link": "file", "chain": "link", "dangling": "releases/new", "current": "releases/5",
+		"releases/5/up": "../shared", "loop": "loop", "unplugged": "/dev/no-such-disk",
 	} {
 		must(t, os.Symlink(to, link))
 	}
@@ -30,7 +30,8 @@ func TestAPathLeadsWhereTheSystemWouldWrite(t *testing.T) {
 	enterFolderOfLinks(t)
 	for path, want := range map[string]string{
 		"": "own", "new": "new", "new/": "new/own", "file": "file", "chain": "file", "dangling": "releases/new",
-		"current": "releases/5/own", "current/up": "releases/shared", "current/../new": "releases/new", "current/..": "releases/own",
+		"current": "releases/5/own", "current/up": "releases/shared", "current/../new": "releases/new",
+		"current/..": "releases/own",
 	} {
 		to, err := locate(path)
 		must(t, err)
@@ -45,8 +46,8 @@ func TestAPathLeadsWhereTheSystemWouldWrite(t *testing.T) {
 func TestAMissingDiskOrALoopOfLinksIsRefused(t *testing.T) {
 	enterFolderOfLinks(t)
 	for path, want := range map[string]string{
-		"/dev/no-such-disk": "not a disk", "/dev/disk/by-id/none": "not a disk", "/dev/": "not a disk", "unplugged": "not a disk",
-		"loop": "cannot follow the link",
+		"/dev/no-such-disk": "not a disk", "/dev/disk/by-id/none": "not a disk", "/dev/": "not a disk",
+		"unplugged": "not a disk", "loop": "cannot follow the link",
 	} {
 		if to, err := locate(path); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %+v, %v", path, to, err)
@@ -60,7 +61,9 @@ func TestAMissingDiskOrALoopOfLinksIsRefused(t *testing.T) {
 func TestPipesAndDescriptorsAreStreams(t *testing.T) {
 	enterFolderOfLinks(t)
 	for path, want := range map[string]target{
-		"pipe": {stream: true, streamPath: "pipe"}, os.DevNull: {stream: true, streamPath: os.DevNull}, "/dev/stdout": {stream: true, descriptor: 1},
+		"pipe":        {stream: true, streamPath: "pipe"},
+		os.DevNull:    {stream: true, streamPath: os.DevNull},
+		"/dev/stdout": {stream: true, descriptor: 1},
 	} {
 		if got, err := locate(path); got != want || err != nil {
 			t.Errorf("%s: got %+v, %v", path, got, err)

@@ -13,7 +13,7 @@ import (
 
 // This file keeps a listener from taking a push twice, and from putting an older version in place of a newer.
 
-// openTaken gives a folder a memory of its own. Listeners that take one push share one: a script that runs them
+// openTaken gives a folder a log of its own. Listeners that take one push share one: a script that runs them
 // in turn, for one partition after another, means each push for one of them.
 func (l *listener) openTaken() {
 	s, scope := l.session, "one push"
@@ -21,16 +21,16 @@ func (l *listener) openTaken() {
 		scope = names.Resolve(l.dir)
 	}
 	var err error
-	l.taken, err = openTaken(hashOf(s.machine(), scope))
+	l.taken, err = openTaken(receiverID(s.machine(), scope))
 	if err != nil {
-		l.warnOfMemory(err)
+		l.warnCannotRemember(err)
 	}
 }
 
-// warnOfMemory may be called from any goroutine.
-func (l *listener) warnOfMemory(err error) {
-	l.session.config.Logger.Warn("pushes cannot be remembered, so the next listener may take one again; set XDG_STATE_HOME to a folder that can be written",
-		"error", err)
+// warnCannotRemember may be called from any goroutine.
+func (l *listener) warnCannotRemember(err error) {
+	l.session.config.Logger.Warn("pushes cannot be remembered, so the next listener may take one again; "+
+		"set XDG_STATE_HOME to a folder that can be written", "error", err)
 }
 
 // had reports whether an earlier process took a push that is not to be taken again, and as which receiver.
@@ -39,14 +39,15 @@ func (l *listener) had(t *wire.Ticket) (wire.ReceiverID, bool) {
 	switch {
 	case !found || l.options.Again || t.Carousel:
 		return 0, false
-	case l.session.link.codec.Traits().Basic && time.Since(line.Done) > classicLife:
+	case !l.session.link.codec.Traits().HasHashes() && time.Since(line.Done) > classicLife:
 		return 0, false
 	case l.options.Count == 0:
 		// Such a listener is there to keep a folder filled.
 		_, err := os.Lstat(line.Path)
 		return line.Identity, err == nil
 	}
-	l.session.Warn(fmt.Errorf("this machine has had the push of %s already, so the next is waited for; --again takes it once more", t.Name))
+	l.session.Warn(fmt.Errorf("this machine has had the push of %s already, so the next is waited for; "+
+		"--again takes it once more", t.Name))
 	return line.Identity, true
 }
 
@@ -56,7 +57,7 @@ type version struct {
 	ticket   *wire.Ticket
 	line     takenLine
 	replaces bool // it takes the place of what has its name
-	retry    bool // the last push of its name got its place, and was not seen through
+	retry    bool // the last push of its name got its place, and was not finished
 }
 
 func (l *listener) versionOf(t *wire.Ticket, from netip.AddrPort, onExists sink.OnExists) *version {
@@ -69,6 +70,7 @@ func (l *listener) versionOf(t *wire.Ticket, from netip.AddrPort, onExists sink.
 	return &version{listener: l, ticket: t, line: line, replaces: l.to.disk || onExists == sink.Replace && !toPipe}
 }
 
+// check refuses a push that is older than what is here.
 func (v *version) check() error {
 	l := v.listener
 	if err := l.history.check(v.ticket); err != nil || !v.replaces || l.options.Again {
@@ -80,9 +82,9 @@ func (v *version) check() error {
 // overtakenError says that a later version was put in place while this one was coming. The listener has lost nothing.
 type overtakenError struct{ error }
 
-// placing comes just before the content gets its name. It checks again, since a later push may have overtaken this one,
-// and records the version, since the process may die at any moment after.
-func (v *version) placing() error {
+// beforeNaming comes just before the content gets its name. It checks again, since a later push may have overtaken
+// this one, and records the version, since the process may die at any moment after.
+func (v *version) beforeNaming() error {
 	l := v.listener
 	if v.replaces || v.ticket.Carousel {
 		if err := v.check(); err != nil {
@@ -114,6 +116,6 @@ func (v *version) remember(durably bool) {
 		err = l.taken.sync()
 	}
 	if err != nil {
-		l.warned.Do(func() { l.warnOfMemory(err) })
+		l.warned.Do(func() { l.warnCannotRemember(err) })
 	}
 }

@@ -2,7 +2,6 @@ package client
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"time"
 
@@ -21,7 +20,7 @@ const (
 	getting role = iota
 	listing
 	listening
-	overhearing // listening, and sending nothing
+	listeningSilently
 )
 
 const (
@@ -34,38 +33,52 @@ const (
 )
 
 // chooseWire returns the configured wire's codec and timers, and fills in the defaults that follow from it.
-func chooseWire(config *Config, as role) (wire.Codec, receiver.ClassicTimers, error) {
+func chooseWire(config *Config, as role) (codec wire.Codec, timers receiver.ClassicTimers, err error) {
+	traits, err := wire.Named(config.Wire)
+	pulls := as == getting || as == listing
+	switch {
+	case err != nil:
+	case !traits.HasKeys() && (config.Key != "" || config.Trust != ""):
+		err = fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire", traits.Name)
+	case !traits.CanPush() && (as != getting || config.Concentrator != ""):
+		err = fmt.Errorf("the %s wire can only get a file by name, straight from its server; use the native wire",
+			traits.Name)
+	case !traits.CanPull() && pulls:
+		err = fmt.Errorf("the %s wire only pushes; use listen, or the native wire", traits.Name)
+	case traits.HasPolls():
+		codec, err = nativeCodec(config)
+	case traits.InRounds():
+		codec, timers = new(cftp.Recipient), configureCFTP(config)
+	default:
+		codec, timers = new(rfc1235.Client), configureRFC1235(config)
+	}
+	return codec, timers, err
+}
+
+func configureRFC1235(config *Config) receiver.ClassicTimers {
 	c := &config.Classic
-	var timers receiver.ClassicTimers
-	if config.Wire == "" || config.Wire == "native" {
-		codec, err := nativeCodec(config)
-		return codec, timers, err
+	config.Port = cmp.Or(config.Port, rfc1235.TicketPort)
+	return receiver.ClassicTimers{
+		Listen: cmp.Or(c.Timeout1, rfcTimeout),
+		Quiet:  cmp.Or(c.Timeout2, rfcTimeout),
+		Repeat: cmp.Or(c.Timeout3, rfcTimeout),
 	}
-	if config.Key != "" || config.Trust != "" {
-		return nil, timers, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire", config.Wire)
+}
+
+func configureCFTP(config *Config) receiver.ClassicTimers {
+	c := &config.Classic
+	config.Timeout = cmp.Or(c.Timeout3, config.Timeout)
+	c.TCP = c.TCP || config.Concentrator != ""
+	timers := receiver.ClassicTimers{
+		Quiet:     cmp.Or(c.Timeout1, cftpTimeout),
+		Repeat:    cmp.Or(c.Timeout2, cftpTimeout),
+		Rounds:    cmp.Or(c.Retries, cftpRetries),
+		AckCopies: cftpAckCopies,
 	}
-	switch config.Wire {
-	case "rfc1235":
-		if as != getting || config.Concentrator != "" {
-			return nil, timers, errors.New("the rfc1235 wire can only get a file by name, straight from its server; use the native wire")
-		}
-		config.Port = cmp.Or(config.Port, rfc1235.TicketPort)
-		timers.Listen, timers.Quiet, timers.Repeat = cmp.Or(c.Timeout1, rfcTimeout), cmp.Or(c.Timeout2, rfcTimeout), cmp.Or(c.Timeout3, rfcTimeout)
-		return new(rfc1235.Client), timers, nil
-	case "cftp":
-		if as == getting || as == listing {
-			return nil, timers, errors.New("the cftp wire only pushes; use listen, or the native wire")
-		}
-		config.Timeout = cmp.Or(c.Timeout3, config.Timeout)
-		timers.Quiet, timers.Repeat = cmp.Or(c.Timeout1, cftpTimeout), cmp.Or(c.Timeout2, cftpTimeout)
-		timers.Rounds, timers.AckCopies = cmp.Or(c.Retries, cftpRetries), cftpAckCopies
-		c.TCP = c.TCP || config.Concentrator != ""
-		if c.TCP {
-			timers.AckCopies = 1
-		}
-		return new(cftp.Recipient), timers, nil
+	if c.TCP {
+		timers.AckCopies = 1
 	}
-	return nil, timers, fmt.Errorf("there is no wire %q; choose native, rfc1235 or cftp", config.Wire)
+	return timers
 }
 
 func nativeCodec(config *Config) (codec *native.Codec, err error) {
