@@ -36,8 +36,8 @@ func TestPickNeverFlattersCfdp(t *testing.T) {
 
 func TestMergeReplacesOnlyWhatWasRunAgain(t *testing.T) {
 	got := merge(
-		[]result{{Course: "wifi", Tool: cfdp, Seconds: 9}, {Course: "wifi", Tool: uftp, Seconds: 3}},
-		[]result{{Course: "wifi", Tool: cfdp, Seconds: 2}, {Course: "lossy", Tool: cfdp, Seconds: 1}})
+		[]result{{Course: "heavyloss", Tool: cfdp, Seconds: 9}, {Course: "heavyloss", Tool: uftp, Seconds: 3}},
+		[]result{{Course: "heavyloss", Tool: cfdp, Seconds: 2}, {Course: "lossy", Tool: cfdp, Seconds: 1}})
 	if len(got) != 3 || got[0].Seconds != 1 || got[1].Seconds != 2 || got[2].Seconds != 3 {
 		t.Errorf("merged into %v", got)
 	}

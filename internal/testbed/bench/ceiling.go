@@ -29,7 +29,8 @@ func (b *bench) ceiling() ([]figure, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--rate %s: %w", trial.rate, err)
 		}
-		value := fmt.Sprintf("%.3f to %.3f of the ceiling in each of %d seconds", slices.Min(shares), slices.Max(shares), len(shares))
+		value := fmt.Sprintf("%.3f to %.3f of the ceiling in each of %d seconds",
+			slices.Min(shares), slices.Max(shares), len(shares))
 		if trial.windows == 1 {
 			value = fmt.Sprintf("%.3f of the ceiling, averaged over %v", shares[0], trial.window)
 		}
@@ -47,29 +48,29 @@ func (b *bench) holdRate(trial ceilingTrial) ([]float64, error) {
 		return nil, err
 	}
 	defer remove(source)
-	t, err := b.newTrack(c)
+	n, err := b.newNetwork(c)
 	if err != nil {
 		return nil, err
 	}
-	defer t.close()
-	e := b.cfdpEntrant(c, source)
-	e.send = append(e.send, "--rate", trial.rate)
-	if _, err := t.startListeners(e); err != nil {
+	defer n.close()
+	tool := b.cfdpCommands(c, source)
+	tool.send = append(tool.send, "--rate", trial.rate)
+	if _, err := n.startListeners(tool); err != nil {
 		return nil, err
 	}
-	server, err := t.startServer(e)
+	server, err := n.startServer(tool)
 	if err != nil {
 		return nil, err
 	}
 	time.Sleep(warmUp)
-	before, err := sample(t.Server)
+	before, err := sample(n.lan.Server)
 	if err != nil {
 		return nil, err
 	}
 	var shares []float64
 	for range trial.windows {
 		time.Sleep(trial.window)
-		after, err := sample(t.Server)
+		after, err := sample(n.lan.Server)
 		if err != nil {
 			return nil, err
 		}

@@ -13,7 +13,17 @@ const (
 	rowHeight  = 16
 )
 
-var toolColours = map[string]string{cfdp: "#0969da", udpcast: "#d98a1f", udpcastFEC: "#ecc078", uftp: "#8c959f", norm: "#5a9e6f"}
+// chartFrame takes the width, the height and the body.
+const chartFrame = `<svg xmlns="http://www.w3.org/2000/svg" width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" ` +
+	`font-family="sans-serif" font-size="12" fill="#1f2328">
+<title>cfdp beside udpcast, UFTP and NORM</title>
+<rect width="%[1]d" height="%[2]d" rx="8" fill="#f6f8fa"/>
+%[3]s</svg>
+`
+
+var toolColours = map[string]string{
+	cfdp: "#0969da", udpcast: "#d98a1f", udpcastFEC: "#ecc078", uftp: "#8c959f", norm: "#5a9e6f",
+}
 
 type bar struct {
 	result
@@ -45,11 +55,7 @@ func chart(results []result) string {
 	var d drawing
 	d.panel("Efficiency: 1 is the link's physical limit, and longer is better", efficiencies)
 	d.panel("Uncapped links: time relative to udpcast, and shorter is better", times)
-	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" font-size="12" fill="#1f2328">
-<title>cfdp beside udpcast, UFTP and NORM</title>
-<rect width="%[1]d" height="%[2]d" rx="8" fill="#f6f8fa"/>
-%[3]s</svg>
-`, chartWidth, d.y+rowHeight, d.String())
+	return fmt.Sprintf(chartFrame, chartWidth, d.y+rowHeight, d.String())
 }
 
 func (d *drawing) panel(title string, bars []bar) {
@@ -75,7 +81,8 @@ func (d *drawing) panel(title string, bars []bar) {
 			length, label = 0, fmt.Sprintf("%d of %d copies delivered in time", b.Intact, b.Copies)
 		}
 		fmt.Fprintf(d, `<text x="%d" y="%d" text-anchor="end">%s</text>`, barLeft-6, d.y, b.Tool)
-		fmt.Fprintf(d, `<rect x="%d" y="%d" width="%.1f" height="13" fill="%s"/>`, barLeft, d.y-11, length, toolColours[b.Tool])
+		fmt.Fprintf(d, `<rect x="%d" y="%d" width="%.1f" height="13" fill="%s"/>`,
+			barLeft, d.y-11, length, toolColours[b.Tool])
 		fmt.Fprintf(d, `<text x="%.1f" y="%d">%s</text>`+"\n", barLeft+length+5, d.y, label)
 	}
 }

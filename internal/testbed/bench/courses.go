@@ -28,11 +28,20 @@ type course struct {
 var courses = []course{
 	{name: "gigabit", receivers: 2, size: 256 * mebibyte, mbit: 1000, timeout: 20 * time.Second},
 	{name: "lossy", receivers: 16, size: 16 * mebibyte, mbit: 40, loss: 1, timeout: 20 * time.Second},
-	{name: "wifi", receivers: 16, size: 16 * mebibyte, mbit: 40, loss: 10, timeout: 20 * time.Second},
-	{name: "bottleneck", receivers: 8, size: 32 * mebibyte, mbit: 50, capAtPorts: true, loss: 1, timeout: 20 * time.Second},
-	{name: "satellite", receivers: 8, size: 32 * mebibyte, mbit: 40, loss: 2, delay: 300 * time.Millisecond, timeout: 35 * time.Second},
+	{name: "heavyloss", receivers: 16, size: 16 * mebibyte, mbit: 40, loss: 10, timeout: 20 * time.Second},
+	{
+		name: "bottleneck", receivers: 8, size: 32 * mebibyte, mbit: 50,
+		capAtPorts: true, loss: 1, timeout: 20 * time.Second,
+	},
+	{
+		name: "satellite", receivers: 8, size: 32 * mebibyte, mbit: 40,
+		loss: 2, delay: 300 * time.Millisecond, timeout: 35 * time.Second,
+	},
 	{name: "straggler", receivers: 8, size: 32 * mebibyte, mbit: 100, slowMbit: 10, timeout: 20 * time.Second},
-	{name: "bootstorm", receivers: 16, size: 16 * mebibyte, mbit: 40, loss: 1, stagger: 3 * time.Second, timeout: 15 * time.Second},
+	{
+		name: "bootstorm", receivers: 16, size: 16 * mebibyte, mbit: 40,
+		loss: 1, stagger: 3 * time.Second, timeout: 15 * time.Second,
+	},
 	{name: "oneway", receivers: 8, size: 16 * mebibyte, mbit: 40, loss: 5, oneWay: true, timeout: 10 * time.Second},
 	{name: "flatout", receivers: 2, size: 1024 * mebibyte, offload: true, timeout: 40 * time.Second},
 	{name: "frames", receivers: 2, size: 512 * mebibyte, timeout: 40 * time.Second},

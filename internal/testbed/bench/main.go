@@ -33,7 +33,8 @@ func main() {
 	clientFlags := flag.String("client-flags", "", "extra `flags` for cfdpcln")
 	docs := flag.String("write", "", "update performance.json, .svg and .md in this `folder`")
 	flag.Usage = func() {
-		fmt.Fprintf(os.Stderr, "usage: bench [flags] [COURSE...]\ncourses (default all): %s\n", strings.Join(courseNames(), " "))
+		fmt.Fprintf(os.Stderr, "usage: bench [flags] [COURSE...]\ncourses (default all): %s\n",
+			strings.Join(courseNames(), " "))
 		flag.PrintDefaults()
 	}
 	flag.Parse()

@@ -27,7 +27,9 @@ func publish(folder string, fresh []result) error {
 	if err != nil {
 		return err
 	}
-	err = errors.Join(os.WriteFile(base+".json", append(data, '\n'), 0o644), os.WriteFile(base+".svg", []byte(chart(results)), 0o644))
+	err = errors.Join(
+		os.WriteFile(base+".json", append(data, '\n'), 0o644),
+		os.WriteFile(base+".svg", []byte(chart(results)), 0o644))
 	if err != nil {
 		return err
 	}

@@ -18,13 +18,13 @@ func (b *bench) race(c course) ([]result, error) {
 		return nil, err
 	}
 	defer remove(source)
-	entrants := b.entrants(c, source)
-	runs := make([][]result, len(entrants))
+	tools := b.allCommands(c, source)
+	runs := make([][]result, len(tools))
 	for range b.runs {
-		for i, e := range entrants {
-			r, err := b.heat(c, e, source)
+		for i, tool := range tools {
+			r, err := b.runOnce(c, tool, source)
 			if err != nil {
-				return nil, fmt.Errorf("%s: %w", e.tool, err)
+				return nil, fmt.Errorf("%s: %w", tool.name, err)
 			}
 			runs[i] = append(runs[i], r)
 		}
@@ -42,26 +42,26 @@ type finish struct {
 	err     error
 }
 
-// heat is one run of one tool on a fresh LAN.
-func (b *bench) heat(c course, e entrant, source string) (result, error) {
-	t, err := b.newTrack(c)
+// runOnce is one run of one tool on a fresh LAN.
+func (b *bench) runOnce(c course, tool commands, source string) (result, error) {
+	n, err := b.newNetwork(c)
 	if err != nil {
 		return result{}, err
 	}
-	defer t.close()
+	defer n.close()
 	receivers := make([]*lab.Process, c.receivers)
 	if c.stagger == 0 {
-		receivers, err = t.startListeners(e)
+		receivers, err = n.startListeners(tool)
 		if err != nil {
 			return result{}, err
 		}
 	}
-	before, err := sample(t.Server)
+	before, err := sample(n.lan.Server)
 	if err != nil {
 		return result{}, err
 	}
 	start := time.Now()
-	server, err := t.startServer(e)
+	server, err := n.startServer(tool)
 	if err != nil {
 		return result{}, err
 	}
@@ -73,46 +73,48 @@ func (b *bench) heat(c course, e entrant, source string) (result, error) {
 			if c.stagger > 0 {
 				time.Sleep(time.Second/2 + c.stagger*time.Duration(i)/time.Duration(c.receivers-1))
 				began = time.Now()
-				receivers[i], finishes[i].err = t.startReceiver(e, i)
+				receivers[i], finishes[i].err = n.startReceiver(tool, i)
 				if finishes[i].err != nil {
 					return
 				}
 			}
-			finishes[i] = e.await(receivers[i], began, time.Until(start.Add(c.timeout)))
+			finishes[i] = tool.await(receivers[i], began, time.Until(start.Add(c.timeout)))
 		})
 	}
 	waiting.Wait()
-	after, err := sample(t.Server)
+	after, err := sample(n.lan.Server)
 	if err != nil {
 		return result{}, err
 	}
 	r := result{
-		Course: c.name, Tool: e.tool, Copies: c.timed(),
+		Course: c.name, Tool: tool.name, Copies: c.timed(),
 		Wire:     float64(after.sentBytes-before.sentBytes) / float64(c.size),
 		Feedback: after.receivedPackets - before.receivedPackets,
 		CPU:      after.busySeconds - before.busySeconds,
 	}
-	if e.tool != cfdp {
+	if tool.name != cfdp {
 		time.Sleep(300 * time.Millisecond) // a peer may report before it closes the file
 	} else if c.slowMbit > 0 {
 		own := c.limit(c.slowMbit)
-		slow := e.await(receivers[c.timed()], start, time.Duration(3*own)*time.Second)
+		slow := tool.await(receivers[c.timed()], start, time.Duration(3*own)*time.Second)
 		r.Copies++
-		if slow.err == nil && identical(source, t.copyPath(c.timed())) {
+		if slow.err == nil && identical(source, n.copyPath(c.timed())) {
 			r.Intact++
-			r.Figures = []figure{{"slow receiver", fmt.Sprintf("%.2f s, %.3f times its own link's time", slow.seconds, slow.seconds/own)}}
+			value := fmt.Sprintf("%.2f s, %.3f times its own link's time", slow.seconds, slow.seconds/own)
+			r.Figures = []figure{{"slow receiver", value}}
 		}
 	}
 	for i, f := range finishes {
 		r.Seconds = max(r.Seconds, f.seconds)
-		if f.err == nil && identical(source, t.copyPath(i)) {
+		if f.err == nil && identical(source, n.copyPath(i)) {
 			r.Intact++
 		}
 	}
 	if r.complete() {
 		r.Efficiency = c.limit(c.mbit) / r.Seconds
 	}
-	if failed := slices.IndexFunc(finishes, func(f finish) bool { return f.err != nil }); failed >= 0 && e.tool == cfdp {
+	failed := slices.IndexFunc(finishes, func(f finish) bool { return f.err != nil })
+	if failed >= 0 && tool.name == cfdp {
 		fmt.Fprintf(os.Stderr, "%v\n%s\n%s\n", finishes[failed].err, server, server.Stderr())
 	}
 	r.serverMemory = server.PeakRSS()
@@ -122,12 +124,12 @@ func (b *bench) heat(c course, e entrant, source string) (result, error) {
 	return r, nil
 }
 
-func (e entrant) await(receiver *lab.Process, began time.Time, timeout time.Duration) finish {
-	if e.doneText == "" {
+func (tool commands) await(receiver *lab.Process, began time.Time, timeout time.Duration) finish {
+	if tool.doneText == "" {
 		_, err := receiver.Wait(timeout)
 		return finish{time.Since(began).Seconds(), err}
 	}
-	line, err := receiver.WaitLine(e.doneText, timeout)
+	line, err := receiver.WaitLine(tool.doneText, timeout)
 	if err != nil {
 		return finish{time.Since(began).Seconds(), errors.Join(errors.New("a receiver did not finish"), err)}
 	}

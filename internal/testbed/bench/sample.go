@@ -31,7 +31,9 @@ func sample(host *lab.Host) (r reading, err error) {
 	}
 	var skip int64
 	_, counters, _ := strings.Cut(string(devices), host.Interface+":")
-	if _, err := fmt.Sscan(counters, &r.receivedBytes, &r.receivedPackets, &skip, &skip, &skip, &skip, &skip, &skip, &r.sentBytes); err != nil {
+	_, err = fmt.Sscan(counters, &r.receivedBytes, &r.receivedPackets,
+		&skip, &skip, &skip, &skip, &skip, &skip, &r.sentBytes)
+	if err != nil {
 		return r, fmt.Errorf("read the counters of %s: %w", host.Name, err)
 	}
 	stat, err := os.ReadFile("/proc/stat")

@@ -43,9 +43,11 @@ func tables(results []result) string {
 		}
 	}
 	slices.Sort(dates)
-	text := fmt.Sprintf("Measured on %s: %s.\n", strings.Join(slices.Compact(dates), ", "), strings.Join(settings, ", "))
+	text := fmt.Sprintf("Measured on %s: %s.\n",
+		strings.Join(slices.Compact(dates), ", "), strings.Join(settings, ", "))
 	if races.Len() > 0 {
-		text += "\n| Course | Tool | Intact | Seconds | Efficiency | Wire | Feedback | CPU | Runs |\n|---|---|--:|--:|--:|--:|--:|--:|--:|\n" + races.String()
+		text += "\n| Course | Tool | Intact | Seconds | Efficiency | Wire | Feedback | CPU | Runs |\n" +
+			"|---|---|--:|--:|--:|--:|--:|--:|--:|\n" + races.String()
 	}
 	if figures.Len() > 0 {
 		text += "\n| Course | Tool | Case | Result |\n|---|---|---|---|\n" + figures.String()

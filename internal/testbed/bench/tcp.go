@@ -10,13 +10,13 @@ import (
 const (
 	headStart  = 2 * time.Second
 	settling   = time.Second
-	contest    = 8 * time.Second
+	measuring  = 8 * time.Second
 	tcpPayload = 1448 // of a full frame, with timestamps
 )
 
 // shareWithTCP shows how cfdp and a bulk TCP flow divide one switch port.
 func (b *bench) shareWithTCP() ([]figure, error) {
-	// The file outlasts the contest even if cfdp takes the whole port.
+	// The file outlasts the measuring even if cfdp takes the whole port.
 	c := course{receivers: 1, size: 96 * mebibyte, mbit: 50, capAtPorts: true}
 	source, err := b.newSource(c.size)
 	if err != nil {
@@ -34,26 +34,26 @@ func (b *bench) shareWithTCP() ([]figure, error) {
 }
 
 func (b *bench) contend(c course, source string, tcpFirst bool) (string, error) {
-	t, err := b.newTrack(c)
+	n, err := b.newNetwork(c)
 	if err != nil {
 		return "", err
 	}
-	defer t.close()
-	receiver := t.Receivers[0]
-	flow, err := openFlow(t.Server, receiver)
+	defer n.close()
+	receiver := n.lan.Receivers[0]
+	flow, err := openFlow(n.lan.Server, receiver)
 	if err != nil {
 		return "", err
 	}
 	defer flow.close()
-	e := b.cfdpEntrant(c, source)
-	if _, err := t.startListeners(e); err != nil {
+	tool := b.cfdpCommands(c, source)
+	if _, err := n.startListeners(tool); err != nil {
 		return "", err
 	}
 	if tcpFirst {
 		flow.start()
 		time.Sleep(headStart)
 	}
-	server, err := t.startServer(e)
+	server, err := n.startServer(tool)
 	if err != nil {
 		return "", err
 	}
@@ -67,7 +67,7 @@ func (b *bench) contend(c course, source string, tcpFirst bool) (string, error) 
 		return "", err
 	}
 	flow.received.Store(0)
-	time.Sleep(contest)
+	time.Sleep(measuring)
 	after, err := sample(receiver)
 	if err != nil {
 		return "", err

@@ -24,9 +24,9 @@ var (
 	peerPrograms = map[string]string{udpcast: "udp-sender", udpcastFEC: "udp-sender", uftp: "uftp", norm: "normCast"}
 )
 
-// entrant is one tool's commands for one course.
-type entrant struct {
-	tool     string
+// commands says how to run one tool on one course.
+type commands struct {
+	name     string
 	send     []string
 	receive  func(index int, folder string) []string
 	doneText string // in a receiver's output; if empty, a receiver exits when done
@@ -45,24 +45,24 @@ func installed(tools []string) []string {
 	})
 }
 
-func (b *bench) entrants(c course, source string) []entrant {
-	all := []entrant{b.cfdpEntrant(c, source)}
+func (b *bench) allCommands(c course, source string) []commands {
+	all := []commands{b.cfdpCommands(c, source)}
 	if !c.cfdpOnly {
-		all = append(all, udpcastEntrant(c, source), normEntrant(c, source))
+		all = append(all, udpcastCommands(c, source), normCommands(c, source))
 	}
 	if !c.cfdpOnly && !c.oneWay {
 		if c.loss > 0 {
-			withParity := udpcastEntrant(c, source)
-			withParity.tool = udpcastFEC
+			withParity := udpcastCommands(c, source)
+			withParity.name = udpcastFEC
 			withParity.send = append(withParity.send, "--fec", fmt.Sprintf("8x%d/128", int(2*c.loss)+4))
 			all = append(all, withParity)
 		}
-		all = append(all, uftpEntrant(c, source))
+		all = append(all, uftpCommands(c, source))
 	}
-	return slices.DeleteFunc(all, func(e entrant) bool { return !slices.Contains(b.tools, e.tool) })
+	return slices.DeleteFunc(all, func(tool commands) bool { return !slices.Contains(b.tools, tool.name) })
 }
 
-func (b *bench) cfdpEntrant(c course, source string) entrant {
+func (b *bench) cfdpCommands(c course, source string) commands {
 	send := []string{"send", source, "--expect", strconv.Itoa(c.receivers)}
 	switch {
 	case c.stagger > 0:
@@ -73,8 +73,8 @@ func (b *bench) cfdpEntrant(c course, source string) entrant {
 	if c.oneWay || c.delay > 0 {
 		send = append(send, "--rate", fmt.Sprintf("%dM", c.mbit))
 	}
-	return entrant{
-		tool:     cfdp,
+	return commands{
+		name:     cfdp,
 		send:     slices.Concat([]string{filepath.Join(b.bin, "cfdpsrv")}, send, b.serverFlags),
 		doneText: `"event":"done"`,
 		receive: func(_ int, folder string) []string {
@@ -93,7 +93,7 @@ func (b *bench) cfdpEntrant(c course, source string) entrant {
 // peerKbit leaves room for the headers that the peers do not count.
 func peerKbit(c course) int64 { return c.mbit * 960 }
 
-func udpcastEntrant(c course, source string) entrant {
+func udpcastCommands(c course, source string) commands {
 	const common = " --interface eth0 --nokbd --no-progress"
 	send := "udp-sender --nopointopoint" + common
 	if c.oneWay {
@@ -107,16 +107,17 @@ func udpcastEntrant(c course, source string) entrant {
 	if c.oneWay || c.capAtPorts {
 		send += fmt.Sprintf(" --max-bitrate %dk", peerKbit(c))
 	}
-	return entrant{
-		tool: udpcast,
+	return commands{
+		name: udpcast,
 		send: append(strings.Fields(send), "--file", source),
 		receive: func(_ int, folder string) []string {
-			return append(strings.Fields("udp-receiver --nosync --exit-wait 0"+common), "--file", filepath.Join(folder, fileName))
+			receive := strings.Fields("udp-receiver --nosync --exit-wait 0" + common)
+			return append(receive, "--file", filepath.Join(folder, fileName))
 		},
 	}
 }
 
-func uftpEntrant(c course, source string) entrant {
+func uftpCommands(c course, source string) commands {
 	id := func(index int) string { return fmt.Sprintf("0x%08x", index+2) }
 	var ids []string
 	for index := range c.receivers {
@@ -127,9 +128,10 @@ func uftpEntrant(c course, source string) entrant {
 		kbit = peerKbit(c) * 985 / 1000
 	}
 	roundTrip := max(2*c.delay.Seconds(), 0.01)
-	send := fmt.Sprintf("uftp -I eth0 -b 1420 -B 4194304 -s 50 -r %g:0.01:15 -R %d -H %s", roundTrip, kbit, strings.Join(ids, ","))
-	return entrant{
-		tool:     uftp,
+	send := fmt.Sprintf("uftp -I eth0 -b 1420 -B 4194304 -s 50 -r %g:0.01:15 -R %d -H %s",
+		roundTrip, kbit, strings.Join(ids, ","))
+	return commands{
+		name:     uftp,
 		send:     append(strings.Fields(send), source),
 		doneText: "RESULT;",
 		receive: func(index int, folder string) []string {
@@ -138,7 +140,7 @@ func uftpEntrant(c course, source string) entrant {
 	}
 }
 
-func normEntrant(c course, source string) entrant {
+func normCommands(c course, source string) commands {
 	node := func(id int) []string {
 		return []string{"id", strconv.Itoa(id), "interface", "eth0", "buffer", "33554432"}
 	}
@@ -163,8 +165,8 @@ func normEntrant(c course, source string) entrant {
 		}
 		send = append(send, "ack", strings.Join(ids, ","))
 	}
-	return entrant{
-		tool:     norm,
+	return commands{
+		name:     norm,
 		send:     slices.Concat([]string{"normCast", "send", source}, node(1), send),
 		doneText: "completed reception",
 		receive: func(index int, folder string) []string {

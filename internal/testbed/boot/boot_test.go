@@ -11,7 +11,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
-func TestTwoGuestsShareOneTransfer(t *testing.T) {
+func TestTwoMachinesShareOneTransfer(t *testing.T) {
 	lan := lab.ForTest(t, lab.Options{Receivers: 3})
 	images := t.TempDir()
 	image := filepath.Join(images, "root.squashfs")
@@ -20,15 +20,15 @@ func TestTwoGuestsShareOneTransfer(t *testing.T) {
 
 	// DHCP and TFTP have a host of their own, so that the server's counter holds only cfdp.
 	startPXE(t, lan.Receivers[2], makeBootFiles(t, true), "console=ttyS0 quiet cfdp.trust="+public)
-	// The rate makes the transfer last far longer than the guests start apart.
+	// The rate makes the transfer last far longer than the VMs start apart.
 	start(t, lan.Server, lab.Program(t, "cfdpsrv"), "serve", images, "--rate", "10M", "--sign", secret)
 
-	guests := []guest{
-		startGuest(t, lan.Receivers[0], "-boot", "n"),
-		startGuest(t, lan.Receivers[1], "-boot", "n"),
+	vms := []vm{
+		startVM(t, lan.Receivers[0], "-boot", "n"),
+		startVM(t, lan.Receivers[1], "-boot", "n"),
 	}
-	for _, guest := range guests {
-		expectLine(t, guest.Process, booted)
+	for _, vm := range vms {
+		expectLine(t, vm.Process, booted)
 	}
 
 	counters, err := lan.Server.Counters()
@@ -42,8 +42,8 @@ func TestTwoGuestsShareOneTransfer(t *testing.T) {
 	}
 }
 
-// These guests have a fixed address, a named server and no busybox.
-func TestOneGuest(t *testing.T) {
+// These VMs have a fixed address, a named server and no busybox.
+func TestOneMachine(t *testing.T) {
 	lab.Require(t)
 	bootFiles := makeBootFiles(t, false)
 	images := t.TempDir()
@@ -51,19 +51,23 @@ func TestOneGuest(t *testing.T) {
 	write(t, filepath.Join(images, "notes.txt"), "no file system")
 	secret, _ := makeKeys(t)
 	_, stranger := makeKeys(t)
-	boot := func(t *testing.T, words string) guest {
+	boot := func(t *testing.T, words string) vm {
 		lan := lab.ForTest(t, lab.Options{Receivers: 1})
 		start(t, lan.Server, lab.Program(t, "cfdpsrv"), "serve", images, "--sign", secret)
-		return startGuest(t, lan.Receivers[0],
+		return startVM(t, lan.Receivers[0],
 			"-kernel", filepath.Join(bootFiles, "vmlinuz"), "-initrd", filepath.Join(bootFiles, "initrd.img"),
-			"-append", fmt.Sprintf("console=ttyS0 quiet ip=10.77.200.1:::255.255.0.0:::off cfdp.server=%s %s", lan.Server.IP, words))
+			"-append", fmt.Sprintf("console=ttyS0 quiet ip=10.77.200.1:::255.255.0.0:::off cfdp.server=%s %s",
+				lan.Server.IP, words))
 	}
 
 	for _, c := range []struct{ name, words, want string }{
 		{"boots", "cfdp.root=root.squashfs", booted},
 		{"missing image", "cfdp.root=absent", "cannot boot: cannot fetch absent"},
 		{"not squashfs", "cfdp.root=notes.txt", "cannot boot: notes.txt is not a squashfs image"},
-		{"other key", "cfdp.root=root.squashfs CFDP_TIMEOUT=5s cfdp.trust=" + stranger, "cannot boot: cannot fetch root.squashfs"},
+		{
+			"other key", "cfdp.root=root.squashfs CFDP_TIMEOUT=5s cfdp.trust=" + stranger,
+			"cannot boot: cannot fetch root.squashfs",
+		},
 		{"misspelt", "cfdp.root=root.squashfs cfdp.turst=" + stranger, "is none of cfdp.root="},
 		{"no address", "cfdp.root=root.squashfs ip=off", "cannot boot: no network address"},
 		{"not asked for", "", "No root device specified"},
@@ -76,13 +80,13 @@ func TestOneGuest(t *testing.T) {
 
 	t.Run("leaving the shell tries again", func(t *testing.T) {
 		t.Parallel()
-		image := filepath.Join(images, "mended")
+		image := filepath.Join(images, "repaired")
 		write(t, image, "no file system yet")
-		guest := boot(t, "cfdp.root=mended")
-		expectLine(t, guest.Process, "cannot boot: mended is not a squashfs image")
+		vm := boot(t, "cfdp.root=repaired")
+		expectLine(t, vm.Process, "cannot boot: repaired is not a squashfs image")
 		write(t, image, read(t, filepath.Join(images, "root.squashfs")))
-		_, err := fmt.Fprintln(guest.keyboard, "exit")
+		_, err := fmt.Fprintln(vm.keyboard, "exit")
 		must(t, err)
-		expectLine(t, guest.Process, booted)
+		expectLine(t, vm.Process, booted)
 	})
 }

@@ -1,3 +1,3 @@
-// Package boot boots QEMU guests from the scripts in packaging/initramfs.
-// Its tests are slow, so they need the build tag boot; docs/imaging.md lists what to install.
+// Package boot boots QEMU virtual machines from the scripts in packaging/initramfs.
+// Its tests are slow, so they need the build tag boot; docs/dev/testing.md lists what to install.
 package boot

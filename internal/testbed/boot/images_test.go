@@ -12,8 +12,8 @@ import (
 	"testing"
 )
 
-// guestInit prints the marker by way of a new file, which proves that the root is writable.
-const guestInit = `#!/bin/busybox sh
+// rootInit prints the marker by way of a new file, which proves that the root is writable.
+const rootInit = `#!/bin/busybox sh
 /bin/busybox cp /marker /copy && echo "booted from $(/bin/busybox cat /copy)"
 /bin/busybox poweroff -f
 `
@@ -30,7 +30,7 @@ func run(t *testing.T, env []string, program string, args ...string) {
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Env = append(os.Environ(), env...)
 	if output, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("%s: %v (docs/imaging.md lists what to install)\n%s", cmd, err, output)
+		t.Fatalf("%s: %v (docs/dev/testing.md lists what to install)\n%s", cmd, err, output)
 	}
 }
 
@@ -44,7 +44,7 @@ func read(t *testing.T, path string) string {
 	t.Helper()
 	content, err := os.ReadFile(path)
 	if err != nil {
-		t.Fatalf("%v (docs/imaging.md lists what to install)", err)
+		t.Fatalf("%v (docs/dev/testing.md lists what to install)", err)
 	}
 	return string(content)
 }
@@ -96,7 +96,7 @@ func makeRoot(t *testing.T, image string, padding int) string {
 	marker := rand.Text()
 	write(t, filepath.Join(root, "padding"), string(noise))
 	write(t, filepath.Join(root, "marker"), marker)
-	write(t, filepath.Join(root, "sbin/init"), guestInit)
+	write(t, filepath.Join(root, "sbin/init"), rootInit)
 	run(t, nil, "mksquashfs", root, image, "-comp", "zstd", "-Xcompression-level", "1", "-all-root")
 	return "booted from " + marker
 }

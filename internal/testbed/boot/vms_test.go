@@ -37,19 +37,19 @@ func expectLine(t *testing.T, process *lab.Process, text string) {
 	t.Log(strings.TrimSpace(line.Text))
 }
 
-type guest struct {
+type vm struct {
 	*lab.Process
 	keyboard io.Writer
 }
 
-// startGuest runs a diskless machine whose network card is bridged to the host's link.
-func startGuest(t *testing.T, host *lab.Host, args ...string) guest {
+// startVM runs a diskless machine whose network card is bridged to the host's link.
+func startVM(t *testing.T, host *lab.Host, args ...string) vm {
 	t.Helper()
 	for _, command := range []string{
-		"link add guests up type bridge mcast_snooping 0",
+		"link add vms up type bridge mcast_snooping 0",
 		"tuntap add tap0 mode tap",
-		"link set tap0 master guests up",
-		"link set " + host.Interface + " master guests",
+		"link set tap0 master vms up",
+		"link set " + host.Interface + " master vms",
 	} {
 		must(t, host.IPCommand(strings.Fields(command)...))
 	}
@@ -63,13 +63,14 @@ func startGuest(t *testing.T, host *lab.Host, args ...string) guest {
 	must(t, err)
 	process, err := host.StartCommand(cmd)
 	must(t, err)
-	return guest{process, keyboard}
+	return vm{process, keyboard}
 }
 
 // guideBlock returns the code block of docs/imaging.md that starts with a comment naming file.
 func guideBlock(t *testing.T, file string) string {
 	t.Helper()
-	block := regexp.MustCompile("(?s)# " + regexp.QuoteMeta(file) + "\n(.*?)```").FindStringSubmatch(read(t, "../../../docs/imaging.md"))
+	guide := read(t, "../../../docs/imaging.md")
+	block := regexp.MustCompile("(?s)# " + regexp.QuoteMeta(file) + "\n(.*?)```").FindStringSubmatch(guide)
 	if block == nil {
 		t.Fatalf("docs/imaging.md does not show %s", file)
 	}
