@@ -27,7 +27,7 @@ func getCommand(o *options) *ucli.Command {
 		CustomHelpTemplate: cli.Examples(
 			cli.Example{Purpose: "Fetch into this folder", Command: "cfdpcln get image.iso"},
 			cli.Example{Purpose: "Name the server and the destination", Command: "cfdpcln get boot/root.img --server 192.0.2.1 -o /srv/root.img"},
-			cli.Example{Purpose: "Image a disk", Command: "cfdpcln get disk.img -o /dev/sdb"},
+			cli.Example{Purpose: "Image a disk", Command: "cfdpcln get disk.img -o /dev/TARGET"},
 			cli.Example{Purpose: "Unpack as it comes", Command: "cfdpcln get tree.tar -o - | tar x"},
 		),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
