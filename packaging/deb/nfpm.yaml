@@ -9,7 +9,7 @@ maintainer: The cfdp authors <maintainers@cfdp.invalid>
 description: |
   reliable multicast file transfer
   cfdpsrv sends a file, a folder or a disk once, and cfdpcln receives and
-  verifies it on any number of machines. Losses are mended with Reed-Solomon
+  verifies it on any number of machines. Losses are repaired with Reed-Solomon
   parity, so it also works over satellite and one-way links.
 
   cfdpsrv can also exchange files with a spacecraft by CCSDS CFDP.
