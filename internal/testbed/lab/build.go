@@ -41,10 +41,12 @@ func build(dir string) error {
 		return fmt.Errorf("find the module: %w; put go on PATH", err)
 	}
 	root := filepath.Dir(strings.TrimSpace(string(output)))
-	cmd := exec.CommandContext(ctx, "go", "build", "-o", dir+string(filepath.Separator), "./cmd/...")
+	// Linking is the part that is never cached, and takes much longer with debugging information.
+	cmd := exec.CommandContext(ctx, "go", "build", "-ldflags=-w", "-o", dir+string(filepath.Separator), "./cmd/...")
 	cmd.Dir = root
 	if output, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("go build ./cmd/... in %s: %w; the lab is offline, so run go mod download if a module is missing\n%s", root, err, output)
+		return fmt.Errorf("go build in %s: %w; the lab is offline: if a module is missing, run go mod download\n%s",
+			root, err, output)
 	}
 	dependOnSources(root)
 	return nil

@@ -40,7 +40,7 @@ func newDelayLine(link *Link, delay time.Duration, mtu int) (*delayLine, error) 
 	if err != nil {
 		return nil, err
 	}
-	err = link.host.lan.fabric.do(func() (err error) {
+	err = link.host.lan.switchNS.do(func() (err error) {
 		line.portTap, err = openTap(link.port)
 		return err
 	})

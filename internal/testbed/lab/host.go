@@ -60,6 +60,11 @@ func (h *Host) Segment(segment int) *Link {
 	return nil
 }
 
+// Loopback returns the host's lo, for [Link.Drop], [Link.Heal] and [Link.Counters].
+func (h *Host) Loopback() *Link {
+	return &Link{Interface: "lo", IP: netip.AddrFrom4([4]byte{127, 0, 0, 1}), host: h}
+}
+
 // Do calls work inside the host's network namespace. A socket opened there stays on the host,
 // whoever uses it later. Goroutines that work starts are not inside.
 func (h *Host) Do(work func() error) error { return h.namespace.do(work) }

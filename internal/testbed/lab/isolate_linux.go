@@ -36,7 +36,7 @@ func isolate() (scratch string, err error) {
 		// A fuzz worker, or a program on a host: it is already where it belongs.
 	case outer != "":
 		report := os.NewFile(reportDescriptor, "report")
-		if err := furnish(outer, network, mounts); err != nil {
+		if err := setUpNamespaces(outer, network, mounts); err != nil {
 			fmt.Fprint(report, err)
 			syscall.Exit(1)
 		}
@@ -84,7 +84,7 @@ func runCopy(outer string) (int, error) {
 	defer close(signals)
 	defer signal.Stop(signals)
 
-	// The death signal follows the thread that forked, so that thread has to stay.
+	// The child gets its death signal when the thread that forked it ends, so that thread must stay.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	err = cmd.Start()
@@ -120,10 +120,11 @@ func copyAttributes() *syscall.SysProcAttr {
 	return attributes
 }
 
-// furnish makes the fresh namespaces usable, once it is sure that they are fresh.
-func furnish(outer, network, mounts string) error {
+// setUpNamespaces makes the fresh namespaces usable, once it is sure that they are fresh.
+func setUpNamespaces(outer, network, mounts string) error {
 	var outerNetwork, outerMounts string
-	if _, err := fmt.Sscan(outer, &outerNetwork, &outerMounts); err != nil || outerNetwork == network || outerMounts == mounts {
+	_, err := fmt.Sscan(outer, &outerNetwork, &outerMounts)
+	if err != nil || outerNetwork == network || outerMounts == mounts {
 		return fmt.Errorf("still in the outer namespaces: unset %s", outerVariable)
 	}
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil {
@@ -146,9 +147,10 @@ func furnish(outer, network, mounts string) error {
 	if err := raiseLoopback(); err != nil {
 		return fmt.Errorf("bring lo up: %w", err)
 	}
-	// Programs that are called in this process must neither find nor leave anything in the user's own state folder.
+	// Code that runs in this process must keep out of the user's own state folder.
 	state := filepath.Join(memory, "state")
-	return errors.Join(os.Unsetenv(outerVariable), os.Setenv(insideVariable, network), os.Setenv("XDG_STATE_HOME", state))
+	return errors.Join(os.Unsetenv(outerVariable), os.Setenv(insideVariable, network),
+		os.Setenv("XDG_STATE_HOME", state))
 }
 
 func raiseLoopback() error {

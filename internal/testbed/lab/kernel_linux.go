@@ -1,19 +1,23 @@
 package lab
 
 import (
+	"bytes"
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
-// These name the thread: /proc/self is the main thread, which may be visiting a host.
+// These name the thread: /proc/self is the main thread, which may be in a host's namespace.
 const (
 	ownNetwork = "/proc/thread-self/ns/net"
 	ownMounts  = "/proc/thread-self/ns/mnt"
 )
+
+const stopSignal, continueSignal = unix.SIGSTOP, unix.SIGCONT
 
 func namespaceID(path string) (string, error) {
 	var stat unix.Stat_t
@@ -23,8 +27,8 @@ func namespaceID(path string) (string, error) {
 	return fmt.Sprintf("%d:%d", stat.Dev, stat.Ino), nil
 }
 
-// visit runs work on the calling goroutine, inside the network namespace mounted at path.
-func visit(path string, work func() error) error {
+// inNamespace runs work on the calling goroutine, inside the network namespace mounted at path.
+func inNamespace(path string, work func() error) error {
 	target, err := os.Open(path)
 	if err != nil {
 		return err
@@ -74,6 +78,17 @@ func childAttributes() *syscall.SysProcAttr {
 
 func killGroup(leader *os.Process) {
 	_ = unix.Kill(-leader.Pid, unix.SIGKILL)
+}
+
+// stopped reports whether a signal has stopped every thread of a process.
+func stopped(pid int) bool {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid)) // the pattern is valid
+	for _, path := range threads {
+		if status, err := os.ReadFile(path); err == nil && !bytes.Contains(status, []byte("\nState:\tT")) {
+			return false
+		}
+	}
+	return len(threads) > 0
 }
 
 // exitStatus follows the shell: a death by signal is 128 plus the signal's number.

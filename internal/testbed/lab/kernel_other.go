@@ -10,9 +10,12 @@ import (
 
 var errNotLinux = errors.New("network namespaces need Linux")
 
+var stopSignal, continueSignal os.Signal
+
+func stopped(int) bool                        { return false }
 func isolate() (string, error)                { return "", errNotLinux }
 func namespaceID(string) (string, error)      { return "", errNotLinux }
-func visit(string, func() error) error        { return errNotLinux }
+func inNamespace(string, func() error) error  { return errNotLinux }
 func openTap(string) (*os.File, error)        { return nil, errNotLinux }
 func childAttributes() *syscall.SysProcAttr   { return nil }
 func killGroup(*os.Process)                   {}

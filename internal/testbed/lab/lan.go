@@ -18,7 +18,7 @@ type LAN struct {
 
 	options   Options
 	folder    string
-	fabric    namespace // holds the bridges and their ports
+	switchNS  namespace // holds the bridges and their ports
 	delayLine *delayLine
 
 	mu        sync.Mutex
@@ -52,15 +52,15 @@ func newIn(parent string, options Options) (*LAN, error) {
 
 // plan names the hosts and their links, without touching the kernel.
 func (l *LAN) plan() {
-	l.fabric = l.namespaceFor("switch")
+	l.switchNS = l.namespaceFor("switch")
 	l.Server = l.newHost("srv", 0, 1)
 	for i := range l.options.Receivers {
 		l.Receivers = append(l.Receivers, l.newHost(fmt.Sprintf("r%d", i), byte(1+i/250), byte(1+i%250)))
 	}
-	for i, members := range l.options.Segments {
+	for i, hosts := range l.options.Segments {
 		l.Server.attach(i + 1)
-		for _, member := range members {
-			l.Receivers[member].attach(i + 1)
+		for _, host := range hosts {
+			l.Receivers[host].attach(i + 1)
 		}
 	}
 }
@@ -75,7 +75,7 @@ func (l *LAN) Hosts() []*Host {
 }
 
 func (l *LAN) namespaces() []namespace {
-	all := []namespace{l.fabric}
+	all := []namespace{l.switchNS}
 	for _, host := range l.Hosts() {
 		all = append(all, host.namespace)
 	}

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/coherentcast/cfdp/internal/testbed"
 )
 
 var group = netip.MustParseAddrPort("239.255.0.1:5000")
@@ -72,9 +74,10 @@ func counters(t *testing.T, link *Link) Counters {
 }
 
 func TestFirstMulticastReachesEveryReceiver(t *testing.T) {
-	crowd := 200
-	if testing.Short() {
-		crowd = 10
+	t.Parallel()
+	crowd := 10
+	if testbed.Long() {
+		crowd = 200
 	}
 	for name, options := range map[string]Options{
 		"crowd":      {Receivers: crowd},
@@ -98,6 +101,7 @@ func TestFirstMulticastReachesEveryReceiver(t *testing.T) {
 }
 
 func TestRoutes(t *testing.T) {
+	t.Parallel()
 	for _, absent := range []bool{false, true} {
 		output, err := ForTest(t, Options{NoMulticastRoute: absent}).Server.Command("cat", "/proc/net/route").Output()
 		must(t, err)
@@ -109,6 +113,7 @@ func TestRoutes(t *testing.T) {
 }
 
 func TestQuerierKeepsAGroupFromOthers(t *testing.T) {
+	t.Parallel()
 	lan := ForTest(t, Options{Receivers: 2, Snooping: SnoopWithQuerier})
 	server, member, outsider := openUnicast(t, lan.Server), open(t, lan.Receivers[0]), lan.Receivers[1]
 	payload := strings.Repeat("x", 1400)
@@ -123,6 +128,7 @@ func TestQuerierKeepsAGroupFromOthers(t *testing.T) {
 }
 
 func TestOffloadDecidesWhetherBatchesAreCut(t *testing.T) {
+	t.Parallel()
 	for _, offload := range []bool{false, true} {
 		lan := ForTest(t, Options{Receivers: 1, Offload: offload})
 		server, receiver := openUnicast(t, lan.Server), open(t, lan.Receivers[0])
@@ -142,6 +148,7 @@ func TestOffloadDecidesWhetherBatchesAreCut(t *testing.T) {
 }
 
 func TestDelayHoldsJumboFramesBothWays(t *testing.T) {
+	t.Parallel()
 	const delay = 30 * time.Millisecond
 	lan := ForTest(t, Options{Receivers: 1, Delay: delay, MTU: 9000})
 	server, receiver := open(t, lan.Server), open(t, lan.Receivers[0])
@@ -161,6 +168,7 @@ func TestDelayHoldsJumboFramesBothWays(t *testing.T) {
 }
 
 func TestSegmentsAndIPv6(t *testing.T) {
+	t.Parallel()
 	lan := ForTest(t, Options{Receivers: 2, IPv6: true, Segments: [][]int{{1}}})
 	if lan.Receivers[0].Segment(1) != nil {
 		t.Error("r0 is on segment 1")
@@ -174,6 +182,7 @@ func TestSegmentsAndIPv6(t *testing.T) {
 }
 
 func TestLoseDropAndHeal(t *testing.T) {
+	t.Parallel()
 	lan := ForTest(t, Options{Receivers: 1})
 	host := lan.Receivers[0]
 	server, receiver := open(t, lan.Server), open(t, host)
@@ -207,11 +216,37 @@ func TestLoseDropAndHeal(t *testing.T) {
 	}
 }
 
+func TestCutAfterPassesSoManyBytes(t *testing.T) {
+	t.Parallel()
+	const packet = 1000
+	lan := ForTest(t, Options{Receivers: 1})
+	server, receiver := openUnicast(t, lan.Server), open(t, lan.Receivers[0])
+	for _, letter := range []string{"a", "b"} {
+		must(t, lan.Server.CutAfter(packet*5/2))
+		for range 5 {
+			send(t, server, group, strings.Repeat(letter, packet))
+		}
+		for range 2 {
+			expect(t, receiver, strings.Repeat(letter, packet))
+		}
+	}
+	must(t, lan.Server.Reconnect())
+	send(t, server, group, "again")
+	expect(t, receiver, "again")
+	sent, _, err := lan.Server.Datagrams()
+	must(t, err)
+	_, received, err := lan.Receivers[0].Datagrams()
+	if sent != 11 || received != 5 || err != nil {
+		t.Errorf("counted %d datagrams sent and %d received, want 11 and 5: %v", sent, received, err)
+	}
+}
+
 func TestCapsAreInstalled(t *testing.T) {
+	t.Parallel()
 	lan := ForTest(t, Options{})
 	must(t, lan.Server.Cap(40*Mbit))
 	must(t, lan.Server.CapPort(10*Mbit))
-	for where, want := range map[namespace]string{lan.Server.namespace: "rate 40Mbit", lan.fabric: "rate 10Mbit"} {
+	for where, want := range map[namespace]string{lan.Server.namespace: "rate 40Mbit", lan.switchNS: "rate 10Mbit"} {
 		must(t, where.do(func() error {
 			queues, err := runTool("", "tc", "qdisc")
 			if !strings.Contains(string(queues), want) {
@@ -223,6 +258,7 @@ func TestCapsAreInstalled(t *testing.T) {
 }
 
 func TestUpUndoesDownAndUnplug(t *testing.T) {
+	t.Parallel()
 	for _, delay := range []time.Duration{0, time.Millisecond} {
 		lan := ForTest(t, Options{Receivers: 1, Delay: delay, IPv6: true})
 		server, receiver := openUnicast(t, lan.Server), open(t, lan.Receivers[0])
@@ -244,6 +280,7 @@ func TestUpUndoesDownAndUnplug(t *testing.T) {
 }
 
 func TestCloseRemovesEverything(t *testing.T) {
+	t.Parallel()
 	lan := ForTest(t, Options{Delay: time.Hour})
 	sleeper, err := lan.Server.Start("sleep", "60")
 	must(t, err)
@@ -251,7 +288,7 @@ func TestCloseRemovesEverything(t *testing.T) {
 	if sleeper.Running() {
 		t.Error("a program outlived the LAN")
 	}
-	for _, path := range []string{lan.Server.Home, lan.Server.namespace.path(), lan.fabric.path()} {
+	for _, path := range []string{lan.Server.Home, lan.Server.namespace.path(), lan.switchNS.path()} {
 		if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 			t.Errorf("%s is left behind: %v", path, err)
 		}

@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"encoding/json"
 	"fmt"
 	"math"
 	"net/netip"
@@ -22,14 +21,15 @@ type Link struct {
 	port    string
 }
 
-// Cap limits what the host sends, in bits a second. Like a slow NIC, it makes the sender block.
+// Cap limits what the host sends, in bits a second. Like a slow NIC, it queues 2 s, which blocks
+// a sender whose socket buffer is smaller than that.
 func (l *Link) Cap(bitsPerSecond int64) error {
 	return shape(l.host.namespace, l.Interface, bitsPerSecond, "2s")
 }
 
 // CapPort limits what the host receives. Like a slow switch port, it queues 20 ms and drops the rest.
 func (l *Link) CapPort(bitsPerSecond int64) error {
-	return shape(l.host.lan.fabric, l.port, bitsPerSecond, "20ms")
+	return shape(l.host.lan.switchNS, l.port, bitsPerSecond, "20ms")
 }
 
 func shape(where namespace, device string, bitsPerSecond int64, queue string) error {
@@ -77,13 +77,31 @@ func orAllUDP(match string) string {
 
 // Heal undoes every Lose and Drop. Caps stay.
 func (l *Link) Heal() error {
-	// Adding first makes it no error that there was nothing to undo.
-	return l.host.namespace.run(fmt.Sprintf("add table netdev %[1]s\ndelete table netdev %[1]s\n", l.Interface), "nft", "-f", "-")
+	return l.host.namespace.run(removeTable(l.Interface), "nft", "-f", "-")
+}
+
+// CutAfter has the switch pass so many more bytes of the host's UDP, and drop all after them until [Link.Reconnect].
+// It stops a transfer at a known point, however late the caller is to look. A second call replaces the first.
+func (l *Link) CutAfter(bytes int64) error {
+	return l.host.lan.switchNS.run(removeTable(l.port)+fmt.Sprintf(`add table netdev %[1]s
+add chain netdev %[1]s cut { type filter hook ingress device %[1]s priority 0; }
+add rule netdev %[1]s cut meta l4proto udp quota over %[2]d bytes drop
+`, l.port, bytes), "nft", "-f", "-")
+}
+
+// Reconnect undoes CutAfter.
+func (l *Link) Reconnect() error {
+	return l.host.lan.switchNS.run(removeTable(l.port), "nft", "-f", "-")
+}
+
+// removeTable adds the table first, since deleting a missing one is an error.
+func removeTable(name string) string {
+	return fmt.Sprintf("add table netdev %[1]s\ndelete table netdev %[1]s\n", name)
 }
 
 // Unplug pulls the cable: nothing passes, but the host keeps its addresses and routes.
 func (l *Link) Unplug() error {
-	return l.host.lan.fabric.run("", "ip", "link", "set", l.port, "down")
+	return l.host.lan.switchNS.run("", "ip", "link", "set", l.port, "down")
 }
 
 // Down shuts the host's interface, so that its sends fail.
@@ -94,7 +112,7 @@ func (l *Link) Down() error {
 // Up undoes Down and Unplug, and returns once the link passes packets.
 func (l *Link) Up() error {
 	lan := l.host.lan
-	if err := lan.fabric.run("", "ip", "link", "set", l.port, "up"); err != nil {
+	if err := lan.switchNS.run("", "ip", "link", "set", l.port, "up"); err != nil {
 		return err
 	}
 	var commands batch
@@ -112,32 +130,5 @@ func (l *Link) Up() error {
 	if err := l.host.namespace.awaitCarrier(l.Interface); err != nil {
 		return err
 	}
-	return lan.fabric.awaitCarrier(l.port)
-}
-
-// Traffic counts whole Ethernet frames. With [Options.Offload], a batch counts as one.
-type Traffic struct {
-	Bytes   int64 `json:"bytes"`
-	Packets int64 `json:"packets"`
-}
-
-// Counters is what an interface has carried. Received includes what Lose and Drop then discarded.
-type Counters struct {
-	Sent     Traffic `json:"tx"`
-	Received Traffic `json:"rx"`
-}
-
-// Counters reads the interface's counters.
-func (l *Link) Counters() (Counters, error) {
-	var interfaces [1]struct {
-		Counters Counters `json:"stats64"`
-	}
-	err := l.host.namespace.do(func() error {
-		output, err := runTool("", "ip", "-json", "-statistics", "link", "show", l.Interface)
-		if err != nil {
-			return err
-		}
-		return json.Unmarshal(output, &interfaces)
-	})
-	return interfaces[0].Counters, err
+	return lan.switchNS.awaitCarrier(l.port)
 }

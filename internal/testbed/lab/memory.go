@@ -13,7 +13,7 @@ const sampleInterval = 10 * time.Millisecond
 
 var watched atomic.Int64
 
-// PeakRSS returns the most memory the program has held, in bytes. For one that has ended and
+// PeakRSS returns the most memory the program has used, in bytes. For one that has ended and
 // stayed smaller than this process, it is the last sample and can miss a final spike.
 func (p *Process) PeakRSS() int64 {
 	p.sampleMemory()
@@ -39,9 +39,9 @@ func (p *Process) sampleMemory() {
 	}
 }
 
-// settleMemory takes the kernel's final figure where it can be trusted. A child shares its parent's
+// takeFinalPeak takes the kernel's final figure where it can be trusted. A child shares its parent's
 // memory until exec, and so is charged the parent's peak unless its own is higher.
-func (p *Process) settleMemory() {
+func (p *Process) takeFinalPeak() {
 	const counterSlack = 4 << 20 // the kernel's per-CPU counters are approximate
 	if accounted := accountedPeakRSS(p.cmd.ProcessState); accounted > livePeakRSS(os.Getpid())+counterSlack {
 		p.raisePeak(accounted)

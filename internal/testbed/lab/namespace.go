@@ -22,7 +22,7 @@ type namespace string
 
 func (n namespace) path() string { return namespaceFolder + "/" + string(n) }
 
-func (n namespace) do(work func() error) error { return visit(n.path(), work) }
+func (n namespace) do(work func() error) error { return inNamespace(n.path(), work) }
 
 func (n namespace) run(input, tool string, args ...string) error {
 	return n.do(func() error {

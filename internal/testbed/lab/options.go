@@ -56,10 +56,11 @@ func (o Options) check() error {
 	case len(o.Segments) > maxSegments:
 		return fmt.Errorf("%d extra segments: want at most %d", len(o.Segments), maxSegments)
 	}
-	for i, members := range o.Segments {
-		for position, member := range members {
-			if member < 0 || member >= o.Receivers || slices.Contains(members[:position], member) {
-				return fmt.Errorf("segment %d lists receiver %d: want distinct indexes below %d", i+1, member, o.Receivers)
+	for i, hosts := range o.Segments {
+		for position, host := range hosts {
+			if host < 0 || host >= o.Receivers || slices.Contains(hosts[:position], host) {
+				return fmt.Errorf("segment %d lists receiver %d: want distinct indexes below %d",
+					i+1, host, o.Receivers)
 			}
 		}
 	}

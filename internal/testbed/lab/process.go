@@ -50,7 +50,7 @@ func (p *Process) reap() {
 		p.waitErr = fmt.Errorf("%s: %w", p.label, err)
 		return
 	}
-	p.settleMemory()
+	p.takeFinalPeak()
 }
 
 // String returns the host's name and the command line.
@@ -101,7 +101,8 @@ func (p *Process) WaitLine(text string, timeout time.Duration) (Line, error) {
 			}
 		}
 		if ended {
-			return Line{}, fmt.Errorf("%s: ended (%v) without printing %q%s", p.label, p.cmd.ProcessState, text, p.outputTail())
+			return Line{}, fmt.Errorf("%s: ended (%v) without printing %q%s",
+				p.label, p.cmd.ProcessState, text, p.outputTail())
 		}
 		select {
 		case <-moreStdout:
@@ -115,6 +116,22 @@ func (p *Process) WaitLine(text string, timeout time.Duration) (Line, error) {
 
 // Signal sends the program a signal.
 func (p *Process) Signal(signal os.Signal) error { return p.cmd.Process.Signal(signal) }
+
+// Pause stops the program, and returns once all its threads have stopped. Its clock runs on, and its sockets queue.
+func (p *Process) Pause() error {
+	if err := p.Signal(stopSignal); err != nil {
+		return fmt.Errorf("%s: %w", p.label, err)
+	}
+	for deadline := time.Now().Add(killTimeout); !stopped(p.cmd.Process.Pid); time.Sleep(time.Millisecond) {
+		if !p.Running() || time.Now().After(deadline) {
+			return fmt.Errorf("%s: did not pause%s", p.label, p.outputTail())
+		}
+	}
+	return nil
+}
+
+// Resume undoes Pause.
+func (p *Process) Resume() error { return p.Signal(continueSignal) }
 
 // Kill ends the program and its children, if it still runs, and waits until it is gone.
 func (p *Process) Kill() error {

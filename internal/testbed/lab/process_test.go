@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 func TestProgramSeesItsOwnHost(t *testing.T) {
@@ -56,6 +57,26 @@ func TestWaitingAndSignals(t *testing.T) {
 	must(t, process.Signal(syscall.SIGTERM))
 	if status, err := process.Wait(patience); status != 143 || err != nil {
 		t.Errorf("got %d, %v; want 143", status, err)
+	}
+}
+
+func TestPausedProgramWaitsForResume(t *testing.T) {
+	host := ForTest(t, Options{}).Server
+	process, err := host.Start("sh", "-c", "mkfifo gate; exec 3<>gate; echo ready; read line <&3")
+	must(t, err)
+	_, err = process.WaitLine("ready", patience)
+	must(t, err)
+	must(t, process.Pause())
+	must(t, os.WriteFile(filepath.Join(host.Home, "gate"), []byte("\n"), 0o600))
+	if _, err := process.Wait(100 * time.Millisecond); err == nil {
+		t.Fatal("it ran on while paused")
+	}
+	must(t, process.Resume())
+	if status, err := process.Wait(patience); status != 0 || err != nil {
+		t.Errorf("got %d, %v", status, err)
+	}
+	if process.Pause() == nil {
+		t.Error("paused a program that has ended")
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 )
 
 // Require skips the test unless a LAN can be built. With CFDP_TEST_NO_SKIP=1 it fails instead.
@@ -19,19 +20,19 @@ func RequireLoopback(t testing.TB) {
 	skipOn(t, checkIsolated())
 }
 
-func skipOn(t testing.TB, obstacle error) {
+func skipOn(t testing.TB, reason error) {
 	t.Helper()
 	switch {
-	case obstacle == nil:
+	case reason == nil:
 	case os.Getenv("CFDP_TEST_NO_SKIP") == "1":
-		t.Fatalf("CFDP_TEST_NO_SKIP=1 forbids skipping: %v", obstacle)
+		t.Fatalf("CFDP_TEST_NO_SKIP=1 forbids skipping: %v", reason)
 	default:
-		t.Skipf("%v", obstacle)
+		t.Skipf("%v", reason)
 	}
 }
 
 // ForTest calls [Require] and builds a LAN that lasts as long as the test.
-// If the test fails, it logs the end of each program's output.
+// It logs the programs' processor time and, if the test fails, the end of each program's output.
 func ForTest(t testing.TB, options Options) *LAN {
 	t.Helper()
 	Require(t)
@@ -46,6 +47,11 @@ func ForTest(t testing.TB, options Options) *LAN {
 		if err := lan.Close(); err != nil {
 			t.Error(err)
 		}
+		var cpu time.Duration
+		for _, process := range lan.started() {
+			cpu += process.CPU()
+		}
+		t.Logf("its %d programs took %v of processor time", len(lan.started()), cpu.Round(time.Millisecond))
 		if t.Failed() {
 			for _, process := range lan.started() {
 				t.Logf("%s (%v)%s", process, process.cmd.ProcessState, process.outputTail())

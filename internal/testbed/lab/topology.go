@@ -12,14 +12,15 @@ func (h *Host) IPCommand(args ...string) error {
 	return h.namespace.run("", "ip", args...)
 }
 
-// SetMTU changes the MTU of the host's end alone. Larger frames are lost on the way in, without a word.
+// SetMTU changes the MTU of the host's end alone. Larger frames are dropped silently on the way in.
 func (l *Link) SetMTU(mtu int) error {
 	return l.host.IPCommand("link", "set", l.Interface, "mtu", strconv.Itoa(mtu))
 }
 
 // ForgetMember has a snooping switch forget that the host joined a group, as it does in time if nobody asks.
 func (l *Link) ForgetMember(group netip.Addr) error {
-	return l.host.lan.fabric.run("", "bridge", "mdb", "del", "dev", fmt.Sprint("br", l.segment), "port", l.port, "grp", group.String())
+	bridge := fmt.Sprint("br", l.segment)
+	return l.host.lan.switchNS.run("", "bridge", "mdb", "del", "dev", bridge, "port", l.port, "grp", group.String())
 }
 
 // MakeRouter turns the server into an IPv4 router between segments 0 and 1, and takes the receivers of
@@ -28,10 +29,14 @@ func (l *LAN) MakeRouter() error {
 	if l.Server.Segment(1) == nil {
 		return errors.New("a router needs a second segment")
 	}
-	failures := []error{l.Server.namespace.tune(map[string]string{"ipv4/ip_forward": "1"}), l.Server.namespace.run(`add table netdev router
+	const copyGroups = `add table netdev router
 add chain netdev router groups { type filter hook ingress device eth0 priority 1; }
 add rule netdev router groups ip daddr 224.0.0.0/4 ip ttl > 1 fwd to eth1
-`, "nft", "-f", "-")}
+`
+	failures := []error{
+		l.Server.namespace.tune(map[string]string{"ipv4/ip_forward": "1"}),
+		l.Server.namespace.run(copyGroups, "nft", "-f", "-"),
+	}
 	for _, host := range l.Receivers {
 		gateway := l.Server.IP
 		if host.Segment(1) != nil {

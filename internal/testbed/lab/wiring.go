@@ -11,11 +11,12 @@ import (
 // it becomes the querier, so the default of 10 s would outlast most tests.
 const queryResponse = 100 * time.Millisecond
 
-// namespaceCreation is held because ip's first use of the namespace folder is not atomic.
+// namespaceCreation is a lock, because ip's first use of the namespace folder is not atomic.
 var namespaceCreation sync.Mutex
 
 func (l *LAN) wire() error {
-	for _, step := range []func() error{l.createNamespaces, l.createDelayLine, l.createSwitch, l.configureHosts, l.awaitLinks} {
+	steps := []func() error{l.createNamespaces, l.createDelayLine, l.createSwitch, l.configureHosts, l.awaitLinks}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
 		}
@@ -88,12 +89,13 @@ func (l *LAN) createSwitch() error {
 				commands.addf("link set %s txqueuelen %d", link.port, tapQueue)
 			} else {
 				index++
-				commands.addf("link add %s index %d type veth peer name %s netns %s", link.port, index, link.Interface, host.namespace)
+				commands.addf("link add %s index %d type veth peer name %s netns %s",
+					link.port, index, link.Interface, host.namespace)
 			}
 			commands.addf("link set %s mtu %d master br%d up", link.port, l.options.MTU, link.segment)
 		}
 	}
-	return l.fabric.do(commands.run)
+	return l.switchNS.do(commands.run)
 }
 
 func (l *LAN) configureHosts() error {
@@ -119,7 +121,8 @@ func (l *LAN) configureHost(host *Host) (err error) {
 		if l.isDelayed(link) {
 			commands.addf("link set %s txqueuelen %d", link.Interface, tapQueue)
 		} else if !l.options.Offload {
-			if err := host.namespace.run("", "ethtool", "-K", link.Interface, "tx-udp-segmentation", "off", "tso", "off"); err != nil {
+			err := host.namespace.run("", "ethtool", "-K", link.Interface, "tx-udp-segmentation", "off", "tso", "off")
+			if err != nil {
 				return err
 			}
 		}
@@ -150,5 +153,5 @@ func (l *LAN) awaitLinks() error {
 	if l.options.Snooping == SnoopWithQuerier {
 		time.Sleep(2 * queryResponse)
 	}
-	return l.fabric.awaitCarrier(ports...)
+	return l.switchNS.awaitCarrier(ports...)
 }

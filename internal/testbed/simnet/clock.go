@@ -30,7 +30,7 @@ func (e *events) Pop() any {
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// World is simulated time and chance.
+// World is the simulated clock, its queue of events and the source of random numbers.
 type World struct {
 	Random  *rand.Rand
 	elapsed time.Duration

@@ -44,7 +44,8 @@ func (l *Link) Send(w *World, packet []byte, deliver func([]byte)) {
 		if l.Buffer > 0 && l.Backlog(w) > l.Buffer {
 			return
 		}
-		l.busyUntil = max(l.busyUntil, w.elapsed) + time.Duration(float64(8*(len(packet)+headers))/l.Rate*float64(time.Second))
+		seconds := float64(8*(len(packet)+headers)) / l.Rate
+		l.busyUntil = max(l.busyUntil, w.elapsed) + time.Duration(seconds*float64(time.Second))
 		if !l.Policed {
 			wait += l.Backlog(w)
 		}
@@ -66,7 +67,7 @@ func (l *Link) Send(w *World, packet []byte, deliver func([]byte)) {
 		l.deliverAfter(w, wait+w.Within(l.Jitter), packet, deliver)
 	}
 	if wait == 0 {
-		deliver(packet) // no event, which is what makes ten thousand receivers affordable
+		deliver(packet) // no event, so that ten thousand receivers stay cheap
 	} else {
 		l.deliverAfter(w, wait, packet, deliver)
 	}
