@@ -56,13 +56,13 @@ func run(ctx context.Context) error {
 	if err := os.WriteFile(filepath.Join(teacher, fileName), lesson, 0o600); err != nil {
 		return err
 	}
-	room, err := findRoom()
+	network, err := findNetwork()
 	if err != nil {
 		return err
 	}
 	s, err := server.Start(server.Config{
 		Dir: teacher, State: filepath.Join(folder, "state.db"), Rate: rate,
-		Interface: room.loopback, Port: room.port, DataPort: room.dataPort,
+		Interface: network.loopback, Port: network.port, DataPort: network.dataPort,
 	})
 	if err != nil {
 		return err
@@ -70,8 +70,8 @@ func run(ctx context.Context) error {
 	defer s.Close()
 
 	fmt.Printf("Sending %d MiB to %d receivers on %s at %d Mbit/s. Each drops %g%% of its packets.\n\n",
-		fileSize/mebibyte, pupils, room.loopback, rate/1_000_000, 100*loss)
-	copies, err := fetchAll(ctx, room, folder)
+		fileSize/mebibyte, pupils, network.loopback, rate/1_000_000, 100*loss)
+	copies, err := fetchAll(ctx, network, folder)
 	if err != nil {
 		return err
 	}
@@ -83,18 +83,19 @@ func run(ctx context.Context) error {
 }
 
 // fetchAll has every pupil ask for the file at once.
-func fetchAll(ctx context.Context, room room, folder string) ([]client.File, error) {
+func fetchAll(ctx context.Context, network network, folder string) ([]client.File, error) {
 	copies, failures := make([]client.File, pupils), make([]error, pupils)
 	board := newBoard()
 	var class sync.WaitGroup
 	for pupil := range pupils {
 		config := client.Config{
-			Interface: room.loopback, Port: room.port, DataPort: room.dataPort,
+			Interface: network.loopback, Port: network.port, DataPort: network.dataPort,
 			Name: pupilName(pupil), SimulatedLoss: loss,
 			OnEvent: func(e client.Event) { board.note(pupil, e) },
 		}
 		class.Go(func() {
-			copies[pupil], failures[pupil] = client.Get(ctx, config, fileName, filepath.Join(folder, config.Name, fileName))
+			path := filepath.Join(folder, config.Name, fileName)
+			copies[pupil], failures[pupil] = client.Get(ctx, config, fileName, path)
 			if failures[pupil] != nil {
 				failures[pupil] = fmt.Errorf("%s: %w", config.Name, failures[pupil])
 			}
@@ -126,6 +127,8 @@ func report(transfers []server.Status) {
 		sent += float64(t.Sent)
 	}
 	fmt.Printf("\nAll %d copies match the original.\n", pupils)
-	fmt.Printf("Sent %.0f bytes (%.1f MiB), with headers and repairs: %.2f times the file.\n", sent, sent/mebibyte, sent/fileSize)
-	fmt.Printf("%d unicast copies would take at least %d MiB: %.1f times as much.\n", pupils, pupils*fileSize/mebibyte, pupils*fileSize/sent)
+	fmt.Printf("Sent %.0f bytes (%.1f MiB), with headers and repairs: %.2f times the file.\n",
+		sent, sent/mebibyte, sent/fileSize)
+	fmt.Printf("%d unicast copies would take at least %d MiB: %.1f times as much.\n",
+		pupils, pupils*fileSize/mebibyte, pupils*fileSize/sent)
 }

@@ -33,16 +33,15 @@ func must(t *testing.T, err error) {
 }
 
 // startExample runs it on a host that also has an Ethernet interface, which it must leave alone.
-func startExample(t *testing.T) (*lab.Host, *lab.Process) {
+func startExample(t *testing.T, host *lab.Host) *lab.Process {
 	t.Helper()
-	host := lab.ForTest(t, lab.Options{}).Server
 	program, err := os.Executable()
 	must(t, err)
 	cmd := host.Command(program)
 	cmd.Env = append(cmd.Env, asExample+"=1", "TMPDIR="+host.Home)
 	process, err := host.StartCommand(cmd)
 	must(t, err)
-	return host, process
+	return process
 }
 
 func wantCleanExit(t *testing.T, host *lab.Host, process *lab.Process, want int) {
@@ -65,7 +64,9 @@ func wantCleanExit(t *testing.T, host *lab.Host, process *lab.Process, want int)
 }
 
 func TestEveryCopyMatches(t *testing.T) {
-	host, process := startExample(t)
+	t.Parallel()
+	host := lab.ForTest(t, lab.Options{}).Server
+	process := startExample(t, host)
 	wantCleanExit(t, host, process, 0)
 	for _, want := range []string{"received:" + strings.Repeat(" 100%", pupils), "All 8 copies match", "Sent ", "128 MiB"} {
 		if !strings.Contains(process.Stdout(), want) {
@@ -75,7 +76,10 @@ func TestEveryCopyMatches(t *testing.T) {
 }
 
 func TestInterruptCleansUp(t *testing.T) {
-	host, process := startExample(t)
+	t.Parallel()
+	host := lab.ForTest(t, lab.Options{}).Server
+	must(t, host.Loopback().Drop("meta l4proto udp quota over 4 mbytes")) // so that it cannot end first
+	process := startExample(t, host)
 	_, err := process.WaitLine("received:", patience)
 	must(t, err)
 	must(t, process.Signal(os.Interrupt))

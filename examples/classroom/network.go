@@ -6,26 +6,26 @@ import (
 	"net"
 )
 
-// room is where the class meets: on this machine only, and away from any real server's ports.
-type room struct {
+// network keeps the example on this machine, and off any real server's ports.
+type network struct {
 	loopback       string
 	port, dataPort uint16
 }
 
-func findRoom() (r room, err error) {
-	r.loopback, err = loopbackName()
+func findNetwork() (n network, err error) {
+	n.loopback, err = loopbackName()
 	if err != nil {
-		return r, err
+		return n, err
 	}
-	for _, port := range []*uint16{&r.port, &r.dataPort} {
+	for _, port := range []*uint16{&n.port, &n.dataPort} {
 		conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 		if err != nil {
-			return r, fmt.Errorf("finding a free UDP port: %w", err)
+			return n, fmt.Errorf("finding a free UDP port: %w", err)
 		}
-		defer conn.Close() // held until both are chosen, so that they differ
+		defer conn.Close() // open until both are chosen, so that they differ
 		*port = conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()
 	}
-	return r, nil
+	return n, nil
 }
 
 func loopbackName() (string, error) {

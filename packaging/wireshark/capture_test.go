@@ -1,7 +1,9 @@
 package wireshark
 
 import (
+	"bytes"
 	"crypto/rand"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -10,7 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
+	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 const patience = time.Minute
@@ -34,6 +38,31 @@ func finish(t *testing.T, host *lab.Host, program string, args ...string) {
 	}
 }
 
+// awaitCaptured returns once the file has all that has passed, as shown by a last packet to the discard port.
+func awaitCaptured(t *testing.T, host *lab.Host, path string) {
+	t.Helper()
+	marker := []byte("the end of the capture")
+	must(t, host.Do(func() error {
+		conn, err := net.DialUDP("udp4", &net.UDPAddr{Port: 9}, &net.UDPAddr{IP: wire.DefaultGroup.AsSlice(), Port: 9})
+		if err != nil {
+			return err
+		}
+		defer conn.Close()
+		_, err = conn.Write(marker)
+		return err
+	}))
+	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+		capture, err := os.ReadFile(path)
+		must(t, err)
+		if bytes.Contains(capture, marker) {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatal("dumpcap did not write the last packet")
+		}
+	}
+}
+
 // record returns what passed the host's interface during work.
 func record(t *testing.T, host *lab.Host, work func()) []byte {
 	t.Helper()
@@ -41,18 +70,19 @@ func record(t *testing.T, host *lab.Host, work func()) []byte {
 		skip(t, err.Error())
 	}
 	dumpcap := start(t, host, "File:", "dumpcap", "-q", "-i", host.Interface, "-f", "udp or tcp", "-w", "capture")
+	path := filepath.Join(host.Home, "capture")
 	work()
-	time.Sleep(time.Second) // the kernel hands over the last packets after a quarter of that
+	awaitCaptured(t, host, path)
 	must(t, dumpcap.Signal(os.Interrupt))
 	_, err := dumpcap.Wait(patience)
 	must(t, err)
-	capture, err := os.ReadFile(filepath.Join(host.Home, "capture"))
+	capture, err := os.ReadFile(path)
 	must(t, err)
 	return capture
 }
 
 func TestRealTransfers(t *testing.T) {
-	skipIfShort(t)
+	t.Parallel()
 	for name, c := range map[string]struct {
 		wire     string
 		offload  bool
@@ -66,6 +96,9 @@ func TestRealTransfers(t *testing.T) {
 		"cftp over TCP":  {"cftp", false, []string{"--tcp"}, []string{"Ticket", "Block", "Request", "Ack"}},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if name != "native push" {
+				testbed.OnlyLong(t)
+			}
 			t.Parallel()
 			requireLua(t)
 			lan := lab.ForTest(t, lab.Options{Receivers: 1, Offload: c.offload})
@@ -78,15 +111,16 @@ func TestRealTransfers(t *testing.T) {
 			capture := record(t, host, func() {
 				if c.listen == nil {
 					start(t, lan.Server, "serving", cfdpsrv, "serve", "served", "--wire", c.wire)
-					finish(t, host, cfdpcln, "get", "f", "--wire", c.wire)
+					finish(t, host, cfdpcln, "get", "f", "--wire", c.wire, "--timeout", patience.String())
 				} else {
 					start(t, host, "listening", cfdpcln, append([]string{"listen", "--dir", "in", "--wire", c.wire}, c.listen...)...)
-					finish(t, lan.Server, cfdpsrv, "send", "served/f", "--wire", c.wire)
+					finish(t, lan.Server, cfdpsrv, "send", "served/f", "--wire", c.wire, "--expect", "1")
 				}
 			})
 			// A port that the kernel picks may be one that Wireshark gives to another protocol.
 			const pickedPorts = "-dudp.port==32768-60999,cfdpmc"
-			unread := "(udp || tcp.len > 0 && !tcp.analysis.retransmission) && !(cfdpmc.wire == " + `"` + c.wire + `") || ` + strings.Join(faults, " || ")
+			unread := "(udp.dstport != 9 || tcp.len > 0 && !tcp.analysis.retransmission) && " +
+				`!(cfdpmc.wire == "` + c.wire + `") || ` + strings.Join(faults, " || ")
 			if wrong := column(t, capture, unread, info, pickedPorts); len(wrong) > 0 {
 				t.Errorf("%d packets are misread, such as %s", len(wrong), wrong[0])
 			}

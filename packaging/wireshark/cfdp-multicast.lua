@@ -48,14 +48,16 @@ define("uint16", {
 define("uint32", {
     stripe = "Stripe", block_size = "Block size", head = "Manifest length", chunk = "First chunk", poll = "Poll number",
     packets = "Block packets so far", current = "Current stripe", extent = "Extent", floor = "Floor", room = "Room",
-    chunks_held = "Chunks held", host_drops = "Dropped in the host", counter = "Counter", ["want.stripe"] = "Want of stripe",
+    chunks_held = "Chunks held", host_drops = "Dropped in the host", counter = "Counter",
+    ["want.stripe"] = "Want of stripe",
     round_trip = "Round trip (µs)", interval = "Interval (µs)", delay = "Delay (µs)", arrival = "Arrival (µs)",
     spread = "Spread (µs)",
 }, base.DEC)
 define("uint64", { size = "Size", holes = "Holes", age = "Age (ms)", uptime = "Uptime (ms)" }, base.DEC)
 define("uint8", { version = "Version", flags = "Flags", ["want.form"] = "Form" }, base.HEX)
 define("uint32", {
-    ticket = "Ticket", checksum = "Checksum", nonce = "Nonce", invitation = "Invitation", pilot = "Pilot", print = "Print",
+    ticket = "Ticket", checksum = "Checksum", nonce = "Nonce", invitation = "Invitation", pilot = "Pilot",
+    print = "Print",
     follows = "Follows ticket",
 }, base.HEX)
 define("uint64", { receiver = "Receiver", addressee = "Addressee", cookie = "Cookie", identity = "Identity" }, base.HEX)
@@ -67,8 +69,10 @@ define("absolute_time", { modified = "Modified", issued = "Issued" }, base.UTC)
 define("ipv4", { group = "Group", origin = "First came from", server = "Server" })
 define("ipv6", { group6 = "Group", origin6 = "First came from" })
 define("bool", {
-    ["checksum.good"] = "Checksum is right", parity = "Parity", eot = "End of transmission", ["want.packed"] = "Held packed",
-    push = "Push", one_way = "OneWay", sealed = "Sealed (has the root)", executable = "Executable", carousel = "Carousel",
+    ["checksum.good"] = "Checksum is right", parity = "Parity", eot = "End of transmission",
+    ["want.packed"] = "Held packed",
+    push = "Push", one_way = "OneWay", sealed = "Sealed (has the root)", executable = "Executable",
+    carousel = "Carousel",
     open = "Open", held = "Held", crowded = "Crowded", direct = "Direct", polled = "Polled", prompt = "Prompt",
     called = "Called", surveying = "Surveying", to_group = "ToGroup", more = "More", has_key = "The sender has a key",
     answer = "Answer", listening = "Listening", receiving = "Receiving", lagging = "Lagging", unicast = "Unicast",
@@ -85,7 +89,8 @@ proto.fields = fields
 local experts = {
     malformed = ProtoExpert.new("cfdpmc.malformed", "Malformed packet", expert.group.MALFORMED, expert.severity.ERROR),
     checksum = ProtoExpert.new("cfdpmc.checksum.bad", "Wrong checksum", expert.group.CHECKSUM, expert.severity.ERROR),
-    cut = ProtoExpert.new("cfdpmc.cut", "The capture holds only part of the packet", expert.group.UNDECODED, expert.severity.NOTE),
+    cut = ProtoExpert.new("cfdpmc.cut", "The capture holds only part of the packet",
+        expert.group.UNDECODED, expert.severity.NOTE),
 }
 proto.experts = experts
 
@@ -94,7 +99,7 @@ proto.experts = experts
 -- Lua 5.3 brought the operator, which 5.2 cannot parse, and 5.4 dropped the library.
 local xor = (load("return function(a, b) return a ~ b end") or function() return bit32.bxor end)()
 
-local function has_bit(octet, bit) return math.floor(octet / 2 ^ bit) % 2 == 1 end
+local function has_bit(byte, bit) return math.floor(byte / 2 ^ bit) % 2 == 1 end
 
 -- number reads big-endian bytes at an offset from 0. Those past the end count as zeros.
 local function number(raw, offset, width)
@@ -104,10 +109,10 @@ local function number(raw, offset, width)
 end
 
 local crc_table = {}
-for octet = 0, 255 do
-    local crc = octet
+for byte = 0, 255 do
+    local crc = byte
     for _ = 1, 8 do crc = xor(math.floor(crc / 2), crc % 2 * 0x82f63b78) end
-    crc_table[octet] = crc
+    crc_table[byte] = crc
 end
 
 local function crc_holds(raw)
@@ -132,7 +137,9 @@ local function need(holds, fault)
     if not holds then error({ fault = fault }) end
 end
 
-local function reader(tvb, tree, at, stop) return setmetatable({ tvb = tvb, tree = tree, at = at, stop = stop }, Reader) end
+local function reader(tvb, tree, at, stop)
+    return setmetatable({ tvb = tvb, tree = tree, at = at, stop = stop }, Reader)
+end
 
 function Reader:left() return self.stop - self.at end
 
@@ -228,10 +235,10 @@ end
 
 -- flags reads a byte whose bits are named from the lowest. It returns the set ones, as a set and in words.
 function Reader:flags(...)
-    local octet, item = self:uint("flags")
+    local byte, item = self:uint("flags")
     local set, words = {}, ""
     for i, name in ipairs { ... } do
-        set[name] = has_bit(octet, i - 1)
+        set[name] = has_bit(byte, i - 1)
         item:add(fields[name], self:since(self.at - 1), set[name])
         if set[name] then words = words .. " " .. name end
     end
@@ -333,7 +340,8 @@ end, {
         local kind, open, head = kinds[r:uint("kind")], r:flags("open").open, r:uint("head")
         need(kind, "the kind is unknown")
         need(kind ~= "folder" or not open and head <= ticket.size, "a folder is open, or its head is past its end")
-        need(kind ~= "stream" or head == 0 and not (open and ticket.sealed), "a stream has a head, or is open and sealed")
+        need(kind ~= "stream" or head == 0 and not (open and ticket.sealed),
+            "a stream has a head, or is open and sealed")
         return open and "open stream" or kind
     end },
 } }
@@ -622,7 +630,8 @@ local function cftp_ticket(r, packet, info)
             if line:find("^[^=]+=") then r.tree:add(fields.meta, range, utf8_of(range)) end
         end
     end
-    need(name ~= "" and block_size >= 16 and block_size <= 65000, "the name is empty, or the block size is past its limits")
+    need(name ~= "" and block_size >= 16 and block_size <= 65000,
+        "the name is empty, or the block size is past its limits")
     ticket_wires[ticket] = "cftp"
     return ('name="%s" blocks=%d block_size=%d'):format(name, blocks, block_size)
 end
@@ -680,7 +689,8 @@ local roles = {}
 -- identify returns a packet's wire and the function that reads it.
 local function identify(packet, port)
     local first, wire = packet.raw:byte(1), packet.wire or ticket_wires[number(packet.raw, 0, 4)]
-    if wire == "native" or not wire and (packet.crc_holds or not packet.sum_holds and (first == PLAIN or first == ENCRYPTED)) then
+    local looks_native = packet.crc_holds or not packet.sum_holds and (first == PLAIN or first == ENCRYPTED)
+    if wire == "native" or not wire and looks_native then
         return "native", native
     end
     local c = classic_type(packet, wire, packet.role or roles[port] or learnt_roles[port])
@@ -771,7 +781,8 @@ end
 proto:register_heuristic("udp", function(tvb, pinfo, tree)
     local first = tvb:len() >= 12 and tvb(0, 1):uint()
     local ours = first == PLAIN and crc_holds(tvb:raw(0, packet_size(tvb:raw())))
-        or first == ENCRYPTED and (speakers[endpoint(pinfo.src, pinfo.src_port)] or speakers[endpoint(pinfo.dst, pinfo.dst_port)])
+        or first == ENCRYPTED and (speakers[endpoint(pinfo.src, pinfo.src_port)]
+            or speakers[endpoint(pinfo.dst, pinfo.dst_port)])
     if ours then dissect_datagram(tvb, pinfo, tree) end
     return ours == true
 end)

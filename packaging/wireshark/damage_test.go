@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
@@ -28,8 +29,8 @@ func damage(packet []byte) (all [][]byte) {
 			continue
 		}
 		all = append(all, packet[:i])
-		for _, octet := range []byte{0, 0xff, packet[i] ^ 1, packet[i] ^ 0x40} {
-			all = append(all, slices.Concat(packet[:i], []byte{octet}, packet[i+1:]))
+		for _, value := range []byte{0, 0xff, packet[i] ^ 1, packet[i] ^ 0x40} {
+			all = append(all, slices.Concat(packet[:i], []byte{value}, packet[i+1:]))
 		}
 	}
 	return all
@@ -38,7 +39,6 @@ func damage(packet []byte) (all [][]byte) {
 // wantVerdicts checks that the dissector flags just the packets that the codec refuses, and never fails itself.
 func wantVerdicts(t *testing.T, datagrams []lab.Datagram, refused func(lab.Datagram) bool, options ...string) {
 	t.Helper()
-	skipIfShort(t)
 	// The dissector learns from what it has seen, so the order must not be a map's.
 	slices.SortFunc(datagrams, func(a, b lab.Datagram) int { return bytes.Compare(b.Data, a.Data) })
 	wrong := 0
@@ -55,6 +55,8 @@ func wantVerdicts(t *testing.T, datagrams []lab.Datagram, refused func(lab.Datag
 
 // The dissector follows the specification, so a difference from the codec is a fault in one of the three.
 func TestNativeDamageIsFlaggedWhereTheCodecRefusesIt(t *testing.T) {
+	testbed.OnlyLong(t)
+	t.Parallel()
 	var datagrams []lab.Datagram
 	for name, fixture := range fixtures {
 		if strings.HasPrefix(name, "plain/") || name == "signed/refusal" {
@@ -70,6 +72,8 @@ func TestNativeDamageIsFlaggedWhereTheCodecRefusesIt(t *testing.T) {
 }
 
 func TestClassicDamageIsFlaggedWhereTheCodecRefusesIt(t *testing.T) {
+	testbed.OnlyLong(t)
+	t.Parallel()
 	for name, ends := range map[string][2]wire.Codec{
 		"rfc1235": {new(rfc1235.Server), new(rfc1235.Client)}, "cftp": {new(cftp.Source), new(cftp.Recipient)},
 	} {
@@ -94,6 +98,7 @@ func TestClassicDamageIsFlaggedWhereTheCodecRefusesIt(t *testing.T) {
 
 // Here the dissector must guess the wire too. Without the key, a cut in an encrypted packet shows only below the least length.
 func TestEveryCutIsFlagged(t *testing.T) {
+	t.Parallel()
 	var datagrams []lab.Datagram
 	for _, fixture := range fixtures {
 		for n := 1; n < min(len(fixture.Data), 300); n++ {
@@ -104,8 +109,10 @@ func TestEveryCutIsFlagged(t *testing.T) {
 }
 
 func TestUnknownExtensionsAndOddTextAreShown(t *testing.T) {
+	t.Parallel()
 	body := new(native.Codec).Append(nil, &wire.Refusal{Detail: "é\x1b[2J"})
-	got := dissect(t, []lab.Datagram{toData(withCRC(append(body[:len(body)-4], 0x7f, 0, 1, 0xab)))}, append(faults, "cfdpmc.extension.value", info))
+	got := dissect(t, []lab.Datagram{toData(withCRC(append(body[:len(body)-4], 0x7f, 0, 1, 0xab)))},
+		append(faults, "cfdpmc.extension.value", info))
 	if want := "cfdpmc.extension.value=ab " + info + "=Refusal unavailable: é?[2J"; got[0] != want {
 		t.Errorf("got %q, want %q", got[0], want)
 	}
@@ -122,6 +129,7 @@ func captureOf(t *testing.T, transport string, payloads ...[]byte) []byte {
 }
 
 func TestAShortSnapshotIsNoFault(t *testing.T) {
+	t.Parallel()
 	whole := captureOf(t, "-u6120,6121", fixtures["plain/report"].Data, fixtures["sealed/ticket"].Data, fixtures["cftp/ticket"].Data)
 	cut := run(t, whole, "editcap", "-s", "72", "-", "-")
 	got := column(t, cut, "cfdpmc.cut && !("+strings.Join(faults, " || ")+")", "cfdpmc.message")
@@ -131,6 +139,7 @@ func TestAShortSnapshotIsNoFault(t *testing.T) {
 }
 
 func TestRequestsAreFramedAcrossTCPSegments(t *testing.T) {
+	t.Parallel()
 	request, ack := fixtures["cftp/request"].Data, fixtures["cftp/acknowledgement"].Data
 	capture := captureOf(t, "-T50000,6120", request[:3], request[3:11], slices.Concat(request[11:], request, ack[:9]), ack[9:])
 	got := column(t, capture, "cfdpmc.checksum.good == 1 || _ws.lua.error", "cfdpmc.message")

@@ -155,6 +155,7 @@ var (
 )
 
 func TestEveryFixtureIsShownWithItsValues(t *testing.T) {
+	t.Parallel()
 	fields := append(statedFields(t), info)
 	for _, set := range []string{"plain|signed|sealed", "rfc1235", "cftp"} { // apart, since they share a ticket
 		var names []string
@@ -177,6 +178,7 @@ func TestEveryFixtureIsShownWithItsValues(t *testing.T) {
 
 // Every message has a native fixture. Whichever of them a classic codec writes must be dissected.
 func TestAllThatTheClassicCodecsWriteIsDissected(t *testing.T) {
+	t.Parallel()
 	for _, end := range []struct {
 		codec   wire.Codec
 		address func([]byte) lab.Datagram
@@ -205,6 +207,7 @@ func TestAllThatTheClassicCodecsWriteIsDissected(t *testing.T) {
 
 // These blocks have the bytes of another message, and only their ports and tickets tell.
 func TestLookalikesAreToldApart(t *testing.T) {
+	t.Parallel()
 	block := func(codec wire.Codec, ticket uint32, number, length int) lab.Datagram {
 		return toData(codec.Append(nil, &wire.Block{Ticket: ticket, Stripe: uint32(number / 128), Symbol: number % 128, Data: make([]byte, length)}))
 	}
@@ -219,7 +222,7 @@ func TestLookalikesAreToldApart(t *testing.T) {
 }
 
 func TestOtherPorts(t *testing.T) {
-	skipIfShort(t)
+	t.Parallel()
 	var datagrams []lab.Datagram
 	for _, name := range []string{"cftp/request", "sealed/block", "plain/report"} {
 		datagrams = append(datagrams, lab.Datagram{From: strayPort, To: 50001, Data: fixtures[name].Data})
@@ -243,6 +246,7 @@ func TestOtherPorts(t *testing.T) {
 }
 
 func TestOffloadedBatchesAreTakenApart(t *testing.T) {
+	t.Parallel()
 	var datagrams []lab.Datagram
 	for _, name := range []string{"plain/block", "sealed/block", "rfc1235/data", "cftp/block"} {
 		datagrams = append(datagrams, toData(bytes.Repeat(fixtures[name].Data, 3)))

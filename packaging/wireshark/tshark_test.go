@@ -45,13 +45,6 @@ func skip(t *testing.T, reason string) {
 	t.Skip(reason)
 }
 
-func skipIfShort(t *testing.T) {
-	t.Helper()
-	if testing.Short() {
-		t.Skip("it takes several seconds")
-	}
-}
-
 // runsLua tries a script that cannot be wrong, so that a fault in ours is never taken for a refusal.
 var runsLua = sync.OnceValue(func() bool {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)

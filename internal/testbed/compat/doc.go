@@ -1,3 +1,3 @@
-// Package compat holds later code to what each release promised: its stored files still open, and its interfaces
-// only grow. It has only tests.
+// Package compat checks that the code keeps what each release promised: its stored files still open, and its
+// interfaces only grow. It has only tests.
 package compat

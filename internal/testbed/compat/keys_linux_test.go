@@ -44,7 +44,7 @@ func makeHistory(t *testing.T) {
 	must(t, os.RemoveAll(site+"kiosk"))
 }
 
-func TestKeysSignAndSealANewPush(t *testing.T) {
+func TestKeysSignAndEncryptANewPush(t *testing.T) {
 	forEachRelease(t, deliverSignedPush)
 }
 

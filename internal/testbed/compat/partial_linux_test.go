@@ -1,6 +1,6 @@
 package compat
 
-// A partial file and its record. Of four stripes it has two whole, and half of the third with some parity as guests.
+// A partial file and its record. Of four stripes it has two whole, and half of the third with some displaced parity.
 
 import (
 	"errors"
@@ -18,9 +18,9 @@ import (
 
 const (
 	// restOfImage has not one block more than the partial file lacks.
-	restOfImage    = site + "tapes/rest-of-image.txt"
-	unfinished     = 2
-	guestsOfStripe = 10
+	restOfImage  = site + "tapes/rest-of-image.txt"
+	unfinished   = 2
+	storedParity = 10
 )
 
 func listenSilently(t *testing.T, timeout time.Duration) listener {
@@ -41,9 +41,9 @@ func makePartialFile(t *testing.T) {
 			continue
 		}
 		switch parity := b.Symbol - b.Blocks; {
-		case b.Stripe < unfinished, b.Stripe == unfinished && (b.Symbol < b.Blocks/2 || parity >= 0 && parity < guestsOfStripe):
+		case b.Stripe < unfinished, b.Stripe == unfinished && (b.Symbol < b.Blocks/2 || parity >= 0 && parity < storedParity):
 			heard = append(heard, packet)
-		case parity < 0 && (b.Stripe > unfinished || b.Symbol >= b.Blocks/2+guestsOfStripe):
+		case parity < 0 && (b.Stripe > unfinished || b.Symbol >= b.Blocks/2+storedParity):
 			rest = append(rest, packet)
 		}
 	}
@@ -92,7 +92,7 @@ func TestPartialFileSparesHalfOfAGetUnderANewTicket(t *testing.T) {
 	forEachRelease(t, func(t *testing.T) {
 		write(t, site+"served/image.bin", contentOf("image.bin"))
 		s := startServer(t, server.Config{Dir: site + "served", State: store.Memory})
-		_, err := client.Get(bounded(t), client.Config{Interface: loopback}, "image.bin", site+"laptop/")
+		_, err := client.Get(bounded(t), client.Config{Interface: loopback, Timeout: patience}, "image.bin", site+"laptop/")
 		must(t, err)
 		wantOnlyTheImage(t)
 		if all := s.Transfers(); len(all) != 1 || all[0].Passed > all[0].Size*6/10 {

@@ -1,6 +1,7 @@
 package compat
 
 import (
+	"bytes"
 	"encoding/hex"
 	"fmt"
 	"net"
@@ -29,16 +30,23 @@ func recordPush(t *testing.T, config server.Config, name string, parity float64)
 	defer s.Close()
 	push, err := s.Push(write(t, t.TempDir()+"/"+name, contentOf(name)), server.PushOptions{OneWay: true, Parity: parity})
 	must(t, err)
+	ended := make(chan error, 1)
+	ctx := bounded(t)
+	go func() {
+		_, err := push.Wait(ctx)
+		ended <- err
+	}()
 	for buffer := make([]byte, 1<<16); len(packets) < 10_000; {
+		over := len(ended) > 0 // before that, a silence only means that the machine is busy
 		must(t, conn.SetReadDeadline(time.Now().Add(time.Second)))
 		n, err := conn.Read(buffer)
-		if err != nil {
+		if err == nil {
+			packets = append(packets, bytes.Clone(buffer[:n]))
+		} else if over {
 			break
 		}
-		packets = append(packets, append([]byte(nil), buffer[:n]...))
 	}
-	_, err = push.Wait(bounded(t))
-	must(t, err)
+	must(t, <-ended)
 	return packets
 }
 
