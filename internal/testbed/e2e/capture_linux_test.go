@@ -24,6 +24,7 @@ var dataGroup = netip.AddrPortFrom(wire.DefaultGroup, dataPort)
 
 // recording is the UDP payloads that reach one port of a lab host, whoever listens there.
 type recording struct {
+	port    int
 	socket  *os.File
 	done    chan struct{}
 	packets [][]byte
@@ -32,7 +33,7 @@ type recording struct {
 func capture(t *testing.T, host *lab.Host, port int) *recording {
 	t.Helper()
 	openSpecSocket(t, host, netip.AddrPortFrom(wire.DefaultGroup, 9).String()) // only to join the group
-	r := &recording{done: make(chan struct{})}
+	r := &recording{port: port, done: make(chan struct{})}
 	must(t, host.Do(func() error {
 		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_UDP)
 		if err != nil {
@@ -43,23 +44,33 @@ func capture(t *testing.T, host *lab.Host, port int) *recording {
 	}))
 	go func() {
 		defer close(r.done)
-		for packet := make([]byte, 1<<16); len(r.packets) < maxCaptured; {
-			n, err := r.socket.Read(packet)
-			if err != nil {
-				return
-			}
-			if udp := packet[4*(packet[0]&15) : n]; field16(udp, 2) == port {
-				r.packets = append(r.packets, slices.Clone(udp[8:]))
-			}
-		}
+		r.readFrom(r.socket.Read)
 	}()
 	t.Cleanup(func() { r.socket.Close() })
 	return r
 }
 
+func (r *recording) readFrom(read func([]byte) (int, error)) {
+	for packet := make([]byte, 1<<16); len(r.packets) < maxCaptured; {
+		n, err := read(packet)
+		if err != nil {
+			return
+		}
+		if udp := packet[4*(packet[0]&15) : n]; field16(udp, 2) == r.port {
+			r.packets = append(r.packets, slices.Clone(udp[8:]))
+		}
+	}
+}
+
 func (r *recording) stop() [][]byte {
 	_ = r.socket.SetReadDeadline(time.Now().Add(300 * time.Millisecond)) // it fails only once closed
 	<-r.done
+	// A reader that had no processor before the deadline has left packets in the socket.
+	if raw, err := r.socket.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			r.readFrom(func(packet []byte) (int, error) { return unix.Read(int(fd), packet) })
+		})
+	}
 	return r.packets
 }
 

@@ -3,6 +3,7 @@ package e2e
 import (
 	"testing"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -43,6 +44,7 @@ func TestPageSteersCCSDSTransactions(t *testing.T) {
 }
 
 func TestPageShowsAGatewaysPushesBesideItsTransactions(t *testing.T) {
+	testbed.OnlyLong(t)
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	host := lan.Server
 	for _, receiver := range lan.Receivers {

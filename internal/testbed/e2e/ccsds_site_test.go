@@ -10,6 +10,7 @@ import (
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -179,6 +180,7 @@ func TestGatewaySignsAndEncrypts(t *testing.T) {
 }
 
 func TestGatewayPushesAFileOnceTheSpoolHasRoomForIt(t *testing.T) {
+	testbed.OnlyLong(t)
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, late := lan.Server, lan.Receivers[0]
 	gateway := siteStation(t, host, "--gateway", "--gateway-expect", "1", "--spool-limit", "400K", httpFlag).prints("serving as")

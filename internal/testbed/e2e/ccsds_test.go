@@ -2,11 +2,13 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/coherentcast/cfdp/ccsds"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
@@ -48,6 +50,21 @@ func (m mission) probe(flags string) command {
 func (m mission) shell(script string) command {
 	m.t.Helper()
 	return start(m.t, m.host, "sh", "-c", script, lab.Program(m.t, "cfdpsrv"))
+}
+
+// putFromPipe has entity 5 send content from a pipe, which it leaves open.
+func (m mission) putFromPipe(name string, content []byte) (put command, input *os.File) {
+	m.t.Helper()
+	reader, input, err := os.Pipe()
+	must(m.t, err)
+	m.t.Cleanup(func() { input.Close() })
+	cmd := m.host.Command(lab.Program(m.t, "cfdpsrv"), "ccsds", "put", "-", name, "--entity", "5", "--json")
+	cmd.Stdin = reader
+	process, err := m.host.StartCommand(cmd)
+	must(m.t, errors.Join(err, reader.Close(), input.SetWriteDeadline(time.Now().Add(patience))))
+	_, err = input.Write(content)
+	must(m.t, err)
+	return command{process, m.t}, input
 }
 
 // started waits for the ID that a put or a get with --json prints first.
@@ -143,7 +160,8 @@ func TestCCSDSSuspendResumeAndCancel(t *testing.T) {
 	content := writeFile(t, m.host, "a", 300*kibibyte)
 	m.ground("--rate 1M")
 	probe := m.probe("")
-	put := m.run("put a --entity 5 --json")
+	// It cannot end while its input is open.
+	put, input := m.putFromPipe("a", content)
 	id := m.started(put)
 	m.await(11, id, underWay)
 	m.run("suspend --entity 5", id).succeeds()
@@ -155,18 +173,20 @@ func TestCCSDSSuspendResumeAndCancel(t *testing.T) {
 	m.await(5, id, inState(ccsds.Suspended))
 	m.run("resume --entity 5", id).succeeds()
 	m.run("prompt --keep-alive --entity 5", id).succeeds()
+	must(t, input.Close())
 	put.succeeds()
 	wantFile(t, m.host, "probe/a", content)
 	m.run("suspend --entity 5", id).failsWith("has ended")
 	m.run("cancel --entity 5 5:0").failsWith("no such transaction")
 	m.run("suspend --entity 5 --remote 5:0").failsWith("unrecognized")
 
-	id = strings.TrimSpace(m.run("put a b --entity 5 --no-wait").succeeds().Stdout())
+	writeFile(t, m.host, "large", 8*mebibyte)
+	id = strings.TrimSpace(m.run("put large b --entity 5 --no-wait").succeeds().Stdout())
 	m.await(11, id, underWay)
 	m.run("cancel --entity 11", id).succeeds()
 	m.await(5, id, inState(ccsds.Cancelled))
 
-	put = m.run("put a c --entity 5 --json")
+	put = m.run("put large c --entity 5 --json")
 	m.await(11, m.started(put), underWay)
 	put.interrupt().exits(exitInterrupted).prints("is cancelled")
 	m.await(11, m.started(put), inState(ccsds.Cancelled))
@@ -178,16 +198,7 @@ func TestCCSDSInterruptedPipeIsNotDelivered(t *testing.T) {
 	m := newMission(t)
 	m.ground("")
 	m.probe("")
-	reader, writer, err := os.Pipe()
-	must(t, err)
-	defer reader.Close()
-	cmd := m.host.Command(lab.Program(t, "cfdpsrv"), strings.Fields("ccsds put - half --entity 5 --json")...)
-	cmd.Stdin = reader
-	process, err := m.host.StartCommand(cmd)
-	must(t, err)
-	put := command{process, t}
-	_, err = writer.Write(make([]byte, 10*kibibyte))
-	must(t, err)
+	put, writer := m.putFromPipe("half", make([]byte, 10*kibibyte))
 	m.await(11, m.started(put), underWay)
 	put.interrupt()
 	must(t, writer.Close())
@@ -248,21 +259,25 @@ func TestCCSDSTakesAPastedYamcsBlock(t *testing.T) {
 }
 
 func TestCCSDSSurvivesKillsInMidFile(t *testing.T) {
+	t.Parallel()
 	for _, victim := range []string{"sender", "receiver"} {
 		t.Run(victim, func(t *testing.T) {
 			m := newMission(t)
 			content := writeFile(t, m.host, "a", 500*kibibyte)
 			ground, probe := m.ground("--rate 2M"), m.probe("")
+			must(t, m.host.Loopback().Drop("udp dport 5222 quota over 400 kbytes")) // so that it cannot end first
 			put := m.run("put a --entity 5 --json")
 			id := m.started(put)
 			m.await(11, id, func(t ccsds.Transaction) bool { return t.Progress > 100*kibibyte })
 			if victim == "sender" {
 				must(t, ground.Kill())
+				must(t, m.host.Loopback().Heal())
 				put.exits(exitFailure).prints(id + " goes on at its next start")
 				m.run("report").succeeds().prints("from 5") // past the stale socket
 				m.ground("--rate 20M")
 			} else {
 				must(t, probe.Kill())
+				must(t, m.host.Loopback().Heal())
 				m.probe("")
 				put.succeeds()
 			}

@@ -43,23 +43,28 @@ func TestSourceChangedInMidTransferGivesNoMixture(t *testing.T) {
 	const size, rate = 2 * mebibyte, "--rate=8M"
 	for name, change := range sourceChanges {
 		t.Run(name, func(t *testing.T) {
+			longUnlessNamed(t, "rewritten with its time set back", "replaced")
 			lan := newLAN(t, lab.Options{Receivers: 1})
 			host, other := lan.Receivers[0], writeFile(t, lan.Server, "other", size)
-			strike := func(name string, old []byte) []byte {
-				awaitSent(t, lan.Server, sent(t, lan.Server).Bytes+size/5)
+			changeUnder := func(receiver command, release func(), name string, old []byte) []byte {
+				defer release()
+				receiver.prints("receiving")
+				awaitSent(t, lan.Server, sent(t, lan.Server).Bytes+30*kibibyte)
 				now, err := change.apply(at(lan.Server, name), old, other)
 				must(t, err)
 				return now
 			}
 
 			old := writeFile(t, lan.Server, "served/a", size)
+			release := throttle(t, lan.Server)
 			server, gets := serve(t, lan.Server, rate), getEverywhere(t, lan, "a")
-			wantEverywhere(t, lan, gets, "a", strike("served/a", old))
+			wantEverywhere(t, lan, gets, "a", changeUnder(gets[0], release, "served/a", old))
 			server.interrupt().succeeds()
 
 			old = writeFile(t, lan.Server, "b", size)
+			release = throttle(t, lan.Server)
 			listener, send := listen(t, host, "--count", "1"), cfdpsrv(t, lan.Server, "send", "b", rate)
-			strike("b", old)
+			changeUnder(listener, release, "b", old)
 			if change.inPlace {
 				send.exits(exitFailure).prints("changed while it was being sent")
 				listener.exits(exitFailure).prints("changed on the sender")
@@ -75,12 +80,14 @@ func TestSourceChangedInMidTransferGivesNoMixture(t *testing.T) {
 
 func TestLinksGoDownAndComeBack(t *testing.T) {
 	lan, content := crashLAN(t, 2)
+	port := cutAfter(t, lan.Server, crashSize*3/4)
 	server, gets := serve(t, lan.Server, crashRate), getEverywhere(t, lan, "a")
 	awaitSent(t, lan.Server, crashSize/4)
 	must(t, lan.Receivers[0].Down())
 	awaitSent(t, lan.Server, crashSize/2)
 	must(t, lan.Receivers[0].Up())
 	must(t, lan.Server.Down())
+	port.reconnect()
 	server.prints("cannot send")
 	awaitQuiet(t, lan.Server)
 	must(t, lan.Server.Up())

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -23,8 +24,8 @@ func TestRFC1235GetsEdgeSizesUnderLoss(t *testing.T) {
 		name := fmt.Sprint("f", size)
 		content := writeFile(t, lan.Server, "served/"+name, size)
 		gets := []command{
-			cfdpcln(t, lan.Receivers[0], "get", name, "--wire", "rfc1235", "--timeout", "30s"),
-			cfdpcln(t, lan.Receivers[1], "get", name, "--wire", "rfc1235", "--timeout", "30s", "--server", lan.Server.IP.String(),
+			cfdpcln(t, lan.Receivers[0], "get", name, "--wire", "rfc1235"),
+			cfdpcln(t, lan.Receivers[1], "get", name, "--wire", "rfc1235", "--server", lan.Server.IP.String(),
 				"--tout1", "20ms", "--tout2", "20ms", "--tout3", "20ms"),
 		}
 		for i, host := range lan.Receivers {
@@ -49,11 +50,13 @@ func TestRFC1235ServesTheLargestFileAndNoLarger(t *testing.T) {
 }
 
 func TestNativeAndRFC1235AreServedTogether(t *testing.T) {
+	t.Parallel()
 	for name, flags := range map[string][]string{
 		"defaults": nil, "group": {"--group", "239.1.2.3"}, "port": {"--port", "7000"},
 		"all": {"--group", "239.1.2.3", "--port", "7000", "--data-port", "7001"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			longUnlessNamed(t, "defaults", "all")
 			lan := newLAN(t, lab.Options{Receivers: 2})
 			content := writeFile(t, lan.Server, "served/a", 500*kibibyte)
 			serve(t, lan.Server, append([]string{"--wire", "native,rfc1235"}, flags...)...)
@@ -88,7 +91,7 @@ func TestCFTPSendsEdgeSizesUnderLoss(t *testing.T) {
 		must(t, host.Lose(10, "meta l4proto udp"))
 		listen(t, host, slices.Concat(flags, []string{"--tout1", "50ms", "--tout2", "50ms"}, []string{"--tcp"}[:i])...)
 	}
-	args, contents := []string{"send", "--block-size", "512", "--expect", "2", "--timeout", "1m", "--ack-wait", "200ms"}, map[string][]byte{}
+	args, contents := []string{"send", "--block-size", "512", "--expect", "2", "--ack-wait", "200ms"}, map[string][]byte{}
 	for _, size := range edgeSizes {
 		name := fmt.Sprint("f", size)
 		args, contents[name] = append(args, name), writeFile(t, lan.Server, name, size)
@@ -102,6 +105,7 @@ func TestCFTPSendsEdgeSizesUnderLoss(t *testing.T) {
 }
 
 func TestCFTPSendsTheLargestFileAndNoLarger(t *testing.T) {
+	testbed.OnlyLong(t)
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, content := lan.Receivers[0], writeFile(t, lan.Server, "most", 65535*64)
 	writeFile(t, lan.Server, "more", 65535*64+1)
@@ -112,7 +116,7 @@ func TestCFTPSendsTheLargestFileAndNoLarger(t *testing.T) {
 	}
 	must(t, host.Lose(2, ""))
 	listener := listen(t, host, "--wire", "cftp", "--count", "1")
-	cfdpsrv(t, lan.Server, append([]string{"send", "most"}, flags...)...).succeeds().prints("1 of 1 confirmed")
+	cfdpsrv(t, lan.Server, append([]string{"send", "most", "--expect", "1"}, flags...)...).succeeds().prints("1 of 1 confirmed")
 	listener.succeeds()
 	wantFile(t, host, "inbox/most", content)
 }
@@ -123,7 +127,8 @@ func TestCFTPListenerAcknowledgesOverTCPBeforeItExits(t *testing.T) {
 	must(t, lan.Server.Drop(""))
 	must(t, host.Lose(10, "udp length > 1000"))
 	listener := listen(t, host, "--wire", "cftp", "--tcp", "--count", "1")
-	cfdpsrv(t, lan.Server, "send", "a", "--wire", "cftp", "--block-size", "1024").succeeds().prints("1 of 1 confirmed")
+	cfdpsrv(t, lan.Server, "send", "a", "--wire", "cftp", "--block-size", "1024", "--expect", "1").
+		succeeds().prints("1 of 1 confirmed")
 	listener.succeeds()
 	wantFile(t, host, "inbox/a", content)
 }

@@ -6,11 +6,12 @@ import (
 	"encoding/json"
 	"flag"
 	"os"
-	"strconv"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -32,7 +33,7 @@ const (
 func TestMain(m *testing.M) {
 	_ = lab.Isolate() // a failure makes the tests skip
 	// These tests mostly wait, so more of them fit than there are processors. The command line overrides this.
-	_ = flag.Set("test.parallel", "6")
+	_ = flag.Set("test.parallel", "32")
 	os.Exit(m.Run())
 }
 
@@ -45,14 +46,31 @@ func must(t *testing.T, err error) {
 
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	// Some conditions start a program, so a long wait polls less often.
+	for began := time.Now(); !holds(); time.Sleep(min(20*time.Millisecond+time.Since(began)/20, time.Second)) {
+		if time.Since(began) > patience {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}
 }
 
-// essentialLAN makes the test parallel and gives it a LAN, also under -short.
+// sized chooses between the size for a default run and that for a long one.
+func sized(usual, long int) int {
+	if testbed.Long() {
+		return long
+	}
+	return usual
+}
+
+// longUnlessNamed leaves a case of a table to the long runs, unless its subtest has one of the names.
+func longUnlessNamed(t *testing.T, names ...string) {
+	t.Helper()
+	if _, name, _ := strings.Cut(t.Name(), "/"); !slices.Contains(names, strings.ReplaceAll(name, "_", " ")) {
+		testbed.OnlyLong(t)
+	}
+}
+
+// essentialLAN makes the test parallel and gives it a LAN, also under -short, which is for the race detector's run.
 func essentialLAN(t *testing.T, options lab.Options) *lab.LAN {
 	t.Helper()
 	t.Parallel()
@@ -81,10 +99,9 @@ func sent(t *testing.T, host *lab.Host) lab.Traffic {
 }
 
 // datagramsSent counts UDP alone. The interface's counters include the kernel's IGMP reports.
-func datagramsSent(t *testing.T, host *lab.Host) int {
+func datagramsSent(t *testing.T, host *lab.Host) int64 {
 	t.Helper()
-	text := start(t, host, "awk", `/^Udp: [0-9]/ { printf "%s", $5 }`, "/proc/net/snmp").succeeds().Stdout()
-	count, err := strconv.Atoi(text)
+	count, _, err := host.Datagrams()
 	must(t, err)
 	return count
 }
@@ -112,7 +129,20 @@ func cfdpsrv(t *testing.T, host *lab.Host, args ...string) command {
 	return start(t, host, lab.Program(t, "cfdpsrv"), args...)
 }
 
+// cfdpcln gives get and ls the test's patience to find a server in, unless --timeout says otherwise.
 func cfdpcln(t *testing.T, host *lab.Host, args ...string) command {
+	t.Helper()
+	cmd := host.Command(lab.Program(t, "cfdpcln"), args...)
+	if slices.Contains(args, "get") || slices.Contains(args, "ls") {
+		cmd.Env = append(cmd.Env, "CFDP_TIMEOUT="+patience.String())
+	}
+	process, err := host.StartCommand(cmd)
+	must(t, err)
+	return command{process, t}
+}
+
+// plainClient is cfdpcln with its own time-outs.
+func plainClient(t *testing.T, host *lab.Host, args ...string) command {
 	t.Helper()
 	return start(t, host, lab.Program(t, "cfdpcln"), args...)
 }

@@ -33,6 +33,7 @@ func wantDeliveries(t *testing.T, lan *lab.LAN, hosts []*lab.Host, name string, 
 }
 
 func TestConcentratorsCarryAllFeedback(t *testing.T) {
+	t.Parallel()
 	for _, wire := range []string{"native", "cftp"} {
 		t.Run(wire, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 5})
@@ -45,7 +46,7 @@ func TestConcentratorsCarryAllFeedback(t *testing.T) {
 				must(t, receivers[i].Lose(3, "udp dport 6121"))
 				listen(t, receivers[i], "--wire", wire, "--nak-to", via.IP.String())
 			}
-			send := cfdpsrv(t, lan.Server, "send", "a", "--wire", wire, "--expect", "3", "--timeout", "30s", "--json").succeeds()
+			send := cfdpsrv(t, lan.Server, "send", "a", "--wire", wire, "--expect", "3", "--json").succeeds()
 			if receipts := send.events("receipt"); len(receipts) != len(receivers) {
 				t.Errorf("got %+v", receipts)
 			}
@@ -56,9 +57,11 @@ func TestConcentratorsCarryAllFeedback(t *testing.T) {
 }
 
 func TestReceiversOutliveTheirConcentrator(t *testing.T) {
+	t.Parallel()
 	for _, wire := range []string{"native", "cftp"} {
 		for victim, name := range []string{"upper", "lower"} {
 			t.Run(wire+"/"+name, func(t *testing.T) {
+				longUnlessNamed(t, "native/lower", "cftp/upper")
 				lan := newLAN(t, lab.Options{Receivers: 4})
 				upper, lower, receivers := lan.Receivers[0], lan.Receivers[1], lan.Receivers[2:]
 				content := writeFile(t, lan.Server, "a", 2*mebibyte)
@@ -68,9 +71,11 @@ func TestReceiversOutliveTheirConcentrator(t *testing.T) {
 					must(t, host.Lose(3, "udp dport 6121"))
 					listeners = append(listeners, listen(t, host, "--wire", wire, "--nak-to", lower.IP.String()))
 				}
-				send := cfdpsrv(t, lan.Server, "send", "a", "--wire", wire, "--expect", "2", "--rate", "10M", "--timeout", "15s")
+				port := cutAfter(t, lan.Server, mebibyte)
+				send := cfdpsrv(t, lan.Server, "send", "a", "--wire", wire, "--expect", "2", "--rate", "10M")
 				awaitSent(t, lan.Server, 500*kibibyte)
 				must(t, chain[victim].Kill())
+				port.reconnect()
 				send.succeeds()
 				wantDeliveries(t, lan, receivers, "a", content)
 				listeners[0].prints(concentratorSilent)
@@ -126,11 +131,9 @@ func framesReceived(t *testing.T, host *lab.Host) int64 {
 	return counters.Received.Packets
 }
 
-// datagramsReceived includes those that found no socket, or a full one.
 func datagramsReceived(t *testing.T, host *lab.Host) int64 {
 	t.Helper()
-	text := start(t, host, "awk", `/^Udp: [0-9]/ { printf "%d", $2 + $3 + $4 }`, "/proc/net/snmp").succeeds().Stdout()
-	count, err := strconv.ParseInt(text, 10, 64)
+	_, count, err := host.Datagrams()
 	must(t, err)
 	return count
 }

@@ -4,7 +4,6 @@ import (
 	"os"
 	"os/exec"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -14,11 +13,14 @@ import (
 func TestClientStoppedForLongerThanItsTimeoutCarriesOn(t *testing.T) {
 	lan, content := crashLAN(t, 1)
 	serve(t, lan.Server, crashRate)
+	release := throttle(t, lan.Server)
 	gets := getEverywhere(t, lan, "a", "--timeout", "2s")
-	awaitSent(t, lan.Server, crashSize/2)
-	must(t, gets[0].Signal(syscall.SIGSTOP))
+	gets[0].prints("receiving")
+	awaitSent(t, lan.Server, 60*kibibyte)
+	must(t, gets[0].Pause())
+	release()
 	time.Sleep(5 * time.Second)
-	must(t, gets[0].Signal(syscall.SIGCONT))
+	must(t, gets[0].Resume())
 	wantEverywhere(t, lan, gets, "a", content)
 }
 
@@ -30,8 +32,12 @@ func TestDataIsSyncedBeforeEachRecordAndBeforeTheFinalName(t *testing.T) {
 	host := lan.Receivers[0]
 	serve(t, lan.Server, crashRate)
 	// With -z a call is printed whole, when it has succeeded.
-	start(t, host, "strace", "-f", "-y", "-z", "--seccomp-bpf", "-e", "trace=fsync,/^rename", "-o", "trace",
-		lab.Program(t, "cfdpcln"), "get", "a").succeeds()
+	port := cutAfter(t, lan.Server, pastHalf)
+	get := start(t, host, "strace", "-f", "-y", "-z", "--seccomp-bpf", "-e", "trace=fsync,/^rename", "-o", "trace",
+		lab.Program(t, "cfdpcln"), "get", "a", "--timeout", patience.String())
+	port.awaitSaved(host, recordOfA, nearHalf)
+	port.reconnect()
+	get.succeeds()
 	wantFile(t, host, "a", content)
 	trace, err := os.ReadFile(at(host, "trace"))
 	must(t, err)
@@ -57,12 +63,11 @@ func TestDiskThatFillsUnderGetLeavesNothing(t *testing.T) {
 	smallInbox(t, host)
 	writeFile(t, lan.Server, "served/a", 900*kibibyte)
 	serve(t, lan.Server, "--rate=2M")
+	port := cutAfter(t, lan.Server, 500*kibibyte)
 	get := cfdpcln(t, host, "get", "a", "-o", inbox)
-	eventually(t, "there is a record", func() bool {
-		_, err := os.Stat(at(host, "inbox/"+recordOfA))
-		return err == nil
-	})
+	port.awaitSaved(host, "inbox/"+recordOfA, 1)
 	writeFile(t, host, "inbox/other", 300*kibibyte)
+	port.reconnect()
 	get.exits(exitFailure).prints("inbox/a", "free some space")
 	wantOnly(t, host, inbox, "other")
 }

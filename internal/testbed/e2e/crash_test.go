@@ -15,8 +15,10 @@ const (
 	recordOfA = ".a.ca978112.cfdp-record"
 
 	// At crashRate a file of crashSize takes four seconds, so a record's age is a twentieth of it.
-	crashSize = 8 * mebibyte
-	crashRate = "--rate=16M"
+	crashSize = 4 * mebibyte
+	crashRate = "--rate=8M"
+	// The server's link is cut a little past half of the file, and a receiver's record has a little under half.
+	pastHalf, nearHalf = crashSize * 11 / 20, crashSize * 9 / 20
 	// mostAfterCrashes is what one crash at each end may cost, as a multiple of the file.
 	mostAfterCrashes = 1.35
 )
@@ -28,9 +30,10 @@ func crashLAN(t *testing.T, receivers int) (*lab.LAN, []byte) {
 	return lan, writeFile(t, lan.Server, "served/a", crashSize)
 }
 
-func wantSentAtMost(t *testing.T, lan *lab.LAN, since int64, share float64) {
+// wantSentAtMost checks the server's bytes as a share of the file, less those that are not to count.
+func wantSentAtMost(t *testing.T, lan *lab.LAN, uncounted int64, share float64) {
 	t.Helper()
-	cost := float64(sent(t, lan.Server).Bytes-since) / crashSize
+	cost := float64(sent(t, lan.Server).Bytes-uncounted) / crashSize
 	t.Logf("sent %.3f times the file", cost)
 	if cost > share {
 		t.Errorf("want at most %v", share)
@@ -53,9 +56,11 @@ func awaitQuiet(t *testing.T, host *lab.Host) (bytes int64) {
 // killHalfWay leaves the first receiver with about half of "a", and returns the server.
 func killHalfWay(t *testing.T, lan *lab.LAN) command {
 	t.Helper()
+	port := cutAfter(t, lan.Server, pastHalf)
 	server, get := serve(t, lan.Server, crashRate), cfdpcln(t, lan.Receivers[0], "get", "a")
-	awaitSent(t, lan.Server, crashSize/2)
+	port.awaitSaved(lan.Receivers[0], recordOfA, nearHalf)
 	must(t, get.Kill())
+	port.reconnect()
 	return server
 }
 
@@ -73,15 +78,17 @@ func TestKilledGetFetchesOnlyWhatItLacks(t *testing.T) {
 func TestKilledListenerFetchesOnlyWhatItLacks(t *testing.T) {
 	lan, content := crashLAN(t, 1)
 	host := lan.Receivers[0]
-	listener := listen(t, host)
+	listener, port := listen(t, host), cutAfter(t, lan.Server, pastHalf)
 	send := cfdpsrv(t, lan.Server, "send", "served/a", "--expect", "1", crashRate)
-	awaitSent(t, lan.Server, crashSize/2)
+	port.awaitSaved(host, "inbox/"+recordOfA, nearHalf)
 	must(t, listener.Kill())
-	listen(t, host, "--count", "1").succeeds()
+	listener = listen(t, host, "--count", "1")
+	lost := port.reconnect()
+	listener.succeeds()
 	send.succeeds()
 	wantFile(t, host, "inbox/a", content)
 	wantOnly(t, host, inbox, "a")
-	wantSentAtMost(t, lan, 0, mostAfterCrashes)
+	wantSentAtMost(t, lan, lost, mostAfterCrashes)
 }
 
 func TestHiddenFilesHarmedWhileTheClientIsDown(t *testing.T) {
@@ -106,6 +113,7 @@ func TestHiddenFilesHarmedWhileTheClientIsDown(t *testing.T) {
 		"record deleted": {recordOfA, os.Remove, 0.75},
 	} {
 		t.Run(name, func(t *testing.T) {
+			longUnlessNamed(t, "part damaged", "record deleted")
 			lan, content := crashLAN(t, 1)
 			must(t, killHalfWay(t, lan).Kill()) // so that no pass is under way
 			must(t, c.harm(at(lan.Receivers[0], c.file)))
@@ -119,67 +127,85 @@ func TestHiddenFilesHarmedWhileTheClientIsDown(t *testing.T) {
 
 func TestClientsCarryOnAfterServeIsKilled(t *testing.T) {
 	lan, content := crashLAN(t, 2)
+	port := cutAfter(t, lan.Server, crashSize/2)
 	server, gets := serve(t, lan.Server, crashRate), getEverywhere(t, lan, "a")
-	awaitSent(t, lan.Server, crashSize/2)
+	port.await()
 	must(t, server.Kill())
+	lost := port.reconnect()
 	serve(t, lan.Server, crashRate)
 	wantEverywhere(t, lan, gets, "a", content)
-	wantSentAtMost(t, lan, 0, mostAfterCrashes)
+	wantSentAtMost(t, lan, lost, mostAfterCrashes)
 }
 
 func TestSendingAgainAfterSendIsKilledSkipsWhatHasCome(t *testing.T) {
 	lan, content := crashLAN(t, 1)
-	host, args := lan.Receivers[0], []string{"send", "served/a", "--expect", "1", crashRate}
+	port := cutAfter(t, lan.Server, crashSize/2)
+	host, args := lan.Receivers[0], []string{"send", "served/a", "--expect", "1", "--gather", "1h", crashRate}
 	listener, send := listen(t, host, "--count", "1"), cfdpsrv(t, lan.Server, args...)
-	awaitSent(t, lan.Server, crashSize/2)
+	port.await()
 	must(t, send.Kill())
+	lost := port.reconnect()
 	cfdpsrv(t, lan.Server, args...).succeeds()
 	listener.succeeds()
 	wantFile(t, host, "inbox/a", content)
 	wantOnly(t, host, inbox, "a")
-	wantSentAtMost(t, lan, 0, mostAfterCrashes)
+	wantSentAtMost(t, lan, lost, mostAfterCrashes)
 }
 
 func TestOneCrashAtEachEndCostsLittle(t *testing.T) {
 	lan, content := crashLAN(t, 2)
+	port := cutAfter(t, lan.Server, crashSize*2/3)
 	server, gets := serve(t, lan.Server, crashRate), getEverywhere(t, lan, "a")
-	awaitSent(t, lan.Server, crashSize/3)
-	must(t, gets[0].Kill())
+	port.awaitSaved(lan.Receivers[0], recordOfA, crashSize/3)
+	// What it misses is sent again, so the cost would depend on how fast this machine starts programs.
+	must(t, errors.Join(gets[0].Kill(), server.Pause()))
+	before := datagramsSent(t, lan.Receivers[0])
 	gets[0] = cfdpcln(t, lan.Receivers[0], "get", "a")
-	awaitSent(t, lan.Server, 2*crashSize/3)
+	eventually(t, "it has asked again", func() bool { return datagramsSent(t, lan.Receivers[0]) > before })
+	must(t, server.Resume())
+	port.await()
 	must(t, server.Kill())
+	lost := port.reconnect()
 	serve(t, lan.Server, crashRate)
 	wantEverywhere(t, lan, gets, "a", content)
-	wantSentAtMost(t, lan, 0, mostAfterCrashes)
+	wantSentAtMost(t, lan, lost, mostAfterCrashes)
 }
 
 func TestClientOfADeadServerGivesUpAndKeepsItsProgress(t *testing.T) {
 	lan, content := crashLAN(t, 1)
+	port := cutAfter(t, lan.Server, crashSize/2)
 	server, gets := serve(t, lan.Server, crashRate), getEverywhere(t, lan, "a", "--timeout", "2s")
-	awaitSent(t, lan.Server, crashSize/2)
+	port.await()
 	must(t, server.Kill())
+	lost := port.reconnect()
 	gets[0].exits(exitFailure).prints("no progress", "kept for the next try")
 	wantOnly(t, lan.Receivers[0], ".", partOfA, recordOfA)
 	serve(t, lan.Server, crashRate)
 	wantEverywhere(t, lan, getEverywhere(t, lan, "a"), "a", content)
-	wantSentAtMost(t, lan, 0, mostAfterCrashes)
+	wantSentAtMost(t, lan, lost, mostAfterCrashes)
 }
 
 func TestOneWayListenerKeepsProgressOverOutagesAndARestart(t *testing.T) {
+	// A pass takes the blocks of all stripes in the order of their symbols. Neither listener hears all 254.
+	const blocksWithSymbol = "meta l4proto udp @th,72,8 1 @th,88,8 "
 	lan, content := crashLAN(t, 1)
 	host := lan.Receivers[0]
+	awaitSaved := func(bytes int64) {
+		eventually(t, "enough is saved", func() bool { return savedBytes(host, "inbox/"+recordOfA) >= bytes })
+	}
+	must(t, host.Drop(blocksWithSymbol+">= 192"))
 	listener := listen(t, host, "--silent")
-	// Neither listener hears as much as one pass.
-	cfdpsrv(t, lan.Server, "send", "served/a", "--one-way", "--fec", "0%", "--repeat", "2", crashRate)
-	const pass = crashSize * 1466 / 1408
-	awaitSent(t, lan.Server, pass*4/10)
-	must(t, host.Drop(""))
-	awaitSent(t, lan.Server, pass*5/10)
-	must(t, host.Heal())
-	awaitSent(t, lan.Server, pass*7/10)
+	cfdpsrv(t, lan.Server, "send", "served/a", "--one-way", "--fec", "0%", "--repeat", "100", "--rate=16M")
+	awaitSaved(crashSize * 3 / 10)
+	must(t, host.Unplug())
+	awaitSent(t, lan.Server, sent(t, lan.Server).Bytes+crashSize/20)
+	must(t, host.Up())
+	awaitSaved(crashSize / 2)
 	must(t, listener.Kill())
-	awaitSent(t, lan.Server, pass*11/10)
-	listen(t, host, "--silent", "--count", "1", "--timeout", "5s").succeeds()
+
+	must(t, host.Heal())
+	must(t, host.Drop(blocksWithSymbol+"< 48"))
+	listen(t, host, "--silent", "--count", "1").succeeds()
 	wantFile(t, host, "inbox/a", content)
 	wantOnly(t, host, inbox, "a")
 }
@@ -200,11 +226,14 @@ func TestTwoClientsWithOneDestination(t *testing.T) {
 	lan, content := crashLAN(t, 1)
 	host := lan.Receivers[0]
 	serve(t, lan.Server, crashRate)
+	port := cutAfter(t, lan.Server, crashSize*3/4)
 	first := cfdpcln(t, host, "get", "a")
 	awaitSent(t, lan.Server, crashSize/8)
 	second, quitter := cfdpcln(t, host, "get", "a"), cfdpcln(t, host, "get", "a").prints("receiving")
 	awaitSent(t, lan.Server, crashSize/2)
 	quitter.interrupt().exits(exitInterrupted)
+	second.prints("receiving")
+	port.reconnect()
 	first.succeeds()
 	second.succeeds()
 	wantFile(t, host, "a", content)

@@ -204,6 +204,6 @@ func TestMachinesThatShareAFolderTakeANewFolderOnce(t *testing.T) {
 	for i, host := range lan.Receivers {
 		cfdpcln(t, host, "listen", "--dir", at(shared, inbox), "--on-exists", []string{"rename", "replace"}[i%2]).prints("listening")
 	}
-	cfdpsrv(t, lan.Server, "send", "w", "--expect", "4", "--timeout", "30s").succeeds()
+	cfdpsrv(t, lan.Server, "send", "w", "--expect", "4").succeeds()
 	wantOnly(t, shared, inbox, "w")
 }

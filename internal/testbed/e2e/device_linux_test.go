@@ -25,8 +25,8 @@ func loopDevice(t *testing.T, host *lab.Host, flags ...string) string {
 }
 
 func TestDiskToDisks(t *testing.T) {
-	lan := hostileLAN(t, 2)
-	image := writeMixed(t, lan.Server, "disk", 12*mebibyte)
+	lan := lossyLANWithKeys(t, 2)
+	image := writeMixed(t, lan.Server, "disk", sized(3, 12)*mebibyte)
 	source := loopDevice(t, lan.Server, "--read-only")
 	exact, larger := lan.Receivers[0], lan.Receivers[1]
 	writeFile(t, exact, "disk", len(image))
@@ -42,7 +42,7 @@ func TestDiskToDisks(t *testing.T) {
 }
 
 func TestServedFileAndStreamEndMidSector(t *testing.T) {
-	lan := hostileLAN(t, 1)
+	lan := lossyLANWithKeys(t, 1)
 	host := lan.Receivers[0]
 	old := writeFile(t, host, "disk", 4*mebibyte)
 	target := loopDevice(t, host)
@@ -54,7 +54,7 @@ func TestServedFileAndStreamEndMidSector(t *testing.T) {
 	wantFile(t, host, "disk", append(streamed, old[len(streamed):]...))
 
 	image := writeMixed(t, lan.Server, "served/b", 3*mebibyte+5)
-	serve(t, lan.Server, with(signing, sealing...)...)
+	serve(t, lan.Server, with(signing, encrypting...)...)
 	pipeline(t, host, "$cln get b -o "+target+receiverKeys).succeeds()
 	wantFile(t, host, "disk", append(image, old[len(image):]...))
 }
@@ -97,12 +97,13 @@ func TestHolesAndZerosAreNotSentAndStayHoles(t *testing.T) {
 }
 
 func TestTextIsSentCompressedUnlessTurnedOff(t *testing.T) {
+	t.Parallel()
 	for mode, wantSmaller := range map[string]bool{"auto": true, "off": false} {
 		t.Run(mode, func(t *testing.T) {
-			lan := hostileLAN(t, 1)
+			lan := lossyLANWithKeys(t, 1)
 			content := bytes.Repeat(writeFile(t, lan.Server, "served/a", 4*kibibyte), kibibyte)
 			must(t, os.WriteFile(at(lan.Server, "served/a"), content, 0o644))
-			serve(t, lan.Server, with(signing, with(sealing, "--compress", mode, "--rate", "50M")...)...)
+			serve(t, lan.Server, with(signing, with(encrypting, "--compress", mode, "--rate", "50M")...)...)
 			pipeline(t, lan.Receivers[0], "$cln get a"+receiverKeys).succeeds()
 			wantFile(t, lan.Receivers[0], "a", content)
 			if wire := sent(t, lan.Server).Bytes; wire < int64(len(content))/2 != wantSmaller {

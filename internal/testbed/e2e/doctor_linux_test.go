@@ -10,7 +10,23 @@ import (
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
+func runDoctor(t *testing.T, host *lab.Host, flags string) (verdicts, output string, status int) {
+	t.Helper()
+	doctor := cfdpcln(t, host, strings.Fields("doctor --json "+flags)...)
+	status, err := doctor.Wait(patience)
+	must(t, err)
+	for line := range strings.Lines(doctor.Stdout()) {
+		var check struct{ Event, Check, Verdict string }
+		must(t, json.Unmarshal([]byte(line), &check))
+		if check.Event == "check" && check.Check != "buffers" {
+			verdicts += " " + check.Verdict
+		}
+	}
+	return strings.TrimSpace(verdicts), doctor.Stdout(), status
+}
+
 func TestDoctor(t *testing.T) {
+	t.Parallel()
 	dropping := func(atServer, atClient string) func(server, client *lab.Host) error {
 		return func(server, client *lab.Host) error {
 			const nothing = "udp dport 1"
@@ -47,6 +63,7 @@ func TestDoctor(t *testing.T) {
 		{name: "no key", serve: "--key-file keys/shared.key", verdicts: "fail skipped skipped skipped skipped", advice: "--key-file"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
+			longUnlessNamed(t, "IPv6", "no multicast", "other port", "no unicast back", "small MTU", "loss", "no key")
 			lan := newLAN(t, lab.Options{Receivers: 1, IPv6: true})
 			if c.damage != nil {
 				must(t, c.damage(lan.Server, lan.Receivers[0]))
@@ -59,18 +76,16 @@ func TestDoctor(t *testing.T) {
 			if strings.Contains(c.verdicts, "fail") {
 				status = exitFailure
 			}
-			output := cfdpcln(t, lan.Receivers[0], strings.Fields("doctor --json "+c.doctor)...).exits(status).Stdout()
-			var verdicts []string
-			for line := range strings.Lines(output) {
-				var check struct{ Event, Check, Verdict string }
-				must(t, json.Unmarshal([]byte(line), &check))
-				if check.Event == "check" && check.Check != "buffers" {
-					verdicts = append(verdicts, check.Verdict)
+			// The doctor takes half a second of silence for a blocked path, and no flag lengthens that.
+			// So a server that was kept from the processor can make a verdict worse, and the doctor is asked again.
+			for range 3 {
+				verdicts, output, got := runDoctor(t, lan.Receivers[0], c.doctor)
+				if verdicts == c.verdicts && strings.Contains(output, c.advice) && got == status {
+					return
 				}
+				t.Logf("verdicts %q and exit status %d", verdicts, got)
 			}
-			if got := strings.Join(verdicts, " "); got != c.verdicts || !strings.Contains(output, c.advice) {
-				t.Errorf("verdicts %q, want %q and advice about %q", got, c.verdicts, c.advice)
-			}
+			t.Errorf("want verdicts %q, exit status %d and advice about %q", c.verdicts, status, c.advice)
 		})
 	}
 }

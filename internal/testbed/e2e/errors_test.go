@@ -22,7 +22,8 @@ func TestUnknownName(t *testing.T) {
 func TestNoServer(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, address := lan.Receivers[0], lan.Server.IP.String()
-	search, named, list := cfdpcln(t, host, "get", "a"), cfdpcln(t, host, "get", "a", "--server", address), cfdpcln(t, host, "ls")
+	search, list := plainClient(t, host, "get", "a"), plainClient(t, host, "ls")
+	named := plainClient(t, host, "get", "a", "--server", address)
 	search.failsWith("no server", "eth0", "cfdpsrv serve")
 	named.failsWith("no server", address)
 	list.failsWith("no server")

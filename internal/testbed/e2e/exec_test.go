@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -33,10 +34,10 @@ func TestExecRunsOnceWithTheSendersWordsAsText(t *testing.T) {
 func TestExecFailureShowsInTheReceipts(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	shareKeys(t, lan)
-	content := writeFile(t, lan.Server, "tree/a", 10*kibibyte)
-	listen(t, lan.Receivers[0], with(sealing, "--exec", `test -f "$CFDP_FILE_PATH/a"`)...)
-	failing := listen(t, lan.Receivers[1], with(sealing, "--count", "1", "--exec", "echo ran >> log; exit 7")...)
-	cfdpsrv(t, lan.Server, with(sealing, "send", "tree")...).exits(exitFailure).prints("--exec command failed: exit status 7")
+	content := writeFile(t, lan.Server, "tree/a", mebibyte)
+	listen(t, lan.Receivers[0], with(encrypting, "--exec", `test -f "$CFDP_FILE_PATH/a"`)...)
+	failing := listen(t, lan.Receivers[1], with(encrypting, "--count", "1", "--exec", "echo ran >> log; exit 7")...)
+	sendToAll(t, lan, with(encrypting, "tree")...).exits(exitFailure).prints("--exec command failed: exit status 7")
 	failing.exits(exitFailure)
 	wantFile(t, lan.Receivers[1], "inbox/tree/a", content)
 	wantFile(t, lan.Receivers[1], "log", []byte("ran\n"))
@@ -47,6 +48,7 @@ func TestExecFailureShowsInTheReceipts(t *testing.T) {
 }
 
 func TestSlowExecIsWaitedForAndLosesNoOtherPush(t *testing.T) {
+	testbed.OnlyLong(t)
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host := lan.Receivers[0]
 	writeFile(t, lan.Server, "slow", kibibyte)

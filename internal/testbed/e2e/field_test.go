@@ -32,14 +32,14 @@ func TestSeveralFilesAllArriveThoughOneIsEmpty(t *testing.T) {
 func TestFourOfFiveFinishAndTheFifthIsNamed(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 5})
 	content := writeFile(t, lan.Server, "a", 100*kibibyte)
-	args := []string{"send", "a", "--expect", "5", "--timeout", "4s"}
+	args := []string{"a", "--expect", "5"}
 	for i, host := range lan.Receivers {
 		args = append(args, "--to", host.IP.String())
 		if i < 4 {
 			listen(t, host)
 		}
 	}
-	cfdpsrv(t, lan.Server, args...).exits(exitFailure).prints("4 of the 5 expected", lan.Receivers[4].IP.String())
+	sendUntilTimeout(t, lan.Server, 4, args...).prints("4 of the 5 expected", lan.Receivers[4].IP.String())
 	for _, host := range lan.Receivers[:4] {
 		wantFile(t, host, "inbox/a", content)
 	}
@@ -47,7 +47,8 @@ func TestFourOfFiveFinishAndTheFifthIsNamed(t *testing.T) {
 
 func TestThreeFilesAskedForAtOnceAllProgress(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 3})
-	serve(t, lan.Server, crashRate)
+	serve(t, lan.Server, "--rate=16M")
+	release := throttle(t, lan.Server)
 	// Each is asked for while the larger ones are under way, and must overtake them.
 	var gets []command
 	var contents [][]byte
@@ -55,11 +56,15 @@ func TestThreeFilesAskedForAtOnceAllProgress(t *testing.T) {
 		contents = append(contents, writeFile(t, lan.Server, fmt.Sprint("served/", i), size))
 		gets = append(gets, cfdpcln(t, lan.Receivers[i], "get", fmt.Sprint(i)).prints("receiving"))
 	}
-	for i, get := range slices.Backward(gets) {
-		get.succeeds()
-		if i > 0 && !gets[i-1].Running() {
+	release()
+	var larger time.Time
+	for i, get := range gets {
+		done, err := get.succeeds().WaitLine("verified", patience)
+		must(t, err)
+		if i > 0 && done.At.After(larger) {
 			t.Errorf("file %d waited for a larger one", i)
 		}
+		larger = done.At
 		wantFile(t, lan.Receivers[i], fmt.Sprint(i), contents[i])
 	}
 }
@@ -68,20 +73,17 @@ func TestMachinesThatBootApartEachWaitOneTurnOfTwoImages(t *testing.T) {
 	const size = 3 * mebibyte
 	lan := newLAN(t, lab.Options{Receivers: 4})
 	images := [][]byte{writeFile(t, lan.Server, "served/0", size), writeFile(t, lan.Server, "served/1", size)}
-	serve(t, lan.Server, crashRate)
+	serve(t, lan.Server, "--rate=16M")
 	var gets []command
-	var began []int64
 	for i, host := range lan.Receivers {
 		awaitSent(t, lan.Server, int64(i)*size/3)
 		gets = append(gets, cfdpcln(t, host, "get", fmt.Sprint(i%2)).prints("receiving"))
-		began = append(began, sent(t, lan.Server).Bytes)
+		// It fails unless a quarter more than both images is enough for it.
+		must(t, host.Drop(fmt.Sprintf("udp length > 1000 quota over %d bytes", 2*size*5/4)))
 	}
 	for i, host := range lan.Receivers {
 		gets[i].succeeds()
 		wantFile(t, host, fmt.Sprint(i%2), images[i%2])
-		if waited := float64(sent(t, lan.Server).Bytes-began[i]) / (2 * size); waited > 1.25 {
-			t.Errorf("%s waited for %.2f times both images", host.Name, waited)
-		}
 	}
 }
 
@@ -99,6 +101,7 @@ func TestCutDamagedAndForeignPacketsAreDropped(t *testing.T) {
 	lan, content := crashLAN(t, 2)
 	host := lan.Receivers[0]
 	serve(t, lan.Server, crashRate)
+	port := cutAfter(t, lan.Server, crashSize/2)
 	get := cfdpcln(t, host, "get", "a").prints("receiving")
 	var conn *net.UDPConn
 	must(t, lan.Receivers[1].Do(func() (err error) {
@@ -118,6 +121,7 @@ func TestCutDamagedAndForeignPacketsAreDropped(t *testing.T) {
 		}
 		time.Sleep(time.Millisecond)
 	}
+	port.reconnect()
 	get.succeeds()
 	wantFile(t, host, "a", content)
 }
@@ -125,7 +129,7 @@ func TestCutDamagedAndForeignPacketsAreDropped(t *testing.T) {
 func TestOneSlowReceiverInTenHoldsNobodyUp(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 10})
 	content := writeFile(t, lan.Server, "served/a", 3*mebibyte)
-	must(t, lan.Receivers[9].CapPort(3*lab.Mbit))
+	must(t, lan.Receivers[9].CapPort(lab.Mbit))
 	serve(t, lan.Server, "--rate=30M")
 	gets := getEverywhere(t, lan, "a")
 	for _, get := range gets[:9] {
@@ -134,6 +138,7 @@ func TestOneSlowReceiverInTenHoldsNobodyUp(t *testing.T) {
 	if !gets[9].Running() {
 		t.Error("the nine were no sooner done than the tenth")
 	}
+	must(t, lan.Receivers[9].CapPort(int64(sized(12, 3))*lab.Mbit))
 	wantEverywhere(t, lan, gets, "a", content)
 }
 

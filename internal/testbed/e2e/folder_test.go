@@ -48,8 +48,8 @@ func wantFolder(t *testing.T, host *lab.Host, folder string, want map[string]str
 	}
 }
 
-// writeCourse makes a folder with one of everything, and returns what should arrive of it. Three things should not.
-func writeCourse(t *testing.T, host *lab.Host, folder string) map[string]string {
+// writeVariedFolder makes a folder with one of everything, and returns what should arrive of it. Three things should not.
+func writeVariedFolder(t *testing.T, host *lab.Host, folder string) map[string]string {
 	t.Helper()
 	in := func(name string) string { return at(host, folder+"/"+name) }
 	for name, size := range map[string]int{
@@ -89,13 +89,13 @@ func guardedLAN(t *testing.T, lan *lab.LAN) (sender, receiver []string) {
 	for _, host := range lan.Receivers {
 		must(t, host.Lose(3, "udp dport 6121"))
 	}
-	return slices.Concat(signing, sealing), slices.Concat(trusting, sealing)
+	return slices.Concat(signing, encrypting), slices.Concat(trusting, encrypting)
 }
 
 func TestFolderIsPushedUnderLossWithKeys(t *testing.T) {
 	lan := essentialLAN(t, lab.Options{Receivers: 2})
 	sender, receiver := guardedLAN(t, lan)
-	want := writeCourse(t, lan.Server, "course")
+	want := writeVariedFolder(t, lan.Server, "course")
 	var listeners []command
 	for _, host := range lan.Receivers {
 		listeners = append(listeners, listen(t, host, with(receiver, "--count", "1")...))
@@ -112,7 +112,7 @@ func TestFolderIsPushedUnderLossWithKeys(t *testing.T) {
 func TestFolderIsPulledUnderLossWithKeys(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 3})
 	sender, receiver := guardedLAN(t, lan)
-	want := writeCourse(t, lan.Server, "served/term/course")
+	want := writeVariedFolder(t, lan.Server, "served/term/course")
 	server := serve(t, lan.Server, sender...)
 	var gets []command
 	for i, output := range []string{".", "mine", "box/"} {
@@ -128,7 +128,7 @@ func TestFolderIsPulledUnderLossWithKeys(t *testing.T) {
 func TestFolderCrossesAOneWayLink(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	sender, receiver := guardedLAN(t, lan)
-	host, want := lan.Receivers[0], writeCourse(t, lan.Server, "course")
+	host, want := lan.Receivers[0], writeVariedFolder(t, lan.Server, "course")
 	writeFile(t, host, "inbox/course/film.bin", mebibyte)
 	must(t, lan.Server.Drop(""))
 	listener := listen(t, host, with(receiver, "--silent", "--count", "1", "--on-exists", "replace")...)
@@ -147,7 +147,7 @@ func TestEmptyFolderArrives(t *testing.T) {
 
 func TestSmallFilesCostLittleMoreThanTheirSize(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
-	host, size := lan.Receivers[0], writeSmallFiles(t, lan.Server, "tree", 20_000)
+	host, size := lan.Receivers[0], writeSmallFiles(t, lan.Server, "tree", sized(2000, 20_000))
 	sender, receiver := guardedLAN(t, lan)
 	listen(t, host, receiver...)
 	cfdpsrv(t, lan.Server, with(sender, "send", "tree", "--expect", "1")...).succeeds()
@@ -162,14 +162,14 @@ func TestSmallFilesCostLittleMoreThanTheirSize(t *testing.T) {
 func TestFolderWhoseNameIsTaken(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 3})
 	renames, replaces, skips := lan.Receivers[0], lan.Receivers[1], lan.Receivers[2]
-	want, own := writeCourse(t, lan.Server, "course"), map[*lab.Host][]byte{}
+	want, own := writeVariedFolder(t, lan.Server, "course"), map[*lab.Host][]byte{}
 	for _, host := range lan.Receivers {
 		own[host] = writeFile(t, host, "inbox/course/bin", 100) // a folder at the sender
 	}
 	listen(t, renames)
 	listen(t, replaces, "--on-exists", "replace")
 	listen(t, skips, "--on-exists", "skip")
-	cfdpsrv(t, lan.Server, "send", "course").exits(exitFailure).prints("skipped", "bin (a folder is here in place of a file")
+	sendToAll(t, lan, "course").exits(exitFailure).prints("skipped", "bin (a folder is here in place of a file")
 	for _, host := range lan.Receivers {
 		wantFile(t, host, "inbox/course/bin", own[host])
 	}
@@ -181,7 +181,7 @@ func TestFolderWhoseNameIsTaken(t *testing.T) {
 func TestSubmittedFoldersOutliveTheServer(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host := lan.Receivers[0]
-	inPlace, copied := writeCourse(t, lan.Server, "served/kept"), writeCourse(t, lan.Server, "copied")
+	inPlace, copied := writeVariedFolder(t, lan.Server, "served/kept"), writeVariedFolder(t, lan.Server, "copied")
 	server := serve(t, lan.Server)
 	cfdpsrv(t, lan.Server, "submit", "served/kept", "copied/", "--expect", "1").succeeds().prints(".git (it is hidden)")
 	must(t, server.Kill())

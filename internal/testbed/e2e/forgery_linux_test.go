@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/native"
@@ -56,6 +57,7 @@ func overhear[M wire.Message](t *testing.T, s specSocket) (none M) {
 }
 
 func TestATrustingListenerOutlastsForgedBlocks(t *testing.T) {
+	t.Parallel()
 	for mode, flags := range map[string][]string{"two-way": {"--expect", "1"}, "one-way": {"--one-way", "--repeat", "3"}} {
 		t.Run(mode, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 2})
@@ -154,9 +156,13 @@ func capped(t *testing.T, host *lab.Host, mebibytes int, program string, args ..
 }
 
 func TestAListenerOutlastsAFlood(t *testing.T) {
+	t.Parallel()
 	t.Run("defaults", func(t *testing.T) { floodListener(t, 0) })
 	// A file that claims to be all holes needs no room on the disk, so only --max-size bounds its hashes.
-	t.Run("holes", func(t *testing.T) { floodListener(t, 100<<30, "--max-size", "100G") })
+	t.Run("holes", func(t *testing.T) {
+		testbed.OnlyLong(t)
+		floodListener(t, 100<<30, "--max-size", "100G")
+	})
 }
 
 func floodListener(t *testing.T, holes int64, flags ...string) {
@@ -172,7 +178,7 @@ func floodListener(t *testing.T, holes int64, flags ...string) {
 	if holes > 0 {
 		layouts = append(layouts, wire.Layout{Size: holes, BlockSize: 1408, StripeBlocks: 128})
 	}
-	for i := range uint32(10_000) {
+	for i := range uint32(sized(2000, 10_000)) {
 		// Half of the numbers come round again, so that hashes and blocks find a transfer that is open.
 		number := 1 + i
 		if i%2 == 0 {
@@ -188,7 +194,7 @@ func floodListener(t *testing.T, holes int64, flags ...string) {
 			&wire.Block{Ticket: number, Stripe: stripe, Blocks: layout.Blocks(stripe), Data: make([]byte, layout.SymbolLen(stripe, 0))})
 	}
 	listener.prints("receiving forged")
-	cfdpsrv(t, lan.Server, "send", "real", "--expect", "1", "--timeout", "20s").succeeds()
+	cfdpsrv(t, lan.Server, "send", "real", "--expect", "1").succeeds()
 	wantFile(t, host, "inbox/real", content)
 	t.Logf("peak memory %d MiB; %d lines of log", listener.PeakRSS()/mebibyte, strings.Count(listener.Stderr(), "\n"))
 }
@@ -200,7 +206,7 @@ func TestAServerOutlastsAFlood(t *testing.T) {
 	to := netip.AddrPortFrom(lan.Server.IP, controlPort)
 	f.forge(to, &wire.Request{Nonce: 1, Name: "a"})
 	ticket, long := overhear[*wire.Ticket](t, f.specSocket), strings.Repeat("x", wire.MaxText)
-	for i := range uint32(10_000) {
+	for i := range uint32(sized(2000, 10_000)) {
 		id := wire.ReceiverID(i+1) << 32
 		f.forge(to,
 			&wire.Request{Nonce: i + 2, Name: fmt.Sprint("missing", i)}, &wire.ListRequest{Nonce: i + 2},

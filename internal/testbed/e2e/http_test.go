@@ -105,13 +105,15 @@ const upload = "POST /api/v1/transfers"
 func TestAPIPushesAFolderAndSendsItAgainAfterARestart(t *testing.T) {
 	lan := essentialLAN(t, lab.Options{Receivers: 2})
 	host, early, late := lan.Server, lan.Receivers[0], lan.Receivers[1]
-	listen(t, early)
+	// Its command keeps the job open until the test has seen that an open job cannot be sent again.
+	listen(t, early, "--exec-untrusted", "--exec", "until [ -e go ]; do sleep 0.1; done")
 	server := serve(t, host, httpFlag)
 	a := apiOf(server, host)
 	a.call(upload, 201, `{"files":[{"name":"work","entries":[{"path":"sub/a.txt","size":3},{"path":".hidden","size":2},
 		{"path":"empty","folder":true},{"path":"zero"},{"path":"b","size":1}]}],
-		"options":{"timeout_seconds":3,"to":["`+early.IP.String()+`","`+late.IP.String()+`"]}}`, "abc", "no", "", "b")
+		"options":{"timeout_seconds":90,"to":["`+early.IP.String()+`","`+late.IP.String()+`"]}}`, "abc", "no", "", "b")
 	a.call("POST /api/v1/transfers/1/resend", 409)
+	writeFile(t, early, "go", 0)
 	if job := a.ended(1); job.Delivered != 1 || !job.Resendable {
 		t.Fatalf("got %+v", job)
 	}

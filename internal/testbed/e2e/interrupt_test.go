@@ -9,6 +9,13 @@ import (
 // slowly makes a few mebibytes outlast the test.
 const slowly = "--rate=1M"
 
+func awaitRecords(t *testing.T, lan *lab.LAN, record string) {
+	t.Helper()
+	for _, host := range lan.Receivers {
+		eventually(t, host.Name+" has saved something", func() bool { return savedBytes(host, record) > 0 })
+	}
+}
+
 func TestInterruptedGetLeavesTheOldFile(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	writeFile(t, lan.Server, "served/a", 8*mebibyte)
@@ -16,7 +23,7 @@ func TestInterruptedGetLeavesTheOldFile(t *testing.T) {
 	server := serve(t, lan.Server, slowly)
 	get := cfdpcln(t, lan.Receivers[0], "get", "a").prints("receiving")
 	orphan := cfdpcln(t, lan.Receivers[1], "get", "a", "--timeout", "3s").prints("receiving")
-	awaitSent(t, lan.Server, 400*kibibyte)
+	awaitRecords(t, lan, recordOfA)
 	get.interrupt().exits(exitInterrupted).prints("interrupted")
 	wantFile(t, lan.Receivers[0], "a", old)
 	wantOnly(t, lan.Receivers[0], ".", "a", partOfA, recordOfA)
@@ -31,7 +38,7 @@ func TestInterruptedPushLeavesOnlyHiddenFiles(t *testing.T) {
 	writeFile(t, lan.Server, "a", 8*mebibyte)
 	leaver, stayer := listen(t, lan.Receivers[0]), listen(t, lan.Receivers[1])
 	send := cfdpsrv(t, lan.Server, "send", "a", slowly)
-	awaitSent(t, lan.Server, 400*kibibyte)
+	awaitRecords(t, lan, "inbox/"+recordOfA)
 	leaver.prints("receiving").interrupt().exits(exitInterrupted)
 	wantOnly(t, lan.Receivers[0], inbox, partOfA, recordOfA)
 	send.prints("the receiver was stopped")

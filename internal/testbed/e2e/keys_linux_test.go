@@ -10,9 +10,9 @@ import (
 )
 
 var (
-	signing  = []string{"--sign", "keys/signing.key"}
-	trusting = []string{"--trust", "keys/signing.pub"}
-	sealing  = []string{"--key-file", "keys/shared.key"}
+	signing    = []string{"--sign", "keys/signing.key"}
+	trusting   = []string{"--trust", "keys/signing.pub"}
+	encrypting = []string{"--key-file", "keys/shared.key"}
 )
 
 // shareKeys gives every host the same two sets of keys, in keys and in wrong.
@@ -101,15 +101,16 @@ func TestSignedFilesArrive(t *testing.T) {
 }
 
 func TestKeysThatDoNotFitAreNamed(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		server, client []string
 		want           string
 	}{
 		"unsigned":       {nil, trusting, "not signed by a trusted key"},
 		"wrongly signed": {[]string{"--sign", "wrong/signing.key"}, trusting, "not signed by a trusted key"},
-		"another key":    {[]string{"--key-file", "wrong/shared.key"}, sealing, "a different key"},
-		"no key here":    {sealing, nil, "give the same key here"},
-		"no key there":   {nil, sealing, "does not encrypt"},
+		"another key":    {[]string{"--key-file", "wrong/shared.key"}, encrypting, "a different key"},
+		"no key here":    {encrypting, nil, "give the same key here"},
+		"no key there":   {nil, encrypting, "does not encrypt"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 1})
@@ -117,7 +118,7 @@ func TestKeysThatDoNotFitAreNamed(t *testing.T) {
 			host := lan.Receivers[0]
 			writeFile(t, lan.Server, "served/a", 10*kibibyte)
 			server := serve(t, lan.Server, c.server...)
-			cfdpcln(t, host, with(c.client, "get", "a", "-o", inbox+"/")...).failsWith(c.want)
+			plainClient(t, host, with(c.client, "get", "a", "-o", inbox+"/")...).failsWith(c.want)
 			server.interrupt().succeeds()
 			listener := listen(t, host, c.client...)
 			cfdpsrv(t, lan.Server, with(c.server, "send", "served/a", "--timeout", "1s")...).exits(exitFailure)
@@ -128,9 +129,10 @@ func TestKeysThatDoNotFitAreNamed(t *testing.T) {
 }
 
 func TestEncryptionHidesNamesAndContent(t *testing.T) {
+	t.Parallel()
 	const name = "a-secret-name"
 	// The run without a key shows that the capture would find them.
-	for mode, flags := range map[string][]string{"plain": nil, "sealed": sealing} {
+	for mode, flags := range map[string][]string{"plain": nil, "encrypted": encrypting} {
 		t.Run(mode, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 2})
 			shareKeys(t, lan)

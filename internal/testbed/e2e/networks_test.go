@@ -45,7 +45,7 @@ func pushImage(t *testing.T, from *lab.Host, to []*lab.Host, listenFlags []strin
 	for _, host := range to {
 		listeners = append(listeners, listen(t, host, append([]string{"--count", "1"}, listenFlags...)...))
 	}
-	sender = cfdpsrv(t, from, append([]string{"send", "pushed", "--expect", fmt.Sprint(len(to)), "--timeout", "30s"}, sendFlags...)...).succeeds()
+	sender = cfdpsrv(t, from, append([]string{"send", "pushed", "--expect", fmt.Sprint(len(to))}, sendFlags...)...).succeeds()
 	for i, host := range to {
 		listeners[i].succeeds()
 		wantFile(t, host, "inbox/pushed", content)
@@ -112,13 +112,14 @@ func TestPushReachesALinkThatComesUpLate(t *testing.T) {
 	must(t, lan.Server.Down())
 	content := writeFile(t, lan.Server, "pushed", mebibyte)
 	listener := listen(t, lan.Receivers[0], "--count", "1")
-	sender := cfdpsrv(t, lan.Server, "send", "pushed", "--expect", "1", "--timeout", "20s").prints("127.0.0.1")
+	sender := cfdpsrv(t, lan.Server, "send", "pushed", "--expect", "1").prints("127.0.0.1")
 	must(t, lan.Server.Up())
 	usedTheGroup(sender.succeeds(), listener.succeeds())
 	wantFile(t, lan.Receivers[0], "inbox/pushed", content)
 }
 
 func TestFallbackOnUnicast(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		atReceiver, atServer []string
 		flags                []string
@@ -181,8 +182,8 @@ func TestBlockedReturnPathNamesOneWay(t *testing.T) {
 func TestStockSocketBuffer(t *testing.T) {
 	const stock = 212992
 	lan := newLAN(t, lab.Options{Receivers: 1})
-	receiver, config := lan.Receivers[0], client.Config{ReadBuffer: stock}
-	content := writeFile(t, lan.Server, "served/image", 16*mebibyte)
+	receiver, config := lan.Receivers[0], client.Config{ReadBuffer: stock, Timeout: patience}
+	content := writeFile(t, lan.Server, "served/image", sized(4, 16)*mebibyte)
 	serve(t, lan.Server)
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
@@ -204,6 +205,7 @@ func TestStockSocketBuffer(t *testing.T) {
 }
 
 func TestSnoopingSwitch(t *testing.T) {
+	t.Parallel()
 	for name, snooping := range map[string]lab.Snooping{"querier": lab.SnoopWithQuerier, "no querier": lab.SnoopWithoutQuerier} {
 		t.Run(name, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 2, Snooping: snooping})
@@ -222,18 +224,22 @@ func TestSnoopingSwitch(t *testing.T) {
 func TestMembershipOutlivesAForgetfulSwitch(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1, Snooping: lab.SnoopWithQuerier})
 	receiver := lan.Receivers[0]
-	content := writeFile(t, lan.Server, "served/image", 3*mebibyte)
+	content := writeFile(t, lan.Server, "served/image", mebibyte)
 	serve(t, lan.Server, "--rate", "8M")
+	release := throttle(t, lan.Server)
 	get := cfdpcln(t, receiver, "get", "image")
-	awaitSent(t, lan.Server, 2*mebibyte) // by then the kernel has stopped repeating its first join
+	awaitSent(t, lan.Server, 160*kibibyte) // in two seconds the kernel has stopped repeating its first join
 	must(t, receiver.ForgetMember(wire.DefaultGroup))
+	release()
 	usedTheGroup(get.succeeds())
 	wantFile(t, receiver, "image", content)
 }
 
 func TestManyClientsAndServersOnOneHost(t *testing.T) {
+	t.Parallel()
 	for _, group := range []string{"239.255.12.35", "ff15::1235", "ff12::1235"} {
 		t.Run(group, func(t *testing.T) {
+			longUnlessNamed(t, "239.255.12.35")
 			lan := newLAN(t, lab.Options{Receivers: 1, IPv6: true})
 			contents := map[string][]byte{}
 			for _, name := range []string{"a", "b", "c"} {

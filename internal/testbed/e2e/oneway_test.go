@@ -1,12 +1,13 @@
 package e2e
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
-func TestOneWayParityMendsLoss(t *testing.T) {
+func TestOneWayParityRepairsLoss(t *testing.T) {
 	const size = 2 * mebibyte
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	content := writeFile(t, lan.Server, "update", size)
@@ -31,11 +32,9 @@ func TestRepeatMakesUpForAMissedPass(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, content := lan.Receivers[0], writeFile(t, lan.Server, "update", size)
 	must(t, lan.Server.Drop(""))
-	must(t, host.Drop(""))
+	must(t, host.Drop(fmt.Sprintf("meta l4proto udp quota until %d bytes", size/2)))
 	listener := listen(t, host, "--silent", "--count", "1")
 	send := cfdpsrv(t, lan.Server, "send", "update", "--one-way", "--fec", "0%", "--repeat", "3", "--rate", "12M")
-	awaitSent(t, lan.Server, size/2)
-	must(t, host.Heal())
 	listener.succeeds()
 	wantFile(t, host, "inbox/update", content)
 	send.succeeds()

@@ -8,13 +8,13 @@ import (
 	"net/netip"
 	"os"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
 
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -48,6 +48,7 @@ func listenAs(t *testing.T, host *lab.Host, name string, flags ...string) comman
 }
 
 func TestPageSendsWatchesAndCancels(t *testing.T) {
+	testbed.OnlyLong(t)
 	lan := newLAN(t, lab.Options{Receivers: 6})
 	host, fussy, others := lan.Server, lan.Receivers[0], lan.Receivers[1:]
 	_, link := servePage(t, host, "--rate", "8M")
@@ -83,6 +84,7 @@ func TestPageSendsWatchesAndCancels(t *testing.T) {
 
 	lecture := writeFile(t, host, "lecture.mp4", 12*mebibyte)
 	writeFile(t, host, "wrong.iso", 30*mebibyte)
+	port := cutAfter(t, host, 10*mebibyte) // so that the lecture is still there to be looked at
 	page.drop(at(host, "lecture.mp4"), at(host, "wrong.iso"))
 	page.press("#submit")
 	page.shows(1, "#waiting li", "wrong.iso")
@@ -91,6 +93,7 @@ func TestPageSendsWatchesAndCancels(t *testing.T) {
 	page.shows(1, ".transfer .rate", "Mbit/s")
 	page.shows(1, ".transfer", "times as much")
 	page.shows(1, ".transfer .wanted", "")
+	port.reconnect()
 	page.screenshot("busy")
 	page.resize(phoneWidth, "dark")
 	page.screenshot("phone")
@@ -154,18 +157,19 @@ func TestPageSendsFolders(t *testing.T) {
 }
 
 func TestPageStopsAnUploadAndShowsOlderJobs(t *testing.T) {
+	testbed.OnlyLong(t)
 	host := newLAN(t, lab.Options{}).Server
 	server, link := servePage(t, host)
 	page := openTab(t, host, link)
 	writeFile(t, host, "large", 40*mebibyte)
 	page.shows(1, "#send", "")
 	page.pick("#files", at(host, "large"))
-	must(t, server.Signal(syscall.SIGSTOP)) // so that the upload cannot end first
+	must(t, server.Pause()) // so that the upload cannot end first
 	page.press("#submit")
 	page.press("#stop-upload")
 	page.shows(1, "#send-status", "was stopped")
 	page.shows(1, "#chosen li", "large")
-	must(t, server.Signal(syscall.SIGCONT))
+	must(t, server.Resume())
 
 	const jobs, pageful = 53, 50
 	args := []string{"submit", "--one-way"}
@@ -221,6 +225,7 @@ func crowd(size int) (live control.Live) {
 }
 
 func TestPageShowsAThousandMachines(t *testing.T) {
+	testbed.OnlyLong(t)
 	host := newLAN(t, lab.Options{}).Server
 	live, err := json.Marshal(crowd(1000))
 	must(t, err)

@@ -43,6 +43,7 @@ func TestIPv6WhenChosen(t *testing.T) {
 }
 
 func TestIPv6Untold(t *testing.T) {
+	t.Parallel()
 	for name, flush := range map[string]string{"global": "-4 address flush dev eth0", "link-local": "address flush dev eth0 scope global"} {
 		t.Run(name, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 1, IPv6: true})
@@ -68,6 +69,7 @@ func TestIPv6FallbackOnUnicast(t *testing.T) {
 }
 
 func TestSourceSpecificMulticast(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct{ group, source, filters string }{
 		{"232.1.2.3", "10.77.0.1", "/proc/net/mcfilter"}, {"ff35::8000:1", "fd77::1", "/proc/net/mcfilter6"},
 	} {
@@ -91,6 +93,7 @@ func TestSourceSpecificMulticast(t *testing.T) {
 }
 
 func TestDSCPMarksEveryPacket(t *testing.T) {
+	t.Parallel()
 	for group, unmarked := range map[string]string{"239.255.12.35": "ip dscp != 8", group6: "ip6 dscp != 8"} {
 		t.Run(group, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 1, IPv6: true})
@@ -110,6 +113,7 @@ func routedLAN(t *testing.T) (router, sender, receiver *lab.Host) {
 }
 
 func TestTTLDecidesWhetherTheGroupCrossesARouter(t *testing.T) {
+	t.Parallel()
 	for ttl, crosses := range map[string]bool{"1": false, "2": true} {
 		t.Run(ttl, func(t *testing.T) {
 			_, sender, receiver := routedLAN(t)
@@ -147,9 +151,11 @@ func TestReceiverWithASmallerMTU(t *testing.T) {
 }
 
 func TestRoutedPathWithASmallerMTU(t *testing.T) {
+	t.Parallel()
 	for _, ttl := range []string{"1", "2"} {
 		for _, icmp := range []bool{true, false} {
 			t.Run(fmt.Sprintf("ttl=%s,icmp=%v", ttl, icmp), func(t *testing.T) {
+				longUnlessNamed(t, "ttl=1,icmp=true", "ttl=2,icmp=false")
 				router, sender, receiver := routedLAN(t)
 				must(t, router.Segment(1).SetMTU(1300))
 				must(t, receiver.Segment(1).SetMTU(1300))

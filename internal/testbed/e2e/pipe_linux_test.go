@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -22,8 +23,8 @@ const (
 	receiverKeys = " --trust keys/signing.pub --key-file keys/shared.key"
 )
 
-// hostileLAN is a LAN with keys, whose receivers lose 3% of what is sent.
-func hostileLAN(t *testing.T, receivers int) *lab.LAN {
+// lossyLANWithKeys has receivers that lose 3% of what is sent.
+func lossyLANWithKeys(t *testing.T, receivers int) *lab.LAN {
 	t.Helper()
 	lan := newLAN(t, lab.Options{Receivers: receivers})
 	shareKeys(t, lan)
@@ -47,10 +48,10 @@ func writeMixed(t *testing.T, host *lab.Host, name string, size int) []byte {
 }
 
 func TestStreamReachesPipesAndFiles(t *testing.T) {
-	lan := hostileLAN(t, 3)
-	content := writeMixed(t, lan.Server, "a", 12*mebibyte+7)
+	lan := lossyLANWithKeys(t, 3)
+	content := writeMixed(t, lan.Server, "a", sized(3, 12)*mebibyte+7)
 	piped := pipeline(t, lan.Receivers[0], "$cln listen --stdout"+receiverKeys+" | cat >a").prints("listening")
-	filed := listen(t, lan.Receivers[1], with(trusting, with(sealing, "--count", "1")...)...)
+	filed := listen(t, lan.Receivers[1], with(trusting, with(encrypting, "--count", "1")...)...)
 	sender := pipeline(t, lan.Server, "cat a | $srv send - --name a --expect 3"+senderKeys)
 	piped.succeeds()
 	filed.succeeds()
@@ -77,9 +78,10 @@ func TestStreamsOfNothingAndOneWay(t *testing.T) {
 }
 
 func TestPausedReaderOfAServedFileLosesNothing(t *testing.T) {
-	lan := hostileLAN(t, 2)
+	testbed.OnlyLong(t)
+	lan := lossyLANWithKeys(t, 2)
 	content := writeFile(t, lan.Server, "served/a", 48*mebibyte)
-	serve(t, lan.Server, with(signing, sealing...)...)
+	serve(t, lan.Server, with(signing, encrypting...)...)
 	paused := pipeline(t, lan.Receivers[0], "$cln get a -o - --timeout 3s"+receiverKeys+" | (sleep 5; cat >a)")
 	pipeline(t, lan.Receivers[1], "$cln get a -o -"+receiverKeys+" >a").succeeds()
 	paused.succeeds()
@@ -88,11 +90,11 @@ func TestPausedReaderOfAServedFileLosesNothing(t *testing.T) {
 	}
 }
 
-func TestPausedReaderHoldsAStreamLongerThanItsSpool(t *testing.T) {
+func TestPausedReaderPausesAStreamLongerThanItsBacklog(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	content := writeFile(t, lan.Server, "a", 48*mebibyte)
 	paused := pipeline(t, lan.Receivers[0], "$cln listen --stdout --timeout 3s | (sleep 5; cat >a)").prints("listening")
-	pipeline(t, lan.Server, "cat a | $srv send - --name a --spool 8M").succeeds()
+	pipeline(t, lan.Server, "cat a | $srv send - --name a --spool 8M --expect 1").succeeds()
 	paused.succeeds()
 	wantFile(t, lan.Receivers[0], "a", content)
 }
@@ -101,7 +103,7 @@ func TestStreamThatIdlesIsWaitedFor(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	content := writeFile(t, lan.Server, "a", mebibyte)
 	listener := pipeline(t, lan.Receivers[0], "$cln listen --stdout --timeout 2s >a").prints("listening")
-	pipeline(t, lan.Server, "(cat a; sleep 4; cat a) | $srv send - --name a").succeeds()
+	pipeline(t, lan.Server, "(cat a; sleep 4; cat a) | $srv send - --name a --expect 1").succeeds()
 	listener.succeeds()
 	wantFile(t, lan.Receivers[0], "a", bytes.Repeat(content, 2))
 }
@@ -121,6 +123,7 @@ func openStream(t *testing.T, lan *lab.LAN, size int, flags string) (sender, lis
 }
 
 func TestCutStreamFails(t *testing.T) {
+	t.Parallel()
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGINT} {
 		t.Run(signal.String(), func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 1})
@@ -136,7 +139,7 @@ func TestCutStreamFails(t *testing.T) {
 	}
 }
 
-func TestLatecomerPastTheSpoolIsToldAndGetsNothing(t *testing.T) {
+func TestLatecomerPastTheBacklogIsToldAndGetsNothing(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	openStream(t, lan, 32*mebibyte, "--spool 8M")
 	pipeline(t, lan.Receivers[1], "$cln get a -o - >a").failsWith("--spool")

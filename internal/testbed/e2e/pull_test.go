@@ -15,7 +15,11 @@ func TestGetWithNoFlags(t *testing.T) {
 	lan := essentialLAN(t, lab.Options{Receivers: 3, NoMulticastRoute: true})
 	content := writeFile(t, lan.Server, "served/boot/root.img", 2*mebibyte)
 	server := serve(t, lan.Server)
-	wantEverywhere(t, lan, getEverywhere(t, lan, "boot/root.img"), "root.img", content)
+	var gets []command
+	for _, host := range lan.Receivers {
+		gets = append(gets, plainClient(t, host, "get", "boot/root.img"))
+	}
+	wantEverywhere(t, lan, gets, "root.img", content)
 	for _, host := range lan.Receivers {
 		server.prints(host.IP.String())
 	}
@@ -123,7 +127,8 @@ func TestOffloadAndItsOffSwitch(t *testing.T) {
 func TestClientOnPortableSockets(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1, Offload: true})
 	host, plain := lan.Receivers[0], filepath.Join(t.TempDir(), "cfdpcln")
-	build := exec.CommandContext(t.Context(), "go", "build", "-tags", "cfdp_plain", "-o", plain, "../../../cmd/cfdpcln")
+	build := exec.CommandContext(t.Context(), "go", "build", "-ldflags=-w", "-tags", "cfdp_plain", "-o", plain,
+		"../../../cmd/cfdpcln")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)

@@ -3,7 +3,9 @@ package e2e
 import (
 	"database/sql"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	_ "github.com/mattn/go-sqlite3"
 
@@ -36,7 +38,7 @@ func TestSendReportsAndStoresReceipts(t *testing.T) {
 		listen(t, host)
 		want = append(want, host.IP.String()+" delivered")
 	}
-	send := cfdpsrv(t, lan.Server, "send", "slides.pdf").succeeds().prints("3 of 3 confirmed")
+	send := sendToAll(t, lan, "slides.pdf").succeeds().prints("3 of 3 confirmed")
 	for _, host := range lan.Receivers {
 		send.prints(host.IP.String())
 		wantFile(t, host, "inbox/slides.pdf", content)
@@ -70,8 +72,35 @@ func TestExpectFailsAtTheTimeout(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	content := writeFile(t, lan.Server, "a", 10*kibibyte)
 	listen(t, lan.Receivers[0])
-	cfdpsrv(t, lan.Server, "send", "a", "--expect", "2", "--timeout", "4s").exits(exitFailure).prints("1 of the 2 expected")
+	sendUntilTimeout(t, lan.Server, 1, "a", "--expect", "2").prints("1 of the 2 expected")
 	wantFile(t, lan.Receivers[0], "inbox/a", content)
+}
+
+// sendUntilTimeout returns a send that has failed at its --timeout, which was long enough for so many deliveries.
+func sendUntilTimeout(t *testing.T, host *lab.Host, deliveries int, args ...string) (send command) {
+	t.Helper()
+	withEnoughTime(t, 2*time.Second, func(timeout time.Duration) bool {
+		send = cfdpsrv(t, host, with(args, "send", "--timeout", timeout.String())...).exits(exitFailure)
+		return strings.Count(send.Stdout(), "delivered") >= deliveries
+	})
+	return send
+}
+
+// sendToAll starts a push, and keeps it slow until every receiver has answered. With no --expect, a push ends soon
+// after those that it has heard of.
+func sendToAll(t *testing.T, lan *lab.LAN, args ...string) command {
+	t.Helper()
+	before := map[*lab.Host]int64{}
+	for _, host := range lan.Receivers {
+		before[host] = datagramsSent(t, host)
+	}
+	release := throttle(t, lan.Server)
+	defer release()
+	send := cfdpsrv(t, lan.Server, with(args, "send")...)
+	for host, count := range before {
+		eventually(t, host.Name+" has answered", func() bool { return datagramsSent(t, host) > count })
+	}
+	return send
 }
 
 func TestGatherHoldsTheStartForEveryone(t *testing.T) {
@@ -128,14 +157,14 @@ func TestSeveralFilesFromTwoSendsAtOnce(t *testing.T) {
 func TestOnExists(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 3})
 	renames, replaces, skips := lan.Receivers[0], lan.Receivers[1], lan.Receivers[2]
-	fresh, old := writeFile(t, lan.Server, "notes.txt", 50*kibibyte), map[*lab.Host][]byte{}
+	fresh, old := writeFile(t, lan.Server, "notes.txt", mebibyte), map[*lab.Host][]byte{}
 	for _, host := range lan.Receivers {
 		old[host] = writeFile(t, host, "inbox/notes.txt", 100)
 	}
 	listen(t, renames)
 	listen(t, replaces, "--on-exists", "replace")
 	listen(t, skips, "--on-exists", "skip")
-	cfdpsrv(t, lan.Server, "send", "notes.txt").succeeds().prints("skipped")
+	sendToAll(t, lan, "notes.txt").succeeds().prints("skipped")
 	wantFile(t, renames, "inbox/notes.txt", old[renames])
 	wantFile(t, renames, "inbox/notes (1).txt", fresh)
 	wantFile(t, replaces, "inbox/notes.txt", fresh)

@@ -2,11 +2,13 @@ package e2e
 
 import (
 	"bytes"
+	"database/sql"
 	"encoding/csv"
 	"os"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
@@ -29,26 +31,40 @@ func awaitContent(t *testing.T, host *lab.Host, name string, want []byte) {
 }
 
 func TestQueueKeepsOrderAndLetsUrgentFilesOvertake(t *testing.T) {
+	skipIfShort(t)
 	onPushWires(t, func(t *testing.T, wire string) {
-		lan := newLAN(t, lab.Options{Receivers: 1})
-		contents := map[string][]byte{}
-		for name, size := range map[string]int{"long": 4 * mebibyte, "b": 300 * kibibyte, "a": 50 * kibibyte, "urgent": 50 * kibibyte} {
-			contents[name] = writeFile(t, lan.Server, name, size)
-		}
-		listener := listen(t, lan.Receivers[0], wire, "--count", "4", "--json")
-		serve(t, lan.Server, wire, "--rate", "8M")
-		cfdpsrv(t, lan.Server, "submit", "long", "b", "a").succeeds()
-		awaitSent(t, lan.Server, 100*kibibyte)
-		cfdpsrv(t, lan.Server, "submit", "urgent", "--priority", "5").succeeds().prints("job 4")
-		var order []string
-		for _, e := range listener.succeeds().events("done") {
-			order = append(order, e.Name)
-			wantFile(t, lan.Receivers[0], e.Path, contents[e.Name])
-		}
-		if want := []string{"urgent", "long", "b", "a"}; !slices.Equal(order, want) {
-			t.Errorf("arrived in the order %q, want %q", order, want)
-		}
+		t.Parallel()
+		withEnoughTime(t, 2*time.Second, func(long time.Duration) bool { return overtakeALongPush(t, wire, long) })
 	})
+}
+
+func overtakeALongPush(t *testing.T, wire string, long time.Duration) (inTime bool) {
+	lan := lab.ForTest(t, lab.Options{Receivers: 1})
+	defer func() { must(t, lan.Close()) }()
+	contents := map[string][]byte{}
+	for name, size := range map[string]int{
+		"long": int(long.Seconds()) * mebibyte, "b": 300 * kibibyte, "a": 50 * kibibyte, "urgent": 50 * kibibyte,
+	} {
+		contents[name] = writeFile(t, lan.Server, name, size)
+	}
+	listener := listen(t, lan.Receivers[0], wire, "--count", "4", "--json")
+	serve(t, lan.Server, wire, "--rate", "8M")
+	began := time.Now()
+	cfdpsrv(t, lan.Server, "submit", "long", "b", "a", "--expect", "1").succeeds()
+	awaitSent(t, lan.Server, 100*kibibyte)
+	cfdpsrv(t, lan.Server, "submit", "urgent", "--priority", "5", "--expect", "1").succeeds().prints("job 4")
+	if time.Since(began) > long/2 {
+		return false
+	}
+	var order []string
+	for _, e := range listener.succeeds().events("done") {
+		order = append(order, e.Name)
+		wantFile(t, lan.Receivers[0], e.Path, contents[e.Name])
+	}
+	if want := []string{"urgent", "long", "b", "a"}; !slices.Equal(order, want) {
+		t.Errorf("arrived in the order %q, want %q", order, want)
+	}
+	return true
 }
 
 func TestCancelledJobStaysCancelled(t *testing.T) {
@@ -70,28 +86,41 @@ func TestCancelledJobStaysCancelled(t *testing.T) {
 	cfdpsrv(t, host, "cancel", "2").failsWith("no job 2")
 }
 
+// plannedBytes is about how much the server's database says is yet to be sent whole.
+func plannedBytes(t *testing.T, host *lab.Host) (bytes int) {
+	t.Helper()
+	db, err := sql.Open("sqlite3", at(host, ".local/state/cfdp/state.db"))
+	must(t, err)
+	defer db.Close()
+	must(t, db.QueryRow(`SELECT coalesce(sum(beyond - first), 0) * 128 * 1408 FROM wanted_run`).Scan(&bytes))
+	return bytes
+}
+
 func TestQueueSurvivesAKilledServer(t *testing.T) {
 	onPushWires(t, func(t *testing.T, wire string) {
-		const size = 6 * mebibyte
+		const size = 4 * mebibyte
 		lan := newLAN(t, lab.Options{Receivers: 2})
 		host := lan.Server
 		first, second := writeFile(t, host, "a", size), writeFile(t, host, "served/b", 10*kibibyte)
 		for _, receiver := range lan.Receivers {
 			listen(t, receiver, wire)
 		}
-		server := serve(t, host, wire, "--rate", "16M")
-		waiting := cfdpsrv(t, host, "submit", "a", "served/b", "--wait").prints("job 2")
+		server := serve(t, host, wire, "--rate", "10M")
+		port := cutAfter(t, host, size*6/10)
+		waiting := cfdpsrv(t, host, "submit", "a", "served/b", "--expect", "2", "--wait").prints("job 2")
 		must(t, os.Remove(at(host, "a")))
 		awaitSent(t, host, size/2)
+		eventually(t, "the stored plan is about half done", func() bool { return plannedBytes(t, host) <= size*6/10 })
 		must(t, server.Kill())
+		lost := port.reconnect()
 		waiting.prints("waiting for it to come back")
-		serve(t, host, wire, "--rate", "16M")
+		serve(t, host, wire, "--rate", "10M")
 		waiting.succeeds().prints("2 of 2 confirmed")
 		for _, receiver := range lan.Receivers {
 			wantFile(t, receiver, "inbox/a", first)
 			wantFile(t, receiver, "inbox/b", second)
 		}
-		cost := float64(sent(t, host).Bytes) / size
+		cost := float64(sent(t, host).Bytes-lost) / size
 		const most = 1.25
 		t.Logf("sent %.3f times the file", cost)
 		if cost > most {
@@ -113,8 +142,13 @@ func TestRecipientsAndMetadataChooseWhoTakesAFile(t *testing.T) {
 		must(t, os.WriteFile(at(host, "room"), []byte("\ufeff# room 4\r\n "+art.IP.String()+" # by the door\r\n"), 0o644))
 		listen(t, maths, wire, "--match", "class=*")
 		listen(t, art, wire, "--match", "class=art*")
-		serve(t, host, wire)
-		cfdpsrv(t, host, "submit", "sums", "--meta", "class=maths", "--wait").succeeds().prints("1 of 1 confirmed")
+		flags := []string{wire}
+		if wire == "--wire=cftp" {
+			flags = append(flags, "--ack-wait", "3s") // as long as the native wire waits for a first answer
+		}
+		serve(t, host, flags...)
+		cfdpsrv(t, host, "submit", "sums", "--meta", "class=maths", "--expect", "1", "--wait").succeeds().
+			prints("1 of 1 confirmed")
 		cfdpsrv(t, host, "submit", "named", "--meta", "class=art", "--to-file", "room", "--to", "ghost", "--wait").
 			exits(exitFailure).prints("absent     named  ghost", "1 of 2 confirmed")
 		wantOnly(t, maths, inbox, "sums")

@@ -14,7 +14,7 @@ func TestMachineThatDiesIsReportedByName(t *testing.T) {
 	host := lan.Receivers[0]
 	writeFile(t, lan.Server, "a", 2*mebibyte)
 	listener := listenAs(t, host, "library3")
-	send, release := heldPush(t, lan, listener, "a")
+	send, release := throttledPush(t, lan, listener, "a")
 	must(t, listener.Kill())
 	release()
 	send.exits(exitFailure).prints(fmt.Sprintf("library3 (%v): last heard at", host.IP), "library3: silent")
@@ -42,7 +42,7 @@ func TestInterruptedSenderDoesNotCallItsListenersSilent(t *testing.T) {
 
 func TestSenderIsToldWhichKeyItLeftOut(t *testing.T) {
 	t.Parallel()
-	for advice, flags := range map[string][]string{"send with --sign": trusting, "send with its --key-file": sealing} {
+	for advice, flags := range map[string][]string{"send with --sign": trusting, "send with its --key-file": encrypting} {
 		t.Run(flags[0], func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 1})
 			shareKeys(t, lan)

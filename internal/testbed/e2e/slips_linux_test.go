@@ -67,8 +67,8 @@ func TestListenerFirstSaysWhoseFilesItTakes(t *testing.T) {
 	for want, flags := range map[string][]string{
 		"from anybody": nil,
 		"from senders that sign with a trusted key": trusting,
-		"from senders that have the shared key":     sealing,
-		"the shared key and sign with a trusted":    with(trusting, sealing...),
+		"from senders that have the shared key":     encrypting,
+		"the shared key and sign with a trusted":    with(trusting, encrypting...),
 	} {
 		if first, _, _ := strings.Cut(listen(t, lan.Server, flags...).Stderr(), "\n"); !strings.Contains(first, want) {
 			t.Errorf("%q lacks %q", first, want)

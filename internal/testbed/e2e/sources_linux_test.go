@@ -24,14 +24,14 @@ func TestServedFolderIsWhatHasItsNameNow(t *testing.T) {
 	}
 }
 
-// heldPush returns once the first of the source has gone. A slow link holds the rest back until the release.
-func heldPush(t *testing.T, lan *lab.LAN, listener command, source string) (send command, release func()) {
+// throttledPush returns once the first of the source has gone. A slow link keeps the rest back until the release.
+func throttledPush(t *testing.T, lan *lab.LAN, listener command, source string) (send command, release func()) {
 	t.Helper()
-	must(t, lan.Server.Cap(lab.Mbit))
+	release = throttle(t, lan.Server)
 	send = cfdpsrv(t, lan.Server, "send", source, "--name", "a", "--compress", "off", "--rate", "40M")
 	listener.prints("receiving")
 	awaitSent(t, lan.Server, sent(t, lan.Server).Bytes+30*kibibyte)
-	return send, func() { must(t, lan.Server.Cap(1000*lab.Mbit)) }
+	return send, release
 }
 
 func TestSourceWrittenThroughAMappingGivesNoMixture(t *testing.T) {
@@ -48,7 +48,7 @@ func TestSourceWrittenThroughAMappingGivesNoMixture(t *testing.T) {
 	change := func() { memory[0]++; memory[size-1]++ }
 	change()
 	listener := listen(t, lan.Receivers[0], "--count", "1")
-	send, release := heldPush(t, lan, listener, "a")
+	send, release := throttledPush(t, lan, listener, "a")
 	change()
 	release()
 	send.exits(exitFailure).prints("changed while it was being sent")
@@ -68,7 +68,7 @@ func TestDiskIsNeverMountedAndSentAtOnce(t *testing.T) {
 	must(t, err)
 
 	listener := listen(t, lan.Receivers[0], "--count", "1")
-	send, release := heldPush(t, lan, listener, source)
+	send, release := throttledPush(t, lan, listener, source)
 	if err := syscall.Mount(source, at(host, "mounted"), "ext4", 0, ""); !errors.Is(err, syscall.EBUSY) {
 		t.Errorf("mounting it in mid-transfer gave %v, want %v", err, syscall.EBUSY)
 		must(t, syscall.Unmount(at(host, "mounted"), 0))

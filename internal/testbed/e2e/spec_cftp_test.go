@@ -20,17 +20,24 @@ type cftpPeer struct {
 	ticket        uint32
 	announcement  []byte
 	content       []byte
-	began         time.Time
+	waiting       bool      // the last block ended a round
+	waitEnds      time.Time // the soonest that the source's wait after the last round can be over
 	send          command
 }
 
+// cftpWait is the draft's wait for requests after a round.
+const cftpWait = 750 * time.Millisecond
+
+// startCFTPPeer has the source expect one recipient. It would otherwise end as soon as a wait drew nothing,
+// and the peer and the source would both have to be quicker than that.
 func startCFTPPeer(t *testing.T, flags ...string) *cftpPeer {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	p := &cftpPeer{t: t, lan: lan, content: writeFile(t, lan.Server, "map.png", 3*512+77), source: netip.AddrPortFrom(lan.Server.IP, 6120)}
 	p.control, p.data = openSpecSocket(t, lan.Receivers[0], "0.0.0.0:0"), openSpecSocket(t, lan.Receivers[0], "239.255.12.35:6121")
 	lab.Program(t, "cfdpsrv") // built before the clock starts
-	p.began = time.Now()
-	p.send = cfdpsrv(t, lan.Server, append([]string{"send", "map.png", "--wire", "cftp", "--block-size", "512", "--meta", "area=north"}, flags...)...)
+	p.waitEnds = time.Now()
+	p.send = cfdpsrv(t, lan.Server, with(flags, "send", "map.png", "--wire", "cftp", "--block-size", "512",
+		"--meta", "area=north", "--expect", "1")...)
 	p.announcement = p.data.next()
 	want := slices.Concat([]byte{'T', 0, 0, 11, 0, 4, 2, 0}, []byte("map.png"), make([]byte, 248), []byte("area=north\n"))
 	if wordSum(p.announcement) != 0 || !bytes.Equal(p.announcement[8:], want) {
@@ -54,14 +61,30 @@ func (p *cftpPeer) request(numbers ...int) []byte {
 	return summed(p.ticket, append([]int{len(numbers)}, numbers...)...)
 }
 
+// isReminder reports whether a packet may be the ticket that the source repeats 100 ms after a wait that drew nothing.
+// None can come sooner, so a quick peer still finds a ticket that is sent with a repair.
+func (p *cftpPeer) isReminder(packet []byte) bool {
+	return bytes.Equal(packet, p.announcement) && time.Since(p.waitEnds) >= 100*time.Millisecond
+}
+
 // wantBlocks wants exactly those next, with EOT on the last if they end a round, and on no other.
 func (p *cftpPeer) wantBlocks(endsRound bool, numbers ...int) {
 	p.t.Helper()
 	for i, number := range numbers {
 		packet, eot := p.data.nextSummed(p.ticket), endsRound && i == len(numbers)-1
+		for tries := 0; i == 0 && p.waiting && p.isReminder(packet) && tries < 100; tries++ {
+			packet = p.data.nextSummed(p.ticket)
+		}
 		if packet[8] != 'B' || (packet[9] != 0) != eot || field16(packet, 10) != number || !bytes.Equal(packet[12:], blockOf(p.content, number)) {
 			p.t.Fatalf("want block %d with EOT %v, got %d bytes after %x", number, eot, len(packet)-12, packet[:12])
 		}
+	}
+	if p.waiting && time.Now().Before(p.waitEnds) {
+		p.t.Errorf("a round came %v before the wait was over", time.Until(p.waitEnds))
+	}
+	p.waiting = endsRound
+	if endsRound {
+		p.waitEnds = p.waitEnds.Add(cftpWait)
 	}
 }
 
@@ -69,19 +92,22 @@ func (p *cftpPeer) acknowledge() {
 	p.t.Helper()
 	p.control.send(p.request(), p.source)
 	p.send.succeeds().prints("1 of 1 confirmed", p.lan.Receivers[0].IP.String())
-	p.data.staysQuiet(10 * time.Millisecond)
+	for _, packet := range p.data.rest() {
+		if !p.isReminder(packet) {
+			p.t.Errorf("want silence, got %x", packet)
+		}
+	}
 }
 
 func TestSpecCFTPMergesRequestsOverUDPAfterTheWait(t *testing.T) {
 	p := startCFTPPeer(t)
 	p.wantBlocks(true, 0, 1, 2, 3)
+	must(t, p.send.Pause()) // so that the wait cannot end between them
 	for _, request := range [][]byte{p.request(2), damaged(p.request(3)), damaged(p.request()), p.request(0, 2, 4)} {
 		p.control.send(request, p.source)
 	}
+	must(t, p.send.Resume())
 	p.wantBlocks(true, 0, 2)
-	if waited := time.Since(p.began); waited < 750*time.Millisecond {
-		t.Errorf("the second round came after only %v", waited)
-	}
 	p.acknowledge()
 }
 
@@ -125,6 +151,17 @@ func TestSpecCFTPRepeatsOnlyTheFirstTransmission(t *testing.T) {
 	p.wantBlocks(false, 0, 1, 2, 3)
 	p.wantTickets(3)
 	p.wantBlocks(true, 0, 1, 2, 3)
+	p.control.send(p.request(1), p.source)
+	p.wantBlocks(true, 1)
+	p.acknowledge()
+}
+
+func TestSpecCFTPRemindsARecipientThatIsLate(t *testing.T) {
+	p := startCFTPPeer(t)
+	p.wantBlocks(true, 0, 1, 2, 3)
+	if packet := p.data.next(); !p.isReminder(packet) {
+		t.Fatalf("want the ticket once the wait is over, got %x", packet)
+	}
 	p.control.send(p.request(1), p.source)
 	p.wantBlocks(true, 1)
 	p.acknowledge()

@@ -18,8 +18,8 @@ import (
 var netOrder = binary.BigEndian
 
 func wordSum(packet []byte) (sum uint32) {
-	for i, octet := range packet {
-		sum += uint32(octet) << (24 - 8*(i%4))
+	for i, b := range packet {
+		sum += uint32(b) << (24 - 8*(i%4))
 	}
 	return sum
 }
@@ -70,11 +70,11 @@ func (s specSocket) send(packet []byte, to netip.AddrPort) {
 
 func (s specSocket) next() []byte {
 	s.t.Helper()
-	packet := make([]byte, 4096)
-	must(s.t, s.SetReadDeadline(time.Now().Add(patience/3)))
-	n, err := s.Read(packet)
-	must(s.t, err)
-	return packet[:n]
+	packet := s.within(patience)
+	if packet == nil {
+		s.t.Fatalf("no packet came in %v", patience)
+	}
+	return packet
 }
 
 // nextSummed wants a packet of that ticket with a right checksum.
@@ -87,12 +87,36 @@ func (s specSocket) nextSummed(ticket uint32) []byte {
 	return packet
 }
 
+// rest returns what has come, up to the first short silence.
+func (s specSocket) rest() (packets [][]byte) {
+	s.t.Helper()
+	for range 1000 {
+		packet := s.within(10 * time.Millisecond)
+		if packet == nil {
+			break
+		}
+		packets = append(packets, packet)
+	}
+	return packets
+}
+
+// within returns nil if no packet comes in that time.
+func (s specSocket) within(wait time.Duration) []byte {
+	s.t.Helper()
+	packet := make([]byte, 4096)
+	must(s.t, s.SetReadDeadline(time.Now().Add(wait)))
+	n, err := s.Read(packet)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil
+	}
+	must(s.t, err)
+	return packet[:n]
+}
+
 func (s specSocket) staysQuiet(wait time.Duration) {
 	s.t.Helper()
-	packet := make([]byte, 16)
-	must(s.t, s.SetReadDeadline(time.Now().Add(wait)))
-	if n, err := s.Read(packet); !errors.Is(err, os.ErrDeadlineExceeded) {
-		s.t.Fatalf("want silence, got %x, %v", packet[:n], err)
+	if packet := s.within(wait); packet != nil {
+		s.t.Fatalf("want silence, got %.16x", packet)
 	}
 }
 

@@ -18,8 +18,11 @@ type rfcPeer struct {
 	content       []byte
 }
 
-func startRFCPeer(t *testing.T, broadcast bool, flags ...string) *rfcPeer {
-	lan := newLAN(t, lab.Options{Receivers: 1})
+func startRFCPeer(t *testing.T, broadcast bool) *rfcPeer {
+	return startRFCPeerOn(t, newLAN(t, lab.Options{Receivers: 1}), broadcast)
+}
+
+func startRFCPeerOn(t *testing.T, lan *lab.LAN, broadcast bool, flags ...string) *rfcPeer {
 	p := &rfcPeer{t: t, content: writeFile(t, lan.Server, "served/boot/image", 7*512+101)}
 	serve(t, lan.Server, append([]string{"--wire", "rfc1235"}, flags...)...)
 	// Bound to the subnet's broadcast address, it hears nothing that is sent to any other.
@@ -57,6 +60,7 @@ func (p *rfcPeer) wantBlocks(numbers ...int) {
 }
 
 func TestSpecRFC1235Requests(t *testing.T) {
+	t.Parallel()
 	for name, broadcast := range map[string]bool{"unicast": false, "broadcast": true} {
 		t.Run(name, func(t *testing.T) {
 			p := startRFCPeer(t, broadcast)
@@ -87,16 +91,23 @@ func TestSpecRFC1235BadRequestsDrawNothing(t *testing.T) {
 }
 
 func TestSpecRFC1235DelayAndRequestsDuringATransfer(t *testing.T) {
-	const delay = 100 * time.Millisecond
-	p := startRFCPeer(t, false, "--packet-delay", delay.String())
-	asked := time.Now()
-	p.control.send(p.fulreq(), p.server)
-	p.wantBlocks(0, 1)
-	p.control.send(p.fulreq(), p.server)
-	p.control.send(p.parreq(0), p.server)
-	p.wantBlocks(2, 3, 4, 5, 6, 7, 0)
-	if took := time.Since(asked); took < 8*delay {
-		t.Errorf("nine packets took only %v", took)
-	}
-	p.data.staysQuiet(3 * delay)
+	skipIfShort(t)
+	t.Parallel()
+	withEnoughTime(t, 100*time.Millisecond, func(delay time.Duration) bool {
+		p := startRFCPeerOn(t, lab.ForTest(t, lab.Options{Receivers: 1}), false, "--packet-delay", delay.String())
+		asked := time.Now()
+		p.control.send(p.fulreq(), p.server)
+		p.wantBlocks(0, 1)
+		p.control.send(p.fulreq(), p.server)
+		p.control.send(p.parreq(0), p.server)
+		if time.Since(asked) > 4*delay {
+			return false // the transfer may have been over
+		}
+		p.wantBlocks(2, 3, 4, 5, 6, 7, 0)
+		if took := time.Since(asked); took < 8*delay {
+			t.Errorf("nine packets took only %v", took)
+		}
+		p.data.staysQuiet(3 * delay)
+		return true
+	})
 }

@@ -33,13 +33,15 @@ func writeOlder(t *testing.T, host *lab.Host, name string, content []byte, offse
 }
 
 func TestImageUpdateSendsWhatChanged(t *testing.T) {
-	const size, changed = 128 * mebibyte, 128 * mebibyte / 50
+	size := sized(32, 128) * mebibyte
+	changed := size / 50
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	sender, receiver := guardedLAN(t, lan)
 	host, content := lan.Receivers[0], writeFile(t, lan.Server, "served/image", size)
 	push := func() {
 		listener := listen(t, host, slices.Concat(receiver, replacing, []string{"--count", "1"})...)
-		cfdpsrv(t, lan.Server, with(sender, "send", "served/image", "--expect", "1")...).succeeds()
+		// Without --gather, the cost would depend on how soon the listener answers.
+		cfdpsrv(t, lan.Server, with(sender, "send", "served/image", "--expect", "1", "--gather", "1h")...).succeeds()
 		listener.succeeds()
 	}
 	pull := func() {
@@ -59,7 +61,7 @@ func TestImageUpdateSendsWhatChanged(t *testing.T) {
 }
 
 func TestALongChangeCostsLittleOfWhatFollows(t *testing.T) {
-	const size = 64 * mebibyte
+	size := sized(32, 64) * mebibyte
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, content := lan.Receivers[0], writeFile(t, lan.Server, "served/image", size)
 	writeOlder(t, host, "image", content, 0, 1, size/4)
@@ -77,7 +79,7 @@ func TestGroupIsSentTheUnionOfItsDifferences(t *testing.T) {
 		listen(t, host, replacing...)
 	}
 	wantCost(t, lan, "two pairs, each lacking a tenth", size, 30, func() {
-		cfdpsrv(t, lan.Server, "send", "image", "--expect", "4", "--gather", "1m", "--rate", "100M").succeeds()
+		cfdpsrv(t, lan.Server, "send", "image", "--expect", "4", "--gather", "1h", "--rate", "100M").succeeds()
 	})
 	for _, host := range lan.Receivers {
 		wantFile(t, host, "inbox/image", content)
@@ -101,9 +103,12 @@ func TestFolderUpdateLeavesUnchangedFilesUnsent(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	sender, receiver := guardedLAN(t, lan)
 	pushedTo, pulls := lan.Receivers[0], lan.Receivers[1]
-	size := writeSmallFiles(t, lan.Server, "served/tree", 2000) + len(writeFile(t, lan.Server, "served/tree/z", 30*mebibyte))
+	size := writeSmallFiles(t, lan.Server, "served/tree", sized(300, 2000))
+	size += len(writeFile(t, lan.Server, "served/tree/z", sized(16, 30)*mebibyte))
 	listen(t, pushedTo, slices.Concat(receiver, replacing)...)
-	push := func() { cfdpsrv(t, lan.Server, with(sender, "send", "served/tree", "--expect", "1")...).succeeds() }
+	push := func() {
+		cfdpsrv(t, lan.Server, with(sender, "send", "served/tree", "--expect", "1", "--gather", "1h")...).succeeds()
+	}
 	var get command
 	pull := func() {
 		server := serve(t, lan.Server, sender...)
@@ -124,8 +129,8 @@ func TestFolderUpdateLeavesUnchangedFilesUnsent(t *testing.T) {
 	must(t, err)
 
 	writeFile(t, lan.Server, "served/tree/added/first", 12345)
-	writeFile(t, lan.Server, "served/tree/part-010/file-01000.dat", 3000)
-	must(t, os.Chmod(at(lan.Server, "served/tree/part-019/file-01999.dat"), 0o755))
+	writeFile(t, lan.Server, "served/tree/part-001/file-00100.dat", 3000)
+	must(t, os.Chmod(at(lan.Server, "served/tree/part-002/file-00299.dat"), 0o755))
 	update("one file added and one grown", 3)
 	update("up to date", 2)
 	get.prints("is up to date")
@@ -162,12 +167,16 @@ func TestInterruptedFolderUpdateLeavesTheOldOneAndResumes(t *testing.T) {
 	}
 	old := inventory(t, host, "tree")
 	serve(t, lan.Server, "--rate", "16M")
-	wantCost(t, lan, "both tries", size, 140, func() {
-		get := cfdpcln(t, host, "get", "tree")
-		awaitSent(t, lan.Server, size*5/8)
-		get.interrupt().exits(exitInterrupted)
-		wantFolder(t, host, "tree", old)
-		cfdpcln(t, host, "get", "tree").succeeds()
-	})
+	port := cutAfter(t, lan.Server, size*6/8)
+	get := cfdpcln(t, host, "get", "tree")
+	port.awaitSaved(host, ".tree.dc9c5edb.cfdp-record", size*9/16)
+	get.interrupt().exits(exitInterrupted)
+	wantFolder(t, host, "tree", old)
+	get = cfdpcln(t, host, "get", "tree")
+	lost := port.reconnect()
+	get.succeeds()
+	if cost := float64(sent(t, lan.Server).Bytes-lost) / size; cost >= 1.4 {
+		t.Errorf("both tries sent %.2f times the folder, want under 1.4", cost)
+	}
 	wantFolder(t, host, "tree", inventory(t, lan.Server, "served/tree"))
 }

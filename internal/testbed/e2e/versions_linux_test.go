@@ -45,11 +45,12 @@ func TestOlderJobThatStillWaitsReplacesNoNewerVersion(t *testing.T) {
 	listener := listen(t, host, with(replacing, "--count", "2")...)
 	cfdpsrv(t, lan.Server, "submit", "older", "--name", "a", "--expect", "9", "--timeout", "1h").succeeds()
 	awaitContent(t, host, "inbox/a", older)
-	cfdpsrv(t, lan.Server, "submit", "newer", "--name", "a", "--wait").succeeds()
+	cfdpsrv(t, lan.Server, "submit", "newer", "--name", "a", "--expect", "1", "--wait").succeeds()
 	listener.succeeds()
 
 	listener = listen(t, host, replacing...)
-	cfdpsrv(t, lan.Server, "submit", "newer", "--name", "b", "--wait").succeeds() // the older job is announced all the while
+	// The older job is announced all the while.
+	cfdpsrv(t, lan.Server, "submit", "newer", "--name", "b", "--wait").succeeds()
 	listener.interrupt().succeeds()
 	wantFile(t, host, "inbox/a", newer)
 
