@@ -59,7 +59,7 @@ func wantInDist(t *testing.T, root string, want ...string) {
 func TestReleaseNamesItsTargetsAndRefusesOthers(t *testing.T) {
 	const known = "linux/amd64 linux/arm64 linux/arm windows/amd64 darwin/amd64 darwin/arm64"
 	root := smallProject(t)
-	for _, args := range []string{"--help", "plan9/386", "linux", "''", "linux/arm v1.0.0", "'linux/amd64 linux/arm64'"} {
+	for _, args := range []string{"--help", "plan9/386", "linux", "''", "linux/arm v1", "'linux/amd64 linux/arm64'"} {
 		said, err := runIn(t, root, "packaging/release "+args)
 		if (err == nil) != (args == "--help") || !strings.Contains(said, known) {
 			t.Errorf("%s: %v: %s", args, err, said)

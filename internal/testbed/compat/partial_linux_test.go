@@ -41,7 +41,8 @@ func makePartialFile(t *testing.T) {
 			continue
 		}
 		switch parity := b.Symbol - b.Blocks; {
-		case b.Stripe < unfinished, b.Stripe == unfinished && (b.Symbol < b.Blocks/2 || parity >= 0 && parity < storedParity):
+		case b.Stripe < unfinished,
+			b.Stripe == unfinished && (b.Symbol < b.Blocks/2 || parity >= 0 && parity < storedParity):
 			heard = append(heard, packet)
 		case parity < 0 && (b.Stripe > unfinished || b.Symbol >= b.Blocks/2+storedParity):
 			rest = append(rest, packet)
@@ -92,7 +93,8 @@ func TestPartialFileSparesHalfOfAGetUnderANewTicket(t *testing.T) {
 	forEachRelease(t, func(t *testing.T) {
 		write(t, site+"served/image.bin", contentOf("image.bin"))
 		s := startServer(t, server.Config{Dir: site + "served", State: store.Memory})
-		_, err := client.Get(bounded(t), client.Config{Interface: loopback, Timeout: patience}, "image.bin", site+"laptop/")
+		config := client.Config{Interface: loopback, Timeout: patience}
+		_, err := client.Get(bounded(t), config, "image.bin", site+"laptop/")
 		must(t, err)
 		wantOnlyTheImage(t)
 		if all := s.Transfers(); len(all) != 1 || all[0].Passed > all[0].Size*6/10 {

@@ -91,7 +91,8 @@ func TestCFTPSendsEdgeSizesUnderLoss(t *testing.T) {
 		must(t, host.Lose(10, "meta l4proto udp"))
 		listen(t, host, slices.Concat(flags, []string{"--tout1", "50ms", "--tout2", "50ms"}, []string{"--tcp"}[:i])...)
 	}
-	args, contents := []string{"send", "--block-size", "512", "--expect", "2", "--ack-wait", "200ms"}, map[string][]byte{}
+	args := []string{"send", "--block-size", "512", "--expect", "2", "--ack-wait", "200ms"}
+	contents := map[string][]byte{}
 	for _, size := range edgeSizes {
 		name := fmt.Sprint("f", size)
 		args, contents[name] = append(args, name), writeFile(t, lan.Server, name, size)
@@ -116,7 +117,7 @@ func TestCFTPSendsTheLargestFileAndNoLarger(t *testing.T) {
 	}
 	must(t, host.Lose(2, ""))
 	listener := listen(t, host, "--wire", "cftp", "--count", "1")
-	cfdpsrv(t, lan.Server, append([]string{"send", "most", "--expect", "1"}, flags...)...).succeeds().prints("1 of 1 confirmed")
+	cfdpsrv(t, lan.Server, with(flags, "send", "most", "--expect", "1")...).succeeds().prints("1 of 1 confirmed")
 	listener.succeeds()
 	wantFile(t, host, "inbox/most", content)
 }

@@ -80,9 +80,9 @@ func TestBusyListenerIsWaitedFor(t *testing.T) {
 		contents[fmt.Sprint(i)] = writeFile(t, lan.Server, fmt.Sprint("many/", i), 100)
 	}
 	start(t, host, "mkfifo", "gate").succeeds()
-	listener := listen(t, host, "--exec-untrusted", "--exec", "[ ! -p gate ] || { echo held; cat gate; rm gate; }")
+	listener := listen(t, host, "--exec-untrusted", "--exec", "[ ! -p gate ] || { echo paused; cat gate; rm gate; }")
 	send := pipeline(t, lan.Server, "$srv send many/*")
-	listener.prints("held")
+	listener.prints("paused")
 	// This takes as long as a sender waits for those who say nothing.
 	cfdpsrv(t, lan.Server, "send", "many/0", "--to", "absent").exits(exitFailure).prints("nobody answered")
 	pipeline(t, host, ": > gate").succeeds()

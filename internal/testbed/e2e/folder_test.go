@@ -48,7 +48,7 @@ func wantFolder(t *testing.T, host *lab.Host, folder string, want map[string]str
 	}
 }
 
-// writeVariedFolder makes a folder with one of everything, and returns what should arrive of it. Three things should not.
+// writeVariedFolder makes a folder with one of everything, and returns what should arrive: all but three things.
 func writeVariedFolder(t *testing.T, host *lab.Host, folder string) map[string]string {
 	t.Helper()
 	in := func(name string) string { return at(host, folder+"/"+name) }

@@ -45,7 +45,7 @@ func pushImage(t *testing.T, from *lab.Host, to []*lab.Host, listenFlags []strin
 	for _, host := range to {
 		listeners = append(listeners, listen(t, host, append([]string{"--count", "1"}, listenFlags...)...))
 	}
-	sender = cfdpsrv(t, from, append([]string{"send", "pushed", "--expect", fmt.Sprint(len(to))}, sendFlags...)...).succeeds()
+	sender = cfdpsrv(t, from, with(sendFlags, "send", "pushed", "--expect", fmt.Sprint(len(to)))...).succeeds()
 	for i, host := range to {
 		listeners[i].succeeds()
 		wantFile(t, host, "inbox/pushed", content)

@@ -42,7 +42,9 @@ func TestInterruptedSenderDoesNotCallItsListenersSilent(t *testing.T) {
 
 func TestSenderIsToldWhichKeyItLeftOut(t *testing.T) {
 	t.Parallel()
-	for advice, flags := range map[string][]string{"send with --sign": trusting, "send with its --key-file": encrypting} {
+	for advice, flags := range map[string][]string{
+		"send with --sign": trusting, "send with its --key-file": encrypting,
+	} {
 		t.Run(flags[0], func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 1})
 			shareKeys(t, lan)
