@@ -36,6 +36,7 @@ func TestRFC1235GetsEdgeSizesUnderLoss(t *testing.T) {
 }
 
 func TestRFC1235ServesTheLargestFileAndNoLarger(t *testing.T) {
+	testbed.OnlyLong(t)
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, content := lan.Receivers[0], writeFile(t, lan.Server, "served/most", 65536*64)
 	writeFile(t, lan.Server, "served/more", 65536*64+1)

@@ -32,8 +32,8 @@ const (
 
 func TestMain(m *testing.M) {
 	_ = lab.Isolate() // a failure makes the tests skip
-	// These tests mostly wait, so more of them fit than there are processors. The command line overrides this.
-	_ = flag.Set("test.parallel", "32")
+	// These tests mostly wait, so about ten of them fill a processor. The command line overrides this.
+	_ = flag.Set("test.parallel", "20")
 	os.Exit(m.Run())
 }
 

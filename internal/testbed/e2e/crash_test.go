@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -126,6 +127,7 @@ func TestHiddenFilesHarmedWhileTheClientIsDown(t *testing.T) {
 }
 
 func TestClientsCarryOnAfterServeIsKilled(t *testing.T) {
+	testbed.OnlyLong(t)
 	lan, content := crashLAN(t, 2)
 	port := cutAfter(t, lan.Server, crashSize/2)
 	server, gets := serve(t, lan.Server, crashRate), getEverywhere(t, lan, "a")

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/native"
@@ -70,6 +71,7 @@ func TestThreeFilesAskedForAtOnceAllProgress(t *testing.T) {
 }
 
 func TestMachinesThatBootApartEachWaitOneTurnOfTwoImages(t *testing.T) {
+	testbed.OnlyLong(t)
 	const size = 3 * mebibyte
 	lan := newLAN(t, lab.Options{Receivers: 4})
 	images := [][]byte{writeFile(t, lan.Server, "served/0", size), writeFile(t, lan.Server, "served/1", size)}
@@ -126,19 +128,20 @@ func TestCutDamagedAndForeignPacketsAreDropped(t *testing.T) {
 	wantFile(t, host, "a", content)
 }
 
-func TestOneSlowReceiverInTenHoldsNobodyUp(t *testing.T) {
-	lan := newLAN(t, lab.Options{Receivers: 10})
+func TestOneSlowReceiverHoldsNobodyUp(t *testing.T) {
+	quick := sized(3, 9)
+	lan := newLAN(t, lab.Options{Receivers: quick + 1})
 	content := writeFile(t, lan.Server, "served/a", 3*mebibyte)
-	must(t, lan.Receivers[9].CapPort(lab.Mbit))
+	must(t, lan.Receivers[quick].CapPort(lab.Mbit))
 	serve(t, lan.Server, "--rate=30M")
 	gets := getEverywhere(t, lan, "a")
-	for _, get := range gets[:9] {
+	for _, get := range gets[:quick] {
 		get.succeeds()
 	}
-	if !gets[9].Running() {
-		t.Error("the nine were no sooner done than the tenth")
+	if !gets[quick].Running() {
+		t.Error("the others were no sooner done than the slow one")
 	}
-	must(t, lan.Receivers[9].CapPort(int64(sized(12, 3))*lab.Mbit))
+	must(t, lan.Receivers[quick].CapPort(int64(sized(12, 3))*lab.Mbit))
 	wantEverywhere(t, lan, gets, "a", content)
 }
 

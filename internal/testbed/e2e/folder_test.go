@@ -149,6 +149,8 @@ func TestSmallFilesCostLittleMoreThanTheirSize(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, size := lan.Receivers[0], writeSmallFiles(t, lan.Server, "tree", sized(2000, 20_000))
 	sender, receiver := guardedLAN(t, lan)
+	// A stalled sender looks like blocked multicast, and the fallback on unicast would add to the cost.
+	must(t, host.Drop("udp dport != 6121"))
 	listen(t, host, receiver...)
 	cfdpsrv(t, lan.Server, with(sender, "send", "tree", "--expect", "1")...).succeeds()
 	wantFolder(t, host, "inbox/tree", inventory(t, lan.Server, "tree"))

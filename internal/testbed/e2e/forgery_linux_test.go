@@ -60,6 +60,7 @@ func TestATrustingListenerOutlastsForgedBlocks(t *testing.T) {
 	t.Parallel()
 	for mode, flags := range map[string][]string{"two-way": {"--expect", "1"}, "one-way": {"--one-way", "--repeat", "3"}} {
 		t.Run(mode, func(t *testing.T) {
+			longUnlessNamed(t, "two-way")
 			lan := newLAN(t, lab.Options{Receivers: 2})
 			shareKeys(t, lan)
 			host, content := lan.Receivers[0], writeFile(t, lan.Server, "a", 2*mebibyte)
@@ -178,7 +179,7 @@ func floodListener(t *testing.T, holes int64, flags ...string) {
 	if holes > 0 {
 		layouts = append(layouts, wire.Layout{Size: holes, BlockSize: 1408, StripeBlocks: 128})
 	}
-	for i := range uint32(sized(2000, 10_000)) {
+	for i := range uint32(sized(600, 10_000)) {
 		// Half of the numbers come round again, so that hashes and blocks find a transfer that is open.
 		number := 1 + i
 		if i%2 == 0 {
@@ -206,7 +207,7 @@ func TestAServerOutlastsAFlood(t *testing.T) {
 	to := netip.AddrPortFrom(lan.Server.IP, controlPort)
 	f.forge(to, &wire.Request{Nonce: 1, Name: "a"})
 	ticket, long := overhear[*wire.Ticket](t, f.specSocket), strings.Repeat("x", wire.MaxText)
-	for i := range uint32(sized(2000, 10_000)) {
+	for i := range uint32(sized(600, 10_000)) {
 		id := wire.ReceiverID(i+1) << 32
 		f.forge(to,
 			&wire.Request{Nonce: i + 2, Name: fmt.Sprint("missing", i)}, &wire.ListRequest{Nonce: i + 2},

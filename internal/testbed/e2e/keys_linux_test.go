@@ -113,6 +113,7 @@ func TestKeysThatDoNotFitAreNamed(t *testing.T) {
 		"no key there":   {nil, encrypting, "does not encrypt"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			longUnlessNamed(t, "wrongly signed", "another key")
 			lan := newLAN(t, lab.Options{Receivers: 1})
 			shareKeys(t, lan)
 			host := lan.Receivers[0]

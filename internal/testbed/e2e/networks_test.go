@@ -129,6 +129,7 @@ func TestFallbackOnUnicast(t *testing.T) {
 		"nor broadcast": {[]string{anyMulticast, anyBroadcast}, []string{anyMulticast, anyBroadcast}, []string{"--server", "10.77.0.1"}},
 	} {
 		t.Run(name, func(t *testing.T) {
+			longUnlessNamed(t, "one way", "nor broadcast")
 			lan := newLAN(t, lab.Options{Receivers: 2})
 			deaf := lan.Receivers[0]
 			for _, match := range c.atReceiver {

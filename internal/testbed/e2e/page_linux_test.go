@@ -187,6 +187,7 @@ func TestPageStopsAnUploadAndShowsOlderJobs(t *testing.T) {
 }
 
 func TestPageOutlivesTheServerAndAsksForTheToken(t *testing.T) {
+	testbed.OnlyLong(t)
 	host := newLAN(t, lab.Options{}).Server
 	server, _ := servePage(t, host)
 	page := openTab(t, host, pageLink)

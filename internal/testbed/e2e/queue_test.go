@@ -98,6 +98,7 @@ func plannedBytes(t *testing.T, host *lab.Host) (bytes int) {
 
 func TestQueueSurvivesAKilledServer(t *testing.T) {
 	onPushWires(t, func(t *testing.T, wire string) {
+		longUnlessNamed(t, "native")
 		const size = 4 * mebibyte
 		lan := newLAN(t, lab.Options{Receivers: 2})
 		host := lan.Server
@@ -160,6 +161,7 @@ func TestCarouselServesLatecomersAndPicksUpAReplacedFile(t *testing.T) {
 	t.Parallel()
 	for _, line := range []string{"send", "send --one-way", "send --wire=cftp", "submit", "submit --one-way"} {
 		t.Run(line, func(t *testing.T) {
+			longUnlessNamed(t, "send --one-way", "send --wire=cftp", "submit")
 			lan := newLAN(t, lab.Options{Receivers: 1})
 			host, late, words := lan.Server, lan.Receivers[0], strings.Fields(line)
 			a, b := writeFile(t, host, "served/a", 100*kibibyte), writeFile(t, host, "served/b", 100*kibibyte)

@@ -96,6 +96,7 @@ func TestRecipientsAreReadAsPeopleWriteThem(t *testing.T) {
 		"padded":     "010.077.001.001\n",
 	} {
 		t.Run(name, func(t *testing.T) {
+			longUnlessNamed(t, "table", "padded")
 			lan := newLAN(t, lab.Options{Receivers: 2})
 			content := writeFile(t, lan.Server, "a", kibibyte)
 			must(t, os.WriteFile(at(lan.Server, "list.csv"), []byte(list), 0o644))

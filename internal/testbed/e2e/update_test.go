@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
@@ -49,7 +50,11 @@ func TestImageUpdateSendsWhatChanged(t *testing.T) {
 		cfdpcln(t, host, with(receiver, "get", "image", "-o", "inbox/image")...).succeeds()
 		server.interrupt().succeeds()
 	}
-	for how, transfer := range map[string]func(){"push": push, "pull": pull} {
+	ways := map[string]func(){"push": push}
+	if testbed.Long() {
+		ways["pull"] = pull
+	}
+	for how, transfer := range ways {
 		for where, runs := range map[string]int{"in one run": 1, "in pages of 4 KiB": changed / 4096} {
 			writeOlder(t, host, "inbox/image", content, 8192, runs, changed/runs)
 			wantCost(t, lan, how+", 2% changed "+where, size, 6, transfer)
@@ -100,12 +105,14 @@ func TestUpdateServesANewcomerToo(t *testing.T) {
 }
 
 func TestFolderUpdateLeavesUnchangedFilesUnsent(t *testing.T) {
-	lan := newLAN(t, lab.Options{Receivers: 2})
+	lan := newLAN(t, lab.Options{Receivers: sized(1, 2)}) // a long run also pushes, to the second
 	sender, receiver := guardedLAN(t, lan)
-	pushedTo, pulls := lan.Receivers[0], lan.Receivers[1]
+	pulls := lan.Receivers[0]
 	size := writeSmallFiles(t, lan.Server, "served/tree", sized(300, 2000))
 	size += len(writeFile(t, lan.Server, "served/tree/z", sized(16, 30)*mebibyte))
-	listen(t, pushedTo, slices.Concat(receiver, replacing)...)
+	for _, host := range lan.Receivers[1:] {
+		listen(t, host, slices.Concat(receiver, replacing)...)
+	}
 	push := func() {
 		cfdpsrv(t, lan.Server, with(sender, "send", "served/tree", "--expect", "1", "--gather", "1h")...).succeeds()
 	}
@@ -117,7 +124,9 @@ func TestFolderUpdateLeavesUnchangedFilesUnsent(t *testing.T) {
 	}
 	update := func(what string, limit float64) {
 		t.Helper()
-		wantCost(t, lan, "push, "+what, size, limit, push)
+		if testbed.Long() {
+			wantCost(t, lan, "push, "+what, size, limit, push)
+		}
 		wantCost(t, lan, "pull, "+what, size, limit, pull)
 		for _, host := range lan.Receivers {
 			wantFolder(t, host, "inbox/tree", inventory(t, lan.Server, "served/tree"))
