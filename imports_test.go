@@ -16,11 +16,12 @@ const module = "github.com/coherentcast/cfdp/"
 // layers runs from the top down. A package may import only those of lower layers. A name with "/" after it
 // stands for all below it.
 var layers = [][]string{
-	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/wire/wiretest"},
+	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/testbed/sim", "internal/wire/wiretest"},
 	{"internal/ccsds/command"},
 	{"internal/ccsds/config", "internal/ccsds/remote", "internal/ccsds/gateway"},
 	{"internal/cli/servercli", "internal/cli/exechook"},
 	{"internal/cli", "server", "client"},
+	{"internal/sender"},
 	{"internal/control/web", "broadcast", "internal/disk/sink"},
 	{"internal/control/api", "ticket", "nakagg", "internal/receiver"},
 	{"internal/control/jobs"},
@@ -111,13 +112,15 @@ func reach(all []source, from string) []string {
 
 func TestWhatEachSideMustDoWithout(t *testing.T) {
 	const sqlite, flags = "github.com/mattn/go-sqlite3", "github.com/urfave/cli/v2"
-	all, testOnly := sources(t), []string{"testing", "internal/testbed/lab", "internal/testbed/simnet", "internal/wire/wiretest"}
+	all, testOnly := sources(t), []string{"testing", "internal/testbed/lab", "internal/testbed/simnet",
+		"internal/wire/wiretest"}
 	for pkg, banned := range map[string][]string{
-		"cmd/cfdpcln": {"C", sqlite, "server", "ccsds", "net/http"},
-		"cmd/cfdpsrv": {"client"},
-		"client":      {flags},
-		"server":      {flags},
-		"ccsds":       {flags, "net/http", "broadcast", "ticket", "nakagg"},
+		"cmd/cfdpcln":     {"C", sqlite, "server", "ccsds", "net/http"},
+		"cmd/cfdpsrv":     {"client"},
+		"client":          {flags},
+		"server":          {flags},
+		"internal/sender": {"internal/control", "net/http"},
+		"ccsds":           {flags, "net/http", "broadcast", "ticket", "nakagg"},
 	} {
 		for _, path := range reach(all, pkg) {
 			if slices.Contains(banned, path) || slices.Contains(testOnly, path) {
@@ -132,9 +135,8 @@ var protocolLogic = map[string][]string{
 	"blockmap": nil, "broadcast": nil, "nakagg": nil, "internal/pace": nil, "internal/coding/fec": nil, "internal/receiver": nil,
 	"internal/wire": nil, "internal/wire/classic": nil, "internal/wire/native": nil, "internal/wire/cftp": nil,
 	"internal/wire/rfc1235": nil, "internal/ccsds/pdu": nil,
-	"ccsds": {"entity.go", "api.go", "folders.go"},
-	"server": {"server.go", "routines.go", "sockets.go", "tcp.go", "state.go", "listings.go", "history.go", "push.go", "stream.go",
-		"queue.go", "live.go", "concentrate.go"},
+	"ccsds":           {"entity.go", "api.go", "folders.go"},
+	"internal/sender": nil,
 }
 
 func TestProtocolLogicOwnsNoSocketClockOrGoroutine(t *testing.T) {

@@ -9,13 +9,14 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/ccsds"
+	"github.com/coherentcast/cfdp/internal/sender"
 )
 
 // Reasons why a push fails, to be told apart with errors.Is.
 var (
-	ErrNobodyAnswered = errors.New("nobody answered")
-	ErrIncomplete     = errors.New("not every receiver has the file")
-	ErrCancelled      = errors.New("the push was cancelled")
+	ErrNobodyAnswered = sender.ErrNobodyAnswered
+	ErrIncomplete     = sender.ErrIncomplete
+	ErrCancelled      = sender.ErrCancelled
 	ErrClosed         = errors.New("the sender was stopped")
 )
 
@@ -73,7 +74,7 @@ type Config struct {
 type PushOptions struct {
 	Name    string        // what receivers call the file; default the last part of its path
 	Expect  int           // serve latecomers until this many have confirmed. All who begin must confirm too
-	Gather  time.Duration // hold the start until Expect receivers are present, or this long
+	Gather  time.Duration // delay the start until Expect receivers are present, or this long
 	Timeout time.Duration // fail if not done by then
 
 	Priority int               // a higher one overtakes a lower, and equals go in order
@@ -91,8 +92,6 @@ type PushOptions struct {
 	OneWay bool    // expect no answers: send the passes and end
 	Parity float64 // parity to send with each pass, as a share of the file: 0.2 is 20%
 	Repeat int     // whole passes to make; default 1
-
-	open opener // nil opens the path
 }
 
 // Outcome is how far a receiver got.
@@ -118,8 +117,6 @@ type Receipt struct {
 	Outcome Outcome
 	Detail  string
 	At      time.Time
-
-	receiver uint64
 }
 
 // Status is the state of one transfer.

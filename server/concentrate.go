@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -37,7 +36,7 @@ type concentrator struct {
 	wake     loop.Bell
 	allow    []netip.Prefix
 	logger   *slog.Logger
-	door     *door // nil on the native wire
+	tcp      *tcpPort // nil on the native wire
 
 	mu         sync.Mutex
 	core       nakagg.Concentrator
@@ -47,15 +46,15 @@ type concentrator struct {
 	complaints loop.Throttle
 }
 
-// door is the TCP port for CFTP recipients. A refused connection is the only way to send them to the source.
-type door struct {
+// tcpPort takes the requests of CFTP recipients. A refused connection is the only way to send them to the source.
+type tcpPort struct {
 	port     uint16
 	readers  *sync.WaitGroup
 	take     func([]udp.Packet)
-	listener net.Listener // nil while shut
+	listener net.Listener // nil while closed
 }
 
-func (d *door) set(open bool) error {
+func (d *tcpPort) setOpen(open bool) error {
 	switch {
 	case open && d.listener == nil:
 		listener, err := listenTCP(d.port)
@@ -73,20 +72,22 @@ func (d *door) set(open bool) error {
 
 // Concentrate merges the requests of receivers that were pointed at this machine, and passes few upstream,
 // together with every receipt. It returns nil when the context ends.
-func Concentrate(ctx context.Context, config ConcentratorConfig) (err error) {
-	if config.Wire != "" && config.Wire != "native" && config.Wire != "cftp" {
+func Concentrate(ctx context.Context, config ConcentratorConfig) error {
+	traits, err := wire.Named(config.Wire)
+	if err != nil || !traits.CanPush() {
 		return fmt.Errorf("a concentrator speaks the native or the cftp wire, and not %q", config.Wire)
 	}
-	if config.Wire == "cftp" && config.Key != "" {
-		return errors.New("the cftp wire has no protection, so it takes no keys; use the native wire")
+	if !traits.HasKeys() && config.Key != "" {
+		return fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire", traits.Name)
 	}
 	port := cmp.Or(config.Port, wire.DefaultControlPort)
-	c := &concentrator{wake: loop.NewBell(), allow: config.Allow, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	logger := cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	c := &concentrator{wake: loop.NewBell(), allow: config.Allow, logger: logger}
 	c.native, err = nativeCodec(config.Key, "")
 	if err != nil {
 		return err
 	}
-	c.core = nakagg.Concentrator{Send: c.send, Basic: config.Wire == "cftp"}
+	c.core = nakagg.Concentrator{Send: c.send, Basic: !traits.HasReplies()}
 	c.upstream, err = udp.Resolve(config.Upstream, port)
 	if err != nil {
 		return fmt.Errorf("cannot find %s: %w; check --upstream", config.Upstream, err)
@@ -101,12 +102,12 @@ func Concentrate(ctx context.Context, config ConcentratorConfig) (err error) {
 	var readers sync.WaitGroup
 	defer readers.Wait()
 	defer c.conn.Close()
-	if c.core.Basic {
-		c.door = &door{port: port, readers: &readers, take: c.receive}
-		if err := c.door.set(true); err != nil {
+	if traits.OverTCP() {
+		c.tcp = &tcpPort{port: port, readers: &readers, take: c.receive}
+		if err := c.tcp.setOpen(true); err != nil {
 			return err
 		}
-		defer func() { _ = c.door.set(false) }()
+		defer func() { _ = c.tcp.setOpen(false) }()
 	}
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
@@ -128,7 +129,7 @@ func (c *concentrator) tickUntil(running context.Context) {
 		deadline := c.core.Tick(time.Now())
 		alive := c.core.Alive(time.Now())
 		c.mu.Unlock()
-		if c.door != nil && c.door.set(alive) != nil {
+		if c.tcp != nil && c.tcp.setOpen(alive) != nil {
 			deadline = loop.Earlier(deadline, time.Now().Add(time.Second)) // recipients go to the source meanwhile
 		}
 		c.wake.Wait(deadline)
@@ -140,27 +141,22 @@ func (c *concentrator) receive(packets []udp.Packet) {
 	defer c.mu.Unlock()
 	for _, p := range packets {
 		message, err := c.native.Decode(p.Data)
-		if err != nil && c.core.Basic {
+		if err != nil && c.tcp != nil {
 			message, err = c.below.Decode(p.Data)
 		}
 		if ack, isAck := message.(*wire.Ack); isAck {
 			c.core.FromAbove(ack) // not held to the upstream's address, since that may have several
-		} else if p.From != c.upstream && c.allows(p.From.Addr()) {
+		} else if p.From != c.upstream && udp.Allowed(c.allow, p.From.Addr()) {
 			c.takeFromBelow(&p, message, err)
 		}
 	}
 	c.wake.Ring()
 }
 
-func (c *concentrator) allows(address netip.Addr) bool {
-	return len(c.allow) == 0 || slices.ContainsFunc(c.allow, func(p netip.Prefix) bool { return p.Contains(address.WithZone("")) })
-}
-
 func (c *concentrator) takeFromBelow(p *udp.Packet, message wire.Message, err error) {
-	keyed := errors.Is(err, wire.ErrWrongKey) || errors.Is(err, wire.ErrNeedsKey) || errors.Is(err, wire.ErrNotSealed)
 	if err == nil {
 		c.core.FromBelow(p.Arrival, p.From, message)
-	} else if keyed && c.complaints.Allow(p.Arrival, "key") {
+	} else if wire.KeysDisagree(err) && c.complaints.Allow(p.Arrival, "key") {
 		c.logger.Warn("cannot read a receiver", "address", p.From.Addr(), "error", err)
 	}
 }
@@ -169,5 +165,5 @@ func (c *concentrator) takeFromBelow(p *udp.Packet, message wire.Message, err er
 func (c *concentrator) send(m wire.Message, to netip.AddrPort) {
 	c.batch.Reset()
 	c.batch.Add(c.native, m)
-	_ = c.conn.Write(&c.batch, unicast(cmp.Or(to, c.upstream)))
+	_ = c.conn.Write(&c.batch, udp.Destination{Address: cmp.Or(to, c.upstream)})
 }

@@ -21,6 +21,7 @@ type HTTPConfig struct {
 	Token             string // needed for changes, and off loopback for reading too; default a random one
 }
 
+// site is the web page. The zero value is none.
 type site struct {
 	web    *web.Site
 	reader *sql.DB // so that a long listing does not hold up repairs
@@ -33,7 +34,8 @@ func (s *Server) listenHTTP() (err error) {
 		return nil
 	}
 	s.site.web, err = web.Listen(web.Config{
-		Address: c.Address, CertFile: c.CertFile, KeyFile: c.KeyFile, Token: c.Token, Reachable: s.ownAddress(), Logger: s.config.Logger,
+		Address: c.Address, CertFile: c.CertFile, KeyFile: c.KeyFile, Token: c.Token,
+		Reachable: s.ownAddress(), Logger: s.config.Logger,
 	})
 	if err == nil && s.config.State != store.Memory {
 		s.site.reader, err = store.Open(s.config.State)
@@ -53,13 +55,13 @@ func (s *Server) ownAddress() netip.Addr {
 }
 
 func (s *Server) serveHTTP() {
-	sender := queueSender{s}
+	monitor := s.monitor()
 	switch {
 	case s.site.web == nil:
-	case s.queue != nil:
-		s.site.web.Serve(s.api, sender.Totals)
+	case s.queue.jobs != nil:
+		s.site.web.Serve(s.queue.api, monitor.Totals)
 	default:
-		s.site.web.Serve(api.New(sender, cmp.Or(s.site.reader, s.db), s.about()), sender.Totals)
+		s.site.web.Serve(api.New(monitor, cmp.Or(s.site.reader, s.state.db), s.about()), monitor.Totals)
 	}
 }
 

@@ -3,13 +3,15 @@ package server
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/loop"
+	"github.com/coherentcast/cfdp/internal/sender"
 	"github.com/coherentcast/cfdp/internal/udp"
 )
 
@@ -33,13 +35,17 @@ type sockets struct {
 	tcp    net.Listener // for CFTP
 	closed chan struct{}
 	close  func()
+
+	logger     *slog.Logger
+	complaints loop.Throttle
 }
 
-func openSockets(c *Config, network udp.Network, e *engine) (*sockets, error) {
-	s := &sockets{byPort: map[uint16]*udp.Conn{}, closed: make(chan struct{})}
+// openSockets sets each wire's port to the one that it got.
+func openSockets(c *Config, network udp.Network, wires []sender.Wire) (*sockets, error) {
+	s := &sockets{byPort: map[uint16]*udp.Conn{}, closed: make(chan struct{}), logger: c.Logger}
 	s.close = sync.OnceFunc(s.closeAll)
-	for _, f := range e.formats {
-		if err := s.open(c, network, f); err != nil {
+	for i := range wires {
+		if err := s.open(c, network, &wires[i]); err != nil {
 			s.close()
 			if errors.Is(err, udp.ErrPortInUse) {
 				err = fmt.Errorf("%w; stop the program that has it, or give both ends another --port", err)
@@ -58,35 +64,35 @@ func (s *sockets) add(options udp.Options) (*udp.Conn, error) {
 	return conn, err
 }
 
-func (s *sockets) open(c *Config, network udp.Network, f *format) error {
-	if s.byPort[f.port] != nil {
+func (s *sockets) open(c *Config, network udp.Network, w *sender.Wire) error {
+	if s.byPort[w.Port] != nil {
 		return nil
 	}
-	traits := f.codec.Traits()
+	// Clients that cannot search for servers know only the one port.
+	searched := w.Cut.Wire.HasDiscovery()
 	options := udp.Options{
-		Address: udp.Any(network.Data.Addr(), f.port), Offload: !c.NoOffload,
-		ReadBuffer: readBuffer, WriteBuffer: writeBuffer, TTL: c.TTL, DSCP: c.DSCP, WantInterface: true, ThenShare: !traits.Basic,
+		Address: udp.Any(network.Data.Addr(), w.Port), Offload: !c.NoOffload, TTL: c.TTL, DSCP: c.DSCP,
+		ReadBuffer: readBuffer, WriteBuffer: writeBuffer, WantInterface: true, ThenShare: searched,
 	}
-	if !traits.Basic {
+	if searched {
 		options.Group, options.Interfaces = network.Control.Addr(), network.Interfaces
 	}
 	conn, err := s.add(options)
-	// The basic wires' clients know only the one port.
-	if errors.Is(err, udp.ErrPortInUse) && len(c.Wires) <= 1 && !traits.Basic {
-		conn, err = s.openBeside(c, options, network)
+	if errors.Is(err, udp.ErrPortInUse) && len(c.Wires) <= 1 && searched {
+		conn, err = s.openBeside(options, network)
 	}
 	if err != nil {
 		return err
 	}
-	f.port = conn.Port()
-	s.byPort[f.port] = conn
-	if traits.Rounds {
-		s.tcp, err = listenTCP(f.port)
+	w.Port = conn.Port()
+	s.byPort[w.Port] = conn
+	if w.Cut.Wire.OverTCP() {
+		s.tcp, err = listenTCP(w.Port)
 	}
 	return err
 }
 
-func (s *sockets) openBeside(c *Config, options udp.Options, network udp.Network) (*udp.Conn, error) {
+func (s *sockets) openBeside(options udp.Options, network udp.Network) (*udp.Conn, error) {
 	// This fails unless the port's holder shares it, as our servers do.
 	if _, err := s.add(udp.Options{
 		Address: network.Control, Shared: true, WantInterface: true, Group: options.Group, Interfaces: options.Interfaces,
@@ -96,7 +102,7 @@ func (s *sockets) openBeside(c *Config, options udp.Options, network udp.Network
 	options.Address, options.Group, options.ThenShare = udp.Any(options.Group, 0), netip.Addr{}, false
 	conn, err := s.add(options)
 	if err == nil {
-		c.Logger.Info("another server has the control port, so this one answers from its own", "port", conn.Port())
+		s.logger.Info("another server has the control port, so this one answers from its own", "port", conn.Port())
 	}
 	return conn, err
 }
@@ -117,47 +123,45 @@ func (s *sockets) join(interfaces []*udp.Interface) {
 	}
 }
 
-// tendInterfaces takes up interfaces that become usable after the start, and keeps the server in its group.
-func (s *Server) tendInterfaces() {
-	known := slices.Clone(s.network.Interfaces)
+// watchInterfaces calls takeUp for each interface that becomes usable after the start, and keeps the sockets in their
+// group, until they are closed.
+func (s *sockets) watchInterfaces(network udp.Network, takeUp func(*udp.Interface)) {
+	known := slices.Clone(network.Interfaces)
 	scan, rejoin := time.NewTicker(scanGap), time.NewTicker(rejoinGap)
 	defer scan.Stop()
 	defer rejoin.Stop()
 	for {
 		select {
-		case <-s.sockets.closed:
+		case <-s.closed:
 			return
 		case <-rejoin.C:
-			s.sockets.join(known)
+			s.join(known)
 		case <-scan.C:
-			for _, i := range s.network.Newcomers(known) {
+			for _, i := range network.Newcomers(known) {
 				known = append(known, i)
-				s.takeUp(i)
+				takeUp(i)
+				s.join([]*udp.Interface{i})
 			}
 		}
 	}
 }
 
-func (s *Server) takeUp(i *udp.Interface) {
-	s.mu.Lock()
-	for _, f := range s.engine.formats {
-		f.addLane(&s.config, s.network, i)
+// write is for one goroutine. A failure counts as loss: the link may come back, and receivers ask again.
+func (s *sockets) write(all []sender.Packets) {
+	for _, p := range all {
+		if err := s.byPort[p.From].Write(p.Batch, p.To); err != nil && s.complaints.Allow(time.Now(), err.Error()) {
+			s.logger.Warn("cannot send; check the link and the firewall", "to", p.To.Address, "error", err)
+		}
 	}
-	s.engine.announceOnNewLane(time.Now())
-	s.mu.Unlock()
-	s.sockets.join([]*udp.Interface{i})
-	s.wake.Ring()
-	s.config.Logger.Info("an interface has come up, and is used too", "interface", i.String())
 }
 
-// announceOnNewLane offers the pushes that are under way on the last lane too. Its receivers ask for what they lack.
-func (e *engine) announceOnNewLane(now time.Time) {
-	for _, j := range e.jobs {
-		if j.push != nil && !j.file.Ticket().OneWay && !j.format.codec.Traits().Basic {
-			options := j.push.options
-			j.addRoute(now, j.format.lanes[len(j.format.lanes)-1], broadcast.Options{
-				Passes: 1, Resume: true, Priority: options.Priority, Audience: options.Expect,
-			})
+// readAll hands take a socket's packets, and returns the error that ends that.
+func readAll(conn *udp.Conn, take func([]udp.Packet)) error {
+	for {
+		packets, _, err := conn.Read()
+		if err != nil {
+			return fmt.Errorf("reading from the network: %w", err)
 		}
+		take(packets)
 	}
 }

@@ -1,79 +1,121 @@
 package server
 
 import (
+	"context"
+	"database/sql"
+	"log/slog"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/disk/store"
+	"github.com/coherentcast/cfdp/internal/sender"
 	"github.com/coherentcast/cfdp/nakagg"
 )
 
-// This file runs the aggregator on the state file, which another program may have locked.
+// stateFile runs the aggregator on the database, which another program may have locked, and prunes its history.
+type stateFile struct {
+	path       string
+	db         *sql.DB
+	aggregator *nakagg.Aggregator
+	windows    chan *nakagg.Window // the engine has one merged at a time
 
-func (s *Server) merge(aggregator *nakagg.Aggregator) {
-	warned := false
-	for window := range s.windows {
-		var plans []nakagg.Plan
-		err := s.patiently(func() (err error) {
-			plans, err = aggregator.Merge(window)
-			return err
-		})
-		if err != nil {
-			err = store.Explain(s.config.State, err)
-			if s.endingWell() && !warned {
-				warned = true
-				s.config.Logger.Warn("the last receipts and requests are not stored", "error", err)
-			}
-			s.stop(err)
-			s.abandonMerge()
-			continue
-		}
-		s.mu.Lock()
-		s.engine.merged(time.Now(), plans)
-		s.mu.Unlock()
-		s.wake.Ring()
-	}
+	engine      *sharedEngine
+	logger      *slog.Logger
+	stopPruning func()
 }
 
-func (s *Server) openState() (*nakagg.Aggregator, error) {
-	if err := s.patiently(func() (err error) {
-		s.db, err = store.Open(s.config.State)
+func openStateFile(path string, engine *sharedEngine, logger *slog.Logger) (*stateFile, error) {
+	f := &stateFile{path: path, windows: make(chan *nakagg.Window, 1), engine: engine, logger: logger}
+	err := f.retryWhileLocked(func() (err error) {
+		f.db, err = store.Open(path)
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, err
 	}
-	aggregator, err := nakagg.New(s.db)
+	f.aggregator, err = nakagg.New(f.db)
 	if err != nil {
-		return nil, store.Explain(s.config.State, err)
+		f.close()
+		return nil, store.Explain(path, err)
 	}
-	return aggregator, nil
+	return f, nil
 }
 
-// patiently repeats work while another program has the database locked, and says so once.
-func (s *Server) patiently(work func() error) error {
+func (f *stateFile) close() {
+	if f.stopPruning != nil {
+		f.stopPruning()
+	}
+	f.db.Close()
+}
+
+// mergeWindows gives the engine the plans for each window, until the channel is closed.
+func (f *stateFile) mergeWindows() {
+	warned := false
+	for window := range f.windows {
+		var plans []nakagg.Plan
+		err := f.retryWhileLocked(func() (err error) {
+			plans, err = f.aggregator.Merge(window)
+			return err
+		})
+		if err == nil {
+			f.engine.change(func(e *sender.Engine, now time.Time) { e.Merged(now, plans) })
+			continue
+		}
+		err = store.Explain(f.path, err)
+		if f.engine.closingCleanly() && !warned {
+			warned = true
+			f.logger.Warn("the last receipts and requests are not stored", "error", err)
+		}
+		f.engine.change(func(e *sender.Engine, now time.Time) { e.MergeFailed(now, err) })
+	}
+}
+
+// retryWhileLocked repeats work while another program has the database locked, and says so once.
+func (f *stateFile) retryWhileLocked(work func() error) error {
 	warned := false
 	return store.WhileLocked(store.LockPatience, work, func() bool {
-		s.mu.Lock()
-		closing := s.closing
-		s.mu.Unlock()
-		if !closing && !warned {
+		running := f.engine.stopped() == nil
+		if running && !warned {
 			warned = true
-			s.config.Logger.Warn("the state file is locked by another program; waiting", "path", s.config.State, "limit", store.LockPatience)
+			f.logger.Warn("the state file is locked by another program; waiting", "path", f.path, "limit", store.LockPatience)
 		}
-		return !closing
+		return running
 	})
 }
 
-// endingWell reports whether the server is closing with no failure to return.
-func (s *Server) endingWell() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.closing && s.failure == nil
+// startPruning prunes now, and from time to time until the file is closed.
+func (f *stateFile) startPruning(retain time.Duration) {
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		for ctx.Err() == nil {
+			if err := f.prune(ctx, retain); err != nil {
+				f.logger.Warn("cannot clear old history from the state file", "error", err)
+			}
+			select {
+			case <-ctx.Done():
+			case <-time.After(store.PruneEvery):
+			}
+		}
+	}()
+	f.stopPruning = func() {
+		cancel()
+		<-done
+	}
 }
 
-// abandonMerge lets a server that was closing anyway finish doing so.
-func (s *Server) abandonMerge() {
-	s.mu.Lock()
-	s.engine.merging = nil
-	s.mu.Unlock()
-	s.wake.Ring()
+func (f *stateFile) prune(ctx context.Context, retain time.Duration) error {
+	if retain > 0 {
+		if err := store.SetRetention(f.db, retain); err != nil {
+			return err
+		}
+	}
+	var open []int64
+	for _, t := range f.engine.snapshot().Transfers {
+		open = append(open, t.ID)
+	}
+	if err := store.Touch(f.db, time.Now(), open); err != nil {
+		return err
+	}
+	return store.Prune(ctx, f.db, time.Now())
 }

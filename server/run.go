@@ -1,0 +1,73 @@
+package server
+
+import (
+	"sync"
+	"time"
+
+	"github.com/coherentcast/cfdp/internal/sender"
+	"github.com/coherentcast/cfdp/internal/udp"
+)
+
+// This file runs the engine on real sockets and the real clock. One goroutine sends, one reads each socket,
+// one runs SQLite and two walk the folder. They hold the lock only while inside the engine.
+
+func (s *Server) run() {
+	var readers, workers sync.WaitGroup
+	for _, conn := range s.sockets.conns {
+		readers.Go(func() { s.engine.stop(readAll(conn, s.receive)) })
+	}
+	if s.sockets.tcp != nil {
+		readers.Go(func() { acceptRequests(s.sockets.tcp, s.receive) })
+	}
+	workers.Go(s.state.mergeWindows)
+	if s.lister != nil {
+		workers.Go(s.lister.answerLists)
+		workers.Go(s.lister.answerFolders)
+	}
+	workers.Go(func() {
+		s.sockets.watchInterfaces(s.network, func(i *udp.Interface) {
+			s.addLanes(i)
+			s.config.Logger.Info("an interface has come up, and is used too", "interface", i.String())
+		})
+	})
+	workers.Go(func() {
+		for receipt := range s.receipts.All() {
+			s.config.OnReceipt(publicReceipt(receipt))
+		}
+	})
+	s.send()
+	s.sockets.close()
+	readers.Wait()
+	close(s.state.windows)
+	if s.lister != nil {
+		s.lister.stop()
+	}
+	s.receipts.Close()
+	workers.Wait()
+	s.release()
+	close(s.stopped)
+}
+
+func (s *Server) receive(packets []udp.Packet) {
+	s.engine.change(func(e *sender.Engine, now time.Time) {
+		for i := range packets {
+			e.Receive(now, &packets[i])
+		}
+	})
+}
+
+// send is the only writer to the sockets. It returns once the engine has stopped and has nothing left to say or store.
+func (s *Server) send() {
+	for {
+		var out sender.Output
+		s.engine.use(func(e *sender.Engine, now time.Time) { out = e.Step(now) })
+		if out.Window != nil {
+			s.state.windows <- out.Window
+		}
+		s.sockets.write(out.Packets)
+		if out.Finished {
+			return
+		}
+		s.engine.wake.Wait(out.Deadline)
+	}
+}
