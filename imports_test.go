@@ -135,7 +135,7 @@ var protocolLogic = map[string][]string{
 	"blockmap": nil, "broadcast": nil, "nakagg": nil, "internal/pace": nil, "internal/coding/fec": nil, "internal/receiver": nil,
 	"internal/wire": nil, "internal/wire/classic": nil, "internal/wire/native": nil, "internal/wire/cftp": nil,
 	"internal/wire/rfc1235": nil, "internal/ccsds/pdu": nil,
-	"ccsds":           {"entity.go", "api.go", "folders.go"},
+	"ccsds":           {"entity.go", "driver.go"},
 	"internal/sender": nil,
 }
 

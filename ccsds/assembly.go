@@ -7,26 +7,27 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
-// catchUpRun is how much is read back for the checksum in one step.
-const catchUpRun = 1 << 20
+// readBackSize is how much is read back for the checksum in one step.
+const readBackSize = 1 << 20
 
-// assembly puts a file together on disk from segments that come in any order.
+// assembly puts a file together on disk from segments that arrive in any order.
 type assembly struct {
 	part *part // nil until there is something to write
 	have blockmap.Set
-	// sum covers the start of the file. It follows data that comes in order, and reads back the rest.
+	// sum covers the start of the file. It follows data that arrives in order, and reads back the rest.
 	// It is nil until the Metadata names its type.
 	sum *pdu.Checksum
 
-	unwritten []byte
-	writeAt   uint64
+	unwritten []byte // the write buffer
+	writeAt   uint64 // where it belongs in the file
 
-	dirty           bool // something has come since the last sync began
-	syncing         <-chan error
-	covered, onDisk []blockmap.Range // by the sync that is under way, and by the last one that ended
+	dirty   bool // something has arrived since the last sync began
+	syncing <-chan error
+	covered []blockmap.Range // by the sync that is under way
+	onDisk  []blockmap.Range // as of the last sync that ended
 }
 
-// store keeps the bytes that are new. The first copy stands, so the checksum is always that of what is on disk.
+// store keeps the bytes that are new. The first copy wins, so the checksum is always that of what is on disk.
 func (a *assembly) store(span blockmap.Range, data []byte) error {
 	if len(a.have.Ranges()) >= maxRanges && span.First > 0 && !a.have.Has(span.First-1) && !a.have.Has(span.End) {
 		return nil // it is asked for again when there are fewer gaps
@@ -49,7 +50,7 @@ func (a *assembly) store(span blockmap.Range, data []byte) error {
 }
 
 func (a *assembly) write(span blockmap.Range, data []byte) error {
-	if span.First != a.writeAt+uint64(len(a.unwritten)) || len(a.unwritten) >= diskRun {
+	if span.First != a.writeAt+uint64(len(a.unwritten)) || len(a.unwritten) >= ioSize {
 		if err := a.flush(); err != nil {
 			return err
 		}
@@ -89,7 +90,7 @@ func (a *assembly) cut(size uint64) {
 	a.dirty, a.syncing, a.onDisk = true, nil, nil
 }
 
-// trim leaves the file on disk as long as what it holds.
+// trim flushes the file, and truncates it after the last byte that has arrived.
 func (a *assembly) trim() error {
 	var end uint64
 	if ranges := a.have.Ranges(); len(ranges) > 0 {
@@ -101,7 +102,7 @@ func (a *assembly) trim() error {
 	return a.part.file.Truncate(int64(end))
 }
 
-// unsummed is how much has come without a gap, and is not in the checksum yet.
+// unsummed is how much has arrived without a gap, and is not in the checksum yet.
 func (a *assembly) unsummed() uint64 {
 	if a.sum == nil || a.sum.Type == pdu.Null || !a.sum.Known() {
 		return 0
@@ -112,20 +113,21 @@ func (a *assembly) unsummed() uint64 {
 	return 0
 }
 
-// behind reports whether catchUp is worth calling.
-func (a *assembly) behind(whole bool) bool {
-	return a.unsummed() >= catchUpRun || whole && a.unsummed() > 0
+// checksumLags reports whether readBack is worth calling.
+func (a *assembly) checksumLags(whole bool) bool {
+	return a.unsummed() >= readBackSize || whole && a.unsummed() > 0
 }
 
-func (a *assembly) catchUp(window []byte) error {
+// readBack adds bytes that arrived out of order to the checksum, one buffer at a time.
+func (a *assembly) readBack(buffer []byte) error {
 	if err := a.flush(); err != nil {
 		return err
 	}
-	window = window[:min(uint64(len(window)), a.unsummed())]
-	if _, err := a.part.file.ReadAt(window, int64(a.sum.Length)); err != nil {
+	buffer = buffer[:min(uint64(len(buffer)), a.unsummed())]
+	if _, err := a.part.file.ReadAt(buffer, int64(a.sum.Length)); err != nil {
 		return err
 	}
-	a.sum.Add(window)
+	a.sum.Add(buffer)
 	return nil
 }
 

@@ -28,10 +28,11 @@ const (
 	CancelRequestReceived   Condition = 15
 )
 
-var conditions = vocabulary[Condition]{
-	0: "NoError", 1: "AckLimitReached", 2: "KeepAliveLimitReached", 3: "InvalidTransmissionMode", 4: "FilestoreRejection",
-	5: "FileChecksumFailure", 6: "FileSizeError", 7: "NakLimitReached", 8: "InactivityDetected", 9: "InvalidFileStructure",
-	10: "CheckLimitReached", 11: "UnsupportedChecksum", 14: "SuspendRequestReceived", 15: "CancelRequestReceived",
+var conditions = codeNames[Condition]{
+	0: "NoError", 1: "AckLimitReached", 2: "KeepAliveLimitReached", 3: "InvalidTransmissionMode",
+	4: "FilestoreRejection", 5: "FileChecksumFailure", 6: "FileSizeError", 7: "NakLimitReached",
+	8: "InactivityDetected", 9: "InvalidFileStructure", 10: "CheckLimitReached", 11: "UnsupportedChecksum",
+	14: "SuspendRequestReceived", 15: "CancelRequestReceived",
 }
 
 func (c Condition) String() string { return conditions.name(c) }
@@ -50,10 +51,10 @@ const (
 	Cancel  Handler = 1 // end the transaction, and tell the peer
 	Suspend Handler = 2 // wait to be resumed
 	Ignore  Handler = 3 // go on
-	Abandon Handler = 4 // end it in silence
+	Abandon Handler = 4 // end it without telling the peer
 )
 
-var handlers = vocabulary[Handler]{Cancel: "cancel", Suspend: "suspend", Ignore: "ignore", Abandon: "abandon"}
+var handlers = codeNames[Handler]{Cancel: "cancel", Suspend: "suspend", Ignore: "ignore", Abandon: "abandon"}
 
 func (h Handler) String() string { return handlers.name(h) }
 
@@ -86,7 +87,7 @@ const (
 	Null    Checksum = 15
 )
 
-var checksums = vocabulary[Checksum]{Modular: "modular", CRC32C: "crc32c", CRC32: "crc32", Null: "null"}
+var checksums = codeNames[Checksum]{Modular: "modular", CRC32C: "crc32c", CRC32: "crc32", Null: "null"}
 
 func (c Checksum) String() string { return checksums.name(c) }
 
@@ -114,7 +115,7 @@ const (
 	DenyDirectory          // remove it if it exists
 )
 
-var actions = vocabulary[Action]{
+var actions = codeNames[Action]{
 	CreateFile: "create", DeleteFile: "delete", RenameFile: "rename", AppendFile: "append", ReplaceFile: "replace",
 	CreateDirectory: "mkdir", RemoveDirectory: "rmdir", DenyFile: "deny", DenyDirectory: "deny-dir",
 }
@@ -127,36 +128,36 @@ func (a Action) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
 // UnmarshalText reads a name, in any case.
 func (a *Action) UnmarshalText(text []byte) error { return actions.read(a, text) }
 
-// vocabulary names the values of a four-bit field. Peers may send the reserved ones, so those have names too.
-type vocabulary[T ~uint8] map[T]string
+// codeNames names the values of a four-bit field. Peers may send the reserved ones, so those have names too.
+type codeNames[T ~uint8] map[T]string
 
-func (v vocabulary[T]) name(code T) string {
+func (v codeNames[T]) name(code T) string {
 	if name, ok := v[code]; ok {
 		return name
 	}
 	return fmt.Sprint("Reserved", uint8(code))
 }
 
-var withoutJoiners = strings.NewReplacer("-", "", "_", "")
+var dropSeparators = strings.NewReplacer("-", "", "_", "")
 
-func (v vocabulary[T]) read(into *T, text []byte) error {
+func (v codeNames[T]) read(into *T, text []byte) error {
 	for code := range T(16) {
-		if strings.EqualFold(withoutJoiners.Replace(v.name(code)), withoutJoiners.Replace(string(text))) {
+		if strings.EqualFold(dropSeparators.Replace(v.name(code)), dropSeparators.Replace(string(text))) {
 			*into = code
 			return nil
 		}
 	}
-	return v.refuse(string(text))
+	return v.unknown(string(text))
 }
 
-func (v vocabulary[T]) check(code T) error {
+func (v codeNames[T]) check(code T) error {
 	if _, ok := v[code]; !ok {
-		return v.refuse(v.name(code))
+		return v.unknown(v.name(code))
 	}
 	return nil
 }
 
-func (v vocabulary[T]) refuse(name string) error {
+func (v codeNames[T]) unknown(name string) error {
 	var names []string
 	for _, code := range slices.Sorted(maps.Keys(v)) {
 		names = append(names, v[code])

@@ -1,84 +1,110 @@
 package ccsds
 
+// What the local user can ask of the engine, besides the requests to peers in requests.go.
+
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
-func (m *machine) findOpen(id ID) (transaction, error) {
-	if t, ok := m.open[id]; ok {
-		return t, nil
+const cancelledByUser = "the user cancelled it"
+
+// put starts a transaction. It has a file or a stream, or else neither and no name.
+func (e *engine) put(name string, file *fileVersion, stream source, options PutOptions) (*Job, error) {
+	local, l, err := e.links.route(options.Route)
+	if err != nil {
+		return nil, invalid(err)
 	}
-	ended, err := m.find(id)
+	o := newOutgoing(e.env, local, l, options.Class)
+	metadata := o.state.metadata
+	metadata.Options, err = options.wire()
+	if err != nil {
+		return nil, invalid(err)
+	}
+	if name != "" {
+		metadata.Source, metadata.Destination = name, e.env.config.destination(options.Destination, name)
+	}
+	o.source = cmp.Or(stream, o.source)
+	if file != nil {
+		o.attachFile(file)
+	}
+	checksum := *cmp.Or(options.Checksum, &l.settings.Checksum)
+	metadata.Closure, metadata.ChecksumType = *cmp.Or(options.Closure, &l.settings.Closure), uint8(checksum)
+	o.plan.MaxPDU, o.plan.Delay = cmp.Or(options.MaxPDU, o.plan.MaxPDU), cmp.Or(max(options.Delay, 0), o.plan.Delay)
+	o.plan.SegmentMetadata = options.SegmentMetadata
+	err = cmp.Or(invalid(checksum.check()), invalid(checkPDUSize(o.plan.MaxPDU)), e.table.checkDestination(o))
 	if err != nil {
 		return nil, err
 	}
-	return nil, fmt.Errorf("transaction %v has ended: it is %s", id, ended.State)
+	if err := e.table.submit(o); err != nil {
+		return nil, err
+	}
+	o.state.job = newJob(o.state.status.ID, o.state.report)
+	return o.state.job, nil
 }
 
-func (m *machine) suspend(id ID) error {
-	t, err := m.findOpen(id)
+func (e *engine) suspend(id ID) error {
+	t, err := e.table.findOpen(id)
 	if err != nil {
 		return err
 	}
 	if !t.shared().canSuspend() {
 		return fmt.Errorf("transaction %v is arriving in class 1, which only its sender can suspend", id)
 	}
-	t.shared().suspend()
+	suspend(t)
 	return nil
 }
 
-func (m *machine) resume(id ID) error {
-	t, err := m.findOpen(id)
+func (e *engine) resume(id ID) error {
+	t, err := e.table.findOpen(id)
 	if err == nil {
-		t.shared().resume()
+		resume(t)
 	}
 	return err
 }
 
-func (m *machine) cancel(id ID) error {
-	for _, r := range m.requests {
-		if r.job.id == id && !r.job.settled() {
-			r.cancel()
-			return nil
-		}
+func (e *engine) cancel(id ID) error {
+	if r := e.requests.find(id); r != nil {
+		e.requests.cancel(r)
+		return nil
 	}
-	t, err := m.findOpen(id)
+	t, err := e.table.findOpen(id)
 	if err == nil {
-		t.cancel(CancelRequestReceived, "the user cancelled it")
+		t.cancel(CancelRequestReceived, cancelledByUser)
 	}
 	return err
 }
 
-func (m *machine) prompt(id ID, keepAlive bool) error {
-	t, err := m.findOpen(id)
+func (e *engine) prompt(id ID, keepAlive bool) error {
+	t, err := e.table.findOpen(id)
 	if err != nil {
 		return err
 	}
 	o, ok := t.(*outgoing)
-	if !ok || !o.acknowledged() {
+	if !ok || !o.state.acknowledged() {
 		return fmt.Errorf("only the sender of a class 2 transaction can prompt, and this is not that end of %v", id)
 	}
 	o.prompt = &pdu.Prompt{KeepAlive: keepAlive}
 	return nil
 }
 
-func (m *machine) setOpportunity(peer string, send, hear bool) error {
-	_, l, err := m.route(Route{Peer: peer})
+func (e *engine) setOpportunity(peer string, send, hear bool) error {
+	_, l, err := e.links.route(Route{Peer: peer})
 	if err != nil {
 		return err
 	}
 	thawing := l.frozen() && send && hear
 	l.cannotSend, l.cannotHear = !send, !hear
 	for _, t := range l.transactions {
-		if c := t.shared(); thawing && c.ticking() {
-			c.restartTimers()
+		if s := t.shared(); thawing && s.timersRun() {
+			s.timers.restart(e.env.now)
 			t.resumed()
 		}
 	}
-	if !m.config.Transient {
-		m.check(m.journal.saveOpportunity(l.ID, send, hear))
+	if !e.env.config.Transient {
+		e.env.failOn(e.env.journal.saveOpportunity(l.id, send, hear))
 	}
-	return m.failure
+	return e.env.failure
 }

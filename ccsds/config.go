@@ -201,13 +201,13 @@ func (c Config) complete() (Config, error) {
 func (c *Config) checkNames() error {
 	var locals, peers []string
 	for _, local := range c.Locals {
-		locals = append(locals, spellings(local.ID, local.Name)...)
+		locals = append(locals, aliases(local.ID, local.Name)...)
 	}
 	for _, peer := range c.Peers {
 		if slices.ContainsFunc(c.Locals, func(l Local) bool { return l.ID == peer.ID }) {
 			return fmt.Errorf("%d is both a local entity and a peer; give each its own ID", peer.ID)
 		}
-		peers = append(peers, spellings(peer.ID, peer.Name)...)
+		peers = append(peers, aliases(peer.ID, peer.Name)...)
 	}
 	return cmp.Or(checkDistinct(locals), checkDistinct(peers))
 }
@@ -222,8 +222,8 @@ func checkDistinct(all []string) error {
 	return nil
 }
 
-// spellings are what an entity may be called by.
-func spellings(id uint64, name string) []string {
+// aliases are what an entity may be called by.
+func aliases(id uint64, name string) []string {
 	number := strconv.FormatUint(id, 10)
 	return slices.Compact([]string{number, cmp.Or(name, number)})
 }

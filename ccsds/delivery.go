@@ -1,5 +1,7 @@
 package ccsds
 
+// How an incoming transaction concludes: its file is verified and named, or dropped, and the sender is told.
+
 import (
 	"fmt"
 	"time"
@@ -7,102 +9,111 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
-// syncPoll is how often a whole file is asked whether it has reached the disk.
+// syncPoll is how often a whole file is checked for having reached the disk.
 const syncPoll = time.Millisecond
 
-// tendFile keeps the checksum and the journal abreast of the data, and delivers a file that is whole.
-func (in *incoming) tendFile() error {
-	if in.stuck || in.finished != nil || in.over() {
+// advanceFile keeps the checksum and the journal up with the data, and delivers a file that is whole.
+func (in *incoming) advanceFile() error {
+	s, data := &in.state, &in.file.data
+	if in.halted || in.finished != nil || s.ended() {
 		return nil
 	}
 	whole := in.hasEverything()
-	if in.file.behind(whole) {
-		if in.m.window == nil {
-			in.m.window = make([]byte, catchUpRun)
+	if data.checksumLags(whole) {
+		if s.env.readBuffer == nil {
+			s.env.readBuffer = make([]byte, readBackSize)
 		}
-		if err := in.file.catchUp(in.m.window); err != nil {
+		if err := data.readBack(s.env.readBuffer); err != nil {
 			return err
 		}
 	}
 	if whole {
 		return in.complete()
 	}
-	if !in.checkpointDue() {
+	if !s.checkpoint.due(s.env.now) {
 		return nil
 	}
-	in.checkpoint = time.Time{}
-	safe, err := in.file.sync()
+	s.checkpoint.stop()
+	safe, err := data.sync()
 	if !safe {
-		in.changed()
+		s.scheduleCheckpoint()
 	}
-	in.save()
+	save(in)
 	return err
 }
 
+// complete delivers a whole file, once its checksum is ready and it is on disk. Until then it is called again.
 func (in *incoming) complete() error {
-	if !in.hasFile() {
+	data := &in.file.data
+	if !in.state.hasFile() {
 		in.finish(NoError, "")
 		return nil
 	}
-	if in.file.behind(true) {
+	if data.checksumLags(true) {
 		return nil
 	}
-	if err := in.openPart(); err != nil { // an empty file has none yet
+	if err := in.file.openPart(&in.state.status); err != nil { // an empty file has none yet
 		return err
 	}
-	if safe, err := in.file.sync(); !safe {
+	if safe, err := data.sync(); !safe {
 		return err
 	}
 	condition, reason := NoError, ""
-	switch sum := in.file.sum; {
+	switch sum := data.sum; {
 	case !sum.Known():
 		condition, reason = UnsupportedChecksum, "the file was kept unchecked, since that fault is ignored"
 	case sum.Type != pdu.Null && sum.Value != in.eof.Checksum:
-		condition, reason = FileChecksumFailure, fmt.Sprintf("the checksum is %08x, and the sender's %08x", sum.Value, in.eof.Checksum)
+		condition = FileChecksumFailure
+		reason = fmt.Sprintf("the checksum is %08x, and the sender's %08x", sum.Value, in.eof.Checksum)
 		if !in.halt(condition, reason) {
 			return nil
 		}
 	}
-	if err := in.place(""); err != nil {
+	if err := in.deliver(""); err != nil {
 		return err
 	}
 	in.finish(condition, reason)
 	return nil
 }
 
-// place gives the file its name or, if it is a listing or a report, hands it to whoever asked.
-func (in *incoming) place(suffix string) (err error) {
-	if err := in.file.trim(); err != nil {
+// deliver gives the file its name or, if it is a listing or a report, hands it to the request that waits for it.
+func (in *incoming) deliver(suffix string) (err error) {
+	s := &in.state
+	if err := in.file.data.trim(); err != nil {
 		return err
 	}
-	if in.status.Kind == Response {
-		return in.m.takeContent(in)
+	if s.status.Kind == Response {
+		return s.env.hooks.responseArrived(in)
 	}
-	in.status.Path, err = in.m.folders.deliver(in.file.part, target{in.target.dir, in.target.name + suffix})
+	s.status.Path, err = in.file.deliver(suffix)
 	return err
 }
 
-// finish ends a transaction of which everything came.
+// finish concludes a transaction of which everything arrived.
 func (in *incoming) finish(condition Condition, reason string) {
-	outcome := pdu.Outcome{Condition: uint8(condition), Incomplete: condition == FileChecksumFailure, FileStatus: pdu.FileUnreported}
-	if in.hasFile() {
+	s := &in.state
+	outcome := pdu.Outcome{
+		Condition: uint8(condition), Incomplete: condition == FileChecksumFailure, FileStatus: pdu.FileUnreported,
+	}
+	if s.hasFile() {
 		outcome.FileStatus = pdu.FileRetained
 	}
-	outcome.Responses = in.m.folders.carryOut(in.status, in.metadata.Requests, condition == NoError)
-	in.status.Filestore, in.status.Delivered = publicResponses(outcome.Responses), condition == NoError
-	in.conclude(condition, reason)
-	in.file.discard()
-	if in.status.Delivered && in.hasFile() {
-		in.serveRequests()
+	outcome.Responses = s.env.folders.runRequests(s.status, s.metadata.Requests, condition == NoError)
+	s.status.Filestore, s.status.Delivered = publicResponses(outcome.Responses), condition == NoError
+	s.conclude(condition, reason)
+	in.file.data.discard()
+	if s.status.Delivered && s.hasFile() {
+		s.env.hooks.fileDelivered(in)
 	}
-	in.tellSender(outcome)
+	in.queueFinished(outcome)
 }
 
-// settle concludes a transaction that will not be completed, and disposes of its file.
-func (in *incoming) settle(condition Condition, reason string) (fileStatus uint8) {
-	in.conclude(condition, reason)
-	defer in.file.discard()
-	if in.link.Settings.KeepIncomplete && in.target.name != "" && in.file.part != nil && in.place(".incomplete") == nil {
+// abort concludes a transaction that will not be completed, and keeps or drops its file.
+func (in *incoming) abort(condition Condition, reason string) (fileStatus uint8) {
+	in.state.conclude(condition, reason)
+	defer in.file.data.discard()
+	keep := in.state.link.settings.KeepIncomplete && in.file.target.name != "" && in.file.data.part != nil
+	if keep && in.deliver(".incomplete") == nil {
 		return pdu.FileRetained
 	}
 	if condition == FilestoreRejection {
@@ -112,42 +123,48 @@ func (in *incoming) settle(condition Condition, reason string) (fileStatus uint8
 }
 
 func (in *incoming) cancel(condition Condition, reason string) {
-	if in.cancelling {
+	s := &in.state
+	if s.cancelling {
 		return
 	}
 	if in.finished != nil { // the file stays as it is, and only the closing exchange is cancelled
-		if in.acknowledged() && condition != CancelRequestReceived {
-			in.beginCancel()
-			in.finished.Condition, in.finished.Location = uint8(condition), in.here(condition)
-			in.fitFinished()
-			in.save()
+		if s.acknowledged() && condition != CancelRequestReceived {
+			s.beginCancel()
+			in.finished.Condition, in.finished.Location = uint8(condition), s.faultLocation(condition)
+			fitFinished(s, in.finished)
+			save(in)
 		}
-		in.resume()
+		resume(in)
 		return
 	}
-	in.beginCancel()
-	outcome := pdu.Outcome{Condition: uint8(condition), Incomplete: true, FileStatus: in.settle(condition, reason)}
-	if in.metadata != nil {
-		outcome.Responses = in.m.folders.carryOut(in.status, in.metadata.Requests, false)
+	s.beginCancel()
+	outcome := pdu.Outcome{Condition: uint8(condition), Incomplete: true, FileStatus: in.abort(condition, reason)}
+	if s.metadata != nil {
+		outcome.Responses = s.env.folders.runRequests(s.status, s.metadata.Requests, false)
 	}
-	in.tellSender(outcome)
+	in.queueFinished(outcome)
 }
 
-func (in *incoming) tellSender(outcome pdu.Outcome) {
-	in.stopTimers()
-	in.checkpoint = time.Time{}
-	in.finished = &pdu.Finished{Outcome: outcome, Location: in.here(Condition(outcome.Condition))}
-	in.fitFinished()
-	in.closingDue = in.acknowledged() || in.metadata != nil && in.metadata.Closure
-	in.m.check(in.m.journal.saveOutcome(in.record(), in.m.config.Transient, in.status.Delivered && in.status.Kind == File))
-	in.indicate(Indication{Type: TransactionFinished})
-	if !in.closingDue {
-		in.end()
+// queueFinished stores the outcome and has it sent. If the sender wants no Finished, it ends the transaction.
+func (in *incoming) queueFinished(outcome pdu.Outcome) {
+	s := &in.state
+	s.timers.stop()
+	s.checkpoint.stop()
+	in.finished = &pdu.Finished{Outcome: outcome, Location: s.faultLocation(Condition(outcome.Condition))}
+	fitFinished(s, in.finished)
+	s.closingDue = s.acknowledged() || s.metadata != nil && s.metadata.Closure
+	arrived := s.status.Delivered && s.status.Kind == File
+	s.env.failOn(s.env.journal.saveOutcome(in.record(), s.env.config.Transient, arrived))
+	s.indicate(Indication{Type: TransactionFinished})
+	if !s.closingDue {
+		end(in)
 	}
 }
 
-func (in *incoming) fitFinished() {
-	shorten(&in.finished.Responses, func() bool { return len(pdu.Append(nil, in.header, in.finished)) <= in.link.Settings.MaxPDU })
+func fitFinished(s *transactionState, finished *pdu.Finished) {
+	shorten(&finished.Responses, func() bool {
+		return len(pdu.Append(nil, s.header, finished)) <= s.link.settings.MaxPDU
+	})
 }
 
 // shorten drops the messages of filestore responses, and then the last responses, until they fit a PDU.

@@ -73,7 +73,7 @@ func TestAStreamIsSentUnboundedThenListedAndFetched(t *testing.T) {
 	arrived := make(chan Transaction, 1)
 	cc.OnFile = func(file Transaction) error { arrived <- file; return nil }
 	g, _ := start(t, gc), start(t, cc)
-	file := content(maxReadAhead + 3*diskRun + 5)
+	file := content(maxReadAhead + 3*ioSize + 5)
 	job, err := g.PutStream(iotest.HalfReader(bytes.NewReader(file)), PutOptions{Options: Options{Destination: "s"}, SegmentMetadata: []byte("m")})
 	check(t, err)
 	_, err = job.Wait(bounded(t))

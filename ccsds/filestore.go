@@ -39,16 +39,16 @@ func statusOf(action Action, err error) uint8 {
 	return 3
 }
 
-// carryOut runs filestore requests in order, if the transaction was delivered, until one fails.
-func (f *folders) carryOut(t Transaction, requests []pdu.Request, going bool) (responses []pdu.Response) {
+// runRequests runs filestore requests in order until one fails. Unless run is set, none is performed.
+func (f *folders) runRequests(t Transaction, requests []pdu.Request, run bool) (responses []pdu.Response) {
 	for _, request := range requests[:min(len(requests), maxFilestoreRequests)] {
 		if !request.Fits() { // its response could not be written
-			going, request.First, request.Second = false, "", ""
+			run, request.First, request.Second = false, "", ""
 		}
 		response := pdu.Response{Request: request, Status: notPerformed}
-		if going {
+		if run {
 			err := f.perform(t, request)
-			response.Status, going = statusOf(Action(request.Action), err), err == nil
+			response.Status, run = statusOf(Action(request.Action), err), err == nil
 			if !f.config.FilestoreRequests && len(request.First)+len(request.Second) < 128 {
 				response.Message = "filestore requests are off"
 			}
@@ -72,10 +72,10 @@ func (f *folders) perform(t Transaction, request pdu.Request) error {
 		return err
 	}
 	defer root.Close()
-	return act(root, Action(request.Action), first.name, second.name)
+	return runAction(root, Action(request.Action), first.name, second.name)
 }
 
-func act(root *os.Root, action Action, first, second string) error {
+func runAction(root *os.Root, action Action, first, second string) error {
 	switch action {
 	case CreateFile:
 		file, err := root.OpenFile(first, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
@@ -83,7 +83,7 @@ func act(root *os.Root, action Action, first, second string) error {
 	case CreateDirectory:
 		return root.Mkdir(first, 0o777)
 	case DeleteFile, RemoveDirectory, DenyFile, DenyDirectory:
-		err := expect(root, first, action == RemoveDirectory || action == DenyDirectory, errFirstMissing)
+		err := checkType(root, first, action == RemoveDirectory || action == DenyDirectory, errFirstMissing)
 		if err == nil {
 			return root.Remove(first)
 		}
@@ -92,7 +92,7 @@ func act(root *os.Root, action Action, first, second string) error {
 		}
 		return err
 	case RenameFile:
-		err := expect(root, first, false, errFirstMissing)
+		err := checkType(root, first, false, errFirstMissing)
 		if err == nil {
 			err = disk.RenameIfFree(root, first, second)
 		}
@@ -108,8 +108,8 @@ func act(root *os.Root, action Action, first, second string) error {
 	return errNotAllowed
 }
 
-// expect checks that a name is a directory, or else a plain file.
-func expect(root *os.Root, name string, directory bool, missing error) error {
+// checkType checks that a name is a directory, or else a plain file.
+func checkType(root *os.Root, name string, directory bool, missing error) error {
 	info, err := root.Lstat(name)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -122,7 +122,7 @@ func expect(root *os.Root, name string, directory bool, missing error) error {
 
 // rewrite replaces the first file with the pieces joined. It works on a copy, so a failure changes nothing.
 func rewrite(root *os.Root, first, second string, pieces ...string) error {
-	if err := cmp.Or(expect(root, first, false, errFirstMissing), expect(root, second, false, errSecondMissing)); err != nil {
+	if err := cmp.Or(checkType(root, first, false, errFirstMissing), checkType(root, second, false, errSecondMissing)); err != nil {
 		return err
 	}
 	info, err := root.Lstat(first)

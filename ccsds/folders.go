@@ -37,9 +37,8 @@ type storage struct {
 	freeSpace func(*os.File) disk.Space
 }
 
-var realStorage = storage{startSync: syncInBackground, syncDir: disk.SyncDir, freeSpace: disk.FreeSpace}
-
-func openFolders(config Config) (*folders, error) {
+// openFolders creates the folders that do not exist yet.
+func openFolders(config Config, storage storage) (*folders, error) {
 	var failure error
 	prepare := func(dir string) string {
 		if dir == "" {
@@ -63,13 +62,7 @@ func openFolders(config Config) (*folders, error) {
 		config.Buckets[name] = prepare(dir)
 	}
 	guard := secrets.New(secrets.Config{State: config.State, Private: config.Private})
-	return &folders{config: config, secrets: guard, storage: realStorage}, failure
-}
-
-func syncInBackground(file *os.File) <-chan error {
-	done := make(chan error, 1)
-	go func() { done <- file.Sync() }()
-	return done
+	return &folders{config: config, secrets: guard, storage: storage}, failure
 }
 
 func (f *folders) dirFor(local, peer uint64) string {
@@ -125,8 +118,8 @@ func baseName(name string) string {
 	return name[strings.LastIndexAny(name, `/\`)+1:]
 }
 
-// offered is locate for what a peer may read, which hidden files are not.
-func (f *folders) offered(t Transaction, name string) (target, error) {
+// locateReadable is locate for what a peer may read, which hidden files are not.
+func (f *folders) locateReadable(t Transaction, name string) (target, error) {
 	from, err := f.locate(t, name, false)
 	if err == nil && from.name != "." && names.Hidden(from.name) {
 		err = fmt.Errorf("%q is hidden", name)
@@ -134,11 +127,11 @@ func (f *folders) offered(t Transaction, name string) (target, error) {
 	if err != nil {
 		return from, err
 	}
-	return from, f.withhold(from)
+	return from, f.checkSendable(from)
 }
 
-// withhold returns why a file must not go to a peer, or nil.
-func (f *folders) withhold(file target) error {
+// checkSendable returns why a file must not go to a peer, or nil.
+func (f *folders) checkSendable(file target) error {
 	path := names.Resolve(filepath.Join(file.dir, file.name))
 	info, err := os.Stat(path)
 	if err != nil {
@@ -147,7 +140,7 @@ func (f *folders) withhold(file target) error {
 	return f.secrets.Check(path, info)
 }
 
-// checkRoom fails if more bytes would break into a folder's reserve of free space.
+// checkRoom fails if more bytes would use a folder's reserve of free space.
 // With no folder they go to a temporary file, which soon vanishes and so may use the reserve.
 func (f *folders) checkRoom(dir string, needed uint64) error {
 	if needed == 0 {
@@ -180,8 +173,8 @@ func (f *folders) all() []string {
 	return slices.DeleteFunc(slices.Compact(dirs), func(dir string) bool { return dir == "" })
 }
 
-// keepOut refuses a state file that a peer could read, or write beside.
-func (f *folders) keepOut(state string) error {
+// checkStateFile refuses a state file that a peer could read, or write beside.
+func (f *folders) checkStateFile(state string) error {
 	for _, dir := range f.all() {
 		name, err := filepath.Rel(names.Resolve(dir), names.Resolve(state))
 		if state == store.Memory || err != nil || !filepath.IsLocal(name) {

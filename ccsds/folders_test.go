@@ -159,7 +159,7 @@ func TestAFolderThatFailsToSyncIsNoDelivery(t *testing.T) {
 	for _, overwrite := range []bool{false, true} {
 		s := receiving(t, func(c *Config, _ *Settings) { c.Overwrite = overwrite })
 		s.write("f", []byte("old"))
-		s.folders.storage.syncDir = failToSync
+		s.env.folders.storage.syncDir = failToSync
 		s.say(metadata(size), allData(), eof(sample)).expect(gotEOF, failure(FilestoreRejection, pdu.FileRefused))
 		if got := s.status(s.id()); got.Delivered || got.Reason != syscall.EIO.Error() {
 			t.Errorf("got %+v", got)
@@ -171,17 +171,17 @@ func TestAFolderThatFailsToSyncIsNoDelivery(t *testing.T) {
 
 func TestADeliveryIsTriedAgainOnceItsFolderSyncs(t *testing.T) {
 	s := receiving(t, handling(FilestoreRejection, Suspend))
-	s.folders.storage.syncDir = failToSync
+	s.env.folders.storage.syncDir = failToSync
 	s.say(metadata(size), allData(), eof(sample)).expect(gotEOF)
-	s.folders.storage.syncDir = disk.SyncDir
-	check(t, s.m().resume(s.id()))
+	s.env.folders.storage.syncDir = disk.SyncDir
+	check(t, s.ready().resume(s.id()))
 	s.expect(delivered).mustHold("f")
 	s.mustHave("f", sample)
 }
 
 // withRoom gives the entity a disk that has so many bytes free beyond its reserve.
 func (s *script) withRoom(room int) *script {
-	s.folders.storage.freeSpace = func(*os.File) disk.Space {
+	s.env.folders.storage.freeSpace = func(*os.File) disk.Space {
 		return disk.Space{Free: 20_000_000 + int64(room), Capacity: 1_000_000_000}
 	}
 	return s

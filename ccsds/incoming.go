@@ -10,70 +10,63 @@ import (
 )
 
 const (
-	// maxLeap is how far beyond what has come a segment is kept while the file's size is not known.
+	// maxSkip is how far beyond what has arrived a segment is kept while the file's size is not known.
 	// One that lies further is asked for again, so a wild offset makes no huge file.
-	maxLeap = 16 << 20
+	maxSkip = 16 << 20
 	// After the EOF only the NAK limit applies, and by default there is none. So that a sender that has gone does not
-	// hold a place for ever, inactivity is then declared after this many of its periods.
-	patienceAfterEOF = 60
-	// roomCheckEvery is how many bytes are stored between looks at the free space. The size may be unknown, and other
-	// transactions may have been promised the same room.
-	roomCheckEvery = 8 << 20
+	// take up a place for ever, inactivity is then declared after this many of its periods.
+	periodsAfterEOF = 60
 )
 
-// incoming is the receiving end of a transaction.
+// incoming is the receiving end of a transaction. This file has how it takes PDUs, and delivery.go how it concludes.
 type incoming struct {
-	course
-	file     assembly
-	target   target
-	reach    uint64 // the end of the furthest segment
+	state transactionState
+	file  incomingFile
+	naks  nakScheduler
+
+	furthest uint64 // the end of the furthest segment
 	eof      *pdu.EOF
-	finished *pdu.Finished
+	finished *pdu.Finished // set when it concludes
 
-	vetted bool // the Metadata and the EOF, as far as they have come
-	stuck  bool // on a fault, until it is resumed
-	asking asking
-
+	validated    bool // the Metadata and the EOF, as far as they have arrived
+	halted       bool // by a fault, until it is resumed
 	keepAliveDue bool
 }
 
-func (m *machine) newIncoming(l *link, h pdu.Header) *incoming {
-	h.CRC = h.CRC || l.Settings.CRC
-	in := &incoming{course: course{m: m, link: l, header: h, status: Transaction{
-		ID: ID{h.Source, h.Sequence}, Local: h.Destination, Peer: l.ID, PeerName: l.label(), Class: classOf(h),
-		Kind: File, Size: -1, State: Active, Started: m.now,
-	}}}
-	in.self = in
-	in.target.dir = m.folders.dirFor(h.Destination, l.ID)
-	in.inactivity.start(m.now, l.Settings.Inactivity)
-	if in.acknowledged() && l.Settings.KeepAliveInterval > 0 {
-		in.keepAliveTimer.start(m.now, l.Settings.KeepAliveInterval)
+func newIncoming(env *environment, l *link, h pdu.Header) *incoming {
+	h.CRC = h.CRC || l.settings.CRC
+	in := &incoming{
+		state: transactionState{env: env, link: l, header: h, status: Transaction{
+			ID: ID{h.Source, h.Sequence}, Local: h.Destination, Peer: l.id, PeerName: l.label, Class: classOf(h),
+			Kind: File, Size: -1, State: Active, Started: env.now,
+		}},
+		file: incomingFile{folders: env.folders, target: target{dir: env.folders.dirFor(h.Destination, l.id)}},
+		naks: nakScheduler{askMetadata: true},
 	}
-	in.asking.metadata = true
-	m.open[in.status.ID], l.transactions = in, append(l.transactions, in)
-	m.incoming++
+	s := &in.state
+	s.timers.inactivity.start(env.now, l.settings.Inactivity)
+	if s.acknowledged() && l.settings.KeepAliveInterval > 0 {
+		s.timers.keepAlive.start(env.now, l.settings.KeepAliveInterval)
+	}
 	return in
 }
 
-func classOf(h pdu.Header) int {
-	if h.Unacknowledged {
-		return 1
-	}
-	return 2
-}
+func (in *incoming) shared() *transactionState { return &in.state }
 
 func (in *incoming) receive(h pdu.Header, body pdu.Body) {
-	in.inactivity.restart(in.m.now)
-	in.header.Large = in.header.Large || h.Large
-	if eof, ok := body.(*pdu.EOF); ok && Condition(eof.Condition) != NoError && in.status.Delivered && in.acknowledged() {
-		in.link.reply(in.header, in.finished) // ahead of the ACK, so that the sender learns that it gave up too soon
+	s := &in.state
+	s.timers.inactivity.restart(s.env.now)
+	s.header.Large = s.header.Large || h.Large
+	if eof, ok := body.(*pdu.EOF); ok && Condition(eof.Condition) != NoError && s.status.Delivered && s.acknowledged() {
+		s.link.reply(s.header, in.finished) // ahead of the ACK, so that the sender learns that it gave up too soon
 	}
-	in.link.acknowledge(h, body, pdu.StatusActive)
+	s.link.acknowledge(h, body, pdu.StatusActive)
 	if in.finished != nil {
 		in.receiveLate(body)
 		return
 	}
-	if h.Unacknowledged != in.header.Unacknowledged && opens(body) && !in.fault(InvalidTransmissionMode, "the sender changed the class") {
+	if h.Unacknowledged != s.header.Unacknowledged && opensTransaction(body) &&
+		!declareFault(in, InvalidTransmissionMode, "the sender changed the class") {
 		return
 	}
 	switch body := body.(type) {
@@ -84,7 +77,13 @@ func (in *incoming) receive(h pdu.Header, body pdu.Body) {
 	case *pdu.EOF:
 		in.receiveEOF(body)
 	case *pdu.Prompt:
-		in.prompted(body)
+		switch {
+		case !s.acknowledged():
+		case body.KeepAlive:
+			in.keepAliveDue = true
+		default:
+			in.naks.prompt()
+		}
 	}
 }
 
@@ -92,290 +91,251 @@ func (in *incoming) receive(h pdu.Header, body pdu.Body) {
 func (in *incoming) receiveLate(body pdu.Body) {
 	switch body := body.(type) {
 	case *pdu.ACK:
-		if in.acknowledged() && !in.ackTimer.at.IsZero() && body.Condition == in.finished.Condition {
-			in.end()
+		if in.state.acknowledged() && in.state.timers.ack.running() && body.Condition == in.finished.Condition {
+			end(in)
 		}
 	case *pdu.EOF:
 		if Condition(body.Condition) != NoError {
-			in.end()
+			end(in)
 		}
 	}
 }
 
 func (in *incoming) receiveMetadata(metadata *pdu.Metadata) {
-	if in.metadata != nil {
+	s := &in.state
+	if s.metadata != nil {
 		return
 	}
-	in.describe(metadata)
-	in.file.sum = &pdu.Checksum{Type: metadata.ChecksumType}
+	s.setMetadata(metadata)
+	in.file.data.sum = &pdu.Checksum{Type: metadata.ChecksumType}
 	if size, known := in.size(); known {
-		in.status.Size = signed(size)
+		s.status.Size = signed(size)
 	}
-	in.nakTimer.expired = 0
-	in.indicate(Indication{
-		Type: MetadataReceived, Messages: slices.DeleteFunc(slices.Clone(metadata.Messages), pdu.IsReserved), FlowLabel: metadata.FlowLabel,
-	})
-	if !in.hasFile() {
-		in.serveRequests() // without waiting for an EOF, which some peers never send
+	s.timers.nak.expiries = 0
+	messages := slices.DeleteFunc(slices.Clone(metadata.Messages), pdu.IsReserved)
+	s.indicate(Indication{Type: MetadataReceived, Messages: messages, FlowLabel: metadata.FlowLabel})
+	s.env.hooks.metadataArrived(in)
+	save(in)
+	in.validated = false
+	in.validate()
+}
+
+func (in *incoming) receiveData(segment *pdu.FileData) {
+	s, have := &in.state, &in.file.data.have
+	span := blockmap.Range{First: segment.Offset, End: segment.Offset + uint64(len(segment.Data))}
+	size, known := in.size()
+	switch {
+	case span.Len() == 0 || in.halted:
+		return
+	case known && span.End > size:
+		declareFault(in, FileSizeError, pastTheEnd(span.End, size))
+		return
 	}
-	in.m.noteForRequests(in)
-	in.save()
-	in.vetted = false
-	in.vet()
+	if s.env.config.SegmentIndications {
+		s.indicate(Indication{Type: FileSegmentReceived, Segment: &Segment{
+			Offset: segment.Offset, Length: len(segment.Data),
+			RecordState: int(segment.RecordState), Metadata: slices.Clone(segment.Metadata),
+		}})
+	}
+	had, furthestBefore := have.Len(), in.furthest
+	in.furthest = max(in.furthest, span.End)
+	if known || span.First <= had+maxSkip {
+		err := in.file.prepare(&s.status, span)
+		if err == nil {
+			err = in.file.data.store(span, segment.Data)
+			s.status.Progress = signed(have.Len())
+			s.scheduleCheckpoint()
+		}
+		if err != nil {
+			in.halt(FilestoreRejection, err.Error())
+			return
+		}
+	}
+	in.naks.noteData(s, in.received(), span, furthestBefore, have.Len() > had)
+}
+
+func pastTheEnd(reached, size uint64) string {
+	return fmt.Sprintf("data came up to byte %d of a file of %d", reached, size)
 }
 
 func (in *incoming) receiveEOF(eof *pdu.EOF) {
+	s := &in.state
 	if condition := Condition(eof.Condition); condition != NoError {
-		in.settle(condition, "the sender cancelled it")
-		in.indicate(Indication{Type: TransactionFinished})
-		in.end()
+		in.abort(condition, "the sender cancelled it")
+		s.indicate(Indication{Type: TransactionFinished})
+		end(in)
 		return
 	}
 	if in.eof != nil {
 		return
 	}
-	in.eof, in.status.Size = eof, signed(eof.Size)
+	in.eof, s.status.Size = eof, signed(eof.Size)
 	in.awaitRest()
-	in.save() // before the ACK leaves, since the EOF will not come again
-	in.indicate(Indication{Type: EOFReceived})
-	in.vetted = false
-	in.vet()
+	save(in) // before the ACK leaves, since the EOF will not come again
+	s.indicate(Indication{Type: EOFReceived})
+	in.validated = false
+	in.validate()
 }
 
-// awaitRest sets the timers that run once the EOF has come.
+// awaitRest sets the timers that run once the EOF has arrived.
 func (in *incoming) awaitRest() {
-	in.stopTimers()
-	if settings := in.link.Settings; in.acknowledged() {
-		in.inactivity.start(in.m.now, patienceAfterEOF*max(settings.Inactivity, settings.NAKTimeout))
-		in.askForAll()
+	s, settings := &in.state, in.state.link.settings
+	s.timers.stop()
+	if s.acknowledged() {
+		s.timers.inactivity.start(s.env.now, periodsAfterEOF*max(settings.Inactivity, settings.NAKTimeout))
+		in.naks.askForAll()
 	} else {
-		in.checkTimer.start(in.m.now, settings.CheckTimeout)
+		s.timers.check.start(s.env.now, settings.CheckTimeout)
 	}
 }
 
 func (in *incoming) size() (size uint64, known bool) {
-	switch {
-	case in.metadata != nil && !in.hasFile():
+	switch metadata := in.state.metadata; {
+	case metadata != nil && !in.state.hasFile():
 		return 0, true
 	case in.eof != nil:
 		return in.eof.Size, true
-	case in.metadata != nil:
-		return in.metadata.Size, in.metadata.Size > 0
+	case metadata != nil:
+		return metadata.Size, metadata.Size > 0
 	}
 	return 0, false
 }
 
-// halt declares a fault that nothing can be done past, unless it is ignored.
+func (in *incoming) hasEverything() bool {
+	size, _ := in.size()
+	return in.state.metadata != nil && in.eof != nil && in.file.data.have.Len() == size
+}
+
+func (in *incoming) received() received {
+	got := received{have: &in.file.data.have, expected: in.furthest, eof: in.eof != nil}
+	if got.eof {
+		got.expected, _ = in.size()
+	}
+	return got
+}
+
+// halt declares a fault after which nothing more can be stored, unless it is ignored.
 func (in *incoming) halt(condition Condition, reason string) (ignored bool) {
-	ignored = in.fault(condition, reason)
-	in.stuck = !ignored
+	ignored = declareFault(in, condition, reason)
+	in.halted = !ignored
 	return ignored
 }
 
-// vet checks what the Metadata and the EOF ask of us.
-func (in *incoming) vet() {
-	if in.vetted || in.stuck {
+// validate checks the sizes, the checksum type and the destination that the Metadata and the EOF give.
+func (in *incoming) validate() {
+	if in.validated || in.halted {
 		return
 	}
+	metadata := in.state.metadata
 	size, known := in.size()
-	if known && in.reach > size {
-		if !in.halt(FileSizeError, fmt.Sprintf("data came up to byte %d of a file of %d", in.reach, size)) {
+	if known && in.furthest > size {
+		if !in.halt(FileSizeError, pastTheEnd(in.furthest, size)) {
 			return
 		}
-		in.reach = size
-		in.file.cut(size)
+		in.furthest = size
+		in.file.data.cut(size)
 	}
-	if in.metadata != nil && in.eof != nil && in.metadata.Size > 0 && in.eof.Size > in.metadata.Size &&
-		!in.halt(FileSizeError, fmt.Sprintf("the EOF gives %d bytes, and the Metadata %d", in.eof.Size, in.metadata.Size)) {
+	if metadata != nil && in.eof != nil && metadata.Size > 0 && in.eof.Size > metadata.Size &&
+		!in.halt(FileSizeError, fmt.Sprintf("the EOF gives %d bytes, and the Metadata %d", in.eof.Size, metadata.Size)) {
 		return
 	}
-	if in.metadata != nil && in.hasFile() && !in.file.sum.Known() &&
-		!in.halt(UnsupportedChecksum, fmt.Sprintf("checksum type %d is not known here", in.metadata.ChecksumType)) {
+	if metadata != nil && in.state.hasFile() && !in.file.data.sum.Known() &&
+		!in.halt(UnsupportedChecksum, fmt.Sprintf("checksum type %d is not known here", metadata.ChecksumType)) {
 		return
 	}
-	if err := in.findPlace(size); err != nil {
+	if metadata != nil && len(metadata.Requests) > maxFilestoreRequests {
+		in.halt(FilestoreRejection,
+			fmt.Sprintf("it has %d filestore requests, and the limit is %d", len(metadata.Requests), maxFilestoreRequests))
+		return
+	}
+	if err := in.file.admit(&in.state, size); err != nil {
 		in.halt(FilestoreRejection, err.Error())
 		return
 	}
-	in.vetted = true
-}
-
-func (in *incoming) findPlace(size uint64) (err error) {
-	switch {
-	case in.metadata == nil:
-	case len(in.metadata.Requests) > maxFilestoreRequests:
-		return fmt.Errorf("it has %d filestore requests, and the limit is %d", len(in.metadata.Requests), maxFilestoreRequests)
-	case in.status.Kind == Response:
-		in.target = target{}
-	case in.hasFile():
-		in.target, err = in.m.folders.targetFor(in.status)
-		if err != nil {
-			return err
-		}
-	}
-	if err := in.checkSize(size); err != nil {
-		return err
-	}
-	return in.m.folders.checkRoom(in.target.dir, size-min(size, in.file.have.Len()))
-}
-
-func (in *incoming) checkSize(size uint64) error {
-	limit := in.m.config.MaxFileSize
-	if in.status.Kind == Response {
-		limit = maxListing
-	}
-	if limit > 0 && size > uint64(limit) {
-		return fmt.Errorf("the file has %d bytes or more, and the limit is %d", size, limit)
-	}
-	return nil
-}
-
-func (in *incoming) receiveData(segment *pdu.FileData) {
-	span := blockmap.Range{First: segment.Offset, End: segment.Offset + uint64(len(segment.Data))}
-	size, known := in.size()
-	switch {
-	case span.Len() == 0 || in.stuck:
-		return
-	case known && span.End > size:
-		in.fault(FileSizeError, fmt.Sprintf("data came up to byte %d of a file of %d", span.End, size))
-		return
-	}
-	if in.m.config.SegmentIndications {
-		in.indicate(Indication{Type: FileSegmentReceived, Segment: &Segment{
-			Offset: segment.Offset, Length: len(segment.Data), RecordState: int(segment.RecordState), Metadata: slices.Clone(segment.Metadata),
-		}})
-	}
-	had, reached := in.file.have.Len(), in.reach
-	in.reach = max(in.reach, span.End)
-	if known || span.First <= had+maxLeap {
-		if err := in.store(span, segment.Data); err != nil {
-			in.halt(FilestoreRejection, err.Error())
-			return
-		}
-	}
-	in.noteData(span, reached, in.file.have.Len() > had)
-}
-
-func (in *incoming) store(span blockmap.Range, data []byte) error {
-	if err := in.checkSize(span.End); err != nil {
-		return err
-	}
-	if had := in.file.have.Len(); had/roomCheckEvery != (had+span.Len())/roomCheckEvery {
-		if err := in.m.folders.checkRoom(in.target.dir, span.Len()); err != nil {
-			return err
-		}
-	}
-	if err := in.openPart(); err != nil {
-		return err
-	}
-	err := in.file.store(span, data)
-	in.status.Progress = signed(in.file.have.Len())
-	in.changed()
-	return err
-}
-
-func (in *incoming) openPart() (err error) {
-	if in.file.part == nil {
-		in.file.part, err = in.m.folders.newPart(in.target.dir, in.status)
-	}
-	return err
-}
-
-func (in *incoming) prompted(prompt *pdu.Prompt) {
-	switch {
-	case !in.acknowledged():
-	case prompt.KeepAlive:
-		in.keepAliveDue = true
-	default:
-		in.askForAll()
-		in.asking.prompted = true
-	}
+	in.validated = true
 }
 
 func (in *incoming) advance() {
+	s := &in.state
 	if in.finished != nil {
-		in.repeatClosing(in.link.Settings.FinishedLimit, "the peer did not acknowledge the Finished")
+		runAckTimer(in, s.link.settings.FinishedLimit, "the peer did not acknowledge the Finished")
 		return
 	}
-	in.vet()
-	if err := in.tendFile(); err != nil {
+	in.validate()
+	if err := in.advanceFile(); err != nil {
 		in.halt(FilestoreRejection, err.Error())
 	}
-	if in.finished != nil || in.over() || in.hasEverything() {
+	if in.finished != nil || s.ended() || in.hasEverything() {
 		return
 	}
-	in.repeatNAK()
-	in.checkExpired("parts of the file never came, and class 1 cannot ask for them")
-	if in.ticking() && in.inactivity.fires(in.m.now) {
-		in.fellSilent()
+	if limitReached := in.naks.runTimer(s, in.received()); limitReached {
+		declareFault(in, NakLimitReached, "the sender did not answer the NAKs")
 	}
-	in.keepAliveDue = in.ticking() && in.keepAliveTimer.fires(in.m.now) || in.keepAliveDue
-}
-
-// fellSilent is no fault if there were only messages: they have been acted on, and cfdp-py 0.6 sends no EOF after them.
-func (in *incoming) fellSilent() {
-	if in.metadata != nil && !in.hasFile() && len(in.metadata.Requests) == 0 {
-		in.finish(NoError, "")
-	} else {
-		in.fault(InactivityDetected, "the sender fell silent")
+	runCheckTimer(in, "parts of the file never came, and class 1 cannot ask for them")
+	if s.fires(&s.timers.inactivity) {
+		// Messages alone have been acted on already, and cfdp-py 0.6 sends no EOF after them.
+		if s.metadata != nil && !s.hasFile() && len(s.metadata.Requests) == 0 {
+			in.finish(NoError, "")
+		} else {
+			declareFault(in, InactivityDetected, "the sender fell silent")
+		}
 	}
-}
-
-func (in *incoming) hasEverything() bool {
-	size, _ := in.size()
-	return in.metadata != nil && in.eof != nil && in.file.have.Len() == size
+	if s.fires(&s.timers.keepAlive) {
+		in.keepAliveDue = true
+	}
 }
 
 func (in *incoming) deadline() time.Time {
+	env := in.state.env
 	switch {
 	case in.finished != nil:
-	case in.stuck:
-		return time.Time{}
-	case in.file.behind(in.hasEverything()):
-		return in.m.now
+	case in.halted:
+		return env.never()
+	case in.file.data.checksumLags(in.hasEverything()):
+		return env.now
 	case in.hasEverything():
-		return in.m.now.Add(syncPoll)
+		return env.now.Add(syncPoll)
 	}
-	return in.course.deadline()
+	return in.state.deadline()
 }
 
 func (in *incoming) next() pdu.Body {
-	in.reaches(in.reach)
+	s := &in.state
+	s.widenFor(in.furthest)
 	switch {
-	case in.closingDue:
-		in.closingDue = false
-		if in.acknowledged() {
-			in.ackTimer.start(in.m.now, in.link.Settings.FinishedTimeout)
+	case s.closingDue:
+		s.closingDue = false
+		if s.acknowledged() {
+			s.timers.ack.start(s.env.now, s.link.settings.FinishedTimeout)
 		} else {
-			in.end()
+			end(in)
 		}
 		return in.finished
 	case in.finished != nil:
 		return nil
 	case in.keepAliveDue:
 		in.keepAliveDue = false
-		return &pdu.KeepAlive{Progress: in.reach}
+		return &pdu.KeepAlive{Progress: in.furthest}
 	}
-	return in.nextNAK()
+	return in.naks.next(s, in.received())
 }
 
 func (in *incoming) resumed() {
-	in.stuck = false
-	if in.finished == nil && in.mayAsk() {
-		in.askForAll()
+	in.halted = false
+	if in.finished == nil && mayNAK(&in.state, in.received()) {
+		in.naks.askForAll()
 	}
 }
 
 func (in *incoming) release() {
-	in.m.incoming--
-	in.file.discard()
+	in.file.data.discard()
 }
 
 func (in *incoming) stop() {
-	if in.m.config.Transient {
-		in.file.discard()
+	if in.state.env.config.Transient {
+		in.file.data.discard()
 		return
 	}
-	in.file.close()
-	in.save()
+	in.file.data.close()
+	save(in)
 }

@@ -4,7 +4,7 @@ import "context"
 
 // Job is a put or a get that is under way.
 type Job struct {
-	entity *Entity
+	driver *driver
 	id     ID
 	report func() Transaction
 
@@ -17,7 +17,7 @@ func newJob(id ID, report func() Transaction) *Job {
 	return &Job{id: id, report: report, done: make(chan struct{})}
 }
 
-func (j *Job) settled() bool {
+func (j *Job) finished() bool {
 	select {
 	case <-j.done:
 		return true
@@ -26,23 +26,24 @@ func (j *Job) settled() bool {
 	}
 }
 
-func (j *Job) settle(result Transaction, err error) {
-	if !j.settled() {
+func (j *Job) finish(result Transaction, err error) {
+	if !j.finished() {
 		j.result, j.err = result, err
 		close(j.done)
 	}
 }
 
-// ID is that of the transaction which the job began with. [Entity.Cancel] takes it, and for a get tells the peer to stop.
+// ID is that of the transaction which the job began with. [Entity.Cancel] takes it, and for a get tells the peer
+// to stop.
 func (j *Job) ID() ID {
 	return j.id
 }
 
 // Status returns how far the job has got. For a get it is that of the file's transaction, once there is one.
 func (j *Job) Status() Transaction {
-	j.entity.mu.Lock()
-	defer j.entity.mu.Unlock()
-	if j.settled() {
+	j.driver.mu.Lock()
+	defer j.driver.mu.Unlock()
+	if j.finished() {
 		return j.result
 	}
 	return j.report()

@@ -19,7 +19,7 @@ type journal struct {
 	path         string
 	locals       []Local
 	locks        []*flock.Flock
-	keepArrivals bool // somebody is there to be handed files
+	keepArrivals bool // Config.OnFile is set
 }
 
 func openJournal(config Config) (_ *journal, err error) {
@@ -188,7 +188,7 @@ func (j *journal) load() (journalContents, error) {
 
 // handOver gives take each file that has arrived, oldest first, and forgets those that it has taken.
 // It reports whether any are left.
-func (j *journal) handOver(take func(Transaction) (taken, goOn bool)) (left bool, err error) {
+func (j *journal) handOver(take func(Transaction) (taken, more bool)) (left bool, err error) {
 	for _, local := range j.locals {
 		for id := int64(0); ; {
 			var text []byte
@@ -204,7 +204,7 @@ func (j *journal) handOver(take func(Transaction) (taken, goOn bool)) (left bool
 			if err != nil {
 				return true, j.explain(err)
 			}
-			taken, goOn := take(t)
+			taken, more := take(t)
 			left = left || !taken
 			if taken {
 				err = j.write(false, func(tx *sql.Tx) error {
@@ -212,7 +212,7 @@ func (j *journal) handOver(take func(Transaction) (taken, goOn bool)) (left bool
 					return err
 				})
 			}
-			if err != nil || !goOn {
+			if err != nil || !more {
 				return true, err
 			}
 		}

@@ -6,30 +6,37 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/pace"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 const (
+	// maxBatch is how many bytes are made before the driver sends them.
 	maxBatch = 256 << 10
 	// turnLength is how many PDUs one transaction sends before the next has its turn.
 	turnLength = 64
 	// maxReplies bounds the ACKs that wait for a slow or frozen link. The peer repeats what is not acknowledged.
-	maxReplies  = 1024
-	lastReplies = 16 // are sent unpaced when the entity stops
+	maxReplies = 1024
+	// maxLastReplies bounds those that are sent unpaced when the entity stops.
+	maxLastReplies = 16
 )
 
 // link is all that concerns one peer: its transactions, and the pace at which their PDUs leave.
 type link struct {
-	Peer
-	learnsAddress          bool
+	id       uint64
+	label    string // the peer's name, or else its ID
+	settings *Settings
+
+	address                netip.AddrPort
+	learnsAddress          bool // from the peer's last PDU
 	cannotSend, cannotHear bool // between opportunities
 
 	transactions []transaction // open, and not queued
 	turn         int
 	replies      []reply
-	batch        wire.Batch // for whoever runs the machine to send and empty
+	batch        wire.Batch // the driver sends and empties it
 
 	bucket    pace.Bucket
 	search    *rateSearch // nil if the rate is fixed
@@ -43,7 +50,10 @@ type reply struct {
 }
 
 func newLink(peer Peer, totals *Totals) *link {
-	l := &link{Peer: peer, learnsAddress: !peer.Address.IsValid(), totals: totals}
+	l := &link{
+		id: peer.ID, label: peer.label(), settings: peer.Settings,
+		address: peer.Address, learnsAddress: !peer.Address.IsValid(), totals: totals,
+	}
 	if peer.Settings.Rate <= 0 && peer.Settings.Delay == 0 {
 		l.search = newRateSearch(peer.Settings)
 	}
@@ -52,7 +62,7 @@ func newLink(peer Peer, totals *Totals) *link {
 
 func (l *link) heardFrom(from netip.AddrPort) {
 	if l.learnsAddress {
-		l.Address = from
+		l.address = from
 	}
 }
 
@@ -61,15 +71,15 @@ func (l *link) frozen() bool {
 }
 
 func (l *link) canSend() bool {
-	return !l.cannotSend && l.Address.IsValid()
+	return !l.cannotSend && l.address.IsValid()
 }
 
 // rate is in bytes a second on the wire, and 0 if there is none.
 func (l *link) rate() float64 {
-	if l.search != nil && (l.Settings.Rate != Unlimited || l.search.quickest != unmeasured) {
+	if l.search != nil && (l.settings.Rate != Unlimited || l.search.minRTT != unmeasured) {
 		return l.search.rate
 	}
-	return float64(max(l.Settings.Rate, 0)) / 8
+	return float64(max(l.settings.Rate, 0)) / 8
 }
 
 // acknowledge answers an EOF or a Finished if its class calls for that, and nothing else.
@@ -83,13 +93,13 @@ func (l *link) acknowledge(h pdu.Header, body pdu.Body, status uint8) {
 	default:
 		return
 	}
-	if !h.Unacknowledged || ack.OfFinished && l.Settings.AckClosure {
+	if !h.Unacknowledged || ack.OfFinished && l.settings.AckClosure {
 		l.reply(h, &ack)
 	}
 }
 
 func (l *link) reply(h pdu.Header, body pdu.Body) {
-	h.CRC = h.CRC || l.Settings.CRC
+	h.CRC = h.CRC || l.settings.CRC
 	if len(l.replies) < maxReplies {
 		l.replies = append(l.replies, reply{h, body})
 	}
@@ -104,7 +114,7 @@ func (l *link) send(h pdu.Header, body pdu.Body) {
 	l.batch.Bytes = pdu.Append(l.batch.Bytes, h, body)
 	l.batch.Ends = append(l.batch.Ends, len(l.batch.Bytes))
 	length := len(l.batch.Bytes) - start
-	onWire := length + udp.Overhead(l.Address.Addr())
+	onWire := length + udp.Overhead(l.address.Addr())
 	l.bucket.Spend(onWire)
 	if l.search != nil {
 		l.search.sent += float64(onWire)
@@ -119,11 +129,16 @@ func (l *link) sendReplies(may func() bool) {
 	}
 }
 
+// sendLastReplies is for when the entity stops, and ignores the rate.
+func (l *link) sendLastReplies() {
+	l.sendReplies(func() bool { return l.canSend() && len(l.batch.Ends) < maxLastReplies })
+}
+
 // transmit fills the batch: ACKs first, then what receivers have to say, then the senders in turn.
-// It returns when it may have more, or zero if it has sent all that there is.
+// It returns when it may have more, if it has not sent all that there is.
 func (l *link) transmit(now time.Time) time.Time {
 	if !l.canSend() {
-		return time.Time{}
+		return now.Add(loop.Never)
 	}
 	if l.rate() > 0 {
 		l.bucket.Refill(now, l.rate())
@@ -146,24 +161,24 @@ func (l *link) transmit(now time.Time) time.Time {
 		return l.notBefore
 	}
 	l.bucket.Rest()
-	return time.Time{}
+	return now.Add(loop.Never)
 }
 
 func (l *link) sendNext(t transaction) bool {
-	c := t.shared()
-	if c.over() || c.suspended {
+	s := t.shared()
+	if s.ended() || s.suspended {
 		return false
 	}
 	body := t.next()
 	if body != nil {
-		l.send(c.header, body)
+		l.send(s.header, body)
 	}
 	return body != nil
 }
 
 // dropEnded keeps the turn with the transaction that has it.
 func (l *link) dropEnded() {
-	ended := func(t transaction) bool { return t.shared().over() }
+	ended := func(t transaction) bool { return t.shared().ended() }
 	for _, t := range l.transactions[:l.turn] {
 		if ended(t) {
 			l.turn--
@@ -172,15 +187,16 @@ func (l *link) dropEnded() {
 	l.transactions = slices.DeleteFunc(l.transactions, ended)
 }
 
+// takeTurns serves the senders round-robin, until none has anything to send or the link is full.
 func (l *link) takeTurns(now time.Time) {
 	may := func() bool { return l.hasRoom() && !l.notBefore.After(now) }
-	for passed := 0; passed < len(l.transactions) && may(); passed++ {
+	for idle := 0; idle < len(l.transactions) && may(); idle++ {
 		l.turn %= len(l.transactions)
 		out, ok := l.transactions[l.turn].(*outgoing)
 		l.turn++
-		ok = ok && (!out.unopened() || out.jumpsQueue() || l.hasTimeFor(out))
+		ok = ok && (!out.sentNothing() || out.urgent() || l.hasTimeFor(out))
 		for sent := 0; ok && sent < turnLength && may() && l.sendNext(out); sent++ {
-			l.notBefore, passed = now.Add(out.plan.Delay), -1
+			l.notBefore, idle = now.Add(out.plan.Delay), -1
 		}
 	}
 }
@@ -190,17 +206,18 @@ func (l *link) takeTurns(now time.Time) {
 func (l *link) hasTimeFor(newcomer *outgoing) bool {
 	var round time.Duration
 	for _, t := range l.transactions {
-		if o, ok := t.(*outgoing); ok && !o.over() && !o.suspended && !o.unopened() && o.hasDataLeft() {
+		o, ok := t.(*outgoing)
+		if ok && !o.state.ended() && !o.state.suspended && !o.sentNothing() && o.hasDataLeft() {
 			round += l.timeOfPDU(o)
 		}
 	}
-	return round == 0 || round+l.timeOfPDU(newcomer) <= l.Settings.Inactivity/2
+	return round == 0 || round+l.timeOfPDU(newcomer) <= l.settings.Inactivity/2
 }
 
 func (l *link) timeOfPDU(o *outgoing) time.Duration {
 	if l.rate() == 0 {
 		return o.plan.Delay
 	}
-	seconds := float64(o.plan.MaxPDU+udp.Overhead(l.Address.Addr())) / l.rate()
+	seconds := float64(o.plan.MaxPDU+udp.Overhead(l.address.Addr())) / l.rate()
 	return max(o.plan.Delay, time.Duration(seconds*float64(time.Second)))
 }

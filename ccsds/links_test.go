@@ -101,8 +101,8 @@ func TestFrozenTransactionsOutlastAGapBetweenOpportunities(t *testing.T) {
 	g, c := s.pair(slowly, stateOnDisk)
 	id := g.send("f", sample, Options{}).id
 	s.wait(1500 * time.Millisecond)
-	check(t, g.m().setOpportunity("5", false, false))
-	check(t, c.m().setOpportunity("11", false, false))
+	check(t, g.ready().setOpportunity("5", false, false))
+	check(t, c.ready().setOpportunity("11", false, false))
 	before := s.count
 	s.wait(time.Hour)
 	g.crash()
@@ -113,14 +113,14 @@ func TestFrozenTransactionsOutlastAGapBetweenOpportunities(t *testing.T) {
 	}
 
 	// With only the way up open, the sender sends all and then waits.
-	check(t, g.m().setOpportunity("5", true, false))
-	check(t, c.m().setOpportunity("11", false, true))
+	check(t, g.ready().setOpportunity("5", true, false))
+	check(t, c.ready().setOpportunity("11", false, true))
 	s.wait(time.Hour)
 	if len(sentOf[*pdu.EOF](g.log)) != 1 || len(c.log) > 0 {
 		t.Fatalf("sent %v and %v", g.log, c.log)
 	}
-	check(t, g.m().setOpportunity("5", true, true))
-	check(t, c.m().setOpportunity("11", true, true))
+	check(t, g.ready().setOpportunity("5", true, true))
+	check(t, c.ready().setOpportunity("11", true, true))
 	s.quieten()
 	g.mustEnd(id, Done, NoError)
 	c.mustHave("f", sample)
@@ -133,15 +133,15 @@ func TestPutsPastTheLimitWaitTheirTurnInOrder(t *testing.T) {
 	for i := range 6 {
 		jobs = append(jobs, g.send(fmt.Sprint(i), sample, Options{}))
 	}
-	check(t, g.m().cancel(jobs[4].id))
+	check(t, g.ready().cancel(jobs[4].id))
 	s.until("the last ended", func() bool {
-		if g.outgoing > 2 || !jobs[0].settled() && jobs[2].report().State != Queued {
-			t.Fatalf("%d at once, and the third is %s", g.outgoing, jobs[2].report().State)
+		if g.table.outgoing > 2 || !jobs[0].finished() && jobs[2].report().State != Queued {
+			t.Fatalf("%d at once, and the third is %s", g.table.outgoing, jobs[2].report().State)
 		}
-		return jobs[5].settled()
+		return jobs[5].finished()
 	})
 	c.mustHold("0", "1", "2", "3", "5")
-	if _, err := c.find(jobs[4].id); err == nil {
+	if _, err := c.table.find(jobs[4].id); err == nil {
 		t.Error("the peer heard of a put that was cancelled in the queue")
 	}
 }

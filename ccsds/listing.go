@@ -26,7 +26,7 @@ type Entry struct {
 
 // list writes a directory's listing: the path as it was asked for and a name on each line, with "/" after a directory.
 func (f *folders) list(t Transaction, directory string) ([]byte, error) {
-	where, err := f.offered(t, directory)
+	where, err := f.locateReadable(t, directory)
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +51,7 @@ func (f *folders) list(t Transaction, directory string) ([]byte, error) {
 			return nil, err
 		}
 		for _, name := range found {
-			if ending, ok := lineEnding(root, path.Join(where.name, name)); ok && f.withhold(target{where.dir, path.Join(where.name, name)}) == nil {
+			if ending, ok := lineEnding(root, path.Join(where.name, name)); ok && f.checkSendable(target{where.dir, path.Join(where.name, name)}) == nil {
 				lines = append(lines, strings.TrimRight(directory, "/")+"/"+name+ending)
 				size += len(lines[len(lines)-1])
 			}

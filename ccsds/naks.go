@@ -5,90 +5,98 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
 )
 
-// asking is how far a receiver has got with its NAKs. They are made as they leave, so that none is stale.
-type asking struct {
-	due      bool
-	from     uint64 // gaps below this have been asked for
-	metadata bool   // has not been asked for
-	prompted bool   // a NAK is owed even if nothing is missing
-	last     uint64 // the end of the highest gap that has been asked for
+// nakScheduler decides when a receiver sends NAKs. Each is built as it leaves, so that none is stale.
+type nakScheduler struct {
+	due         bool
+	askMetadata bool   // the Metadata has not been asked for
+	prompted    bool   // a NAK is owed even if nothing is missing
+	from        uint64 // gaps below this have been asked for
+	last        uint64 // the end of the highest gap that has been asked for
 }
 
-func (in *incoming) mayAsk() bool {
-	return in.acknowledged() && (in.eof != nil || in.link.Settings.ImmediateNAK)
+// received is how much of a file has arrived.
+type received struct {
+	have     *blockmap.Set
+	expected uint64 // the end of what should have arrived by now
+	eof      bool
 }
 
-func (in *incoming) askForAll() {
-	in.asking = asking{due: true, metadata: true, prompted: in.asking.prompted}
+func mayNAK(s *transactionState, got received) bool {
+	return s.acknowledged() && (got.eof || s.link.settings.ImmediateNAK)
 }
 
-// noteData decides what a segment means for the NAKs. Reached is how far the file had got before it.
-func (in *incoming) noteData(span blockmap.Range, reached uint64, fresh bool) {
-	if !in.mayAsk() {
+func (n *nakScheduler) askForAll() {
+	*n = nakScheduler{due: true, askMetadata: true, prompted: n.prompted}
+}
+
+func (n *nakScheduler) prompt() {
+	n.askForAll()
+	n.prompted = true
+}
+
+// noteData takes a segment into account. Furthest is the end of the furthest one before it, and fresh says that it
+// had new bytes.
+func (n *nakScheduler) noteData(s *transactionState, got received, span blockmap.Range, furthest uint64, fresh bool) {
+	if !mayNAK(s, got) {
 		return
 	}
 	if fresh {
-		in.nakTimer.expired = 0
+		s.timers.nak.expiries = 0
 	}
-	if fresh && (span.First < reached || in.eof != nil) {
-		in.nakTimer.restart(in.m.now) // the answer to the last NAK is still coming
+	if fresh && (span.First < furthest || got.eof) {
+		s.timers.nak.restart(s.env.now) // the answer to the last NAK is still coming
 	}
-	switch a := &in.asking; {
-	case in.eof == nil:
-		a.due = a.due || span.First > reached || a.metadata && in.metadata == nil
-	case fresh && !a.due && span.First < a.last && span.End >= a.last:
-		in.askForAll() // senders answer in order, so what is still missing was lost again
-	}
-}
-
-func (in *incoming) repeatNAK() {
-	if !in.ticking() || in.asking.due || !in.nakTimer.fires(in.m.now) {
-		return
-	}
-	if in.metadata != nil && in.file.have.Len() == in.askable() {
-		in.nakTimer = timer{}
-		return
-	}
-	in.askForAll()
-	if limit := in.link.Settings.NAKLimit; limit > 0 && in.nakTimer.expired >= limit {
-		in.nakTimer.expired = 0
-		in.fault(NakLimitReached, "the sender did not answer the NAKs")
+	switch {
+	case !got.eof:
+		n.due = n.due || span.First > furthest || n.askMetadata && s.metadata == nil
+	case fresh && !n.due && span.First < n.last && span.End >= n.last:
+		n.askForAll() // senders answer in order, so what is still missing was lost again
 	}
 }
 
-// askable is the end of what should have come by now.
-func (in *incoming) askable() uint64 {
-	if size, _ := in.size(); in.eof != nil {
-		return size
+// runTimer asks again for all that is missing when the NAK timer expires.
+func (n *nakScheduler) runTimer(s *transactionState, got received) (limitReached bool) {
+	timer := &s.timers.nak
+	if n.due || !s.fires(timer) {
+		return false
 	}
-	return in.reach
+	if s.metadata != nil && got.have.Len() == got.expected {
+		timer.stop()
+		return false
+	}
+	n.askForAll()
+	if limit := s.link.settings.NAKLimit; limit <= 0 || timer.expiries < limit {
+		return false
+	}
+	timer.expiries = 0
+	return true
 }
 
-func (in *incoming) nextNAK() pdu.Body {
-	a := &in.asking
-	if !a.due {
+// next returns the NAK to send now, or nil. Gaps that do not fit in it are left for the next.
+func (n *nakScheduler) next(s *transactionState, got received) pdu.Body {
+	if !n.due {
 		return nil
 	}
-	nak := &pdu.NAK{Scope: blockmap.Range{First: a.from, End: in.askable()}}
-	if a.metadata && in.metadata == nil {
-		nak.Ranges = append(nak.Ranges, blockmap.Range{})
+	nak := &pdu.NAK{Scope: blockmap.Range{First: n.from, End: got.expected}}
+	if n.askMetadata && s.metadata == nil {
+		nak.Ranges = append(nak.Ranges, blockmap.Range{}) // the empty range stands for the Metadata
 	}
-	a.due, a.metadata = false, false
-	room := (in.link.Settings.MaxPDU-in.header.Overhead()-1)/(2*in.header.OffsetOctets()) - 1
-	for gap := range in.file.have.Gaps(nak.Scope) {
+	n.due, n.askMetadata = false, false
+	room := (s.link.settings.MaxPDU-s.header.Overhead()-1)/(2*s.header.OffsetOctets()) - 1
+	for gap := range got.have.Gaps(nak.Scope) {
 		if len(nak.Ranges) == room {
-			nak.Scope.End, a.due = gap.First, true
+			nak.Scope.End, n.due = gap.First, true
 			break
 		}
-		nak.Ranges, a.last = append(nak.Ranges, gap), gap.End
+		nak.Ranges, n.last = append(nak.Ranges, gap), gap.End
 	}
-	a.from = nak.Scope.End
-	if len(nak.Ranges) == 0 && !a.prompted {
+	n.from = nak.Scope.End
+	if len(nak.Ranges) == 0 && !n.prompted {
 		return nil
 	}
-	a.prompted = false
-	if in.mayAsk() && (in.eof != nil || in.nakTimer.at.IsZero()) {
-		in.nakTimer.start(in.m.now, in.link.Settings.NAKTimeout)
+	n.prompted = false
+	if mayNAK(s, got) && (got.eof || !s.timers.nak.running()) {
+		s.timers.nak.start(s.env.now, s.link.settings.NAKTimeout)
 	}
 	return nak
 }

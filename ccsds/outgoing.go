@@ -1,6 +1,7 @@
 package ccsds
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -17,309 +18,244 @@ type plan struct {
 	MaxPDU          int           `json:"max_pdu"`
 	Delay           time.Duration `json:"delay_ns,omitempty"`
 	SegmentMetadata []byte        `json:"segment_metadata,omitempty"`
-	ResponseClass   int           `json:"response_class,omitempty"` // of the proxy put response that is owed at the end
+	// ResponseClass is that of the proxy put response which is owed at the end, or 0 if none is.
+	ResponseClass int `json:"response_class,omitempty"`
 }
 
-// outgoing is the sending end of a transaction.
+// outgoing is the sending end of a transaction. This file has how it is set up and how it takes PDUs, and sending.go
+// which PDU it sends next.
 type outgoing struct {
-	course
-	plan    plan
+	state      transactionState
+	plan       plan
+	takesPlace bool // one of MaxOutgoing
+
 	source  source // for a file, nil while it is queued
 	reader  readAhead
-	started bool
+	segment pdu.FileData // reused for each PDU
+	sent    pdu.Checksum // of the first pass so far
+	resends blockmap.Set // bytes that NAKs have asked for
 
 	metadataDue bool
-	begun       bool         // the peer may have heard of it
-	sent        pdu.Checksum // of the first pass so far
-	again       blockmap.Set // bytes that NAKs have asked for
+	begun       bool // the peer may have heard of it
+	sentAll     bool // an EOF without error was made, even if a cancelling one has replaced it
 	prompt      *pdu.Prompt
 	eof         *pdu.EOF
-	sentAll     bool // an EOF without error was made, even if a cancelling one has replaced it
-	outcome     *pdu.Outcome
-	segment     pdu.FileData
+	outcome     *pdu.Outcome // from the receiver's Finished
 }
 
-// jumpsQueue keeps a request that resumes or cancels from waiting for the transaction that it is about.
-func (o *outgoing) jumpsQueue() bool {
-	op := o.operation
+// newOutgoing returns a transaction with no file and no number yet, as the peer's settings would have it.
+// Class 0 stands for the class in those settings.
+func newOutgoing(env *environment, local uint64, l *link, class int) *outgoing {
+	settings := l.settings
+	header := pdu.Header{
+		Unacknowledged: cmp.Or(class, settings.Class) == 1, CRC: settings.CRC, Source: local, Destination: l.id,
+		IDOctets: pdu.Width(max(local, l.id), settings.IDOctets), SequenceOctets: settings.SequenceOctets,
+	}
+	metadata := &pdu.Metadata{Closure: settings.Closure, ChecksumType: uint8(settings.Checksum)}
+	return &outgoing{
+		state:  transactionState{env: env, link: l, header: header, metadata: metadata},
+		plan:   plan{MaxPDU: settings.MaxPDU, Delay: settings.Delay},
+		source: inMemory(nil), metadataDue: true,
+	}
+}
+
+func (o *outgoing) shared() *transactionState { return &o.state }
+
+func (o *outgoing) attachFile(file *fileVersion) {
+	o.plan.File, o.source, o.state.metadata.Size = file, nil, uint64(file.Size)
+}
+
+func (o *outgoing) attachContent(name, destination string, content []byte) {
+	metadata := o.state.metadata
+	o.source, metadata.Size = inMemory(content), uint64(len(content))
+	metadata.Source, metadata.Destination = name, cmp.Or(destination, name)
+}
+
+// fitHeader sets the flags that follow from the class and the size, and checks that the PDUs can be encoded.
+func (o *outgoing) fitHeader() error {
+	s, metadata := &o.state, o.state.metadata
+	metadata.Closure = metadata.Closure && !s.acknowledged()
+	s.widenFor(metadata.Size)
+	longest := max(len(metadata.Source), len(metadata.Destination), len(metadata.FlowLabel))
+	for _, message := range metadata.Messages {
+		longest = max(longest, len(message))
+	}
+	widest := s.header
+	widest.Large = true
+	switch length := len(pdu.Append(nil, s.header, metadata)); {
+	case longest > pdu.MaxValue:
+		return fmt.Errorf("a name, label or message takes %d bytes, and CFDP allows %d; shorten it",
+			longest, pdu.MaxValue)
+	case length > o.plan.MaxPDU:
+		return fmt.Errorf("the names and options need a PDU of %d bytes, and the limit is %d; shorten them, or raise it",
+			length, o.plan.MaxPDU)
+	case len(o.plan.SegmentMetadata) > pdu.MaxSegmentMetadata || segmentRoom(widest, o.plan) < 1:
+		return fmt.Errorf("segment metadata takes at most %d bytes, and must leave room for data",
+			pdu.MaxSegmentMetadata)
+	}
+	return nil
+}
+
+// number gives the transaction its ID and its first status.
+func (o *outgoing) number(sequence uint64) {
+	s := &o.state
+	s.header.Sequence, o.sent.Type = sequence, s.metadata.ChecksumType
+	s.status = Transaction{
+		ID: ID{s.header.Source, sequence}, Local: s.header.Source, Peer: s.link.id, PeerName: s.link.label,
+		Outgoing: true, Class: classOf(s.header), Size: signed(s.metadata.Size), State: Queued, Started: s.env.now,
+	}
+	if _, ok := o.source.(*streamSource); ok {
+		s.status.Size = -1
+	}
+	if o.plan.File != nil {
+		s.status.Path = o.plan.File.path()
+	}
+	s.setMetadata(s.metadata)
+}
+
+// urgent transactions are not queued, or a request that resumes or cancels could wait for the one that it is about.
+func (o *outgoing) urgent() bool {
+	op := &o.state.operation
 	return op.Query != nil || op.Answer != nil || op.PutCancel || op.PutResponse != nil
 }
 
-// unopened reports whether the first PDU has yet to leave, so that no timer runs at the receiver.
-func (o *outgoing) unopened() bool {
-	return o.metadataDue && o.sent.Length == 0 && o.eof == nil
-}
-
-func (o *outgoing) hasDataLeft() bool {
-	return o.eof == nil || o.again.Len() > 0 && !o.cancelling
-}
-
-func (o *outgoing) enqueue() {
-	m := o.m
-	m.open[o.status.ID] = o
-	if o.jumpsQueue() {
-		m.queue = append([]*outgoing{o}, m.queue...)
-	} else {
-		m.queue = append(m.queue, o)
-	}
-}
-
-func (o *outgoing) start() {
-	o.started, o.link.transactions = true, append(o.link.transactions, o)
-	if !o.jumpsQueue() {
-		o.m.outgoing++
-	}
-	if o.status.State == Queued {
-		o.status.State = Active
-	}
-}
+func (o *outgoing) isProxyPut() bool { return o.plan.ResponseClass != 0 }
 
 func (o *outgoing) receive(h pdu.Header, body pdu.Body) {
-	o.inactivity.restart(o.m.now)
+	s := &o.state
+	s.timers.inactivity.restart(s.env.now)
 	if finished, ok := body.(*pdu.Finished); ok {
-		o.link.acknowledge(h, body, pdu.StatusTerminated)
-		o.finish(finished.Outcome)
+		s.link.acknowledge(h, body, pdu.StatusTerminated)
+		o.receiveFinished(finished.Outcome)
 		return
 	}
-	if !o.acknowledged() {
+	if !s.acknowledged() {
 		return
 	}
 	switch body := body.(type) {
 	case *pdu.ACK:
-		o.eofAcknowledged(Condition(body.Condition))
+		o.receiveACK(Condition(body.Condition))
 	case *pdu.NAK:
-		o.askedFor(body.Ranges)
+		o.receiveNAK(body.Ranges)
 	case *pdu.KeepAlive:
-		o.keptAlive(body.Progress)
+		o.receiveKeepAlive(body.Progress)
 	}
 }
 
-func (o *outgoing) eofAcknowledged(condition Condition) {
-	switch {
+func (o *outgoing) receiveACK(condition Condition) {
+	switch s := &o.state; {
 	case o.eof == nil || Condition(o.eof.Condition) != condition:
-	case o.cancelling:
+	case s.cancelling:
 		o.close()
 	default:
-		o.ackTimer, o.closingDue = timer{}, false
+		s.timers.ack.stop()
+		s.closingDue = false
 		// By default the peer repeats its Finished after just as long, and that one must not lose the race.
-		o.inactivity.start(o.m.now, o.link.Settings.Inactivity*11/10)
+		s.timers.inactivity.start(s.env.now, s.link.settings.Inactivity*11/10)
 	}
 }
 
-func (o *outgoing) askedFor(ranges []blockmap.Range) {
-	before := o.again.Len()
+func (o *outgoing) receiveNAK(ranges []blockmap.Range) {
+	before := o.resends.Len()
 	for _, r := range ranges {
 		o.metadataDue = o.metadataDue || r == blockmap.Range{}
 		r.End = min(r.End, o.sent.Length)
-		if len(o.again.Ranges()) < maxRanges {
-			o.again.Add(r)
+		if len(o.resends.Ranges()) < maxRanges {
+			o.resends.Add(r)
 		}
 	}
-	if search := o.link.search; search != nil {
-		search.lost += float64(o.again.Len() - before)
+	if search := o.state.link.search; search != nil {
+		search.lost += float64(o.resends.Len() - before)
 	}
 }
 
-func (o *outgoing) keptAlive(progress uint64) {
+func (o *outgoing) receiveKeepAlive(progress uint64) {
+	s := &o.state
 	if progress > o.sent.Length {
 		return
 	}
-	if search := o.link.search; search != nil && search.owner == o {
-		search.answer(o.m.now, progress)
+	if search := s.link.search; search != nil && search.prompter == o {
+		search.answer(s.env.now, progress)
 	}
-	if limit, lag := o.link.Settings.KeepAliveLimit, signed(o.sent.Length-progress); limit > 0 && lag > limit && !o.cancelling {
-		o.fault(KeepAliveLimitReached, fmt.Sprintf("the receiver is %d bytes behind, and the limit is %d", lag, limit))
+	limit, lag := s.link.settings.KeepAliveLimit, signed(o.sent.Length-progress)
+	if limit > 0 && lag > limit && !s.cancelling {
+		reason := fmt.Sprintf("the receiver is %d bytes behind, and the limit is %d", lag, limit)
+		declareFault(o, KeepAliveLimitReached, reason)
 	}
 }
 
-func (o *outgoing) finish(outcome pdu.Outcome) {
-	o.outcome, o.status.Filestore = &outcome, responsesTo(o.metadata.Requests, outcome.Responses)
+func (o *outgoing) receiveFinished(outcome pdu.Outcome) {
+	s := &o.state
+	o.outcome, s.status.Filestore = &outcome, responsesTo(s.metadata.Requests, outcome.Responses)
 	switch condition := Condition(outcome.Condition); {
 	case condition != NoError:
-		o.conclude(condition, "the receiver ended it")
-	case o.hasFile() && (!o.sentAll || !kept(outcome)):
-		o.conclude(NoError, "the receiver reported no fault, but it has not kept the whole file")
+		s.conclude(condition, "the receiver ended it")
+	case s.hasFile() && (!o.sentAll || !keptWhole(outcome)):
+		s.conclude(NoError, "the receiver reported no fault, but it has not kept the whole file")
 	default:
-		o.status.State = Active // a cancellation that came too late does not undo a delivery
-		o.status.Delivered = true
-		o.conclude(NoError, "")
+		s.status.State = Active // a cancellation that came too late does not undo a delivery
+		s.status.Delivered = true
+		s.conclude(NoError, "")
 	}
 	o.close()
 }
 
-func kept(outcome pdu.Outcome) bool {
+func keptWhole(outcome pdu.Outcome) bool {
 	return !outcome.Incomplete && (outcome.FileStatus == pdu.FileRetained || outcome.FileStatus == pdu.FileUnreported)
 }
 
 func (o *outgoing) close() {
-	o.end()
-	o.indicate(Indication{Type: TransactionFinished})
+	end(o)
+	o.state.indicate(Indication{Type: TransactionFinished})
 }
 
 func (o *outgoing) cancel(condition Condition, reason string) {
-	if o.cancelling {
+	s := &o.state
+	if s.cancelling {
 		return
 	}
-	o.conclude(condition, reason)
+	s.conclude(condition, reason)
 	if !o.begun {
 		o.close()
 		return
 	}
-	o.beginCancel()
-	o.eof = &pdu.EOF{Condition: uint8(condition), Checksum: o.sent.Value, Size: o.sent.Length, Location: o.here(condition)}
-	o.save()
+	s.beginCancel()
+	o.eof = &pdu.EOF{
+		Condition: uint8(condition), Checksum: o.sent.Value, Size: o.sent.Length, Location: s.faultLocation(condition),
+	}
+	save(o)
 }
 
 func (o *outgoing) resumed() {}
 
 func (o *outgoing) advance() {
-	o.repeatClosing(o.link.Settings.EOFLimit, "the peer did not acknowledge the EOF; check that it runs, and that each end has the other's ID and address")
-	o.checkExpired("the peer did not say how the transfer ended")
-	if o.ticking() && o.inactivity.fires(o.m.now) {
-		o.fault(InactivityDetected, "the peer acknowledged the EOF, and then fell silent")
+	s := &o.state
+	runAckTimer(o, s.link.settings.EOFLimit,
+		"the peer did not acknowledge the EOF; check that it runs, and that each end has the other's ID and address")
+	runCheckTimer(o, "the peer did not say how the transfer ended")
+	if s.fires(&s.timers.inactivity) {
+		declareFault(o, InactivityDetected, "the peer acknowledged the EOF, and then fell silent")
 	}
-	if o.checkpointDue() && !o.over() {
-		o.checkpoint = time.Time{}
-		o.save()
+	if s.checkpoint.due(s.env.now) && !s.ended() {
+		s.checkpoint.stop()
+		save(o)
 	}
 }
 
-func (o *outgoing) next() pdu.Body {
-	if !o.cancelling {
-		body, err := o.nextContent()
-		if err != nil {
-			o.fault(FilestoreRejection, err.Error())
-		}
-		if body != nil {
-			o.begun = true
-			return body
-		}
-	}
-	if !o.closingDue || o.suspended || o.over() {
-		return nil
-	}
-	o.closingDue = false
-	if o.ackTimer.at.IsZero() {
-		o.indicate(Indication{Type: EOFSent})
-	}
-	switch settings := o.link.Settings; {
-	case o.acknowledged():
-		o.ackTimer.start(o.m.now, settings.EOFTimeout)
-	case o.metadata.Closure && !o.cancelling:
-		o.checkTimer.start(o.m.now, settings.CheckTimeout)
-	default:
-		o.conclude(NoError, "")
-		o.close()
-	}
-	return o.eof
-}
-
-// nextContent returns the next PDU that comes before an EOF, and makes the EOF when the file has run out.
-func (o *outgoing) nextContent() (pdu.Body, error) {
-	if o.source == nil {
-		opened, err := o.plan.File.open()
-		if err != nil {
-			return nil, err
-		}
-		o.source = opened
-	}
-	if o.metadataDue {
-		o.metadataDue = false
-		return o.metadata, nil
-	}
-	if prompt := o.nextPrompt(); prompt != nil {
-		return prompt, nil
-	}
-	if wanted, ok := o.again.Next(0); ok {
-		return o.resend(wanted)
-	}
-	if o.eof != nil {
-		return nil, nil
-	}
-	size, final, err := o.source.extent()
-	if err == nil && o.sent.Length < size {
-		return o.sendOn(size)
-	}
-	if err == nil && final {
-		o.eof, o.sentAll, o.closingDue = &pdu.EOF{Checksum: o.sent.Value, Size: size}, true, true
-		o.status.Size = signed(size)
-		o.save()
-	}
-	return nil, err
-}
-
-func (o *outgoing) nextPrompt() *pdu.Prompt {
-	prompt := o.prompt
-	o.prompt = nil
-	search := o.link.search
-	if prompt != nil || search == nil || !o.acknowledged() || !o.hasDataLeft() || max(o.metadata.Size, o.sent.Length) < searchFrom {
-		return prompt
-	}
-	if search.owner == nil {
-		search.owner = o
-	}
-	if search.owner == o && search.ask(o.m.now, o.sent.Length) {
-		return &pdu.Prompt{KeepAlive: true}
-	}
-	return nil
-}
-
-func (o *outgoing) sendOn(size uint64) (pdu.Body, error) {
-	if err := o.readSegment(blockmap.Range{First: o.sent.Length, End: size}); err != nil {
-		return nil, err
-	}
-	o.sent.Add(o.segment.Data)
-	o.status.Progress = signed(o.sent.Length)
-	o.changed()
-	return &o.segment, nil
-}
-
-func (o *outgoing) resend(wanted blockmap.Range) (pdu.Body, error) {
-	if err := o.readSegment(wanted); err != nil {
-		return nil, err
-	}
-	length := len(o.segment.Data)
-	o.again.Remove(blockmap.Range{First: wanted.First, End: wanted.First + uint64(length)})
-	o.status.Resent += int64(length)
-	o.m.totals.ResentOctets += int64(length)
-	o.inactivity.restart(o.m.now) // a receiver has nothing to say while its NAK is being served
-	return &o.segment, nil
-}
-
-// readSegment fills one PDU from the start of a range.
-func (o *outgoing) readSegment(within blockmap.Range) (err error) {
-	o.reaches(min(within.End, within.First+uint64(o.plan.MaxPDU)))
-	o.segment = pdu.FileData{Offset: within.First, Described: len(o.plan.SegmentMetadata) > 0, Metadata: o.plan.SegmentMetadata}
-	o.segment.Data, err = o.reader.read(o.source, within, segmentRoom(o.header, o.plan))
-	return err
-}
-
-func segmentRoom(h pdu.Header, p plan) int {
-	room := p.MaxPDU - h.Overhead() - h.OffsetOctets()
-	if len(p.SegmentMetadata) > 0 {
-		room -= 1 + len(p.SegmentMetadata)
-	}
-	return room
-}
+func (o *outgoing) deadline() time.Time { return o.state.deadline() }
 
 func (o *outgoing) release() {
 	if o.source != nil {
 		o.source.Close()
 	}
 	o.reader = readAhead{}
-	if o.started && !o.jumpsQueue() {
-		o.m.outgoing--
-	}
-	if search := o.link.search; search != nil && search.owner == o {
-		o.link.search = newRateSearch(o.link.Settings)
-	}
-	if o.plan.ResponseClass != 0 {
-		o.reportToOriginator()
+	if l := o.state.link; l.search != nil && l.search.prompter == o {
+		l.search = newRateSearch(l.settings)
 	}
 }
 
 func (o *outgoing) stop() {
-	o.save()
+	save(o)
 	if o.source != nil {
 		o.source.Close()
 	}

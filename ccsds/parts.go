@@ -15,7 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk"
 )
 
-// part is a file that is arriving.
+// part is the partial file of an incoming transaction.
 type part struct {
 	file      *os.File
 	path      string // empty if it has no name, or no longer has this one
@@ -61,7 +61,7 @@ func (p *part) discard() {
 func (f *folders) sweep(wanted map[string]bool) {
 	for _, dir := range f.all() {
 		for _, local := range f.config.Locals {
-			found, _ := fs.Glob(os.DirFS(dir), fmt.Sprintf("%s%d-*.part", partPrefix, local.ID)) // the pattern is sound
+			found, _ := fs.Glob(os.DirFS(dir), fmt.Sprintf("%s%d-*.part", partPrefix, local.ID)) // the pattern is valid
 			for _, name := range found {
 				if !wanted[name] {
 					_ = os.Remove(filepath.Join(dir, name)) // it only takes up room
@@ -89,7 +89,7 @@ func (f *folders) deliver(p *part, to target) (string, error) {
 	if err := root.MkdirAll(path.Dir(to.name), 0o777); err != nil {
 		return "", err
 	}
-	name, err := f.claim(root, from, to.name)
+	name, err := f.rename(root, from, to.name)
 	if err != nil {
 		return "", err
 	}
@@ -103,7 +103,8 @@ func (f *folders) deliver(p *part, to target) (string, error) {
 	return filepath.Join(to.dir, name), nil
 }
 
-func (f *folders) claim(root *os.Root, from, name string) (string, error) {
+// rename returns the name that the file got, which has a number if the wanted one is taken.
+func (f *folders) rename(root *os.Root, from, name string) (string, error) {
 	if f.config.Overwrite {
 		return name, root.Rename(from, name)
 	}

@@ -153,7 +153,7 @@ func TestAClass1ReceiverWaitsForLateData(t *testing.T) {
 func TestAReceiverCancelsWithFinishedUntilThatIsAcknowledged(t *testing.T) {
 	s := receiving(t)
 	s.say(metadata(size), piece(0)).take()
-	check(t, s.m().cancel(s.id()))
+	check(t, s.ready().cancel(s.id()))
 	cancelled := failure(CancelRequestReceived, pdu.FileDiscarded)
 	s.expect(cancelled).say(ackFinished(NoError)).after(10 * time.Second).expect(cancelled)
 	s.say(ackFinished(CancelRequestReceived)).after(time.Hour).expect()
@@ -162,7 +162,7 @@ func TestAReceiverCancelsWithFinishedUntilThatIsAcknowledged(t *testing.T) {
 
 	s = receiving(t).class1()
 	s.say(metadata(size), piece(0)).take()
-	check(t, s.m().cancel(s.id()))
+	check(t, s.ready().cancel(s.id()))
 	s.expect().mustEnd(s.id(), Cancelled, CancelRequestReceived)
 }
 
@@ -204,9 +204,9 @@ func TestASuspendedReceiverOnlyAcknowledgesAndAsksOnResuming(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := receiving(t, func(_ *Config, s *Settings) { s.KeepAliveInterval = time.Second })
 			s.say(metadata(size), piece(0))
-			check(t, s.m().suspend(s.id()))
+			check(t, s.ready().suspend(s.id()))
 			s.after(time.Hour).say(c.arrives...).say(eof(sample)).after(time.Hour).expect(gotEOF)
-			check(t, s.m().resume(s.id()))
+			check(t, s.ready().resume(s.id()))
 			s.expect(c.asks).say(allData()).expect(delivered)
 		})
 	}
@@ -215,15 +215,15 @@ func TestASuspendedReceiverOnlyAcknowledgesAndAsksOnResuming(t *testing.T) {
 func TestAFileIsDeliveredWhileSuspendedAndItsFinishedWaits(t *testing.T) {
 	s := receiving(t)
 	s.say(metadata(size))
-	check(t, s.m().suspend(s.id()))
+	check(t, s.ready().suspend(s.id()))
 	s.say(allData(), eof(sample)).after(time.Hour).expect(gotEOF)
 	s.mustHave("f", sample)
-	check(t, s.m().resume(s.id()))
+	check(t, s.ready().resume(s.id()))
 	s.expect(delivered)
 
 	s = receiving(t).class1()
 	s.say(metadata(size))
-	if s.m().suspend(s.id()) == nil || s.status(s.id()).State != Active {
+	if s.ready().suspend(s.id()) == nil || s.status(s.id()).State != Active {
 		t.Error("a class 1 receiver was suspended")
 	}
 }
@@ -258,7 +258,7 @@ func TestRepliesKeepTheSendersWidthsAndCRC(t *testing.T) {
 		s := receiving(t)
 		s.header.IDOctets, s.header.SequenceOctets, s.header.CRC = bytes, 9-bytes, true
 		s.say(metadata(size), piece(1)).take()
-		check(t, s.m().cancel(s.id()))
+		check(t, s.ready().cancel(s.id()))
 		cancelled := failure(CancelRequestReceived, pdu.FileDiscarded)
 		cancelled.Location.Octets = bytes
 		s.expect(cancelled)
@@ -291,7 +291,7 @@ func TestFaultHandlersAndTheirOverrides(t *testing.T) {
 	if got := s.say(metadata(size)).after(time.Hour).expect().status(s.id()); got.State != Suspended || got.Condition != InactivityDetected {
 		t.Errorf("got %+v", got)
 	}
-	check(t, s.m().resume(s.id()))
+	check(t, s.ready().resume(s.id()))
 	s.say(allData(), eof(sample)).expect(gotEOF, delivered)
 
 	s = receiving(t, handling(FileSizeError, Ignore))
@@ -316,8 +316,8 @@ func TestStrangersAndTransactionsPastTheLimitAreDropped(t *testing.T) {
 	s.say(metadata(size))
 	s.header.Sequence++
 	s.say(eof(sample)).expect()
-	if len(s.open) != 1 || s.totals.Rejected != 3 {
-		t.Errorf("%d open, %d rejected", len(s.open), s.totals.Rejected)
+	if len(s.table.open) != 1 || s.env.totals.Rejected != 3 {
+		t.Errorf("%d open, %d rejected", len(s.table.open), s.env.totals.Rejected)
 	}
 }
 
@@ -350,7 +350,7 @@ func TestGapsAreBoundedAndTheFileStillCompletes(t *testing.T) {
 	for i := 1; i < len(file); i += 2 {
 		s.say(&pdu.FileData{Offset: uint64(i), Data: file[i : i+1]})
 	}
-	if got := len(s.open[s.id()].(*incoming).file.have.Ranges()); got != maxRanges {
+	if got := len(s.table.open[s.id()].(*incoming).file.data.have.Ranges()); got != maxRanges {
 		t.Errorf("%d ranges", got)
 	}
 	for i := len(file) - 2000; i > 0; i -= 2000 {

@@ -15,7 +15,7 @@ import (
 
 func (n *node) fetch(name string, options GetOptions) *Job {
 	options.Route = toCraft
-	r, err := n.m().get(name, options)
+	r, err := n.ready().requests.get(name, options)
 	check(n.sim.t, err)
 	return r.job
 }
@@ -88,7 +88,7 @@ func TestAGetOfWhatIsNotOfferedFails(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
-	c.config.RefuseRequests = true
+	c.env.config.RefuseRequests = true
 	if _, err := s.finish(g.fetch("dir/f", GetOptions{})); !errors.Is(err, ErrFailed) {
 		t.Errorf("from an entity that refuses: %v", err)
 	}
@@ -102,7 +102,7 @@ func TestCancellingAGetStopsThePeer(t *testing.T) {
 	job := g.fetch("f", GetOptions{Options: Options{Class: 1}}) // so only the proxy put cancel can reach the sender
 	s.wait(2 * time.Second)
 	file := job.report().ID
-	check(t, g.m().cancel(job.id))
+	check(t, g.ready().cancel(job.id))
 	if _, err := s.finish(job); !errors.Is(err, ErrCancelled) {
 		t.Errorf("got %v", err)
 	}
@@ -145,13 +145,13 @@ func TestListings(t *testing.T) {
 	for directory, want := range map[string]string{
 		"log": "log/B\nlog/a\nlog/log1.txt\nlog/z/\n", "": "/empty/\n/log/\n/top\n", "/empty/": "", "none": "failed", "..": "failed", "top": "failed",
 	} {
-		r, err := g.m().askForListing(directory, toCraft)
+		r, err := g.ready().requests.list(directory, toCraft)
 		check(t, err)
 		got := "failed"
 		if _, err := s.finish(r.job); err == nil {
 			got = string(r.content)
 		}
-		if got != want || idOf(*r.response.operation.Origin) != r.job.id {
+		if got != want || idOf(*r.response.state.operation.Origin) != r.job.id {
 			t.Errorf("%q: got %q, want %q", directory, got, want)
 		}
 	}
@@ -184,10 +184,10 @@ func TestRemoteSuspendResumeAndStatus(t *testing.T) {
 	s.wait(time.Second)
 	ask := func(n *node, kind pdu.QueryKind, wantStatus uint8, wantState State) string {
 		t.Helper()
-		r, err := n.m().query(kind, job.id, toCraft)
+		r, err := n.ready().requests.query(kind, job.id, toCraft)
 		check(t, err)
-		s.until("it was answered", r.job.settled)
-		answer := r.response.operation.Answer
+		s.until("it was answered", r.job.finished)
+		answer := r.response.state.operation.Answer
 		check(t, r.job.err)
 		if answer.Status != wantStatus || answer.Suspended != (wantState == Suspended) || c.status(job.id).State != wantState {
 			t.Fatalf("%x: %+v, and it is %s", kind, answer, c.status(job.id).State)
@@ -225,7 +225,7 @@ func FuzzEntity(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, stream []byte, pause uint8) {
 		s := receiving(t, subdirectories, func(c *Config, _ *Settings) { c.FilestoreRequests, c.MaxFileSize = true, 1<<20 })
-		s.sequences[ground] = 0
+		s.table.sequences[ground] = 0
 		s.send("f", sample, Options{})
 		s.fetch("g", GetOptions{})
 		for count := 0; len(stream) > 0 && count < 12; count++ {
@@ -236,14 +236,14 @@ func FuzzEntity(f *testing.F) {
 		}
 		s.after(time.Minute)
 		for range 3 { // cancelling a proxy put starts its response
-			for id := range s.open {
-				_ = s.m().resume(id) // an earlier cancellation may have ended it
-				_ = s.m().cancel(id)
+			for id := range s.table.open {
+				_ = s.ready().resume(id) // an earlier cancellation may have ended it
+				_ = s.ready().cancel(id)
 			}
 			s.after(time.Hour)
 		}
-		if around, _ := os.ReadDir(s.sim.root); len(s.open)+s.incoming+s.outgoing+len(s.requests) != 0 || len(around) != 1 {
-			t.Fatalf("left %v open, %d requests, and %v", s.list(0), len(s.requests), around)
+		if around, _ := os.ReadDir(s.sim.root); len(s.table.open)+s.table.incoming+s.table.outgoing+len(s.requests.pending) != 0 || len(around) != 1 {
+			t.Fatalf("left %v open, %d requests, and %v", s.table.list(0), len(s.requests.pending), around)
 		}
 	})
 }

@@ -14,67 +14,62 @@ const maxPendingListings = 8
 
 var errRefused = errors.New("this entity takes no requests")
 
-// serveRequests does what a peer's reserved messages ask.
-func (in *incoming) serveRequests() {
-	o := in.operation
-	if o.Put != nil {
-		if err := in.proxyPut(o.Put); err != nil {
-			in.m.warn("refused to send %q for entity %d: %v", o.Put.Source, in.link.ID, err)
-			in.respond(pdu.Operation{PutResponse: &pdu.Outcome{
+// responder serves what peers ask of us: proxy puts, listings, and remote status, suspend and resume.
+// In its methods, req is the transaction that carried the request.
+type responder struct {
+	env   *environment
+	links *linkTable
+	table *transactionTable
+}
+
+// serve does what a transaction's reserved messages ask.
+func (r *responder) serve(req *transactionState) {
+	op := req.operation
+	if op.Put != nil {
+		if err := r.proxyPut(req, op.Put); err != nil {
+			r.env.warn("refused to send %q for entity %d: %v", op.Put.Source, req.link.id, err)
+			r.table.submitOrWarn(newResponse(req, pdu.Operation{PutResponse: &pdu.Outcome{
 				Condition: uint8(FilestoreRejection), Incomplete: true, FileStatus: pdu.FileUnreported,
-			}}, nil)
+			}}))
 		}
 	}
-	if o.PutCancel && in.status.Origin != nil && in.status.Origin.Source == in.link.ID {
-		in.m.cancelProxyPut(*in.status.Origin)
+	if origin := req.status.Origin; op.PutCancel && origin != nil && origin.Source == req.link.id {
+		r.cancelProxyPut(*origin)
 	}
-	if o.List != nil {
-		in.sendListing(*o.List)
+	if op.List != nil {
+		r.sendListing(req, *op.List)
 	}
-	if o.Query != nil {
-		in.answer(*o.Query)
-	}
-}
-
-func (c *course) wireID() *pdu.TransactionID {
-	h := c.header
-	return &pdu.TransactionID{Source: pdu.Entity{ID: h.Source, Octets: h.IDOctets}, Sequence: h.Sequence, SequenceOctets: h.SequenceOctets}
-}
-
-// respond sends the response to this request, in its class. Attach adds a file.
-func (in *incoming) respond(response pdu.Operation, attach func(*outgoing)) {
-	o := in.m.draft(in.status.Local, in.link, in.status.Class)
-	response.Origin = in.wireID()
-	o.metadata.Messages = response.Messages()
-	if attach != nil {
-		attach(o)
-	}
-	in.m.launchResponse(o)
-}
-
-func (m *machine) launchResponse(o *outgoing) {
-	if err := m.launch(o); err != nil {
-		m.warn("could not respond to entity %d: %v", o.link.ID, err)
+	if op.Query != nil {
+		r.answerQuery(req, *op.Query)
 	}
 }
 
-func (in *incoming) proxyPut(put *pdu.ProxyPut) error {
-	m, beneficiary := in.m, in.m.linkTo(put.Beneficiary.ID)
+// newResponse returns a transaction that answers a request, in the request's class.
+func newResponse(req *transactionState, response pdu.Operation) *outgoing {
+	o := newOutgoing(req.env, req.status.Local, req.link, req.status.Class)
+	response.Origin = req.wireID()
+	o.state.metadata.Messages = response.Messages()
+	return o
+}
+
+func (r *responder) proxyPut(req *transactionState, put *pdu.ProxyPut) error {
+	beneficiary := r.links.to(put.Beneficiary.ID)
 	switch {
-	case m.config.RefuseRequests:
+	case r.env.config.RefuseRequests:
 		return errRefused
 	case beneficiary == nil:
 		return fmt.Errorf("entity %d is not a peer", put.Beneficiary.ID)
 	case slices.ContainsFunc(put.Messages, pdu.IsReserved):
 		return errors.New("it would have us make requests in our own name")
 	}
-	o := m.draft(in.status.Local, beneficiary, 0)
-	o.header.Unacknowledged = *cmp.Or(put.Unacknowledged, &o.header.Unacknowledged)
-	o.metadata.Closure, o.metadata.Options = *cmp.Or(put.Closure, &o.metadata.Closure), put.Options
-	o.metadata.Messages = append(o.metadata.Messages, pdu.Operation{Origin: in.wireID()}.Messages()...)
-	o.plan.ResponseClass = in.status.Class
+	o := newOutgoing(r.env, req.status.Local, beneficiary, 0)
+	header, metadata := &o.state.header, o.state.metadata
+	header.Unacknowledged = *cmp.Or(put.Unacknowledged, &header.Unacknowledged)
+	metadata.Closure, metadata.Options = *cmp.Or(put.Closure, &metadata.Closure), put.Options
+	metadata.Messages = append(metadata.Messages, pdu.Operation{Origin: req.wireID()}.Messages()...)
+	o.plan.ResponseClass = req.status.Class
 	if put.Source != "" || put.Destination != "" {
-		from, err := m.folders.offered(in.status, put.Source)
+		from, err := r.env.folders.locateReadable(req.status, put.Source)
 		if err != nil {
 			return err
 		}
@@ -82,88 +77,93 @@ func (in *incoming) proxyPut(put *pdu.ProxyPut) error {
 		if err != nil {
 			return err
 		}
-		o.carryFile(file)
-		o.metadata.Source, o.metadata.Destination = put.Source, m.destination(put.Destination, put.Source)
+		o.attachFile(file)
+		metadata.Source, metadata.Destination = put.Source, r.env.config.destination(put.Destination, put.Source)
 	}
-	return m.launch(o)
+	return r.table.submit(o)
 }
 
-// reportToOriginator sends the proxy put response, once the file's transaction has ended.
-func (o *outgoing) reportToOriginator() {
-	originator := o.m.linkTo(o.status.Origin.Source)
+// reportProxyPut sends the proxy put response, once the file's transaction has ended.
+func (r *responder) reportProxyPut(put *outgoing) {
+	s := &put.state
+	originator := r.links.to(s.status.Origin.Source)
 	if originator == nil {
 		return
 	}
-	outcome := cmp.Or(o.outcome, &pdu.Outcome{Incomplete: o.status.State != Done, FileStatus: pdu.FileUnreported})
-	outcome.Condition = uint8(o.status.Condition)
-	response := o.m.draft(o.status.Local, originator, o.plan.ResponseClass)
+	outcome := cmp.Or(put.outcome, &pdu.Outcome{Incomplete: s.status.State != Done, FileStatus: pdu.FileUnreported})
+	outcome.Condition = uint8(s.status.Condition)
+	op := pdu.Operation{PutResponse: outcome, Origin: s.operation.Origin}
+	response := newOutgoing(r.env, s.status.Local, originator, put.plan.ResponseClass)
 	shorten(&outcome.Responses, func() bool {
-		response.metadata.Messages = pdu.Operation{PutResponse: outcome, Origin: o.operation.Origin}.Messages()
-		return response.fit() == nil
+		response.state.metadata.Messages = op.Messages()
+		return response.fitHeader() == nil
 	})
-	response.metadata.Messages = pdu.Operation{PutResponse: outcome, Origin: o.operation.Origin}.Messages()
-	o.m.launchResponse(response)
+	response.state.metadata.Messages = op.Messages()
+	r.table.submitOrWarn(response)
 }
 
-func (m *machine) cancelProxyPut(origin ID) {
-	for _, t := range m.open {
-		if o, ok := t.(*outgoing); ok && o.plan.ResponseClass != 0 && *o.status.Origin == origin {
+func (r *responder) cancelProxyPut(origin ID) {
+	for _, t := range r.table.open {
+		if o, ok := t.(*outgoing); ok && o.isProxyPut() && *o.state.status.Origin == origin {
 			o.cancel(CancelRequestReceived, "the entity that asked for it cancelled it")
 			return
 		}
 	}
 }
 
-func (in *incoming) sendListing(request pdu.Listing) {
-	listing, err := in.makeListing(request.Directory)
-	request.Failed = err != nil
-	if request.Failed {
-		in.m.warn("refused to list %q for entity %d: %v", request.Directory, in.link.ID, err)
-		in.respond(pdu.Operation{Listed: &request}, nil)
-		return
+func (r *responder) sendListing(req *transactionState, listing pdu.Listing) {
+	content, err := r.makeListing(req, listing.Directory)
+	listing.Failed = err != nil
+	response := newResponse(req, pdu.Operation{Listed: &listing})
+	if listing.Failed {
+		r.env.warn("refused to list %q for entity %d: %v", listing.Directory, req.link.id, err)
+	} else {
+		response.attachContent("listing", listing.File, content)
 	}
-	in.respond(pdu.Operation{Listed: &request}, func(o *outgoing) { o.carryContent("listing", request.File, listing) })
+	r.table.submitOrWarn(response)
 }
 
-func (in *incoming) makeListing(directory string) ([]byte, error) {
+func (r *responder) makeListing(req *transactionState, directory string) ([]byte, error) {
 	pending := 0
-	for _, t := range in.m.open {
-		if c := t.shared(); c.status.Outgoing && c.operation.Listed != nil && c.hasFile() {
+	for _, t := range r.table.open {
+		if s := t.shared(); s.status.Outgoing && s.operation.Listed != nil && s.hasFile() {
 			pending++
 		}
 	}
 	switch {
-	case in.m.config.RefuseRequests:
+	case r.env.config.RefuseRequests:
 		return nil, errRefused
 	case pending >= maxPendingListings:
 		return nil, fmt.Errorf("%d listings are still being sent", pending)
 	}
-	return in.m.folders.list(in.status, directory)
+	return r.env.folders.list(req.status, directory)
 }
 
-// answer serves a remote status, suspend or resume request. A peer learns only of transactions that concern it.
-func (in *incoming) answer(query pdu.Query) {
-	m, id := in.m, idOf(query.About)
+// answerQuery serves a remote status, suspend or resume request. A peer learns only of transactions that concern it.
+func (r *responder) answerQuery(req *transactionState, query pdu.Query) {
+	id := idOf(query.About)
 	answer := &pdu.Answer{Kind: query.Kind, About: query.About, Status: pdu.StatusUnrecognized}
-	status, err := m.find(id)
-	if err != nil || m.config.RefuseRequests || status.Peer != in.link.ID && (status.Origin == nil || status.Origin.Source != in.link.ID) {
-		in.respond(pdu.Operation{Answer: answer}, nil)
+	status, err := r.table.find(id)
+	concernsPeer := status.Peer == req.link.id || status.Origin != nil && status.Origin.Source == req.link.id
+	if err != nil || r.env.config.RefuseRequests || !concernsPeer {
+		r.table.submitOrWarn(newResponse(req, pdu.Operation{Answer: answer}))
 		return
 	}
 	answer.Status = pdu.StatusTerminated
-	if t, open := m.open[id]; open {
+	if t, open := r.table.open[id]; open {
 		switch query.Kind {
 		case pdu.QuerySuspend:
-			t.shared().suspend()
+			suspend(t)
 		case pdu.QueryResume:
-			t.shared().resume()
+			resume(t)
 		}
 		answer.Status, answer.Suspended = pdu.StatusActive, t.shared().suspended
 	}
-	in.respond(pdu.Operation{Answer: answer}, func(o *outgoing) {
-		if query.Kind == pdu.QueryStatus {
-			o.carryContent("report", query.File, fmt.Appendf(nil, "transaction: %v\nstate: %s\ncondition: %v\nsize: %d\nprogress: %d\n",
-				id, status.State, status.Condition, status.Size, status.Progress))
-		}
-	})
+	response := newResponse(req, pdu.Operation{Answer: answer})
+	if query.Kind == pdu.QueryStatus {
+		report := fmt.Appendf(nil, "transaction: %v\nstate: %s\ncondition: %v\nsize: %d\nprogress: %d\n",
+			id, status.State, status.Condition, status.Size, status.Progress)
+		response.attachContent("report", query.File, report)
+	}
+	r.table.submitOrWarn(response)
 }

@@ -127,7 +127,7 @@ func TestArrivalsAreHandedOverUntilTakenEvenAfterACrash(t *testing.T) {
 	s.boot()
 	offers := 0
 	for _, take := range []bool{false, true, true} {
-		left, err := s.journal.handOver(func(got Transaction) (bool, bool) {
+		left, err := s.env.journal.handOver(func(got Transaction) (bool, bool) {
 			offers++
 			if got.Path != filepath.Join(s.dir, "f") {
 				t.Errorf("offered %+v", got)
@@ -151,10 +151,10 @@ func TestHistoryIsBoundedInMemoryAndInTheStateFile(t *testing.T) {
 		s.say(cancellingEOF(CancelRequestReceived, nil, craft))
 		s.header.Sequence++
 	}
-	stored, err := s.journal.load()
+	stored, err := s.env.journal.load()
 	check(t, err)
-	if _, err := s.find(first); !errors.Is(err, ErrUnknown) || len(stored.records) != maxHistory || len(s.list(2*maxHistory)) != maxHistory {
-		t.Errorf("%d stored, %d listed, and the first gives %v", len(stored.records), len(s.list(2*maxHistory)), err)
+	if _, err := s.table.find(first); !errors.Is(err, ErrUnknown) || len(stored.records) != maxHistory || len(s.table.list(2*maxHistory)) != maxHistory {
+		t.Errorf("%d stored, %d listed, and the first gives %v", len(stored.records), len(s.table.list(2*maxHistory)), err)
 	}
 }
 

@@ -46,7 +46,7 @@ func TestTheEOFIsRepeatedAndThenTheSenderCancelsAndAbandons(t *testing.T) {
 
 func TestResumingAfterTheLimitStartsTheCountAgain(t *testing.T) {
 	s := sending(t, Options{Handlers: map[Condition]Handler{AckLimitReached: Suspend}}).after(time.Hour)
-	check(t, s.m().resume(s.id()))
+	check(t, s.ready().resume(s.id()))
 	s.after(time.Hour)
 	if len(sentOf[*pdu.EOF](s.log)) < 12 || s.status(s.id()).State != Suspended {
 		t.Errorf("%d EOFs, and it is %s", len(sentOf[*pdu.EOF](s.log)), s.status(s.id()).State)
@@ -58,7 +58,7 @@ func TestResumingAfterTheLimitStartsTheCountAgain(t *testing.T) {
 func TestASenderCancelsWithWhatItHasSent(t *testing.T) {
 	s := sending(t, Options{}, slowly).after(1500 * time.Millisecond)
 	s.take()
-	check(t, s.m().cancel(s.id()))
+	check(t, s.ready().cancel(s.id()))
 	s.after(time.Second).expect(cancellingEOF(CancelRequestReceived, sample[:segment], ground))
 	s.say(ackEOF(CancelRequestReceived, pdu.StatusActive)).mustEnd(s.id(), Cancelled, CancelRequestReceived)
 	s.say(failure(CancelRequestReceived, pdu.FileDiscarded)).expect(ackFinished(CancelRequestReceived))
@@ -113,10 +113,10 @@ func TestAFinishedIsJudgedByItsConditionFirst(t *testing.T) {
 
 func TestASuspendedSenderSendsNothing(t *testing.T) {
 	s := sending(t, Options{}, slowly).expect(metadata(size))
-	check(t, s.m().suspend(s.id()))
+	check(t, s.ready().suspend(s.id()))
 	s.say(nak(0, 0, 0, 0)).after(time.Hour).expect()
-	check(t, s.m().resume(s.id()))
-	check(t, s.m().prompt(s.id(), true))
+	check(t, s.ready().resume(s.id()))
+	check(t, s.ready().prompt(s.id(), true))
 	s.after(2*time.Second).expect(metadata(size), &pdu.Prompt{KeepAlive: true}, piece(0))
 }
 

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/store"
 	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 )
@@ -62,7 +63,7 @@ type sim struct {
 }
 
 type node struct {
-	*machine
+	*engine
 	sim   *sim
 	setup Config
 	dir   string
@@ -114,58 +115,64 @@ func (s *sim) pair(tweaks ...tweak) (_, _ *node) {
 	return s.add(ground, tweaks...), s.add(craft, tweaks...)
 }
 
+// instantStorage does not wait for the disk, whose time is not simulated.
+var instantStorage = storage{
+	startSync: func(*os.File) <-chan error {
+		done := make(chan error)
+		close(done)
+		return done
+	},
+	syncDir:   func(*os.Root, string) error { return nil },
+	freeSpace: disk.FreeSpace,
+}
+
 func (n *node) boot() {
 	t := n.sim.t
 	config, err := n.setup.complete()
 	check(t, err)
 	journal, err := openJournal(config)
 	check(t, err)
-	folders, err := openFolders(config)
+	folders, err := openFolders(config, instantStorage)
 	check(t, err)
-	folders.storage.startSync = func(*os.File) <-chan error {
-		done := make(chan error)
-		close(done)
-		return done
-	}
-	folders.storage.syncDir = func(*os.Root, string) error { return nil }
-	n.machine, err = newMachine(config, folders, journal, func(i Indication) { n.told = append(n.told, i) }, n.sim.Now())
+	tell := func(i Indication) { n.told = append(n.told, i) }
+	n.engine, err = newEngine(config, folders, journal, tell, n.sim.Now())
 	check(t, err)
 	n.alarm.Set(n.sim.Now())
 }
 
 // crash ends the process with nothing saved.
 func (n *node) crash() {
-	if n.machine == nil {
+	if n.engine == nil {
 		return
 	}
-	for _, t := range n.open {
-		if in, ok := t.(*incoming); ok && in.file.part != nil {
-			in.file.part.file.Close()
+	for _, t := range n.table.open {
+		if in, ok := t.(*incoming); ok && in.file.data.part != nil {
+			in.file.data.part.file.Close()
 		} else if o, ok := t.(*outgoing); ok && o.source != nil {
 			o.source.Close()
 		}
 	}
-	n.journal.close()
-	n.machine = nil
+	n.env.journal.close()
+	n.engine = nil
 }
 
 func (n *node) step() {
-	if n.machine == nil {
+	if n.engine == nil {
 		return
 	}
 	s := n.sim
 	n.alarm.Set(n.advance(s.Now()))
-	check(s.t, n.failure)
-	for _, l := range n.links {
+	check(s.t, n.env.failure)
+	for _, l := range n.links.all {
 		for i := range l.batch.Ends {
 			packet := bytes.Clone(l.batch.Packet(i))
 			header, body, _, err := new(pdu.Decoder).Decode(packet)
 			check(s.t, err)
-			if len(packet) > l.Settings.MaxPDU {
+			if len(packet) > l.settings.MaxPDU {
 				s.t.Fatalf("%T has %d bytes", body, len(packet))
 			}
 			n.log = append(n.log, sent{s.Elapsed(), header, body, len(packet)})
-			to := s.nodes[l.Address]
+			to := s.nodes[l.address]
 			s.count++
 			if to != nil && (s.drop == nil || !s.drop(s.count, n.log[len(n.log)-1])) {
 				n.out.Send(s.World, packet, func(packet []byte) { to.hear(packet, addressOf(n.setup.Locals[0].ID)) })
@@ -176,17 +183,17 @@ func (n *node) step() {
 }
 
 func (n *node) hear(packet []byte, from netip.AddrPort) {
-	if n.machine != nil {
+	if n.engine != nil {
 		n.receive(n.sim.Now(), packet, from)
 		n.alarm.Set(n.sim.Now())
 	}
 }
 
-// m returns the machine, ready for a command.
-func (n *node) m() *machine {
-	n.now = n.sim.Now()
-	n.alarm.Set(n.now)
-	return n.machine
+// ready returns the engine, ready for a command.
+func (n *node) ready() *engine {
+	n.env.now = n.sim.Now()
+	n.alarm.Set(n.env.now)
+	return n.engine
 }
 
 func (s *sim) wait(d time.Duration) {
@@ -205,7 +212,7 @@ func (s *sim) until(what string, done func() bool) {
 // finish runs until a job has ended and all is quiet.
 func (s *sim) finish(job *Job) (Transaction, error) {
 	s.t.Helper()
-	s.until("the job ended", job.settled)
+	s.until("the job ended", job.finished)
 	s.quieten()
 	return job.result, job.err
 }
@@ -215,7 +222,7 @@ func (s *sim) quieten() {
 	for range 3 { // what is in flight may open more
 		s.until("all were idle", func() bool {
 			for _, n := range s.nodes {
-				if n.machine != nil && !n.idle() {
+				if n.engine != nil && !n.idle() {
 					return false
 				}
 			}
@@ -260,12 +267,7 @@ func (n *node) tryPut(path string, options PutOptions) (*Job, error) {
 		file, err = findVersion("", path)
 		check(n.sim.t, err)
 	}
-	o, err := n.m().put(baseName(path), file, nil, options)
-	if err != nil {
-		return nil, err
-	}
-	o.job = newJob(o.status.ID, o.report)
-	return o.job, nil
+	return n.ready().put(baseName(path), file, nil, options)
 }
 
 // send puts a new file, by default to the spacecraft.
@@ -300,7 +302,7 @@ func (n *node) mustHold(want ...string) {
 
 func (n *node) status(id ID) Transaction {
 	n.sim.t.Helper()
-	status, err := n.find(id)
+	status, err := n.table.find(id)
 	check(n.sim.t, err)
 	return status
 }

@@ -16,8 +16,8 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk/steady"
 )
 
-// diskRun is how much is read or written at once.
-const diskRun = 128 << 10
+// ioSize is how much is read or written at once.
+const ioSize = 128 << 10
 
 // source is the content of an outgoing transaction.
 type source interface {
@@ -29,25 +29,25 @@ type source interface {
 
 // readAhead turns a read for each PDU into one for many.
 type readAhead struct {
-	first uint64
-	held  []byte
+	first  uint64
+	buffer []byte
 }
 
-// read returns up to most bytes from the start of a range, and reads nothing outside it.
-func (r *readAhead) read(from io.ReaderAt, within blockmap.Range, most int) ([]byte, error) {
-	length := min(within.Len(), uint64(most))
-	if within.First < r.first || within.First+length > r.first+uint64(len(r.held)) {
-		run := min(within.Len(), diskRun)
-		if uint64(cap(r.held)) < run {
-			r.held = make([]byte, run)
+// read returns up to limit bytes from the start of a range, and reads nothing outside it.
+func (r *readAhead) read(from io.ReaderAt, within blockmap.Range, limit int) ([]byte, error) {
+	length := min(within.Len(), uint64(limit))
+	if within.First < r.first || within.First+length > r.first+uint64(len(r.buffer)) {
+		run := min(within.Len(), ioSize)
+		if uint64(cap(r.buffer)) < run {
+			r.buffer = make([]byte, run)
 		}
-		r.first, r.held = within.First, r.held[:run]
-		if _, err := from.ReadAt(r.held, int64(r.first)); err != nil {
-			r.held = nil
+		r.first, r.buffer = within.First, r.buffer[:run]
+		if _, err := from.ReadAt(r.buffer, int64(r.first)); err != nil {
+			r.buffer = nil
 			return nil, err
 		}
 	}
-	return r.held[within.First-r.first:][:length], nil
+	return r.buffer[within.First-r.first:][:length], nil
 }
 
 type memorySource struct{ *bytes.Reader }
@@ -77,19 +77,19 @@ func (v *fileVersion) path() string {
 	return filepath.Join(v.Root, v.Name)
 }
 
-// readNow keeps a named pipe from holding up the open.
-const readNow = os.O_RDONLY | syscall.O_NONBLOCK
+// readNonblocking keeps a named pipe from holding up the open.
+const readNonblocking = os.O_RDONLY | syscall.O_NONBLOCK
 
 func (v *fileVersion) openFile() (*os.File, error) {
 	if v.Root == "" {
-		return os.OpenFile(v.Name, readNow, 0)
+		return os.OpenFile(v.Name, readNonblocking, 0)
 	}
 	root, err := os.OpenRoot(v.Root)
 	if err != nil {
 		return nil, err
 	}
 	defer root.Close()
-	return root.OpenFile(v.Name, readNow, 0)
+	return root.OpenFile(v.Name, readNonblocking, 0)
 }
 
 func findVersion(root, name string) (*fileVersion, error) {
@@ -133,9 +133,11 @@ func (v *fileVersion) open() (source, error) {
 
 type fileSource struct {
 	content io.ReaderAt
-	io.Closer
+	file    io.Closer
 	version *fileVersion
 }
+
+func (s fileSource) Close() error { return s.file.Close() }
 
 func (s fileSource) changed() error {
 	return fmt.Errorf("%s changed while it was being sent; put it again", s.version.path())
@@ -159,31 +161,31 @@ type streamSource struct {
 	file *os.File
 
 	mu           sync.Mutex
-	moved        sync.Cond
+	changed      sync.Cond
 	size, wanted int64
-	end          error // io.EOF at a good one
+	end          error // why the stream ended; io.EOF if all went well
 }
 
 func newStreamSource() (*streamSource, error) {
 	file, err := disk.ScratchFile()
 	s := &streamSource{file: file}
-	s.moved.L = &s.mu
+	s.changed.L = &s.mu
 	return s, err
 }
 
 // fill copies the stream until it ends or the source is closed, and calls grown after each step.
 func (s *streamSource) fill(from io.Reader, grown func()) {
-	buffer := make([]byte, diskRun)
-	for going := true; going; {
+	buffer := make([]byte, ioSize)
+	for more := true; more; {
 		n, readErr := from.Read(buffer)
 		n, writeErr := s.file.Write(buffer[:n])
 		s.mu.Lock()
 		s.size, s.end = s.size+int64(n), cmp.Or(s.end, writeErr, readErr)
 		grown()
 		for s.end == nil && s.size > s.wanted+maxReadAhead {
-			s.moved.Wait()
+			s.changed.Wait()
 		}
-		going = s.end == nil
+		more = s.end == nil
 		s.mu.Unlock()
 	}
 }
@@ -192,7 +194,7 @@ func (s *streamSource) update(change func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	change()
-	s.moved.Signal()
+	s.changed.Signal()
 }
 
 func (s *streamSource) ReadAt(into []byte, offset int64) (int, error) {

@@ -55,7 +55,7 @@ const (
 	Cancelled State = "cancelled" // by the user at either end
 )
 
-// Transaction is the state of one transaction. Its names may be the peer's own words.
+// Transaction is the state of one transaction. Its names may come from the peer, unchecked.
 type Transaction struct {
 	ID       ID     `json:"id"`
 	Local    uint64 `json:"local"`
@@ -83,7 +83,7 @@ type Transaction struct {
 	Filestore []FilestoreResponse `json:"filestore,omitempty"`
 
 	Started time.Time `json:"started"`
-	// Ended is set when the last PDU has been exchanged. The state may be settled before then.
+	// Ended is set when the last PDU has been exchanged. The state may be final before then.
 	Ended time.Time `json:"ended,omitzero"`
 }
 
@@ -104,7 +104,7 @@ func invalid(err error) error {
 	return fmt.Errorf("%w: %w", ErrInvalid, err)
 }
 
-// err is why a transaction that is settled did not do all that was asked.
+// err is why a transaction that has concluded did not do all that was asked.
 func (t Transaction) err() error {
 	switch t.State {
 	case Cancelled:
