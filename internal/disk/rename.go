@@ -13,7 +13,7 @@ func RenameIfFree(root *os.Root, from, to string) error {
 	if err == nil {
 		return root.Remove(from)
 	}
-	if _, absent := root.Lstat(to); absent == nil || errors.Is(err, fs.ErrExist) {
+	if _, statErr := root.Lstat(to); statErr == nil || errors.Is(err, fs.ErrExist) {
 		return fs.ErrExist
 	}
 	return root.Rename(from, to)

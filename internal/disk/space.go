@@ -14,7 +14,7 @@ type Space struct {
 }
 
 // Room is how many bytes may be written while a share of the disk, at most 1 GiB, stays free.
-// It is negative once that reserve has been broken into, and unbounded if the space is unknown.
+// It is negative once that reserve is partly used, and unbounded if the space is unknown.
 func (s Space) Room(keepFree float64) int64 {
 	if s.Capacity <= 0 {
 		return math.MaxInt64

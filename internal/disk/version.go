@@ -1,6 +1,7 @@
 package disk
 
-// Version tells one state of a file from the next without reading it. Tickets follow from how it prints.
+// Version tells one state of a file from the next without reading it. Tickets are derived from its printed
+// form, so its fields must not change.
 type Version struct {
 	Size, Modified int64
 	Changed        int64 // the inode's change time, which a program cannot set back

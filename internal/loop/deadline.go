@@ -1,4 +1,5 @@
-// Package loop has the small parts of an event loop: deadlines, a wake-up signal, an unbounded FIFO and a limit on logging.
+// Package loop has the small parts of an event loop: deadlines, a wake-up signal, an unbounded FIFO and a limit
+// on logging.
 package loop
 
 import "time"

@@ -3,43 +3,9 @@ package loop
 import (
 	"iter"
 	"sync"
-	"time"
 )
 
-// Bell wakes one goroutine that waits for a deadline. A ring with nobody waiting is kept for the next wait.
-type Bell struct {
-	rung  chan struct{}
-	timer *time.Timer
-}
-
-// NewBell returns a bell that has not been rung.
-func NewBell() Bell {
-	return Bell{make(chan struct{}, 1), time.NewTimer(0)}
-}
-
-// Ring never blocks.
-func (b Bell) Ring() {
-	select {
-	case b.rung <- struct{}{}:
-	default:
-	}
-}
-
-// Wait returns at the deadline or on a ring.
-func (b Bell) Wait(deadline time.Time) {
-	wait := time.Until(deadline)
-	if wait <= 0 {
-		return
-	}
-	b.timer.Reset(wait)
-	select {
-	case <-b.rung:
-		b.timer.Stop()
-	case <-b.timer.C:
-	}
-}
-
-// Queue is first in, first out, with one taker. It has no bound of its own, so whoever puts must have one.
+// Queue is an unbounded FIFO with one reader. Writers never block, so they must bound it themselves.
 type Queue[T any] struct {
 	mu     sync.Mutex
 	filled sync.Cond
@@ -62,7 +28,7 @@ func (q *Queue[T]) Put(item T) {
 	q.filled.Signal()
 }
 
-// Len is how many items the taker has not reached.
+// Len is how many items the reader has not reached.
 func (q *Queue[T]) Len() int {
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -3,11 +3,12 @@ package loop
 import "time"
 
 const (
-	period   = time.Minute
-	subjects = 20
+	period      = time.Minute
+	maxSubjects = 20
 )
 
-// Throttle allows, in each minute, one line on a subject, and a few subjects. The zero value is ready.
+// Throttle limits logging: in each minute it allows one line on each subject, for a few subjects.
+// The zero value is ready.
 type Throttle struct {
 	since    time.Time
 	subjects map[string]bool
@@ -18,7 +19,7 @@ func (t *Throttle) Allow(now time.Time, subject string) bool {
 	if now.Sub(t.since) > period {
 		t.since, t.subjects = now, map[string]bool{}
 	}
-	if t.subjects[subject] || len(t.subjects) == subjects {
+	if t.subjects[subject] || len(t.subjects) == maxSubjects {
 		return false
 	}
 	t.subjects[subject] = true

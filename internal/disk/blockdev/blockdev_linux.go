@@ -28,15 +28,15 @@ func sysfs(device *os.File) (string, error) {
 }
 
 func partitionsOf(disk string) (folders []string) {
-	found, _ := filepath.Glob(filepath.Join(disk, "*", "partition")) // the pattern is sound
+	found, _ := filepath.Glob(filepath.Join(disk, "*", "partition")) // the pattern is valid
 	for _, path := range found {
 		folders = append(folders, filepath.Dir(path))
 	}
 	return folders
 }
 
-// DropCaches makes reads of a device show what is on it. Linux caches a disk and each of its partitions apart, for as
-// long as anybody has them open. So what the others hold is written out first, and they too forget it.
+// DropCaches makes reads of a device show what is on it. Linux caches a disk and each of its partitions
+// separately, for as long as anybody has them open. So the others' caches are written out and dropped first.
 func DropCaches(device *os.File) error {
 	if own, err := sysfs(device); err == nil {
 		others := partitionsOf(own)
@@ -52,7 +52,8 @@ func DropCaches(device *os.File) error {
 
 // dropCacheOf does what it can: the node may be missing, or not ours to open.
 func dropCacheOf(folder string) {
-	node, err := os.OpenFile("/dev/"+strings.ReplaceAll(filepath.Base(folder), "!", "/"), os.O_RDONLY|unix.O_NONBLOCK, 0)
+	path := "/dev/" + strings.ReplaceAll(filepath.Base(folder), "!", "/")
+	node, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
 	if err != nil {
 		return
 	}
@@ -70,7 +71,7 @@ func dropCache(device *os.File) error {
 	return unix.Fadvise(int(device.Fd()), 0, 0, unix.FADV_DONTNEED)
 }
 
-// RereadPartitions has the kernel take up the partitions that are now on a disk. It fails only if old ones stay.
+// RereadPartitions has the kernel read the partitions that are now on a disk. It fails only if old ones stay.
 func RereadPartitions(device *os.File) error {
 	var old []string
 	if own, err := sysfs(device); err == nil {
@@ -150,7 +151,8 @@ func CountWrites(device *os.File) (*WriteCounter, error) {
 		return nil, err
 	}
 	for _, disk := range []string{own, filepath.Dir(own)} {
-		if text, err := os.ReadFile(filepath.Join(disk, "queue", "iostats")); err == nil && strings.TrimSpace(string(text)) == "0" {
+		text, err := os.ReadFile(filepath.Join(disk, "queue", "iostats"))
+		if err == nil && strings.TrimSpace(string(text)) == "0" {
 			return nil, errors.ErrUnsupported
 		}
 	}

@@ -44,13 +44,17 @@ func TestOnlyATableWithinTheFirstSectorIsRead(t *testing.T) {
 		scale uint64
 		want  map[uint64]extent
 	}{
-		"a free slot between": {bootRecord(linux, slot{}, slot{0x07, 4096, 8}), 1, map[uint64]extent{1: {2048, 100}, 3: {4096, 8}}},
-		"large sectors":       {bootRecord(slot{0x83, 1 << 31, 1<<32 - 1}), 8, map[uint64]extent{1: {1 << 34, 1<<35 - 8}}},
-		"no signature":        {unmarked, 1, nil},
-		"GPT":                 {bootRecord(slot{0xee, 1, 1000}), 1, nil},
-		"extended":            {bootRecord(linux, slot{0x05, 4096, 8}), 1, nil},
-		"extended, Windows":   {bootRecord(linux, slot{0x0f, 4096, 8}), 1, nil},
-		"extended, Linux":     {bootRecord(linux, slot{}, slot{}, slot{0x85, 4096, 8}), 1, nil},
+		"a free slot between": {
+			bootRecord(linux, slot{}, slot{0x07, 4096, 8}), 1, map[uint64]extent{1: {2048, 100}, 3: {4096, 8}},
+		},
+		"large sectors": {
+			bootRecord(slot{0x83, 1 << 31, 1<<32 - 1}), 8, map[uint64]extent{1: {1 << 34, 1<<35 - 8}},
+		},
+		"no signature":      {unmarked, 1, nil},
+		"GPT":               {bootRecord(slot{0xee, 1, 1000}), 1, nil},
+		"extended":          {bootRecord(linux, slot{0x05, 4096, 8}), 1, nil},
+		"extended, Windows": {bootRecord(linux, slot{0x0f, 4096, 8}), 1, nil},
+		"extended, Linux":   {bootRecord(linux, slot{}, slot{}, slot{0x85, 4096, 8}), 1, nil},
 	} {
 		if got := primaries(c.first, c.scale); !maps.Equal(got, c.want) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)

@@ -1,4 +1,4 @@
-// Package names holds the rules for the names that files travel under, and finds where a local path leads.
+// Package names holds the rules for the names that files are sent under, and finds where a local path leads.
 package names
 
 import (
@@ -14,7 +14,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// Check reports why a name cannot travel. A good one is UTF-8, relative, and has "/" between its parts.
+// Check reports why a name cannot be sent. A valid one is UTF-8, relative, and has "/" between its parts.
 func Check(name string) error {
 	switch {
 	case len(name) > wire.MaxName:
@@ -24,7 +24,8 @@ func Check(name string) error {
 	case name == "":
 		return errors.New("the name is empty")
 	case name == "." || !fs.ValidPath(name):
-		return fmt.Errorf(`the name %q is not a UTF-8 path inside a folder: it may not start with "/" or have ".." in it`, name)
+		return fmt.Errorf(`the name %q is not a UTF-8 path inside a folder: `+
+			`it may not start with "/" or have ".." in it`, name)
 	}
 	return nil
 }
@@ -34,7 +35,8 @@ func Hidden(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.Contains(name, "/.")
 }
 
-// Absolute is filepath.Abs, but ".." leads where the system takes it: after a link, to the parent of that link's target.
+// Absolute is filepath.Abs, but ".." leads where the system takes it: after a link, to the parent of that link's
+// target.
 func Absolute(path string) (string, error) {
 	last := strings.LastIndex("/"+path+"/", "/../")
 	if last < 0 || runtime.GOOS == "windows" {
@@ -60,10 +62,11 @@ func Resolve(path string) string {
 	if err != nil {
 		return path
 	}
-	for dir, rest := absolute, ""; dir != filepath.Dir(dir); dir, rest = filepath.Dir(dir), filepath.Join(filepath.Base(dir), rest) {
+	for dir, rest := absolute, ""; dir != filepath.Dir(dir); {
 		if resolved, err := filepath.EvalSymlinks(dir); err == nil {
 			return filepath.Join(resolved, rest)
 		}
+		dir, rest = filepath.Dir(dir), filepath.Join(filepath.Base(dir), rest)
 	}
 	return absolute
 }

@@ -34,7 +34,8 @@ func TestTwoDotsAfterALinkLeadToItsTargetsParent(t *testing.T) {
 	}
 	t.Chdir(top + "/link")
 	for path, want := range map[string]string{
-		"..": "/far", "../key": "/far/key", top + "/link/../new/a": "/far/new/a", "a..": "/link/a..", ".": "/link", "../../link": "/link",
+		"..": "/far", "../key": "/far/key", top + "/link/../new/a": "/far/new/a",
+		"a..": "/link/a..", ".": "/link", "../../link": "/link",
 	} {
 		if got, err := Absolute(path); err != nil || got != top+want {
 			t.Errorf("%s is %s, want %s: %v", path, got, top+want, err)

@@ -23,8 +23,8 @@ const (
 	minKey      = 60
 	maxPlainKey = 512
 	maxKeyFile  = 64 << 10
-	// lookEvery lets a folder's listing use one look at the private files.
-	lookEvery = 200 * time.Millisecond
+	// cacheFor lets a folder's listing share one check of the private files.
+	cacheFor = 200 * time.Millisecond
 )
 
 // ErrWithheld is in every refusal.
@@ -35,9 +35,9 @@ var (
 	errPrivate = fmt.Errorf("it is the sender's own state or secret, which is %w", ErrWithheld)
 )
 
-// Config says what a sender has to keep.
+// Config says what a sender has to keep secret.
 type Config struct {
-	State   string   // the state file, which others lie beside
+	State   string   // the state file, whose log and spool are beside it
 	Private []string // further files
 	// Shared and Signing are the text of its keys. Without a shared key all is sent in the clear, so no secret key
 	// may go. With one, others than these may, as when keys are changed.
@@ -51,19 +51,20 @@ type Guard struct {
 	own   [][]byte // nil if no key may go
 
 	mu       sync.Mutex
-	private  []private
-	lookedAt time.Time
+	private  []privateFile
+	cachedAt time.Time
 }
 
-type private struct {
+type privateFile struct {
 	path    string
 	info    fs.FileInfo // nil if it does not exist
 	content []byte      // of a small secret, so that a copy is known too
 }
 
-// New returns a guard. Keys that cannot be read are passed over.
+// New returns a guard. Keys that cannot be read are ignored.
 func New(c Config) *Guard {
-	g := &Guard{state: c.State, paths: slices.DeleteFunc(slices.Clone(c.Private), func(path string) bool { return path == "" })}
+	paths := slices.DeleteFunc(slices.Clone(c.Private), func(path string) bool { return path == "" })
+	g := &Guard{state: c.State, paths: paths}
 	if shared, _ := keys.Parse(keys.Shared, c.Shared); shared != nil {
 		signing, _ := keys.Parse(keys.Signing, c.Signing)
 		g.own = [][]byte{shared, signing}
@@ -71,15 +72,15 @@ func New(c Config) *Guard {
 	return g
 }
 
-func (g *Guard) look() []private {
+func (g *Guard) privateFiles() []privateFile {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if time.Since(g.lookedAt) < lookEvery {
+	if time.Since(g.cachedAt) < cacheFor {
 		return g.private
 	}
-	var found []private
+	var found []privateFile
 	for _, path := range g.paths {
-		p := private{path: names.Resolve(path)}
+		p := privateFile{path: names.Resolve(path)}
 		p.info, _ = os.Stat(path)
 		if p.info != nil && p.info.Mode().IsRegular() && p.info.Size() <= maxKeyFile {
 			p.content, _ = os.ReadFile(path)
@@ -89,12 +90,12 @@ func (g *Guard) look() []private {
 	// These are never opened: closing any descriptor of the database would drop this process's locks on it.
 	for _, suffix := range []string{"", "-wal", "-shm", "-journal", ".spool"} {
 		if g.state != "" {
-			p := private{path: names.Resolve(g.state) + suffix}
+			p := privateFile{path: names.Resolve(g.state) + suffix}
 			p.info, _ = os.Stat(p.path)
 			found = append(found, p)
 		}
 	}
-	g.private, g.lookedAt = found, time.Now()
+	g.private, g.cachedAt = found, time.Now()
 	return found
 }
 
@@ -108,7 +109,7 @@ func (g *Guard) Check(path string, info fs.FileInfo) error {
 
 // CheckPlace is Check for the private files themselves, and opens nothing.
 func (g *Guard) CheckPlace(path string, info fs.FileInfo) error {
-	for _, p := range g.look() {
+	for _, p := range g.privateFiles() {
 		rest, under := strings.CutPrefix(path, p.path)
 		if under && (rest == "" || os.IsPathSeparator(rest[0])) || p.info != nil && os.SameFile(p.info, info) {
 			return errPrivate
@@ -119,7 +120,7 @@ func (g *Guard) CheckPlace(path string, info fs.FileInfo) error {
 
 // CheckCopy is Check by content alone, for the copies that a sender keeps with its state.
 func (g *Guard) CheckCopy(path string, info fs.FileInfo) error {
-	if !info.Mode().IsRegular() || !g.suspects(path, info.Size(), info.Mode()&0o044 == 0) {
+	if !info.Mode().IsRegular() || !g.mayBeSecret(path, info.Size(), info.Mode()&0o044 == 0) {
 		return nil
 	}
 	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
@@ -130,25 +131,27 @@ func (g *Guard) CheckCopy(path string, info fs.FileInfo) error {
 	return g.checkContent(file)
 }
 
-// CheckPart is CheckCopy for a file that lies within other content.
+// CheckPart is CheckCopy for a file inside other content.
 func (g *Guard) CheckPart(name string, content *io.SectionReader) error {
-	if !g.suspects(name, content.Size(), false) {
+	if !g.mayBeSecret(name, content.Size(), false) {
 		return nil
 	}
 	return g.checkContent(content)
 }
 
-// suspects spares most files of a large folder from being opened.
-func (g *Guard) suspects(name string, size int64, unshared bool) bool {
-	if size >= minKey && (size <= maxPlainKey || size <= maxKeyFile && (unshared || strings.HasSuffix(name, ".key"))) {
+// mayBeSecret avoids opening most files of a large folder.
+func (g *Guard) mayBeSecret(name string, size int64, ownerOnly bool) bool {
+	if size >= minKey && (size <= maxPlainKey || size <= maxKeyFile && (ownerOnly || strings.HasSuffix(name, ".key"))) {
 		return true
 	}
-	return size > 0 && slices.ContainsFunc(g.look(), func(p private) bool { return int64(len(p.content)) == size })
+	sameSize := func(p privateFile) bool { return int64(len(p.content)) == size }
+	return size > 0 && slices.ContainsFunc(g.privateFiles(), sameSize)
 }
 
 func (g *Guard) checkContent(r io.Reader) error {
 	content, _ := io.ReadAll(io.LimitReader(r, maxKeyFile))
-	if len(content) > 0 && slices.ContainsFunc(g.look(), func(p private) bool { return bytes.Equal(p.content, content) }) {
+	sameContent := func(p privateFile) bool { return bytes.Equal(p.content, content) }
+	if len(content) > 0 && slices.ContainsFunc(g.privateFiles(), sameContent) {
 		return errPrivate
 	}
 	// A key is ASCII, so without its zeros it reads the same in UTF-16, and beside text in any other encoding.

@@ -43,7 +43,9 @@ func checkText(g *Guard, name string, text []byte) error {
 func TestStateAndPrivateFilesAreWithheldUnderAnyName(t *testing.T) {
 	dir := t.TempDir()
 	at := func(name string) string { return filepath.Join(dir, name) }
-	g := New(Config{State: put(t, at("state.db"), "rows", 0o600), Private: []string{"", put(t, at("token"), "sesame", 0o600)}})
+	g := New(Config{
+		State: put(t, at("state.db"), "rows", 0o600), Private: []string{"", put(t, at("token"), "sesame", 0o600)},
+	})
 	must(t, os.Link(at("state.db"), at("linked")))
 	must(t, check(t, g, dir)) // so that the rest appear after the guard has looked
 	for path, want := range map[string]error{
@@ -78,7 +80,8 @@ func TestOtherKeysGoOnlyEncryptedAndItsOwnNever(t *testing.T) {
 	signing, public := keys.NewPair()
 	inTheClear, encrypted := New(Config{Signing: signing}), New(Config{Shared: shared, Signing: signing})
 	for text, want := range map[string][2]error{
-		shared: {errKey, errKey}, signing: {errKey, errKey}, next: {errKey, nil}, next + "\n" + shared: {errKey, errKey}, public: {},
+		shared: {errKey, errKey}, signing: {errKey, errKey}, next: {errKey, nil},
+		next + "\n" + shared: {errKey, errKey}, public: {},
 	} {
 		for i, g := range []*Guard{inTheClear, encrypted} {
 			if err := checkText(g, "a", []byte(text)); !errors.Is(err, want[i]) {
@@ -120,7 +123,8 @@ func FuzzCheckPart(f *testing.F) {
 		if err := checkText(g, "a.key", bytes.Join([][]byte{before, after}, nil)); err != nil {
 			t.Fatalf("without the key: %v", err)
 		}
-		if text := bytes.Join([][]byte{before, after}, []byte(key)); len(text) <= maxKeyFile && checkText(g, "a.key", text) == nil {
+		text := bytes.Join([][]byte{before, after}, []byte(key))
+		if len(text) <= maxKeyFile && checkText(g, "a.key", text) == nil {
 			t.Fatal("the key would be sent")
 		}
 	})

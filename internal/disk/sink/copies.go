@@ -73,13 +73,14 @@ func (f *File) likeliestCopy() (_ existing, ok bool) {
 		return existing{}, false
 	}
 	alike := slices.IndexFunc(copies, func(c existing) bool {
-		return c.ModTime().UnixMicro() == f.ticket.Modified.UnixMicro() && (c.IsDir() || c.Size() == f.ticket.Layout.Size)
+		return c.ModTime().UnixMicro() == f.ticket.Modified.UnixMicro() &&
+			(c.IsDir() || c.Size() == f.ticket.Layout.Size)
 	})
 	return copies[max(alike, 0)], true
 }
 
-// findTwin opens a copy that has the same bytes as the partial file, if there is one.
-func (f *File) findTwin(size int64) (_ *os.File, name string) {
+// findIdentical opens a copy that has the same bytes as the partial file, if there is one.
+func (f *File) findIdentical(size int64) (_ *os.File, name string) {
 	for _, c := range f.copies() {
 		if c.Size() != size || f.onExists == Skip {
 			continue
@@ -101,11 +102,12 @@ func (f *File) sameAs(file *os.File, size int64) bool {
 	chunk, buf := int64(f.ticket.Layout.ChunkSize()), make([]byte, 256<<10)
 	from := min(f.fetchedAt/chunk*chunk, size)
 	length := min(chunk, size-from)
-	return tree.SameBytes(io.NewSectionReader(file, from, length), io.NewSectionReader(f.part, from, length), length, buf) &&
-		tree.SameBytes(file, f.part, size, buf)
+	old, fetched := io.NewSectionReader(file, from, length), io.NewSectionReader(f.part, from, length)
+	return tree.SameBytes(old, fetched, length, buf) && tree.SameBytes(file, f.part, size, buf)
 }
 
-func (f *File) claimName(from string) error {
+// rename gives the partial file its name, or the first free numbered one.
+func (f *File) rename(from string) error {
 	if f.onExists == Replace {
 		return f.root.Rename(from, f.name)
 	}

@@ -27,7 +27,9 @@ func (d testFolder) stat(name string) fs.FileInfo {
 }
 
 func TestACopysNumberStandsBeforeItsExtension(t *testing.T) {
-	for name, want := range map[string]string{"a": "a (2)", "a.b.txt": "a.b (2).txt", "a.tar.gz": "a (2).tar.gz", "v1.0/a": "v1.0/a (2)"} {
+	for name, want := range map[string]string{
+		"a": "a (2)", "a.b.txt": "a.b (2).txt", "a.tar.gz": "a (2).tar.gz", "v1.0/a": "v1.0/a (2)",
+	} {
 		if got := NewFile("", name, &sampleTicket, Rename).numbered(2); got != want {
 			t.Errorf("%s becomes %s, want %s", name, got, want)
 		}
@@ -58,7 +60,8 @@ func TestContentThatIsHereMakesNoFurtherCopy(t *testing.T) {
 				names = append(names, name)
 			}
 		}
-		if got := d.deliver(Rename, sample); !reflect.DeepEqual(got, Delivery{Path: filepath.Join(d.Name(), c.want), Name: c.want, UpToDate: c.upToDate}) {
+		want := Delivery{Path: filepath.Join(d.Name(), c.want), Name: c.want, UpToDate: c.upToDate}
+		if got := d.deliver(Rename, sample); !reflect.DeepEqual(got, want) {
 			t.Errorf("beside %v: got %+v", c.here, got)
 		}
 		d.reads(c.want, sample)

@@ -17,7 +17,7 @@ import (
 const sector = 4096
 
 // Device is a receiver.Sink that writes a block device in place, and needs no file beside it.
-// What the device holds is the older version, so a transfer that was cut off sends only what is still wrong.
+// What is on the device is the older version, so a transfer that was cut off sends only what is still wrong.
 type Device struct {
 	path   string
 	ticket wire.Ticket
@@ -46,7 +46,7 @@ func (d *Device) Open() (opened receiver.Opened, err error) {
 		return opened, fmt.Errorf("cannot write %s: it is mounted or in use; unmount it first", d.path)
 	}
 	if err == nil {
-		err = blockdev.DropCaches(d.file) // or what it holds would be judged by what it once held
+		err = blockdev.DropCaches(d.file) // or stale pages would be compared
 	}
 	if err == nil {
 		d.end, err = d.file.Seek(0, io.SeekEnd)
@@ -155,7 +155,8 @@ func (d *Device) Commit(size int64) error {
 	if err == nil {
 		return nil
 	}
-	d.warning = fmt.Errorf("%s is written and verified, but the system still has its old partitions (%w); run 'blockdev --rereadpt %[1]s' as root before using them",
+	d.warning = fmt.Errorf("%s is written and verified, but the system still has its old partitions (%w); "+
+		"run 'blockdev --rereadpt %[1]s' as root before using them",
 		d.path, err)
 	if errors.Is(err, blockdev.ErrPartitionsBusy) {
 		return d.warning // udev, which otherwise does this unasked, is refused too

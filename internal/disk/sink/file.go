@@ -29,7 +29,7 @@ const (
 // writeBehind is how much is written before the system is asked to start on it, so that the last sync is short.
 const writeBehind = 8 << 20
 
-// File is a Place for one file. The content gathers in a hidden file beside its destination.
+// File is a Place for one file. The content is written to a hidden file beside its destination.
 type File struct {
 	dir      string
 	name     string
@@ -42,9 +42,9 @@ type File struct {
 
 	root      *os.Root // dir, as it was at Open
 	part      *part
-	reused    bool // it had something in it
-	basis     *os.File
-	basisWas  existing   // zero if the basis is the part
+	reused    bool       // the partial file already had data
+	basis     *os.File   // an older version to copy from
+	basisInfo existing   // zero if the basis is the part
 	basisAt   int64      // where the basis was last read, or -1 if there has been a write since
 	fetchedAt int64      // of the last write that was not a copy of the basis
 	old       *stamp.Old // what had the name at Open, if that is to be replaced
@@ -95,7 +95,7 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 	} else if likeliest, ok := f.likeliestCopy(); ok {
 		f.basis, err = f.root.Open(likeliest.name)
 		if err == nil {
-			opened.Basis, opened.Twin, f.basisWas = true, likeliest.Size() == f.ticket.Layout.Size, likeliest
+			opened.Basis, opened.Twin, f.basisInfo = true, likeliest.Size() == f.ticket.Layout.Size, likeliest
 		}
 	}
 	return opened, nil
@@ -111,20 +111,22 @@ func (f *File) ReadBasis(p []byte, offset int64) bool {
 
 // Keep implements receiver.Basis.
 func (f *File) Keep() error {
-	now, err := f.root.Lstat(f.basisWas.name)
-	if was := f.basisWas; err != nil || !os.SameFile(now, was.FileInfo) || now.Size() != was.Size() || !now.ModTime().Equal(was.ModTime()) {
+	now, err := f.root.Lstat(f.basisInfo.name)
+	was := f.basisInfo
+	if err != nil || !os.SameFile(now, was.FileInfo) || now.Size() != was.Size() ||
+		!now.ModTime().Equal(was.ModTime()) {
 		return f.explain(errors.New("it changed while it was being compared"))
 	}
-	if err := f.checkInPlace(); err != nil {
+	if err := f.checkNotMoved(); err != nil {
 		return f.explain(err)
 	}
-	f.keep(f.basis, f.basisWas.name)
+	f.keep(f.basis, f.basisInfo.name)
 	return nil
 }
 
-// keep ends with a file that has the content already.
+// keep ends the transfer with an existing file that has the content already.
 func (f *File) keep(file *os.File, name string) {
-	_ = file.Sync() // it was not opened for writing, which some systems mind
+	_ = file.Sync() // it was not opened for writing, so some systems refuse
 	if old := stamp.Examine(f.root, name); old != nil && f.onExists == Replace {
 		if mode := old.ModeAfter(f.ticket.Executable); mode != old.Mode().Perm() {
 			_ = file.Chmod(mode) // not every file system keeps a run bit
@@ -143,8 +145,8 @@ func (f *File) setTime(file *os.File, name string) {
 	}
 }
 
-// checkInPlace fails if the folder's path has come to mean another since Open.
-func (f *File) checkInPlace() error {
+// checkNotMoved fails if the folder's path leads to another folder than at Open.
+func (f *File) checkNotMoved() error {
 	opened, err := f.root.Stat(".")
 	now, nowErr := os.Stat(f.dir)
 	if err != nil || nowErr != nil || !os.SameFile(opened, now) {
@@ -154,7 +156,7 @@ func (f *File) checkInPlace() error {
 }
 
 func (f *File) closeBasis() {
-	if f.basisWas.FileInfo != nil {
+	if f.basisInfo.FileInfo != nil {
 		f.basis.Close()
 	}
 }
@@ -216,7 +218,8 @@ func (f *File) open() (err error) {
 
 func (f *File) checkSize(offset int64) error {
 	if f.MaxSize > 0 && offset >= f.MaxSize+int64(f.ticket.Layout.BlockSize) {
-		return fmt.Errorf("the stream is longer than the %s that this listener takes; raise --max-size", display.Size(f.MaxSize))
+		return fmt.Errorf("the stream is longer than the %s that this listener takes; raise --max-size",
+			display.Size(f.MaxSize))
 	}
 	return nil
 }
@@ -256,7 +259,7 @@ func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 		f.unflushed = 0
 		startWriting(f.part.File)
 		if f.KeepFree > 0 && err == nil {
-			err = f.checkRoom(0) // other transfers may have been promised the same room
+			err = f.checkRoom(0) // other transfers may count on the same room
 		}
 	}
 	return n, f.explain(err)
@@ -268,18 +271,18 @@ func (f *File) Commit(size int64) error {
 }
 
 func (f *File) commit(size int64) error {
-	if err := cmp.Or(f.part.finish(size), f.checkInPlace()); err != nil {
+	if err := cmp.Or(f.part.finish(size), f.checkNotMoved()); err != nil {
 		return err
 	}
-	if twin, name := f.findTwin(size); twin != nil {
-		defer twin.Close()
-		f.keep(twin, name)
+	if identical, name := f.findIdentical(size); identical != nil {
+		defer identical.Close()
+		f.keep(identical, name)
 		return nil
 	}
 	f.closeBasis()
 	f.setTime(f.part.File, f.part.stem+partSuffix)
 	edited := f.setMode()
-	if err := f.part.whileLocked(f.claimName); err != nil {
+	if err := f.part.whileLocked(f.rename); err != nil {
 		return err
 	}
 	if edited {
@@ -290,12 +293,12 @@ func (f *File) commit(size int64) error {
 	return disk.SyncDir(f.root, filepath.Dir(f.name))
 }
 
-// setMode makes the partial file like the one that it replaces, and reports whether that held local changes.
+// setMode makes the partial file like the one that it replaces, and reports whether that had local changes.
 func (f *File) setMode() (edited bool) {
 	if f.onExists == Replace {
 		old := stamp.Examine(f.root, f.name)
-		_, notALink := f.root.Readlink(f.name)
-		edited = notALink == nil || old != nil && old.Edited()
+		_, linkErr := f.root.Readlink(f.name)
+		edited = linkErr == nil || old != nil && old.Edited()
 		f.old = cmp.Or(old, f.old)
 	}
 	if f.old != nil {
@@ -317,7 +320,7 @@ func (f *File) Abandon(record []byte) {
 	f.closeBasis()
 	switch {
 	case f.part == nil || f.part.File == nil:
-	case record == nil || f.part.passing || len(record) == 0 && f.part.readRecord() == nil:
+	case record == nil || f.part.unresumable || len(record) == 0 && f.part.readRecord() == nil:
 		f.part.remove()
 	default:
 		f.part.saving.Wait()

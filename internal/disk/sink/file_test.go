@@ -17,7 +17,8 @@ import (
 const sample = "abcdefghijklmnopqrstuvwxyz0123456789ABCD"
 
 var sampleTicket = wire.Ticket{
-	Layout: wire.Layout{Size: int64(len(sample)), BlockSize: 16, StripeBlocks: 2}, Modified: time.Unix(1_700_000_000, 0), Executable: true,
+	Layout:   wire.Layout{Size: int64(len(sample)), BlockSize: 16, StripeBlocks: 2},
+	Modified: time.Unix(1_700_000_000, 0), Executable: true,
 }
 
 // testFolder is a receiving folder whose methods fail the test.
@@ -140,12 +141,12 @@ func TestARecordWithoutItsDataIsDropped(t *testing.T) {
 func TestAFailedSyncStoresNoRecordAndFailsTheCommit(t *testing.T) {
 	d := newTestFolder(t)
 	f, _ := d.begin(Replace, sample)
-	sound := f.part.File
+	working := f.part.File
 	closed, err := d.Open(samplePart)
 	d.must(errors.Join(err, closed.Close()))
 	f.part.File = closed
 	f.part.save([]byte("record"))
-	f.part.File = sound
+	f.part.File = working
 	f.part.save([]byte("record")) // a sync that works does not bring back what the last one lost
 	d.holdsOnly(samplePart)
 	if err := f.Commit(int64(len(sample))); err == nil {
@@ -196,8 +197,10 @@ func TestKeepRefusesADestinationThatHasChanged(t *testing.T) {
 func TestExpireSparesWhatIsYoungInUseOrNotOurs(t *testing.T) {
 	d := newTestFolder(t)
 	d.begin(Replace, sample)
-	old := time.Now().Add(-partLife - time.Hour)
-	for _, name := range []string{".b" + partSuffix, ".b" + recordSuffix, ".orphan" + recordSuffix, "shown" + partSuffix, ".profile"} {
+	old := time.Now().Add(-maxPartAge - time.Hour)
+	for _, name := range []string{
+		".b" + partSuffix, ".b" + recordSuffix, ".orphan" + recordSuffix, "shown" + partSuffix, ".profile",
+	} {
 		d.must(errors.Join(d.WriteFile(name, nil, 0o600), d.Chtimes(name, old, old)))
 	}
 	d.must(errors.Join(d.Chtimes(samplePart, old, old), d.WriteFile(".young"+partSuffix, nil, 0o600)))

@@ -18,7 +18,7 @@ var (
 	errMoved    = errors.New("its folder was moved, replaced or unmounted while it was arriving")
 )
 
-// cannotWrite words a failure for the user, who knows the destination and not the hidden file.
+// cannotWrite explains a failure for the user, who knows the destination and not the hidden file.
 func cannotWrite(path string, err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err

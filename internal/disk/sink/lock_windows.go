@@ -9,10 +9,12 @@ import (
 
 const renamesOpenFiles = false
 
-// lock reports whether no other process holds the file. It locks a byte past any data, since these locks bind.
+// lock reports whether no other process holds the file. It locks a byte past any data, since these locks are
+// mandatory.
 func lock(file *os.File) bool {
 	const flags = windows.LOCKFILE_EXCLUSIVE_LOCK | windows.LOCKFILE_FAIL_IMMEDIATELY
-	return windows.LockFileEx(windows.Handle(file.Fd()), flags, 0, 1, 0, &windows.Overlapped{OffsetHigh: 1 << 30}) == nil
+	at := &windows.Overlapped{OffsetHigh: 1 << 30}
+	return windows.LockFileEx(windows.Handle(file.Fd()), flags, 0, 1, 0, at) == nil
 }
 
 func isOwnFile(info fs.FileInfo) bool {

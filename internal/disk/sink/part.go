@@ -20,22 +20,22 @@ const (
 	recordSuffix = ".cfdp-record"
 	// maxRecord is well above what 65,536 unfinished stripes take.
 	maxRecord = 64 << 20
-	// partLife is how long a partial file is kept with nobody adding to it.
-	partLife = 7 * 24 * time.Hour
+	// maxPartAge is how long a partial file is kept after its last write.
+	maxPartAge = 7 * 24 * time.Hour
 )
 
-// part is the hidden file in which content gathers, and the record beside it.
+// part is the hidden partial file, and the resume record beside it.
 type part struct {
 	*os.File
 	root *os.Root
 	stem string // both names, less their suffixes
-	// passing says that no later process will find this file, so nothing is kept for one.
-	passing bool
+	// unresumable says that no later process will find this file, so nothing is kept for one.
+	unresumable bool
 
 	saving  sync.WaitGroup
 	busy    atomic.Bool
 	nextAt  time.Time // of the next save; set while busy
-	syncErr error     // likewise. The system reports a failed write only once, so Commit must be told
+	syncErr error     // likewise; the system reports a failed write only once, so it is kept for Commit
 }
 
 // stemFor is where the partial file for a destination is, so that a later process finds it.
@@ -49,16 +49,16 @@ func stemFor(name string) string {
 // or somebody else made it, it makes one of its own.
 func openPart(root *os.Root, name string, mode fs.FileMode) (*part, error) {
 	p := &part{root: root, stem: stemFor(name)}
-	if p.claim(os.O_CREATE|os.O_EXCL, mode) == nil || p.claim(0, mode) == nil {
+	if p.openLocked(os.O_CREATE|os.O_EXCL, mode) == nil || p.openLocked(0, mode) == nil {
 		return p, nil
 	}
-	p.stem, p.passing = p.stem+"."+rand.Text(), true
-	return p, p.claim(os.O_CREATE|os.O_EXCL, mode)
+	p.stem, p.unresumable = p.stem+"."+rand.Text(), true
+	return p, p.openLocked(os.O_CREATE|os.O_EXCL, mode)
 }
 
 var errNotOurs = errors.New("another process has it")
 
-func (p *part) claim(flags int, mode fs.FileMode) (err error) {
+func (p *part) openLocked(flags int, mode fs.FileMode) (err error) {
 	name := p.stem + partSuffix
 	if info, err := p.root.Lstat(name); err == nil && !isOwnFile(info) {
 		return errNotOurs
@@ -67,7 +67,7 @@ func (p *part) claim(flags int, mode fs.FileMode) (err error) {
 	if err != nil {
 		return err
 	}
-	// Looked at again under the lock, since its last holder may just have given it its final name.
+	// Checked again under the lock, since its last holder may just have given it its final name.
 	if lock(p.File) {
 		named, nameErr := p.root.Lstat(name)
 		if opened, err := p.Stat(); err == nil && nameErr == nil && os.SameFile(named, opened) {
@@ -91,9 +91,9 @@ func (p *part) readRecord() []byte {
 	return record
 }
 
-// saveLater saves beside the writing, and passes over a record if the disk has been kept too busy by the last.
+// saveLater saves in the background. It skips a record while the last save runs, and for as long again after it.
 func (p *part) saveLater(record []byte) {
-	if p.passing || !p.busy.CompareAndSwap(false, true) {
+	if p.unresumable || !p.busy.CompareAndSwap(false, true) {
 		return
 	}
 	if time.Now().Before(p.nextAt) {
@@ -176,12 +176,12 @@ func expire(root *os.Root, dir string) {
 				continue
 			}
 			info, err := root.Lstat(filepath.Join(dir, name))
-			if err != nil || time.Since(info.ModTime()) < partLife {
+			if err != nil || time.Since(info.ModTime()) < maxPartAge {
 				continue
 			}
 			if p := (&part{root: root, stem: stem}); !isPart {
 				_ = root.Remove(stem)
-			} else if p.claim(0, 0) == nil {
+			} else if p.openLocked(0, 0) == nil {
 				_ = root.RemoveAll(stem + stageSuffix)
 				p.remove()
 			}

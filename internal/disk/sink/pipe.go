@@ -13,26 +13,26 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// pipeWindow is how far past a missing block a pipe can go on taking: several round trips of a satellite link.
+// pipeWindow is how far past a missing block a pipe can still receive: several round trips of a satellite link.
 const pipeWindow = 20 << 20
 
 // Pipe is a receiver.Sink that writes verified content to a writer, in order. Its window is a ring in memory.
-// A one-way transfer comes in no order and cannot wait, so that is spooled to a temporary file.
+// A one-way transfer comes in no order and cannot wait, so that is buffered in a temporary file.
 type Pipe struct {
 	ctx    context.Context
 	to     io.Writer
 	ticket wire.Ticket
-	spools bool
+	onDisk bool
 
-	ring  []byte
-	spool *os.File
-	buf   []byte
+	ring []byte
+	file *os.File
+	buf  []byte
 }
 
-// NewPipe returns a sink for one ticket. With spools, all of the content is held, as a receiver that cannot ask needs.
-// The end of the context ends a write that is blocked.
-func NewPipe(ctx context.Context, to io.Writer, ticket *wire.Ticket, spools bool) *Pipe {
-	return &Pipe{ctx: ctx, to: to, ticket: *ticket, spools: spools || ticket.OneWay}
+// NewPipe returns a sink for one ticket. With onDisk, all of the content is buffered, as a receiver that sends no
+// NAKs needs. The end of the context ends a write that is blocked.
+func NewPipe(ctx context.Context, to io.Writer, ticket *wire.Ticket, onDisk bool) *Pipe {
+	return &Pipe{ctx: ctx, to: to, ticket: *ticket, onDisk: onDisk || ticket.OneWay}
 }
 
 // Delivery implements Place.
@@ -47,8 +47,8 @@ func (p *Pipe) Open() (opened receiver.Opened, err error) {
 		return opened, errors.New("it is a folder, which cannot go down a pipe; give it a destination on disk")
 	}
 	chunk := int64(layout.ChunkSize())
-	if p.spools {
-		p.spool, err = disk.ScratchFile()
+	if p.onDisk {
+		p.file, err = disk.ScratchFile()
 		return receiver.Opened{Window: wire.MaxSize + chunk}, err
 	}
 	p.ring = make([]byte, min(max(pipeWindow/chunk, 2), max(int64(layout.Stripes()), 1))*chunk)
@@ -63,16 +63,16 @@ func (p *Pipe) at(offset, length int64) []byte {
 
 // ReadAt implements receiver.Sink.
 func (p *Pipe) ReadAt(into []byte, offset int64) (int, error) {
-	if p.spools {
-		return p.spool.ReadAt(into, offset)
+	if p.onDisk {
+		return p.file.ReadAt(into, offset)
 	}
 	return copy(into, p.at(offset, int64(len(into)))), nil
 }
 
 // WriteAt implements receiver.Sink.
 func (p *Pipe) WriteAt(from []byte, offset int64) (int, error) {
-	if p.spools {
-		return p.spool.WriteAt(from, offset)
+	if p.onDisk {
+		return p.file.WriteAt(from, offset)
 	}
 	n := copy(p.at(offset, int64(len(from))), from)
 	return n + copy(p.ring, from[n:]), nil
@@ -80,7 +80,7 @@ func (p *Pipe) WriteAt(from []byte, offset int64) (int, error) {
 
 // Zero implements receiver.Sink.
 func (p *Pipe) Zero(offset, length int64) error {
-	if p.spools && punchHole(p.spool, offset, length) {
+	if p.onDisk && punchHole(p.file, offset, length) {
 		return writeZeros(p, offset+length-1, 1) // so that the file reaches that far
 	}
 	return writeZeros(p, offset, length)
@@ -90,12 +90,12 @@ func (p *Pipe) Zero(offset, length int64) error {
 func (p *Pipe) Emit(offset, length int64) error {
 	for end := offset + length; offset < end; {
 		var next []byte
-		if p.spools {
+		if p.onDisk {
 			if p.buf == nil {
 				p.buf = make([]byte, 1<<20)
 			}
 			next = p.buf[:min(int64(len(p.buf)), end-offset)]
-			if n, err := p.spool.ReadAt(next, offset); n < len(next) {
+			if n, err := p.file.ReadAt(next, offset); n < len(next) {
 				return err
 			}
 		} else {
@@ -126,7 +126,7 @@ func (p *Pipe) write(data []byte) error {
 	}
 }
 
-// Save implements receiver.Sink. What went down a pipe cannot be taken up again.
+// Save implements receiver.Sink. What went down a pipe cannot be resumed.
 func (*Pipe) Save([]byte) {}
 
 // Commit implements receiver.Sink.
@@ -143,7 +143,7 @@ func (p *Pipe) Commit(int64) error {
 
 // Abandon implements receiver.Sink.
 func (p *Pipe) Abandon([]byte) {
-	if p.spool != nil {
-		p.spool.Close()
+	if p.file != nil {
+		p.file.Close()
 	}
 }

@@ -10,7 +10,7 @@ type Place interface {
 
 // Named is a Place that has a name in a folder.
 type Named interface {
-	// Aim changes the name, to another in the same folder, and the rule for it. It must come before Commit.
+	// Aim changes the name, to another in the same folder, and what happens if it is taken. It must come before Commit.
 	Aim(name string, onExists OnExists)
 }
 
@@ -24,3 +24,12 @@ type Delivery struct {
 	Replaced []string
 	Warning  error
 }
+
+// Callers reach these by type assertion, so a missing method would not otherwise fail the build.
+var (
+	_ receiver.Basis = (*File)(nil)
+	_ receiver.Basis = (*Tree)(nil)
+	_ receiver.Basis = (*Device)(nil)
+	_ Named          = (*File)(nil)
+	_ Named          = (*Tree)(nil)
+)

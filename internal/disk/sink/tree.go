@@ -19,9 +19,9 @@ const (
 	punchEvery = 64 << 20
 )
 
-// Tree is a Place for a folder. Its content gathers like a file's, and is unpacked once it is verified.
+// Tree is a Place for a folder. Its content is received like a file's, and is unpacked once it is verified.
 type Tree struct {
-	*File
+	file    *File
 	old     *os.Root // the folder that is likeliest to be an earlier version, if there is one
 	similar *tree.Reader
 	leftOut int
@@ -29,86 +29,105 @@ type Tree struct {
 
 // AsTree makes a file's sink one for a folder.
 func AsTree(f *File) *Tree {
-	return &Tree{File: f}
+	return &Tree{file: f}
 }
 
 // Delivery implements Place.
 func (t *Tree) Delivery() Delivery {
-	d := t.File.Delivery()
+	d := t.file.Delivery()
 	d.LeftOut = t.leftOut
 	return d
 }
 
 // Open implements receiver.Sink.
 func (t *Tree) Open() (opened receiver.Opened, err error) {
-	if err := t.open(); err != nil {
-		return opened, t.explain(err)
+	if err := t.file.open(); err != nil {
+		return opened, t.file.explain(err)
 	}
-	if likeliest, ok := t.likeliestCopy(); ok {
-		t.old, err = t.root.OpenRoot(likeliest.name)
+	if likeliest, ok := t.file.likeliestCopy(); ok {
+		t.old, err = t.file.root.OpenRoot(likeliest.name)
 		if err != nil {
-			return opened, t.explain(err)
+			return opened, t.file.explain(err)
 		}
 	}
-	return receiver.Opened{Record: t.part.readRecord(), Basis: t.old != nil}, nil
+	return receiver.Opened{Record: t.file.part.readRecord(), Basis: t.old != nil}, nil
 }
 
+// Aim implements Named.
+func (t *Tree) Aim(name string, onExists OnExists) { t.file.Aim(name, onExists) }
+
+// ReadAt implements receiver.Sink.
+func (t *Tree) ReadAt(p []byte, offset int64) (int, error) { return t.file.ReadAt(p, offset) }
+
+// WriteAt implements receiver.Sink.
+func (t *Tree) WriteAt(p []byte, offset int64) (int, error) { return t.file.WriteAt(p, offset) }
+
+// Zero implements receiver.Sink.
+func (t *Tree) Zero(offset, length int64) error { return t.file.Zero(offset, length) }
+
+// Save implements receiver.Sink.
+func (t *Tree) Save(record []byte) { t.file.Save(record) }
+
+// Keep implements receiver.Basis.
+func (t *Tree) Keep() error { return t.file.Keep() }
+
 func (t *Tree) manifest() (*tree.Manifest, error) {
-	return tree.ReadManifest(t.part, t.ticket.Head, t.ticket.Layout.Size)
+	return tree.ReadManifest(t.file.part, t.file.ticket.Head, t.file.ticket.Layout.Size)
 }
 
 // ReadBasis implements receiver.Basis. It is called only once the head is here.
 func (t *Tree) ReadBasis(p []byte, offset int64) bool {
 	if t.similar == nil {
 		manifest, _ := t.manifest() // Commit says what is wrong with it
-		t.similar = &tree.Reader{Manifest: cmp.Or(manifest, new(tree.Manifest)), Cursor: tree.Cursor{Root: t.old}}
+		t.similar = tree.NewReader(cmp.Or(manifest, new(tree.Manifest)), t.old)
 	}
 	return t.similar.ReadSimilar(p, offset)
 }
 
 // Commit implements receiver.Sink.
 func (t *Tree) Commit(int64) error {
-	t.part.saving.Wait()
+	t.file.part.saving.Wait()
 	t.closeSimilar()
 	manifest, err := t.manifest()
 	if err != nil {
 		return err
 	}
 	t.leftOut = manifest.LeftOut
-	u := &tree.Unpacker{Manifest: manifest, Content: t.part, SyncEach: !syncsAll}
+	u := &tree.Unpacker{Manifest: manifest, Content: t.file.part, SyncEach: !syncsAll}
 	err = t.place(u)
 	for _, name := range u.Replaced {
-		t.replaced = append(t.replaced, filepath.Join(t.Path(), name))
+		t.file.replaced = append(t.file.replaced, filepath.Join(t.file.Path(), name))
 	}
 	if err != nil {
-		return t.explain(err)
+		return t.file.explain(err)
 	}
 	t.Abandon(nil)
 	if u.Refused > 0 {
-		return fmt.Errorf("%s is there but for %d of its names, which cannot be used here: %s; remove what is in their way, or rename them at the sender",
-			t.Path(), u.Refused, strings.Join(u.Problems, ", "))
+		return fmt.Errorf("%s is there but for %d of its names, which cannot be used here: %s; "+
+			"remove what is in their way, or rename them at the sender",
+			t.file.Path(), u.Refused, strings.Join(u.Problems, ", "))
 	}
 	return nil
 }
 
-// place unpacks the content, unless a folder has all of it already. It looks afresh, since time has passed since Open.
+// place unpacks the content, unless a folder has all of it already. It checks again, since time has passed since Open.
 func (t *Tree) place(u *tree.Unpacker) error {
-	if err := t.checkInPlace(); err != nil {
+	if err := t.file.checkNotMoved(); err != nil {
 		return err
 	}
-	for _, c := range t.copies() {
+	for _, c := range t.file.copies() {
 		if err := t.openOld(u, c.name); err != nil {
 			return err
 		}
 		if u.Unchanged() {
-			if t.onExists == Replace {
+			if t.file.onExists == Replace {
 				u.SetTimes(t.old)
 			}
-			t.name, t.upToDate = c.name, true
+			t.file.name, t.file.upToDate = c.name, true
 			return nil
 		}
 	}
-	if t.onExists != Replace {
+	if t.file.onExists != Replace {
 		u.Old = nil
 	}
 	return t.unpack(u)
@@ -116,12 +135,12 @@ func (t *Tree) place(u *tree.Unpacker) error {
 
 func (t *Tree) openOld(u *tree.Unpacker, name string) (err error) {
 	t.closeOld()
-	t.old, err = t.root.OpenRoot(name)
+	t.old, err = t.file.root.OpenRoot(name)
 	u.Old = t.old
 	return err
 }
 
-func (t *Tree) holdsAll(u *tree.Unpacker, name string) bool {
+func (t *Tree) hasAll(u *tree.Unpacker, name string) bool {
 	return t.openOld(u, name) == nil && u.Unchanged()
 }
 
@@ -133,24 +152,24 @@ func (t *Tree) closeOld() {
 
 func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 	// The partial file's lock covers the stage, so one that is there was left by a crash.
-	stage := t.part.stem + stageSuffix
+	stage := t.file.part.stem + stageSuffix
 	mode := fs.FileMode(0o777)
 	if u.Old != nil {
 		mode = 0o700 // the old folder may be private
 	}
-	if err := errors.Join(t.root.RemoveAll(stage), t.root.Mkdir(stage, mode)); err != nil {
+	if err := errors.Join(t.file.root.RemoveAll(stage), t.file.root.Mkdir(stage, mode)); err != nil {
 		return err
 	}
-	defer t.root.RemoveAll(stage) //nolint:errcheck // it expires, if need be
-	u.Stage, err = t.root.OpenRoot(stage)
+	defer t.file.root.RemoveAll(stage) //nolint:errcheck // it expires, if need be
+	u.Stage, err = t.file.root.OpenRoot(stage)
 	if err != nil {
 		return err
 	}
-	t.part.dropRecord()
+	t.file.part.dropRecord()
 	var freed int64
 	u.Consumed = func(offset int64) {
 		if offset-freed >= punchEvery {
-			punchHole(t.part.File, freed, offset-freed)
+			punchHole(t.file.part.File, freed, offset-freed)
 			freed = offset
 		}
 	}
@@ -159,39 +178,42 @@ func (t *Tree) unpack(u *tree.Unpacker) (err error) {
 		u.SetTimes(u.Stage)
 	}
 	u.Stage.Close()
-	err = cmp.Or(err, syncAll(t.part.File))
+	err = cmp.Or(err, syncAll(t.file.part.File))
 	if err != nil {
 		return err
 	}
 	if u.Old == nil {
-		err = t.claimFolderName(stage, func(name string) bool { return freed == 0 && t.holdsAll(u, name) })
+		err = t.renameStage(stage, func(name string) bool { return freed == 0 && t.hasAll(u, name) })
 	} else {
-		err = u.Merge(func(name string) error { return t.root.Rename(filepath.Join(stage, name), filepath.Join(t.name, name)) })
+		err = u.Merge(func(name string) error {
+			return t.file.root.Rename(filepath.Join(stage, name), filepath.Join(t.file.name, name))
+		})
 		u.SetTimes(u.Old)
 	}
-	_ = t.root.Chtimes(t.name, t.ticket.Modified, t.ticket.Modified)
-	return cmp.Or(err, syncAll(t.part.File))
+	_ = t.file.root.Chtimes(t.file.name, t.file.ticket.Modified, t.file.ticket.Modified)
+	return cmp.Or(err, syncAll(t.file.part.File))
 }
 
-// claimFolderName is content with the same folder under that name, as when machines that share it take one push.
-func (t *Tree) claimFolderName(stage string, holdsAll func(name string) bool) error {
+// renameStage gives the stage the first free name. It also accepts a folder that has the content already, as when
+// machines that share a disk receive the same push.
+func (t *Tree) renameStage(stage string, hasAll func(name string) bool) error {
 	for n := range maxRenames {
-		name := t.numbered(n)
-		_, err := t.root.Lstat(name)
+		name := t.file.numbered(n)
+		_, err := t.file.root.Lstat(name)
 		if errors.Is(err, fs.ErrNotExist) {
-			err = t.root.Rename(stage, name)
+			err = t.file.root.Rename(stage, name)
 			if !errors.Is(err, fs.ErrExist) {
-				t.name = name
+				t.file.name = name
 				return err
 			}
 		}
 		switch {
-		case holdsAll(name):
-			t.name, t.upToDate = name, true
+		case hasAll(name):
+			t.file.name, t.file.upToDate = name, true
 			return nil
-		case t.onExists == Skip:
-			return t.skipped()
-		case t.onExists == Replace:
+		case t.file.onExists == Skip:
+			return t.file.skipped()
+		case t.file.onExists == Replace:
 			return errors.New("something else has taken that name meanwhile")
 		}
 	}
@@ -209,5 +231,5 @@ func (t *Tree) closeSimilar() {
 func (t *Tree) Abandon(record []byte) {
 	t.closeSimilar()
 	t.closeOld()
-	t.File.Abandon(record)
+	t.file.Abandon(record)
 }

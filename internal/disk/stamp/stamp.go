@@ -1,5 +1,5 @@
 // Package stamp marks the files that are delivered, so that an update can tell what the user has changed since:
-// it keeps their mode and owner, and names those whose content it takes away.
+// it keeps their mode and owner, and names those whose edits it overwrites.
 package stamp
 
 import (
@@ -59,7 +59,7 @@ func (o *Old) Edited() bool {
 	return o.Size() > 0 && (!o.stamped || o.stamp.Size != o.Size() || o.stamp.Modified != o.ModTime().UnixMicro())
 }
 
-// ModeAfter returns the permissions that an update leaves: these, but for a run bit that the sender has changed.
+// ModeAfter returns the permissions that an update leaves: the same, except for a run bit that the sender has changed.
 // Set-uid and set-gid go, since they were given to other content.
 func (o *Old) ModeAfter(executable bool) fs.FileMode {
 	mode := o.Mode().Perm()

@@ -83,7 +83,8 @@ func TestAnUpdateKeepsTheModeButForARunBitThatTheSenderChanged(t *testing.T) {
 		here, want fs.FileMode
 	}{
 		{false, false, 0o640, 0o640}, {false, false, 0o700, 0o700}, {true, true, 0o644, 0o644},
-		{false, true, 0o640, 0o750}, {true, false, 0o750, 0o640}, {true, true, 0o755 | fs.ModeSetuid | fs.ModeSetgid, 0o755},
+		{false, true, 0o640, 0o750}, {true, false, 0o750, 0o640},
+		{true, true, 0o755 | fs.ModeSetuid | fs.ModeSetgid, 0o755},
 	} {
 		dir, file := delivered(t, c.was)
 		must(t, file.Chmod(c.here))
@@ -106,10 +107,14 @@ func TestAnUpdateKeepsTheOwner(t *testing.T) {
 }
 
 func TestAnUpdateHasTheOldAccessListAndNoOther(t *testing.T) {
-	// Version 2; then the owner, one more user, the group, the mask and the rest, each as permissions and tag, and an ID.
+	// Version 2; then the owner, one more user, the group, the mask and the rest, each as permissions and tag, and
+	// an ID.
 	const nobody = 1<<32 - 1
 	list, err := binary.Append(nil, binary.LittleEndian,
-		[]uint32{2, 6<<16 | 0x01, nobody, 4<<16 | 0x02, uint32(os.Getuid()), 0x04, nobody, 4<<16 | 0x10, nobody, 0x20, nobody})
+		[]uint32{
+			2, 6<<16 | 0x01, nobody, 4<<16 | 0x02, uint32(os.Getuid()),
+			0x04, nobody, 4<<16 | 0x10, nobody, 0x20, nobody,
+		})
 	must(t, err)
 	for holder, want := range map[string][]byte{"a": list, "fresh": nil} {
 		dir, _ := delivered(t, false)

@@ -7,7 +7,7 @@ import (
 	"github.com/coherentcast/cfdp/blockmap"
 )
 
-// Content can be read, and knows what it cannot vouch for.
+// Content can be read, and knows which of its bytes may have changed unseen.
 type Content interface {
 	io.ReaderAt
 	io.Closer

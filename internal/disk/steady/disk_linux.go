@@ -17,15 +17,15 @@ const senderMark = 1<<62 + 1235
 
 // device keeps a disk from being mounted while it is read, and notices writes that come by any other way.
 type device struct {
-	claim   *os.File               // nil if another sender has it, or it is mounted read-only
-	counter *blockdev.WriteCounter // nil if the kernel keeps none
-	sectors uint64
-	locked  bool // the device itself is read-only
+	claim    *os.File               // nil if another sender has it, or it is mounted read-only
+	counter  *blockdev.WriteCounter // nil if the kernel keeps none
+	sectors  uint64
+	readOnly bool // the device itself, and not only its mount
 }
 
 func openDevice(file *os.File) (*device, error) {
-	locked, _ := unix.IoctlGetUint32(int(file.Fd()), unix.BLKROGET)
-	d := &device{locked: locked != 0}
+	readOnly, _ := unix.IoctlGetUint32(int(file.Fd()), unix.BLKROGET)
+	d := &device{readOnly: readOnly != 0}
 	mark := unix.Flock_t{Type: unix.F_RDLCK, Start: senderMark, Len: 1}
 	claim, err := os.OpenFile(fmt.Sprintf("/proc/self/fd/%d", file.Fd()), os.O_RDONLY|os.O_EXCL, 0)
 	switch {
@@ -33,8 +33,9 @@ func openDevice(file *os.File) (*device, error) {
 		d.claim = claim
 		_ = unix.FcntlFlock(claim.Fd(), unix.F_OFD_SETLK, &mark) // without it a second sender is refused
 		err = blockdev.DropCaches(file)
-	case errors.Is(err, unix.EBUSY) && !d.locked && !isMarked(file, mark) && !isMountedReadOnly(file):
-		err = errors.New("it is mounted or in use, so a copy could be torn; unmount it, mount it read-only, or send a snapshot")
+	case errors.Is(err, unix.EBUSY) && !d.readOnly && !isMarked(file, mark) && !isMountedReadOnly(file):
+		err = errors.New("it is mounted or in use, so a copy could be torn; " +
+			"unmount it, mount it read-only, or send a snapshot")
 	default:
 		err = nil
 	}
@@ -51,7 +52,8 @@ func openDevice(file *os.File) (*device, error) {
 
 func isMarked(file *os.File, mark unix.Flock_t) bool {
 	mark.Type = unix.F_WRLCK
-	return unix.FcntlFlock(file.Fd(), unix.F_OFD_GETLK, &mark) == nil && mark.Start == senderMark && mark.Type == unix.F_RDLCK
+	return unix.FcntlFlock(file.Fd(), unix.F_OFD_GETLK, &mark) == nil && mark.Start == senderMark &&
+		mark.Type == unix.F_RDLCK
 }
 
 func isMountedReadOnly(file *os.File) bool {
@@ -70,9 +72,9 @@ func isMountedReadOnly(file *os.File) bool {
 	return false
 }
 
-// counts reports whether every write would be seen.
-func (d *device) counts() bool {
-	return d.counter != nil || d.locked
+// seesAllWrites reports whether every write would be seen.
+func (d *device) seesAllWrites() bool {
+	return d.counter != nil || d.readOnly
 }
 
 func (d *device) version() uint64 {

@@ -1,5 +1,5 @@
 // Package steady reads files and disks that others may be writing, so that no mixture of two versions passes for one.
-// Most writes show in a file's times. Where one may not, the content is doubted, and must be read a second time.
+// Most writes show in a file's times. Where one may not, the content is in doubt, and must be read a second time.
 package steady
 
 import (
@@ -43,7 +43,7 @@ func Watch(file *os.File) (_ *File, err error) {
 		if err != nil {
 			return nil, err
 		}
-		f.doubted = !f.device.counts()
+		f.doubted = !f.device.seesAllWrites()
 		f.Size, err = file.Seek(0, io.SeekEnd)
 	case info.Mode().IsRegular():
 		f.watch, f.Size = watchWriters(file), info.Size()

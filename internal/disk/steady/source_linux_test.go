@@ -90,12 +90,18 @@ func TestWritesAreSeenAndAnotherFileUnderTheNameIsNot(t *testing.T) {
 		"rewritten": {rewrite, ErrChanged},
 		"grown":     {func(path string) error { return os.Truncate(path, 9) }, ErrChanged},
 		"rewritten, with its time set back": {func(path string) error {
-			return afterATick(t, path, func() error { return errors.Join(rewrite(path), os.Chtimes(path, longAgo, longAgo)) })
+			return afterATick(t, path, func() error {
+				return errors.Join(rewrite(path), os.Chtimes(path, longAgo, longAgo))
+			})
 		}, ErrChanged},
-		"rewritten and deleted": {func(path string) error { return errors.Join(rewrite(path), os.Remove(path)) }, ErrChanged},
-		"deleted":               {os.Remove, nil},
-		"linked":                {func(path string) error { return os.Link(path, path+"2") }, nil},
-		"renamed over":          {func(path string) error { return errors.Join(rewrite(path+"2"), os.Rename(path+"2", path)) }, nil},
+		"rewritten and deleted": {func(path string) error {
+			return errors.Join(rewrite(path), os.Remove(path))
+		}, ErrChanged},
+		"deleted": {os.Remove, nil},
+		"linked":  {func(path string) error { return os.Link(path, path+"2") }, nil},
+		"renamed over": {func(path string) error {
+			return errors.Join(rewrite(path+"2"), os.Rename(path+"2", path))
+		}, nil},
 	} {
 		path := fileIn(t, t.TempDir())
 		f := watching(t, path)

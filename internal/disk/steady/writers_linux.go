@@ -44,7 +44,7 @@ func MayBeWritten(file *os.File, info fs.FileInfo) bool {
 	case unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.CEPH_SUPER_MAGIC, unix.V9FS_MAGIC:
 		return recent // their leases are the server's to give
 	case unix.OVERLAYFS_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC:
-		return open || recent // the writer may have the file that lies beneath
+		return open || recent // the writer may have the underlying file
 	default:
 		return open || err != nil && (recent || inMemory(kind))
 	}
@@ -56,8 +56,8 @@ type watch struct {
 	closes     int // as counted when it began
 }
 
-// notices is the process's one inotify instance, since a user may have few. It is read only when asked.
-var notices struct {
+// inotify is the process's one instance, since a user may have few. It is read only when asked.
+var inotify struct {
 	sync.Mutex
 	fd      int
 	watched map[int]*watched // nil until fd is open
@@ -69,42 +69,42 @@ func watchWriters(file *os.File) *watch {
 	if !inMemory(fileSystemOf(file)) {
 		return nil
 	}
-	notices.Lock()
-	defer notices.Unlock()
+	inotify.Lock()
+	defer inotify.Unlock()
 	unwatched := &watch{descriptor: -1}
-	if notices.watched == nil {
+	if inotify.watched == nil {
 		fd, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
 		if err != nil {
 			return unwatched
 		}
-		notices.fd, notices.watched = fd, map[int]*watched{}
+		inotify.fd, inotify.watched = fd, map[int]*watched{}
 	}
-	descriptor, err := unix.InotifyAddWatch(notices.fd, fmt.Sprintf("/proc/self/fd/%d", file.Fd()), unix.IN_CLOSE_WRITE)
+	descriptor, err := unix.InotifyAddWatch(inotify.fd, fmt.Sprintf("/proc/self/fd/%d", file.Fd()), unix.IN_CLOSE_WRITE)
 	if err != nil {
 		return unwatched
 	}
-	readNotices()
-	w := cmp.Or(notices.watched[descriptor], new(watched))
+	readEvents()
+	w := cmp.Or(inotify.watched[descriptor], new(watched))
 	w.users++
-	notices.watched[descriptor] = w
+	inotify.watched[descriptor] = w
 	return &watch{descriptor, w.closes}
 }
 
-// readNotices relies on a watched file's events having no names, and so one length.
-func readNotices() {
+// readEvents relies on a watched file's events having no names, and so one length.
+func readEvents() {
 	var events [64 * unix.SizeofInotifyEvent]byte
 	for {
-		n, _ := unix.Read(notices.fd, events[:])
+		n, _ := unix.Read(inotify.fd, events[:])
 		if n <= 0 {
 			return
 		}
 		for event := range slices.Chunk(events[:n], unix.SizeofInotifyEvent) {
 			descriptor, mask := int(int32(binary.NativeEndian.Uint32(event))), binary.NativeEndian.Uint32(event[4:])
-			if w := notices.watched[descriptor]; w != nil {
+			if w := inotify.watched[descriptor]; w != nil {
 				w.closes++
 			}
 			if mask&unix.IN_Q_OVERFLOW != 0 {
-				for _, w := range notices.watched {
+				for _, w := range inotify.watched {
 					w.closes++
 				}
 			}
@@ -112,27 +112,27 @@ func readNotices() {
 	}
 }
 
-// fired also holds for a file that could not be watched.
+// fired is also true for a file that could not be watched.
 func (w *watch) fired() bool {
 	if w == nil || w.descriptor < 0 {
 		return w != nil
 	}
-	notices.Lock()
-	defer notices.Unlock()
-	readNotices()
-	return notices.watched[w.descriptor].closes != w.closes
+	inotify.Lock()
+	defer inotify.Unlock()
+	readEvents()
+	return inotify.watched[w.descriptor].closes != w.closes
 }
 
 func (w *watch) close() {
 	if w == nil || w.descriptor < 0 {
 		return
 	}
-	notices.Lock()
-	defer notices.Unlock()
-	shared := notices.watched[w.descriptor]
+	inotify.Lock()
+	defer inotify.Unlock()
+	shared := inotify.watched[w.descriptor]
 	shared.users--
 	if shared.users == 0 {
-		delete(notices.watched, w.descriptor)
-		_, _ = unix.InotifyRmWatch(notices.fd, uint32(w.descriptor)) // it has gone with a deleted file
+		delete(inotify.watched, w.descriptor)
+		_, _ = unix.InotifyRmWatch(inotify.fd, uint32(w.descriptor)) // it has gone with a deleted file
 	}
 }

@@ -23,7 +23,7 @@ func openDevice(*os.File) (*device, error) {
 	return nil, errors.New("disks are read directly only on Linux; pipe it in as \"-\", with --name")
 }
 
-func (*device) counts() bool    { return false }
-func (*device) version() uint64 { return 0 }
-func (*device) written() bool   { return false }
-func (*device) close()          {}
+func (*device) seesAllWrites() bool { return false }
+func (*device) version() uint64     { return 0 }
+func (*device) written() bool       { return false }
+func (*device) close()              {}

@@ -8,7 +8,7 @@ import (
 	"github.com/mattn/go-sqlite3"
 )
 
-// LockPatience is how long a sender waits for another program to let go of the database.
+// LockPatience is how long a sender waits for another program to unlock the database.
 const LockPatience = time.Minute
 
 func codeOf(err error) sqlite3.ErrNo {
@@ -34,10 +34,10 @@ func Explain(path string, err error) error {
 	return fmt.Errorf("state file %s: %w; %s", path, err, advice)
 }
 
-// WhileLocked repeats work for as long as it finds the database locked, patience lasts and again agrees.
-// Each try waits for the lock by itself.
-func WhileLocked(patience time.Duration, work func() error, again func() bool) error {
-	for deadline := time.Now().Add(patience); ; time.Sleep(10 * time.Millisecond) {
+// WhileLocked repeats work for as long as it finds the database locked, the timeout lasts and again
+// returns true. Each try waits for the lock by itself.
+func WhileLocked(timeout time.Duration, work func() error, again func() bool) error {
+	for deadline := time.Now().Add(timeout); ; time.Sleep(10 * time.Millisecond) {
 		if err := work(); !isBusy(err) || !time.Now().Before(deadline) || !again() {
 			return err
 		}

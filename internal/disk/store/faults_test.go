@@ -44,8 +44,8 @@ func TestWorkIsRepeatedUntilTheLockGoes(t *testing.T) {
 
 func TestALockThatStaysIsNamed(t *testing.T) {
 	write, _ := lockedPair(t)
-	for patience, again := range map[time.Duration]bool{50 * time.Millisecond: true, time.Hour: false} {
-		text := fmt.Sprint(Explain("a.db", WhileLocked(patience, write, func() bool { return again })))
+	for timeout, again := range map[time.Duration]bool{50 * time.Millisecond: true, time.Hour: false} {
+		text := fmt.Sprint(Explain("a.db", WhileLocked(timeout, write, func() bool { return again })))
 		if !strings.Contains(text, "a.db: database is locked; close the program") {
 			t.Errorf("got %q", text)
 		}

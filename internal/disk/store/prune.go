@@ -42,7 +42,8 @@ func Prune(ctx context.Context, db *sql.DB, now time.Time) error {
 	if err := db.QueryRow(`SELECT ?1 - coalesce((SELECT retain FROM setting), ?2),
 		coalesce((SELECT at FROM receipt ORDER BY at DESC LIMIT 1 OFFSET ?3), 0),
 		coalesce((SELECT ended FROM job ORDER BY ended DESC LIMIT 1 OFFSET ?4), 0)`,
-		now.UnixMilli(), defaultRetain.Milliseconds(), maxReceipts, maxEndedJobs).Scan(&oldest, &receiptLimit, &jobLimit); err != nil {
+		now.UnixMilli(), defaultRetain.Milliseconds(), maxReceipts, maxEndedJobs).
+		Scan(&oldest, &receiptLimit, &jobLimit); err != nil {
 		return err
 	}
 	const (
@@ -58,7 +59,8 @@ func Prune(ctx context.Context, db *sql.DB, now time.Time) error {
 	}{
 		{`DELETE FROM job WHERE id IN (SELECT id FROM job WHERE ended <= ?` + batch, max(oldest, jobLimit)},
 		{`DELETE FROM receipt WHERE (transfer, receiver) IN
-			(SELECT transfer, receiver FROM receipt WHERE at <= ? AND transfer NOT IN (` + queued + `)` + batch, max(oldest, receiptLimit)},
+			(SELECT transfer, receiver FROM receipt WHERE at <= ? AND transfer NOT IN (` + queued + `)` + batch,
+			max(oldest, receiptLimit)},
 		{`DELETE FROM wanted_run WHERE transfer NOT IN (` + live + `)`, abandoned},
 		{`DELETE FROM wanted_stripe WHERE transfer NOT IN (` + live + `)`, abandoned},
 		{`DELETE FROM transfer WHERE id IN (SELECT id FROM transfer WHERE id NOT IN (` + live + `)

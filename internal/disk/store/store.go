@@ -35,14 +35,14 @@ func DefaultPath() (string, error) {
 
 // Open opens the database at path. Several processes may share one.
 func Open(path string) (*sql.DB, error) {
-	db, err := open(path)
+	db, err := open(path, lockWait)
 	if err != nil {
 		return nil, Explain(path, err)
 	}
 	return db, nil
 }
 
-func open(path string) (*sql.DB, error) {
+func open(path string, wait time.Duration) (*sql.DB, error) {
 	name := path
 	if path != Memory {
 		if err := createPrivately(path); err != nil {
@@ -53,15 +53,16 @@ func open(path string) (*sql.DB, error) {
 			name = "//" + name // an empty host, or a path that starts with two slashes would name one
 		}
 	}
-	// Commits are not synced one by one: the log survives a killed process, and receivers repeat what a power cut loses.
+	// Commits are not synced one by one: the log survives a killed process, and receivers repeat what a power cut
+	// loses.
 	db, err := sql.Open("sqlite3", fmt.Sprintf("file:%s?_synchronous=NORMAL&_txlock=immediate&_busy_timeout=%d",
-		name, lockWait.Milliseconds()))
+		name, wait.Milliseconds()))
 	if err != nil {
 		return nil, err
 	}
 	db.SetMaxOpenConns(1)
 	// SQLite does not wait for the lock that turns on the log, which two first users may both want.
-	deadline := time.Now().Add(lockWait)
+	deadline := time.Now().Add(wait)
 	for err = prepare(db); isBusy(err) && time.Now().Before(deadline); err = prepare(db) {
 		time.Sleep(5 * time.Millisecond)
 	}
@@ -99,8 +100,9 @@ func prepare(db *sql.DB) error {
 func ensureSchema(db *sql.DB) error {
 	// Reading waits for no writer, so a file that is ready opens even while it is locked.
 	var ready bool
-	if err := db.QueryRow(`SELECT user_version = ? AND EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'ccsds_arrival')
-		FROM pragma_user_version`, version).Scan(&ready); err != nil || ready {
+	err := db.QueryRow(`SELECT user_version = ? AND EXISTS (SELECT 1 FROM sqlite_schema WHERE name = 'ccsds_arrival')
+		FROM pragma_user_version`, version).Scan(&ready)
+	if err != nil || ready {
 		return err
 	}
 	return InTransaction(db, func(tx *sql.Tx) error {
@@ -115,7 +117,8 @@ func ensureSchema(db *sql.DB) error {
 		case found == version && ours:
 			return nil
 		case found > version:
-			return fmt.Errorf("it has version %d and this program knows %d, so a later release wrote it", found, version)
+			return fmt.Errorf("it has version %d and this program knows %d, so a later release wrote it",
+				found, version)
 		case tables > 0:
 			return errors.New("it is another program's database")
 		}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 )
 
 func must(t *testing.T, err error) {
@@ -21,7 +22,7 @@ func must(t *testing.T, err error) {
 
 // addRun opens a state file, adds a row, and returns how many there then are.
 func addRun(path string, id int) (rows int, err error) {
-	db, err := Open(path)
+	db, err := open(path, time.Minute) // a slow disk must not count as a lock that stays
 	if err != nil {
 		return 0, err
 	}
@@ -38,7 +39,9 @@ func TestFirstUseAndReopening(t *testing.T) {
 		t.Skip("these names and modes are Unix's")
 	}
 	dir := t.TempDir()
-	for _, path := range []string{dir + "/new/folder/state.db", dir + "/a b?mode=ro#%41&é:'.db", "/" + dir + "/slashes.db"} {
+	for _, path := range []string{
+		dir + "/new/folder/state.db", dir + "/a b?mode=ro#%41&é:'.db", "/" + dir + "/slashes.db",
+	} {
 		for want := 1; want <= 2; want++ {
 			if rows, err := addRun(path, want); err != nil || rows != want {
 				t.Errorf("%s: %d rows, %v; want %d", path, rows, err, want)

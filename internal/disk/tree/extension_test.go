@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-func TestWhatFollowsTheLastEntryIsPassedOver(t *testing.T) {
+func TestWhatFollowsTheLastEntryIsIgnored(t *testing.T) {
 	head, _ := (&Manifest{Entries: []Entry{{Type: File, Path: "f", Size: 2}}}).encode()
 	head = append(head, "from a later release"...)
 	m, err := ReadManifest(bytes.NewReader(head), int64(len(head)), int64(len(head))+2)

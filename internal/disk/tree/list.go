@@ -16,11 +16,12 @@ func List(entries []Entry) (head []byte, size int64, _ error) {
 	for _, e := range entries {
 		switch {
 		case !fs.ValidPath(e.Path) || e.Path == "." || len(e.Path) > maxPath:
-			return nil, 0, fmt.Errorf("%.200q is not a path inside the folder, such as sub/a.txt, of at most %d bytes", e.Path, maxPath)
+			return nil, 0, fmt.Errorf("%.200q is not a path inside the folder, such as sub/a.txt, of at most %d bytes",
+				e.Path, maxPath)
 		case e.Size < 0 || e.Size > math.MaxInt64/2-size || e.Size > 0 && !e.IsFile():
 			return nil, 0, fmt.Errorf("%q cannot have a size of %d", e.Path, e.Size)
 		case names.Hidden(e.Path):
-			l.LeftOut++
+			l.manifest.LeftOut++
 			continue
 		}
 		if err := l.add(e); err != nil {
@@ -28,14 +29,14 @@ func List(entries []Entry) (head []byte, size int64, _ error) {
 		}
 		size += e.Size
 	}
-	head, size = l.encode()
+	head, size = l.manifest.encode()
 	return head, size, nil
 }
 
 type lister struct {
-	Manifest
-	types map[string]Type
-	text  int
+	manifest Manifest
+	types    map[string]Type
+	text     int // bytes of paths and link targets so far
 }
 
 func (l *lister) add(e Entry) error {
@@ -51,9 +52,9 @@ func (l *lister) add(e Entry) error {
 		return fmt.Errorf("%q: %w", e.Path, err)
 	}
 	l.text += len(e.Path) + len(e.Target)
-	if len(l.Entries) == MaxEntries || l.text > maxText {
+	if len(l.manifest.Entries) == MaxEntries || l.text > maxText {
 		return errTooLarge
 	}
-	l.Entries, l.types[e.Path] = append(l.Entries, e), e.Type
+	l.manifest.Entries, l.types[e.Path] = append(l.manifest.Entries, e), e.Type
 	return nil
 }

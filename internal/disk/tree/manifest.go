@@ -25,7 +25,8 @@ const (
 	maxText = 128 << 20
 )
 
-var errTooLarge = fmt.Errorf("it has over %d files, or over %d MiB of names; send it in parts, or as an archive", MaxEntries, maxText>>20)
+var errTooLarge = fmt.Errorf("it has over %d files, or over %d MiB of names; send it in parts, or as an archive",
+	MaxEntries, maxText>>20)
 
 const magic = "cfdp-folder-v1\n"
 
@@ -83,21 +84,21 @@ func (m *Manifest) encode() (head []byte, size int64) {
 			head = appendText(head, e.Target)
 		}
 	}
-	return head, m.place(int64(len(head)))
+	return head, m.setOffsets(int64(len(head)))
 }
 
 func appendText(dst []byte, text string) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(text))), text...)
 }
 
-func (m *Manifest) place(offset int64) int64 {
+func (m *Manifest) setOffsets(offset int64) int64 {
 	for i := range m.Entries {
 		m.Entries[i].Offset, offset = offset, offset+m.Entries[i].Size
 	}
 	return offset
 }
 
-// from returns the entries from the first that has bytes at or after the offset.
+// from returns the index of the first entry that has bytes at or after the offset.
 func (m *Manifest) from(offset int64) int {
 	return sort.Search(len(m.Entries), func(i int) bool { return m.Entries[i].Offset+m.Entries[i].Size > offset })
 }
@@ -158,13 +159,13 @@ func ReadManifest(content io.ReaderAt, head, size int64) (*Manifest, error) {
 		}
 		m.Entries, types[e.Path], room, last = append(m.Entries, e), e.Type, room-e.Size, e
 	}
-	if d.failed || m.place(head) != size {
+	if d.failed || m.setOffsets(head) != size {
 		return nil, errMalformed
 	}
 	return m, nil
 }
 
-// checkEntry reports why an entry cannot travel.
+// checkEntry reports why an entry cannot be sent.
 func checkEntry(e *Entry) error {
 	switch {
 	case names.Hidden(e.Path):
@@ -179,9 +180,11 @@ func checkEntry(e *Entry) error {
 	return nil
 }
 
-// staysInside allows ".." only at a target's start, where it climbs real folders. Later, it could climb out of another link.
+// staysInside allows ".." only at a target's start, where it climbs real folders. Later, it could climb out of
+// another link.
 func staysInside(link, target string) bool {
-	if target == "" || strings.HasPrefix(target, "/") || strings.ContainsAny(target, "\\\x00") || len(target) > 1 && target[1] == ':' {
+	if target == "" || strings.HasPrefix(target, "/") || strings.ContainsAny(target, "\\\x00") ||
+		len(target) > 1 && target[1] == ':' {
 		return false
 	}
 	depth, descended := strings.Count(link, "/"), false

@@ -9,20 +9,25 @@ import (
 
 // Reader reads a folder on disk as the content that a manifest lays out.
 type Reader struct {
-	Manifest *Manifest
-	Cursor
+	manifest *Manifest
+	cursor   cursor
 
 	file  *os.File
 	index int
 }
 
-// open returns an entry's file, which holds until the next call.
+// NewReader returns a reader of the folder at root.
+func NewReader(manifest *Manifest, root *os.Root) *Reader {
+	return &Reader{manifest: manifest, cursor: cursor{root: root}}
+}
+
+// open returns an entry's file, which is valid until the next call.
 func (r *Reader) open(index int) (*os.File, error) {
 	if r.file != nil && r.index == index {
 		return r.file, nil
 	}
 	r.closeFile()
-	dir, base, err := r.Parent(r.Manifest.Entries[index].Path)
+	dir, base, err := r.cursor.parent(r.manifest.Entries[index].Path)
 	if err != nil {
 		return nil, err
 	}
@@ -36,8 +41,8 @@ func (r *Reader) open(index int) (*os.File, error) {
 
 // each calls read for every file that has a part of p, which lies at the offset in the content.
 func (r *Reader) each(p []byte, offset int64, read func(index int, part []byte, at int64) error) error {
-	entries, end := r.Manifest.Entries, offset+int64(len(p))
-	for i := r.Manifest.from(offset); i < len(entries) && entries[i].Offset < end; i++ {
+	entries, end := r.manifest.Entries, offset+int64(len(p))
+	for i := r.manifest.from(offset); i < len(entries) && entries[i].Offset < end; i++ {
 		e := &entries[i]
 		if from, to := max(e.Offset, offset), min(e.Offset+e.Size, end); from < to {
 			if err := read(i, p[from-offset:to-offset], from-e.Offset); err != nil {
@@ -62,13 +67,13 @@ func (r *Reader) ReadSimilar(p []byte, offset int64) (found bool) {
 	return found
 }
 
-// holds reports whether an entry's file has the given bytes, and no more.
-func (r *Reader) holds(index int, content io.ReaderAt, buf []byte) bool {
+// matches reports whether an entry's file has the given bytes, and no more.
+func (r *Reader) matches(index int, content io.ReaderAt, buf []byte) bool {
 	file, err := r.open(index)
 	if err != nil {
 		return false
 	}
-	size := r.Manifest.Entries[index].Size
+	size := r.manifest.Entries[index].Size
 	info, err := file.Stat()
 	return err == nil && info.Size() == size && SameBytes(file, content, size, buf)
 }
@@ -98,5 +103,5 @@ func (r *Reader) closeFile() {
 // Close closes what the reader has opened, and not the root.
 func (r *Reader) Close() {
 	r.closeFile()
-	r.Cursor.Close()
+	r.cursor.close()
 }

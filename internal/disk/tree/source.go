@@ -25,15 +25,15 @@ type Source struct {
 	Size    int64
 	LeftOut []string // the first few, each with the reason
 
-	reader Reader
-	text   int
+	reader *Reader
+	text   int // bytes of paths and link targets so far
 	filter Filter
 	path   string  // absolute, with no links in it
 	inodes []inode // of each entry, as it was listed
 	doubts blockmap.Set
 }
 
-// inode tells a file from another of the same size and time, and from itself rewritten so.
+// inode tells a file from another of the same size and time, and shows a rewrite that keeps both.
 type inode struct {
 	Number  uint64
 	Changed int64
@@ -49,18 +49,18 @@ type Filter func(path string, info fs.FileInfo) error
 
 // Scan lists the folder, which it closes with the source, or if it fails. The filter may be nil.
 func Scan(root *os.Root, filter Filter) (*Source, error) {
-	s := &Source{reader: Reader{Manifest: new(Manifest), Cursor: Cursor{Root: root}}, filter: filter, path: names.Resolve(root.Name())}
+	s := &Source{reader: NewReader(new(Manifest), root), filter: filter, path: names.Resolve(root.Name())}
 	if err := s.scan(root, "."); err != nil {
 		root.Close()
 		return nil, err
 	}
-	s.Head, s.Size = s.reader.Manifest.encode()
+	s.Head, s.Size = s.reader.manifest.encode()
 	return s, nil
 }
 
 // Manifest is what the source holds.
 func (s *Source) Manifest() *Manifest {
-	return s.reader.Manifest
+	return s.reader.manifest
 }
 
 // LeftOutList names what the folder has and the source does not, or is empty.
@@ -95,11 +95,11 @@ func unreadable(name string, err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
 	}
-	return fmt.Errorf("%s in it cannot be read (%w); mend its permissions or move it away", name, err)
+	return fmt.Errorf("%s in it cannot be read (%w); fix its permissions or move it away", name, err)
 }
 
 func (s *Source) add(dir *os.Root, name, entryPath string) error {
-	m := s.reader.Manifest
+	m := s.reader.manifest
 	e, refusal, err := s.describe(dir, name, entryPath)
 	s.text += len(e.Path) + len(e.Target)
 	switch {
@@ -142,7 +142,7 @@ func (s *Source) describe(dir *os.Root, name, entryPath string) (e Entry, refusa
 		}
 	}
 	// Its place is that of the next entry, which this becomes unless it is refused.
-	s.inodes = append(s.inodes[:len(s.reader.Manifest.Entries)], inodeOf(info))
+	s.inodes = append(s.inodes[:len(s.reader.manifest.Entries)], inodeOf(info))
 	e.Modified = info.ModTime().UnixMicro()
 	switch info.Mode().Type() {
 	case fs.ModeDir:
@@ -176,11 +176,11 @@ func (s *Source) ReadAt(p []byte, offset int64) (int, error) {
 		copy(p, s.Head[offset:])
 	}
 	err := s.reader.each(p, offset, func(index int, part []byte, at int64) error {
-		e := &s.reader.Manifest.Entries[index]
+		e := &s.reader.manifest.Entries[index]
 		file, err := s.reader.open(index)
 		if err == nil {
 			_, err = file.ReadAt(part, at)
-			// Looked at after the read: whatever was read before a change shows is of the old version.
+			// Checked after the read: whatever was read before a change shows is of the old version.
 			switch info, _ := file.Stat(); {
 			case info == nil || info.Size() != e.Size || info.ModTime().UnixMicro() != e.Modified:
 				err = steady.ErrChanged
@@ -214,7 +214,7 @@ func (s *Source) Doubts() []blockmap.Range {
 
 // SameFiles reports whether two listings with one manifest found the same files, untouched.
 func (s *Source) SameFiles(other *Source) bool {
-	for i, e := range s.reader.Manifest.Entries {
+	for i, e := range s.reader.manifest.Entries {
 		if e.IsFile() && s.inodes[i] != other.inodes[i] {
 			return false
 		}
@@ -225,5 +225,5 @@ func (s *Source) SameFiles(other *Source) bool {
 // Close closes the folder.
 func (s *Source) Close() error {
 	s.reader.Close()
-	return s.reader.Root.Close()
+	return s.reader.cursor.root.Close()
 }

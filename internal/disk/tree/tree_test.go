@@ -27,8 +27,8 @@ func openRoot(t *testing.T, dir string) *os.Root {
 	return root
 }
 
-// lay makes a folder. A name that ends in "/" is a folder, "*" a program and "@" a link.
-func lay(t *testing.T, things map[string]string) string {
+// makeFolder makes a folder. A name that ends in "/" is a folder, "*" a program and "@" a link.
+func makeFolder(t *testing.T, things map[string]string) string {
 	dir := t.TempDir()
 	for name, content := range things {
 		path := filepath.Join(dir, strings.TrimRight(name, "/*@"))
@@ -48,8 +48,8 @@ func lay(t *testing.T, things map[string]string) string {
 	return dir
 }
 
-// look is lay's reverse.
-func look(t *testing.T, dir string) map[string]string {
+// readFolder is makeFolder's reverse.
+func readFolder(t *testing.T, dir string) map[string]string {
 	things := map[string]string{}
 	must(t, fs.WalkDir(os.DirFS(dir), ".", func(name string, d fs.DirEntry, err error) error {
 		must(t, err)
@@ -87,7 +87,10 @@ func scan(t *testing.T, dir string) (*Source, []byte) {
 func unpacker(t *testing.T, source *Source, content []byte) *Unpacker {
 	manifest, err := ReadManifest(bytes.NewReader(content), int64(len(source.Head)), source.Size)
 	must(t, err)
-	return &Unpacker{Manifest: manifest, Content: bytes.NewReader(content), Stage: openRoot(t, t.TempDir()), Consumed: func(int64) {}}
+	return &Unpacker{
+		Manifest: manifest, Content: bytes.NewReader(content),
+		Stage: openRoot(t, t.TempDir()), Consumed: func(int64) {},
+	}
 }
 
 var sample = map[string]string{
@@ -97,13 +100,16 @@ var sample = map[string]string{
 
 func TestAFolderArrivesAsItWas(t *testing.T) {
 	things := maps.Clone(sample)
-	maps.Copy(things, map[string]string{".secret": "x", ".git/config": "x", "out@": "../x", "absolute@": "/etc", "back@": "bin/../.."})
-	dir := lay(t, things)
+	maps.Copy(things, map[string]string{
+		".secret": "x", ".git/config": "x", "out@": "../x", "absolute@": "/etc", "back@": "bin/../..",
+	})
+	dir := makeFolder(t, things)
 	source, content := scan(t, dir)
 	u := unpacker(t, source, content)
 	must(t, u.Build())
 	u.SetTimes(u.Stage)
-	if got := look(t, u.Stage.Name()); !maps.Equal(got, sample) || u.Manifest.LeftOut != 5 || len(source.LeftOut) != 5 {
+	got := readFolder(t, u.Stage.Name())
+	if !maps.Equal(got, sample) || u.Manifest.LeftOut != 5 || len(source.LeftOut) != 5 {
 		t.Errorf("%d things arrived, and %d were left out: %q", len(got), u.Manifest.LeftOut, source.LeftOut)
 	}
 	for _, name := range []string{"a", "bin"} {
@@ -115,9 +121,11 @@ func TestAFolderArrivesAsItWas(t *testing.T) {
 }
 
 func TestAnUpdateStagesOnlyWhatDiffersAndReportsClashes(t *testing.T) {
-	source, content := scan(t, lay(t, map[string]string{"same": "1", "changed": "2", "new/file": "3", "clash/file": "4"}))
+	source, content := scan(t, makeFolder(t, map[string]string{
+		"same": "1", "changed": "2", "new/file": "3", "clash/file": "4",
+	}))
 	u := unpacker(t, source, content)
-	old := lay(t, map[string]string{"same": "1", "changed": "x", "ours": "5", "clash@": "new"})
+	old := makeFolder(t, map[string]string{"same": "1", "changed": "x", "ours": "5", "clash@": "new"})
 	u.Old = openRoot(t, old)
 	if u.Unchanged() {
 		t.Fatal("no change was seen")
@@ -129,25 +137,25 @@ func TestAnUpdateStagesOnlyWhatDiffersAndReportsClashes(t *testing.T) {
 		return os.Rename(filepath.Join(u.Stage.Name(), name), filepath.Join(old, name))
 	}))
 	want := map[string]string{"same": "1", "changed": "2", "new/": "", "new/file": "3", "ours": "5", "clash@": "new"}
-	if got := look(t, old); !maps.Equal(got, want) || len(moved) != 2 || u.Refused != 2 {
+	if got := readFolder(t, old); !maps.Equal(got, want) || len(moved) != 2 || u.Refused != 2 {
 		t.Errorf("%v; moved %q; refused %q", got, moved, u.Problems)
 	}
 }
 
 func TestNamesThatCollideOrCannotBeHeldAreReported(t *testing.T) {
-	source, content := scan(t, lay(t, map[string]string{"a": "1", "b": "2", "c": "3"}))
+	source, content := scan(t, makeFolder(t, map[string]string{"a": "1", "b": "2", "c": "3"}))
 	u := unpacker(t, source, content)
 	// As a file system that ignores case would see "a" and "A".
 	u.Manifest.Entries[1].Path, u.Manifest.Entries[2].Path = "a", strings.Repeat("c", 300)
 	must(t, u.Build())
-	if got := look(t, u.Stage.Name()); got["a"] != "1" || len(got) != 1 || u.Refused != 2 {
+	if got := readFolder(t, u.Stage.Name()); got["a"] != "1" || len(got) != 1 || u.Refused != 2 {
 		t.Errorf("%v; refused %q", got, u.Problems)
 	}
 }
 
 func TestAFileIsFoundWhereverOthersHaveMovedIt(t *testing.T) {
-	source, content := scan(t, lay(t, map[string]string{"added": "new", "kept": "as before"}))
-	r := &Reader{Manifest: source.Manifest(), Cursor: Cursor{Root: openRoot(t, lay(t, map[string]string{"kept": "as before"}))}}
+	source, content := scan(t, makeFolder(t, map[string]string{"added": "new", "kept": "as before"}))
+	r := NewReader(source.Manifest(), openRoot(t, makeFolder(t, map[string]string{"kept": "as before"})))
 	defer r.Close()
 	got := make([]byte, len(content)-len(source.Head))
 	if !r.ReadSimilar(got, int64(len(source.Head))) || string(got) != "\x00\x00\x00as before" {
@@ -157,7 +165,7 @@ func TestAFileIsFoundWhereverOthersHaveMovedIt(t *testing.T) {
 
 func TestAChangedOrMissingFileIsNoticed(t *testing.T) {
 	for _, change := range []func(string) error{os.Remove, func(path string) error { return os.Truncate(path, 1) }} {
-		dir := lay(t, map[string]string{"a": "first", "b": "second"})
+		dir := makeFolder(t, map[string]string{"a": "first", "b": "second"})
 		source, content := scan(t, dir)
 		must(t, change(filepath.Join(dir, "a")))
 		if _, err := source.ReadAt(content, 0); !errors.Is(err, steady.ErrChanged) {
@@ -168,9 +176,11 @@ func TestAChangedOrMissingFileIsNoticed(t *testing.T) {
 
 func TestManifestsThatLeadOutsideAreRefused(t *testing.T) {
 	for _, entries := range [][]Entry{
-		{{Type: File, Path: "../x"}}, {{Type: File, Path: "/x"}}, {{Type: File, Path: ".ssh"}}, {{Type: File, Path: "a/b"}},
+		{{Type: File, Path: "../x"}}, {{Type: File, Path: "/x"}},
+		{{Type: File, Path: ".ssh"}}, {{Type: File, Path: "a/b"}},
 		{{Type: File, Path: "a"}, {Type: File, Path: "a"}}, {{Type: File, Path: "a\n"}}, {{Type: Folder, Path: "."}},
-		{{Type: Link, Path: "a", Target: ".."}}, {{Type: Link, Path: "a", Target: "/"}}, {{Type: Link, Path: "a", Target: "b/../c"}},
+		{{Type: Link, Path: "a", Target: ".."}}, {{Type: Link, Path: "a", Target: "/"}},
+		{{Type: Link, Path: "a", Target: "b/../c"}},
 		{{Type: Link, Path: "a", Target: "."}, {Type: File, Path: "a/b"}}, {{Type: 9, Path: "a"}},
 	} {
 		head, size := (&Manifest{Entries: entries}).encode()
@@ -182,7 +192,8 @@ func TestManifestsThatLeadOutsideAreRefused(t *testing.T) {
 
 func FuzzReadManifest(f *testing.F) {
 	head, size := (&Manifest{LeftOut: 1, Entries: []Entry{
-		{Type: Folder, Path: "dir"}, {Type: File, Path: "dir/a", Size: 5, Modified: 7}, {Type: Link, Path: "dir/b", Target: "../dir/a"},
+		{Type: Folder, Path: "dir"}, {Type: File, Path: "dir/a", Size: 5, Modified: 7},
+		{Type: Link, Path: "dir/b", Target: "../dir/a"},
 	}}).encode()
 	f.Add(head, uint16(size-int64(len(head))))
 	f.Fuzz(func(t *testing.T, head []byte, files uint16) {
@@ -191,7 +202,8 @@ func FuzzReadManifest(f *testing.F) {
 			return
 		}
 		for _, e := range m.Entries {
-			if !filepath.IsLocal(e.Path) || e.Type == Link && !filepath.IsLocal(filepath.Join(filepath.Dir(e.Path), e.Target)) {
+			if !filepath.IsLocal(e.Path) ||
+				e.Type == Link && !filepath.IsLocal(filepath.Join(filepath.Dir(e.Path), e.Target)) {
 				t.Fatalf("%+v leads outside", e)
 			}
 		}

@@ -19,7 +19,7 @@ import (
 // sparseStep is the size of the pieces that are left as holes if they are zeros.
 const sparseStep = 64 << 10
 
-// Unpacker makes a folder of verified content. It builds in a hidden stage,
+// Unpacker makes a folder of verified content. It builds in a hidden staging folder, the stage,
 // so that nothing has its final name before it is whole and synced.
 type Unpacker struct {
 	Manifest *Manifest
@@ -58,7 +58,7 @@ func (u *Unpacker) bytesOf(e *Entry) io.ReaderAt {
 
 // Unchanged reports whether the old folder already has everything.
 func (u *Unpacker) Unchanged() bool {
-	old := &Reader{Manifest: u.Manifest, Cursor: Cursor{Root: u.Old}}
+	old := NewReader(u.Manifest, u.Old)
 	defer old.Close()
 	for i := range u.Manifest.Entries {
 		if !u.same(old, i) {
@@ -70,7 +70,7 @@ func (u *Unpacker) Unchanged() bool {
 
 func (u *Unpacker) same(old *Reader, index int) bool {
 	e := &u.Manifest.Entries[index]
-	dir, base, err := old.Parent(e.Path)
+	dir, base, err := old.cursor.parent(e.Path)
 	if err != nil {
 		return false
 	}
@@ -93,7 +93,7 @@ func (u *Unpacker) same(old *Reader, index int) bool {
 			return false
 		}
 	}
-	return old.holds(index, u.bytesOf(e), u.buf)
+	return old.matches(index, u.bytesOf(e), u.buf)
 }
 
 // mayCollide returns the paths that some file system could take for another's: by case, or by Unicode's forms.
@@ -111,8 +111,8 @@ func (u *Unpacker) mayCollide() func(path string) bool {
 func (u *Unpacker) Build() error {
 	u.staged, u.refused, u.buf = make([]bool, len(u.Manifest.Entries)), map[string]bool{}, make([]byte, 2*sparseStep)
 	u.edited = map[string]bool{}
-	stage, old := &Cursor{Root: u.Stage}, &Reader{Manifest: u.Manifest, Cursor: Cursor{Root: u.Old}}
-	defer stage.Close()
+	stage, old := &cursor{root: u.Stage}, NewReader(u.Manifest, u.Old)
+	defer stage.close()
 	defer old.Close()
 	mayCollide := func(string) bool { return false }
 	if u.Old != nil {
@@ -133,7 +133,7 @@ func (u *Unpacker) Build() error {
 			u.staged[i] = true
 		case errors.Is(err, fs.ErrExist):
 			u.refuse(e, "this system takes it for the same name as another")
-		case unholdable(err):
+		case isBadName(err):
 			u.refuse(e, "this system cannot hold it")
 		default:
 			return err
@@ -149,16 +149,16 @@ func (u *Unpacker) replaces(old *Reader, index int) *stamp.Old {
 	if u.Old == nil || e.Type == Folder {
 		return nil
 	}
-	dir, base, err := old.Parent(e.Path)
+	dir, base, err := old.cursor.parent(e.Path)
 	if err != nil {
 		return nil
 	}
-	if _, notALink := dir.Readlink(base); notALink == nil {
+	if _, linkErr := dir.Readlink(base); linkErr == nil {
 		u.edited[e.Path] = e.IsFile() // a link has no stamp, and one that stays a link is likely the sender's
 		return nil
 	}
 	file := stamp.Examine(dir, base)
-	if file != nil && file.Edited() && (e.Type == Link || !old.holds(index, u.bytesOf(e), u.buf)) {
+	if file != nil && file.Edited() && (e.Type == Link || !old.matches(index, u.bytesOf(e), u.buf)) {
 		u.edited[e.Path] = true
 	}
 	return file
@@ -166,17 +166,17 @@ func (u *Unpacker) replaces(old *Reader, index int) *stamp.Old {
 
 var errBadName = errors.New("not a name on this system")
 
-func unholdable(err error) bool {
+func isBadName(err error) bool {
 	_, linking := errors.AsType[*os.LinkError](err)
 	return errors.Is(err, errBadName) || errors.Is(err, syscall.ENAMETOOLONG) || errors.Is(err, syscall.EINVAL) ||
 		errors.Is(err, syscall.EILSEQ) || linking && !errors.Is(err, syscall.ENOSPC)
 }
 
-func (u *Unpacker) create(stage *Cursor, e *Entry, old *stamp.Old) error {
+func (u *Unpacker) create(stage *cursor, e *Entry, old *stamp.Old) error {
 	if _, err := filepath.Localize(e.Path); err != nil {
 		return errBadName
 	}
-	dir, base, err := stage.Parent(e.Path)
+	dir, base, err := stage.parent(e.Path)
 	switch {
 	case err != nil:
 		return err
@@ -206,7 +206,8 @@ func (u *Unpacker) copySparsely(file *os.File, e *Entry) error {
 		if n, err := u.Content.ReadAt(piece, e.Offset+at); n < len(piece) {
 			return err
 		}
-		if last := at+sparseStep >= e.Size; last || piece[0] != 0 || string(piece[1:]) != string(piece[:len(piece)-1]) {
+		allZeros := piece[0] == 0 && string(piece[1:]) == string(piece[:len(piece)-1])
+		if last := at+sparseStep >= e.Size; last || !allZeros {
 			if _, err := file.WriteAt(piece, at); err != nil {
 				return err
 			}
@@ -237,7 +238,7 @@ func (u *Unpacker) Merge(move func(name string) error) error {
 			err = u.Old.Mkdir(e.Path, 0o777)
 		}
 		if err != nil {
-			u.giveUp(i)
+			u.skipRest(i)
 			return err
 		}
 		if u.edited[e.Path] {
@@ -247,8 +248,8 @@ func (u *Unpacker) Merge(move func(name string) error) error {
 	return nil
 }
 
-// giveUp keeps SetTimes from the old files that are still in the place of staged ones, from an index on.
-func (u *Unpacker) giveUp(from int) {
+// skipRest keeps SetTimes from touching the old files that were not replaced, from an index on.
+func (u *Unpacker) skipRest(from int) {
 	for i, e := range u.Manifest.Entries[from:] {
 		u.refused[e.Path] = u.refused[e.Path] || u.staged[from+i]
 	}
@@ -260,10 +261,10 @@ func (e *Entry) stamp() stamp.Stamp {
 
 // SetTimes gives what is under root the manifest's times, folders after what is in them. Not every system keeps times.
 func (u *Unpacker) SetTimes(root *os.Root) {
-	cursor := &Cursor{Root: root}
-	defer cursor.Close()
+	folders := &cursor{root: root}
+	defer folders.close()
 	for i, e := range slices.Backward(u.Manifest.Entries) {
-		dir, base, err := cursor.Parent(e.Path)
+		dir, base, err := folders.parent(e.Path)
 		if err != nil || e.Type == Link || u.refused[e.Path] {
 			continue
 		}

@@ -24,7 +24,7 @@ func updateWith(t *testing.T, old string, things map[string]string, stuck string
 	if err := unix.Setxattr(old, "user.probe", []byte("1"), 0); err != nil {
 		t.Skip("the temporary folder holds no extended attributes: ", err)
 	}
-	source, content := scan(t, lay(t, things))
+	source, content := scan(t, makeFolder(t, things))
 	u := unpacker(t, source, content)
 	u.Old = openRoot(t, old)
 	must(t, u.Build())
@@ -44,11 +44,17 @@ func updateWith(t *testing.T, old string, things map[string]string, stuck string
 func TestAnUpdateKeepsModesButForARunBitThatTheSenderChanged(t *testing.T) {
 	old := t.TempDir()
 	updateWith(t, old, map[string]string{"private": "1", "ours": "1", "locked*": "1", "gains": "1", "loses*": "1"}, "")
-	for name, mode := range map[string]fs.FileMode{"private": 0o600, "ours": 0o700, "locked": 0o640, "gains": 0o640, "loses": 0o750} {
+	for name, mode := range map[string]fs.FileMode{
+		"private": 0o600, "ours": 0o700, "locked": 0o640, "gains": 0o640, "loses": 0o750,
+	} {
 		must(t, os.Chmod(filepath.Join(old, name), mode))
 	}
-	u := updateWith(t, old, map[string]string{"private": "2", "ours": "1", "locked*": "2", "gains*": "1", "loses": "1"}, "")
-	for name, want := range map[string]fs.FileMode{"private": 0o600, "ours": 0o700, "locked": 0o640, "gains": 0o750, "loses": 0o640} {
+	u := updateWith(t, old, map[string]string{
+		"private": "2", "ours": "1", "locked*": "2", "gains*": "1", "loses": "1",
+	}, "")
+	for name, want := range map[string]fs.FileMode{
+		"private": 0o600, "ours": 0o700, "locked": 0o640, "gains": 0o750, "loses": 0o640,
+	} {
 		info, err := u.Old.Stat(name)
 		must(t, err)
 		if info.Mode() != want {
@@ -61,14 +67,17 @@ func TestAnUpdateKeepsModesButForARunBitThatTheSenderChanged(t *testing.T) {
 }
 
 func TestAnUpdateNamesOnlyTheLocalChangesThatItTookAway(t *testing.T) {
-	old := lay(t, map[string]string{"adopted": "1"})
-	updateWith(t, old, map[string]string{"adopted": "1", "untouched": "1", "sub/edited": "1", "é": "1", "linked": "1", "current@": "v1"}, "")
+	old := makeFolder(t, map[string]string{"adopted": "1"})
+	updateWith(t, old, map[string]string{
+		"adopted": "1", "untouched": "1", "sub/edited": "1", "é": "1", "linked": "1", "current@": "v1",
+	}, "")
 	for name, text := range map[string]string{"sub/edited": "mine", "é": "22", "own": "mine", "unlinked": "mine"} {
 		must(t, os.WriteFile(filepath.Join(old, name), []byte(text), 0o600))
 	}
 	must(t, errors.Join(os.Remove(filepath.Join(old, "linked")), os.Symlink("own", filepath.Join(old, "linked"))))
 	u := updateWith(t, old, map[string]string{
-		"adopted": "2", "untouched": "2", "sub/edited": "2", "é": "22", "linked": "2", "current@": "v2", "own": "2", "unlinked@": "own", "new": "2",
+		"adopted": "2", "untouched": "2", "sub/edited": "2", "é": "22", "linked": "2",
+		"current@": "v2", "own": "2", "unlinked@": "own", "new": "2",
 	}, "")
 	if want := []string{"linked", "own", "sub/edited", "unlinked"}; !slices.Equal(u.Replaced, want) {
 		t.Errorf("it names %q, want %q", u.Replaced, want)
@@ -76,7 +85,7 @@ func TestAnUpdateNamesOnlyTheLocalChangesThatItTookAway(t *testing.T) {
 }
 
 func TestAFailedUpdateGivesNoOldFileTheNewTime(t *testing.T) {
-	old := lay(t, map[string]string{"a": "1", "b": "1", "c": "1"})
+	old := makeFolder(t, map[string]string{"a": "1", "b": "1", "c": "1"})
 	for _, name := range []string{"a", "b", "c"} {
 		must(t, os.Chtimes(filepath.Join(old, name), longAgo, longAgo))
 	}
@@ -91,7 +100,9 @@ func TestAFailedUpdateGivesNoOldFileTheNewTime(t *testing.T) {
 }
 
 func TestWhatTheFilterWithholdsIsLeftOutAndNamed(t *testing.T) {
-	dir := names.Resolve(lay(t, map[string]string{"a": "1", "state/db": "secret", "sub/key": "secret", "sub/z": "2"}))
+	dir := names.Resolve(makeFolder(t, map[string]string{
+		"a": "1", "state/db": "secret", "sub/key": "secret", "sub/z": "2",
+	}))
 	link := filepath.Join(t.TempDir(), "link")
 	must(t, os.Symlink(dir, link))
 	source, err := Scan(openRoot(t, link), func(path string, _ fs.FileInfo) error {
@@ -106,8 +117,9 @@ func TestWhatTheFilterWithholdsIsLeftOutAndNamed(t *testing.T) {
 	must(t, err)
 	u := unpacker(t, source, content)
 	must(t, u.Build())
-	got, list := look(t, u.Stage.Name()), source.LeftOutList()
-	if !maps.Equal(got, map[string]string{"a": "1", "sub/": "", "sub/z": "2"}) || list != "state (withheld), sub/key (withheld)" {
+	got, list := readFolder(t, u.Stage.Name()), source.LeftOutList()
+	if !maps.Equal(got, map[string]string{"a": "1", "sub/": "", "sub/z": "2"}) ||
+		list != "state (withheld), sub/key (withheld)" {
 		t.Errorf("%v arrived, without %s", got, list)
 	}
 }
@@ -120,10 +132,11 @@ func TestAFileThatIsOpenForWritingOrWasSwappedIsDoubted(t *testing.T) {
 			t.Cleanup(func() { writer.Close() })
 		},
 		"swapped": func(path string) {
-			must(t, errors.Join(os.WriteFile(path+"2", []byte("22"), 0o600), os.Chtimes(path+"2", longAgo, longAgo), os.Rename(path+"2", path)))
+			must(t, errors.Join(os.WriteFile(path+"2", []byte("22"), 0o600), os.Chtimes(path+"2", longAgo, longAgo),
+				os.Rename(path+"2", path)))
 		},
 	} {
-		dir := lay(t, map[string]string{"a": "1", "b": "11", "c": "1"})
+		dir := makeFolder(t, map[string]string{"a": "1", "b": "11", "c": "1"})
 		must(t, os.Chtimes(filepath.Join(dir, "b"), longAgo, longAgo))
 		source, err := Scan(openRoot(t, dir), nil)
 		must(t, err)
