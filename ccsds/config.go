@@ -38,14 +38,15 @@ type Config struct {
 
 	MaxIncoming int // transactions at once, past which PDUs of new ones are dropped; default 100
 	MaxOutgoing int // transactions at once, past which new ones wait their turn; default 10
-	// Remember is how long PDUs of an ended transaction are known for late ones; default 10 minutes, negative for never.
+	// Remember is how long after its end the PDUs of a transaction count as late, and open no new one.
+	// The default is 10 minutes; negative is never.
 	Remember time.Duration
 
 	State string // the SQLite file; default cfdp/state.db in the user's state folder
-	// Private names files that are never sent. The state file and any that holds a secret key of ours are not, in any case.
+	// Private names files that are never sent. The state file and files with a secret key need not be named.
 	Private []string
 	// Transient is for an entity that does one job and stops. It shares the state file's sequence numbers and history,
-	// but neither takes up nor leaves behind an open transaction.
+	// but neither continues nor leaves behind an open transaction.
 	Transient bool
 
 	Allow     []netip.Prefix // if any are given, packets from elsewhere are ignored
@@ -62,7 +63,7 @@ type Config struct {
 	OnFile func(Transaction) error
 }
 
-// Local is an entity that this process speaks for.
+// Local is an entity that this process acts as.
 type Local struct {
 	ID   uint64
 	Name string
@@ -82,7 +83,7 @@ func (p Peer) label() string {
 	return cmp.Or(p.Name, strconv.FormatUint(p.ID, 10))
 }
 
-// Unlimited is the Rate of a link that is held back only by its receiver, and never below 1 Gbit/s.
+// Unlimited is the Rate of a link that is limited only by its receiver, and never below 1 Gbit/s.
 const Unlimited = -1
 
 // Settings are how to speak to one peer. Start from DefaultSettings, since 0 means something in most fields.
@@ -113,7 +114,8 @@ type Settings struct {
 	NAKLimit     int // NAKs in a row that bring nothing; 0 is no limit
 
 	Inactivity time.Duration
-	// In class 1, a receiver with gaps and a sender that wants closure wait CheckLimit times CheckTimeout after the EOF.
+	// In class 1, a receiver with gaps and a sender that wants closure wait CheckLimit times CheckTimeout after
+	// the EOF.
 	CheckTimeout time.Duration
 	CheckLimit   int
 
@@ -241,7 +243,8 @@ func (c *Config) completeAddresses() error {
 		case !c.Listen.Addr().IsValid():
 			c.Listen = netip.AddrPortFrom(c.defaultAddress(address), c.Listen.Port())
 		case address.Is6() != c.Listen.Addr().Is6():
-			return fmt.Errorf("peer %s is at %v, which %v cannot reach; use one IP version", peer.label(), peer.Address, c.Listen)
+			return fmt.Errorf("peer %s is at %v, which %v cannot reach; use one IP version",
+				peer.label(), peer.Address, c.Listen)
 		}
 	}
 	return nil

@@ -118,7 +118,7 @@ func (e *engine) confirmCancellation(l *link, h pdu.Header, eof *pdu.EOF) {
 		finished.FileStatus = pdu.FileRetained
 	}
 	if Condition(eof.Condition) != UnsupportedChecksum {
-		finished.Location = pdu.Entity{ID: h.Source, Octets: h.IDOctets}
+		finished.Location = pdu.Entity{ID: h.Source, Width: h.IDWidth}
 	}
 	l.reply(h, finished)
 }

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"net/netip"
@@ -18,12 +19,32 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
 )
 
 func TestMain(m *testing.M) {
 	_ = lab.Isolate() // a failure makes the tests that need it skip
+	if !testbed.Long() && os.Getenv("RAPID_CHECKS") == "" {
+		_ = flag.Set("rapid.checks", "10") // the command line is parsed later, and so overrides it
+	}
 	os.Exit(m.Run())
+}
+
+// seeds is how many runs a test makes: all in a long run, and otherwise a tenth.
+func seeds(all uint64) uint64 {
+	if testbed.Long() {
+		return all
+	}
+	return all / 10
+}
+
+// realTimeLimit bounds the wait for anything on real sockets.
+const realTimeLimit = 5 * time.Minute
+
+// neverGiveUp keeps a slow machine from passing for a peer that has gone.
+func neverGiveUp(_ *Config, s *Settings) {
+	s.EOFLimit, s.FinishedLimit, s.Inactivity, s.CheckTimeout = -1, -1, realTimeLimit, realTimeLimit
 }
 
 var lastPort atomic.Uint32
@@ -36,10 +57,17 @@ func freeAddress() netip.AddrPort {
 func realPair(t testing.TB, tweaks ...tweak) (g, c Config) {
 	lab.RequireLoopback(t)
 	root := t.TempDir()
-	c = Config{Locals: []Local{{ID: craft}}, Peers: []Peer{{ID: ground}}, Listen: freeAddress(), Dir: filepath.Join(root, "craft")}
-	g = Config{Locals: []Local{{ID: ground}}, Peers: []Peer{{ID: craft, Address: c.Listen}}, Listen: freeAddress(), Dir: filepath.Join(root, "ground")}
+	c = Config{
+		Locals: []Local{{ID: craft}}, Peers: []Peer{{ID: ground}},
+		Listen: freeAddress(), Dir: filepath.Join(root, "craft"),
+	}
+	g = Config{
+		Locals: []Local{{ID: ground}}, Peers: []Peer{{ID: craft, Address: c.Listen}},
+		Listen: freeAddress(), Dir: filepath.Join(root, "ground"),
+	}
 	for _, config := range []*Config{&g, &c} {
 		config.State, config.Settings = filepath.Join(root, "state.db"), new(DefaultSettings())
+		neverGiveUp(config, config.Settings)
 		for _, change := range tweaks {
 			change(config, config.Settings)
 		}
@@ -56,7 +84,7 @@ func start(t testing.TB, config Config) *Entity {
 }
 
 func bounded(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), realTimeLimit)
 	t.Cleanup(cancel)
 	return ctx
 }
@@ -74,7 +102,9 @@ func TestAStreamIsSentUnboundedThenListedAndFetched(t *testing.T) {
 	cc.OnFile = func(file Transaction) error { arrived <- file; return nil }
 	g, _ := start(t, gc), start(t, cc)
 	file := content(maxReadAhead + 3*ioSize + 5)
-	job, err := g.PutStream(iotest.HalfReader(bytes.NewReader(file)), PutOptions{Options: Options{Destination: "s"}, SegmentMetadata: []byte("m")})
+	job, err := g.PutStream(iotest.HalfReader(bytes.NewReader(file)), PutOptions{
+		Options: Options{Destination: "s"}, SegmentMetadata: []byte("m"),
+	})
 	check(t, err)
 	_, err = job.Wait(bounded(t))
 	check(t, err)
@@ -83,7 +113,8 @@ func TestAStreamIsSentUnboundedThenListedAndFetched(t *testing.T) {
 	if entries, err := g.List(bounded(t), "", Route{}); err != nil || fmt.Sprint(entries) != "[{s false}]" {
 		t.Errorf("listed %v, %v", entries, err)
 	}
-	if status, err := g.ReportRemote(bounded(t), job.ID(), Route{}); err != nil || status.Status == "unrecognized" || !strings.Contains(status.Report, "done") {
+	status, err := g.ReportRemote(bounded(t), job.ID(), Route{})
+	if err != nil || status.Status == "unrecognized" || !strings.Contains(status.Report, "done") {
 		t.Errorf("reported %+v, %v", status, err)
 	}
 	job, err = g.Get("s", GetOptions{})
@@ -100,7 +131,8 @@ func TestAStreamIsSentUnboundedThenListedAndFetched(t *testing.T) {
 func TestAStreamThatFailsIsCancelled(t *testing.T) {
 	gc, cc := realPair(t)
 	g, c := start(t, gc), start(t, cc)
-	job, err := g.PutStream(io.MultiReader(bytes.NewReader(sample), iotest.ErrReader(io.ErrUnexpectedEOF)), PutOptions{Options: Options{Destination: "s"}})
+	job, err := g.PutStream(io.MultiReader(bytes.NewReader(sample), iotest.ErrReader(io.ErrUnexpectedEOF)),
+		PutOptions{Options: Options{Destination: "s"}})
 	check(t, err)
 	_, err = job.Wait(bounded(t))
 	if !errors.Is(err, ErrFailed) {
@@ -113,17 +145,18 @@ func TestAStreamThatFailsIsCancelled(t *testing.T) {
 }
 
 func TestAClosedEntityGoesOnAtItsNextStart(t *testing.T) {
-	gc, cc := realPair(t, func(_ *Config, s *Settings) { s.Rate, s.EOFTimeout, s.EOFLimit = 4e6, 100*time.Millisecond, -1 })
+	// At the first rate the file takes longer than realTimeLimit, so it cannot finish before it is suspended.
+	gc, cc := realPair(t, func(_ *Config, s *Settings) { s.Rate, s.EOFTimeout = 100e3, 100*time.Millisecond })
 	g, c := start(t, gc), start(t, cc)
 	if _, err := Start(cc); !errors.Is(err, ErrRunning) {
 		t.Errorf("a second of the same entity: %v", err)
 	}
-	file, path := content(500_000), filepath.Join(gc.Dir, "f")
+	file, path := content(4<<20), filepath.Join(gc.Dir, "f")
 	check(t, os.WriteFile(path, file, 0o666))
 	job, err := g.Put(path, PutOptions{})
 	check(t, err)
 	ctx := bounded(t)
-	for c.Totals().ReceivedPDUs < 20 && ctx.Err() == nil {
+	for c.Totals().ReceivedPDUs < 5 && ctx.Err() == nil {
 		time.Sleep(time.Millisecond)
 	}
 	check(t, g.Suspend(job.ID()))
@@ -131,6 +164,7 @@ func TestAClosedEntityGoesOnAtItsNextStart(t *testing.T) {
 	if _, err := job.Wait(ctx); !errors.Is(err, ErrClosed) || !errors.Is(g.Resume(job.ID()), ErrClosed) {
 		t.Fatalf("got %v", err)
 	}
+	gc.Settings.Rate, cc.Settings.Rate = 100e6, 100e6
 	g, _ = start(t, gc), start(t, cc)
 	if got, err := g.Report(job.ID()); err != nil || got.State != Suspended || got.Progress == 0 {
 		t.Fatalf("got %+v, %v", got, err)

@@ -122,7 +122,8 @@ func checkType(root *os.Root, name string, directory bool, missing error) error 
 
 // rewrite replaces the first file with the pieces joined. It works on a copy, so a failure changes nothing.
 func rewrite(root *os.Root, first, second string, pieces ...string) error {
-	if err := cmp.Or(checkType(root, first, false, errFirstMissing), checkType(root, second, false, errSecondMissing)); err != nil {
+	err := cmp.Or(checkType(root, first, false, errFirstMissing), checkType(root, second, false, errSecondMissing))
+	if err != nil {
 		return err
 	}
 	info, err := root.Lstat(first)
@@ -151,7 +152,8 @@ func rewrite(root *os.Root, first, second string, pieces ...string) error {
 
 func publicResponses(responses []pdu.Response) (all []FilestoreResponse) {
 	for _, r := range responses[:min(len(responses), maxFilestoreRequests)] {
-		all = append(all, FilestoreResponse{FilestoreRequest{Action(r.Action), r.First, r.Second}, int(r.Status), r.Message})
+		request := FilestoreRequest{Action(r.Action), r.First, r.Second}
+		all = append(all, FilestoreResponse{request, int(r.Status), r.Message})
 	}
 	return all
 }
@@ -161,7 +163,8 @@ func responsesTo(requests []pdu.Request, responses []pdu.Response) []FilestoreRe
 	responses = slices.Clone(responses)
 	for _, request := range requests[min(len(responses), len(requests)):] {
 		responses = append(responses, pdu.Response{
-			Request: request, Status: notPerformed, Message: "no response came; the peer may not serve filestore requests",
+			Request: request, Status: notPerformed,
+			Message: "no response came; the peer may not serve filestore requests",
 		})
 	}
 	return publicResponses(responses)

@@ -94,7 +94,8 @@ func (f *folders) locate(t Transaction, name string, flatten bool) (target, erro
 	case flatten:
 		parts = []string{strings.Join(parts, "_")}
 	}
-	if slices.ContainsFunc(parts, func(part string) bool { return strings.HasPrefix(strings.ToLower(part), partPrefix) }) {
+	reserved := func(part string) bool { return strings.HasPrefix(strings.ToLower(part), partPrefix) }
+	if slices.ContainsFunc(parts, reserved) {
 		return target{}, fmt.Errorf("names that start with %s are kept for files that are arriving", partPrefix)
 	}
 	name = strings.Join(parts, "/")
@@ -104,7 +105,8 @@ func (f *folders) locate(t Transaction, name string, flatten bool) (target, erro
 // targetFor is where an incoming file belongs.
 func (f *folders) targetFor(t Transaction) (target, error) {
 	name := t.Destination
-	if name == "" || strings.ContainsAny(name[len(name)-1:], `/\`) || f.config.Buckets[strings.TrimSuffix(name, ":")] != "" && strings.HasSuffix(name, ":") {
+	bucket, endsInColon := strings.CutSuffix(name, ":")
+	if name == "" || strings.ContainsAny(name[len(name)-1:], `/\`) || endsInColon && f.config.Buckets[bucket] != "" {
 		name += baseName(t.Source)
 	}
 	to, err := f.locate(t, name, !f.config.Subdirectories)
@@ -181,8 +183,11 @@ func (f *folders) checkStateFile(state string) error {
 			continue
 		}
 		c := f.config
-		if !names.Hidden(name) && !c.RefuseRequests || c.FilestoreRequests || c.Subdirectories || c.Overwrite && filepath.Dir(name) == "." {
-			return fmt.Errorf("the state file %s lies in %s, where peers could reach it; name another with --state, or another folder", state, dir)
+		readable := !names.Hidden(name) && !c.RefuseRequests
+		writable := c.FilestoreRequests || c.Subdirectories || c.Overwrite && filepath.Dir(name) == "."
+		if readable || writable {
+			return fmt.Errorf("the state file %s lies in %s, where peers could reach it; "+
+				"name another with --state, or another folder", state, dir)
 		}
 	}
 	return nil

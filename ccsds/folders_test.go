@@ -54,7 +54,8 @@ func TestNamesStayInsideTheFolder(t *testing.T) {
 func TestATakenNameIsNumberedOrOverwritten(t *testing.T) {
 	s := receiving(t, func(c *Config, _ *Settings) { c.MaxRenames = 2 })
 	s.write("f", []byte("old"))
-	if got := []string{s.arrive("f"), s.arrive("f"), s.arrive("f")}; !slices.Equal(got, []string{"11/f(1)", "11/f(2)", ""}) {
+	got := []string{s.arrive("f"), s.arrive("f"), s.arrive("f")}
+	if !slices.Equal(got, []string{"11/f(1)", "11/f(2)", ""}) {
 		t.Errorf("got %q", got)
 	}
 	s.mustHave("f", []byte("old"))
@@ -76,7 +77,8 @@ func TestTheFolderIsTheLocalEntitysThenThePeersThenTheGeneralOne(t *testing.T) {
 	got = append(got, s.arrive("f"))
 	s.header.Destination = 12
 	got = append(got, s.arrive("f"))
-	if want := []string{"11/f", "11-bucket/f", "11-bucket/early", "11/other:f", "11-peer/f", "11-local/f"}; !slices.Equal(got, want) {
+	want := []string{"11/f", "11-bucket/f", "11-bucket/early", "11/other:f", "11-peer/f", "11-local/f"}
+	if !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
 	s.mustHave("../11-bucket/early", sample)
@@ -104,9 +106,12 @@ func filestoreStatuses(t *testing.T, allowed bool, requests ...FilestoreRequest)
 
 func TestFilestoreRequestsRunInOrder(t *testing.T) {
 	c, statuses := filestoreStatuses(t, true,
-		FilestoreRequest{CreateDirectory, "new", ""}, FilestoreRequest{CreateFile, "/new/c", ""}, FilestoreRequest{ReplaceFile, "new/c", "b"},
-		FilestoreRequest{AppendFile, "a", "new/c"}, FilestoreRequest{RenameFile, "a", "ab"}, FilestoreRequest{DeleteFile, "d/x", ""},
-		FilestoreRequest{RemoveDirectory, "d", ""}, FilestoreRequest{DenyDirectory, "d", ""}, FilestoreRequest{DenyFile, "b", ""},
+		FilestoreRequest{CreateDirectory, "new", ""}, FilestoreRequest{CreateFile, "/new/c", ""},
+		FilestoreRequest{ReplaceFile, "new/c", "b"},
+		FilestoreRequest{AppendFile, "a", "new/c"}, FilestoreRequest{RenameFile, "a", "ab"},
+		FilestoreRequest{DeleteFile, "d/x", ""},
+		FilestoreRequest{RemoveDirectory, "d", ""}, FilestoreRequest{DenyDirectory, "d", ""},
+		FilestoreRequest{DenyFile, "b", ""},
 		FilestoreRequest{DenyFile, "b", ""})
 	if slices.Max(statuses) != 0 {
 		t.Errorf("statuses %v", statuses)
@@ -117,10 +122,12 @@ func TestFilestoreRequestsRunInOrder(t *testing.T) {
 
 func TestAFilestoreRequestThatFailsStopsTheRest(t *testing.T) {
 	for request, want := range map[FilestoreRequest]int{
-		{CreateFile, "a", ""}: 1, {DeleteFile, "none", ""}: 1, {DeleteFile, "d", ""}: 2, {DeleteFile, "../11.db", ""}: 2,
+		{CreateFile, "a", ""}: 1, {DeleteFile, "none", ""}: 1,
+		{DeleteFile, "d", ""}: 2, {DeleteFile, "../11.db", ""}: 2,
 		{RenameFile, "none", "c"}: 1, {RenameFile, "a", "b"}: 2, {RenameFile, "a", "../out"}: 3,
 		{AppendFile, "none", "b"}: 1, {ReplaceFile, "a", "none"}: 2, {CreateDirectory, "d", ""}: 1,
-		{RemoveDirectory, "none", ""}: 1, {RemoveDirectory, "d", ""}: 2, {RemoveDirectory, "/", ""}: 2, {DenyFile, "d", ""}: 2,
+		{RemoveDirectory, "none", ""}: 1, {RemoveDirectory, "d", ""}: 2,
+		{RemoveDirectory, "/", ""}: 2, {DenyFile, "d", ""}: 2,
 	} {
 		c, statuses := filestoreStatuses(t, true, request, FilestoreRequest{DeleteFile, "a", ""})
 		if !slices.Equal(statuses, []int{want, notPerformed}) {
@@ -147,8 +154,11 @@ func TestFilestoreRequestsNeedADeliveryWithoutError(t *testing.T) {
 func TestFilestoreResponsesAreCutToFitTheFinished(t *testing.T) {
 	s := receiving(t, func(_ *Config, s *Settings) { s.MaxPDU = 64 })
 	request := pdu.Request{Action: uint8(DeleteFile), First: "a name of some length"}
-	got := s.say(&pdu.Metadata{Options: pdu.Options{Requests: slices.Repeat([]pdu.Request{request}, 5)}}, eof(nil)).take()
-	if responses := got[1].(*pdu.Finished).Responses; !slices.Equal(responses, []pdu.Response{{Request: request, Status: 2}}) {
+	got := s.say(&pdu.Metadata{
+		Options: pdu.Options{Requests: slices.Repeat([]pdu.Request{request}, 5)},
+	}, eof(nil)).take()
+	responses := got[1].(*pdu.Finished).Responses
+	if !slices.Equal(responses, []pdu.Response{{Request: request, Status: 2}}) {
 		t.Errorf("got %+v", responses)
 	}
 }

@@ -235,17 +235,19 @@ func (in *incoming) validate() {
 		in.furthest = size
 		in.file.data.cut(size)
 	}
-	if metadata != nil && in.eof != nil && metadata.Size > 0 && in.eof.Size > metadata.Size &&
-		!in.halt(FileSizeError, fmt.Sprintf("the EOF gives %d bytes, and the Metadata %d", in.eof.Size, metadata.Size)) {
-		return
+	if metadata != nil && in.eof != nil && metadata.Size > 0 && in.eof.Size > metadata.Size {
+		reason := fmt.Sprintf("the EOF gives %d bytes, and the Metadata %d", in.eof.Size, metadata.Size)
+		if !in.halt(FileSizeError, reason) {
+			return
+		}
 	}
 	if metadata != nil && in.state.hasFile() && !in.file.data.sum.Known() &&
 		!in.halt(UnsupportedChecksum, fmt.Sprintf("checksum type %d is not known here", metadata.ChecksumType)) {
 		return
 	}
 	if metadata != nil && len(metadata.Requests) > maxFilestoreRequests {
-		in.halt(FilestoreRejection,
-			fmt.Sprintf("it has %d filestore requests, and the limit is %d", len(metadata.Requests), maxFilestoreRequests))
+		in.halt(FilestoreRejection, fmt.Sprintf("it has %d filestore requests, and the limit is %d",
+			len(metadata.Requests), maxFilestoreRequests))
 		return
 	}
 	if err := in.file.admit(&in.state, size); err != nil {

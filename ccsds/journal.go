@@ -50,7 +50,8 @@ func (j *journal) lock() error {
 		if ours, err := lock.TryLock(); err != nil {
 			return j.explain(err)
 		} else if !ours {
-			return fmt.Errorf("entity %d: %w with the state file %s; stop it, or name another with --state", local.ID, ErrRunning, j.path)
+			return fmt.Errorf("entity %d: %w with the state file %s; stop it, or name another with --state",
+				local.ID, ErrRunning, j.path)
 		}
 		j.locks = append(j.locks, lock)
 	}
@@ -77,7 +78,8 @@ func (j *journal) write(durably bool, work func(*sql.Tx) error) error {
 	if durably {
 		commit = store.Durably
 	}
-	return j.explain(store.WhileLocked(store.LockPatience, func() error { return commit(j.db, work) }, func() bool { return true }))
+	try := func() error { return commit(j.db, work) }
+	return j.explain(store.WhileLocked(store.LockPatience, try, func() bool { return true }))
 }
 
 func insertRecord(tx *sql.Tx, r record) error {
@@ -105,7 +107,9 @@ func (j *journal) saveOutcome(r record, transient, arrived bool) error {
 			if err != nil {
 				return err
 			}
-			if _, err := tx.Exec(`INSERT INTO ccsds_arrival (local, record) VALUES (?, ?)`, int64(r.Status.Local), string(text)); err != nil {
+			_, err = tx.Exec(`INSERT INTO ccsds_arrival (local, record) VALUES (?, ?)`,
+				int64(r.Status.Local), string(text))
+			if err != nil {
 				return err
 			}
 		}
@@ -134,7 +138,9 @@ func (j *journal) saveSequence(local, next uint64) error {
 func (j *journal) saveOpportunity(peer uint64, send, hear bool) error {
 	return j.write(true, func(tx *sql.Tx) error {
 		for _, local := range j.locals {
-			if _, err := tx.Exec(`REPLACE INTO ccsds_opportunity VALUES (?, ?, ?, ?)`, int64(local.ID), int64(peer), send, hear); err != nil {
+			_, err := tx.Exec(`REPLACE INTO ccsds_opportunity VALUES (?, ?, ?, ?)`,
+				int64(local.ID), int64(peer), send, hear)
+			if err != nil {
 				return err
 			}
 		}

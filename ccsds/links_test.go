@@ -49,7 +49,8 @@ func TestClass2CompletesWithAFifthLostBothWays(t *testing.T) {
 		g, c := s.pair(persistent, func(_ *Config, s *Settings) {
 			s.ImmediateNAK, s.MaxPDU = rapid.Bool().Draw(t, "immediate"), rapid.IntRange(64, 1400).Draw(t, "PDU")
 			s.IDOctets, s.SequenceOctets = rapid.IntRange(1, 8).Draw(t, "ID"), rapid.IntRange(1, 8).Draw(t, "sequence")
-			s.Checksum, s.CRC = rapid.SampledFrom([]Checksum{Modular, CRC32C, CRC32, Null}).Draw(t, "checksum"), rapid.Bool().Draw(t, "CRC")
+			s.Checksum = rapid.SampledFrom([]Checksum{Modular, CRC32C, CRC32, Null}).Draw(t, "checksum")
+			s.CRC = rapid.Bool().Draw(t, "CRC")
 		})
 		for _, n := range []*node{g, c} {
 			n.out.Loss, n.out.Duplicate, n.out.Reorder = 0.2, 0.02, true
@@ -64,7 +65,7 @@ func TestClass2CompletesWithAFifthLostBothWays(t *testing.T) {
 }
 
 func TestDamageNeverDeliversAWrongByte(t *testing.T) {
-	for seed := range uint64(30) {
+	for seed := range seeds(30) {
 		s := newSim(t, seed)
 		g, c := s.pair(persistent, func(_ *Config, s *Settings) { s.CRC, s.Checksum = true, CRC32C })
 		g.out.Corrupt = 0.05
@@ -82,7 +83,8 @@ func TestClass2CompletesAtAFortyMinuteRoundTrip(t *testing.T) {
 	for _, loss := range []float64{0, 0.05} {
 		s := newSim(t, 3)
 		g, c := s.pair(func(_ *Config, s *Settings) {
-			s.EOFTimeout, s.FinishedTimeout, s.NAKTimeout, s.Inactivity, s.Rate = trip+time.Minute, trip+time.Minute, trip+time.Minute, 5*trip, 1e6
+			s.EOFTimeout, s.FinishedTimeout, s.NAKTimeout = trip+time.Minute, trip+time.Minute, trip+time.Minute
+			s.Inactivity, s.Rate = 5*trip, 1e6
 		})
 		g.out.Delay, c.out.Delay, g.out.Loss, c.out.Loss = trip/2, trip/2, loss, loss
 		file := content(2 << 20)
@@ -121,7 +123,7 @@ func TestFrozenTransactionsOutlastAGapBetweenOpportunities(t *testing.T) {
 	}
 	check(t, g.ready().setOpportunity("5", true, true))
 	check(t, c.ready().setOpportunity("11", true, true))
-	s.quieten()
+	s.runUntilIdle()
 	g.mustEnd(id, Done, NoError)
 	c.mustHave("f", sample)
 }
@@ -199,9 +201,9 @@ func TestACancellationThatComesAfterDeliveryIsNoFailure(t *testing.T) {
 
 // With the manual's limits a few transfers give up on such a link. None may claim a success that it did not have.
 func TestTheDefaultLimitsWithAFifthLostBothWays(t *testing.T) {
-	const runs = 200
-	file, done := content(50_000), 0
-	for seed := range uint64(runs) {
+	runs := seeds(200)
+	file, done := content(50_000), uint64(0)
+	for seed := range runs {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			s := newSim(t, seed)
 			g, c := s.pair()

@@ -15,7 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
-// maxListing is the most bytes in a listing or a report, which are held in memory.
+// maxListing is the most bytes in a listing or a report, which are kept in memory.
 const maxListing = 8 << 20
 
 // Entry is one name in a peer's directory.
@@ -51,7 +51,8 @@ func (f *folders) list(t Transaction, directory string) ([]byte, error) {
 			return nil, err
 		}
 		for _, name := range found {
-			if ending, ok := lineEnding(root, path.Join(where.name, name)); ok && f.checkSendable(target{where.dir, path.Join(where.name, name)}) == nil {
+			entry := target{where.dir, path.Join(where.name, name)}
+			if ending, ok := lineEnding(root, entry.name); ok && f.checkSendable(entry) == nil {
 				lines = append(lines, strings.TrimRight(directory, "/")+"/"+name+ending)
 				size += len(lines[len(lines)-1])
 			}

@@ -82,7 +82,7 @@ func (n *nakScheduler) next(s *transactionState, got received) pdu.Body {
 		nak.Ranges = append(nak.Ranges, blockmap.Range{}) // the empty range stands for the Metadata
 	}
 	n.due, n.askMetadata = false, false
-	room := (s.link.settings.MaxPDU-s.header.Overhead()-1)/(2*s.header.OffsetOctets()) - 1
+	room := (s.link.settings.MaxPDU-s.header.Overhead()-1)/(2*s.header.OffsetWidth()) - 1
 	for gap := range got.have.Gaps(nak.Scope) {
 		if len(nak.Ranges) == room {
 			nak.Scope.End, n.due = gap.First, true

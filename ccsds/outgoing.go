@@ -49,7 +49,7 @@ func newOutgoing(env *environment, local uint64, l *link, class int) *outgoing {
 	settings := l.settings
 	header := pdu.Header{
 		Unacknowledged: cmp.Or(class, settings.Class) == 1, CRC: settings.CRC, Source: local, Destination: l.id,
-		IDOctets: pdu.Width(max(local, l.id), settings.IDOctets), SequenceOctets: settings.SequenceOctets,
+		IDWidth: pdu.Width(max(local, l.id), settings.IDOctets), SequenceWidth: settings.SequenceOctets,
 	}
 	metadata := &pdu.Metadata{Closure: settings.Closure, ChecksumType: uint8(settings.Checksum)}
 	return &outgoing{
@@ -87,8 +87,8 @@ func (o *outgoing) fitHeader() error {
 		return fmt.Errorf("a name, label or message takes %d bytes, and CFDP allows %d; shorten it",
 			longest, pdu.MaxValue)
 	case length > o.plan.MaxPDU:
-		return fmt.Errorf("the names and options need a PDU of %d bytes, and the limit is %d; shorten them, or raise it",
-			length, o.plan.MaxPDU)
+		return fmt.Errorf("the names and options need a PDU of %d bytes, and the limit is %d; "+
+			"shorten them, or raise it", length, o.plan.MaxPDU)
 	case len(o.plan.SegmentMetadata) > pdu.MaxSegmentMetadata || segmentRoom(widest, o.plan) < 1:
 		return fmt.Errorf("segment metadata takes at most %d bytes, and must leave room for data",
 			pdu.MaxSegmentMetadata)

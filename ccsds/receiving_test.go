@@ -48,7 +48,8 @@ func TestTheChecksumIsVerifiedWhenNothingIsLost(t *testing.T) {
 		m, sum := metadata(size), pdu.Checksum{Type: uint8(kind)}
 		sum.Add(sample)
 		m.ChecksumType = sum.Type
-		s.say(m, allData(), &pdu.EOF{Checksum: sum.Value + 1, Size: sum.Length}).expect(gotEOF, failure(FileChecksumFailure, pdu.FileDiscarded))
+		s.say(m, allData(), &pdu.EOF{Checksum: sum.Value + 1, Size: sum.Length})
+		s.expect(gotEOF, failure(FileChecksumFailure, pdu.FileDiscarded))
 		s.mustHold()
 	}
 }
@@ -56,7 +57,8 @@ func TestTheChecksumIsVerifiedWhenNothingIsLost(t *testing.T) {
 func TestDataMayBeRepeatedOverlappingEmptyOrCutDifferently(t *testing.T) {
 	s := receiving(t, deferredNAKs)
 	wrongRepeat := &pdu.FileData{Offset: 100, Data: make([]byte, 50)}
-	s.say(metadata(size), data(900, 1001), data(3, 700), data(3, 700), wrongRepeat, data(5, 5), data(650, 899), data(1001, size)).expect()
+	s.say(metadata(size), data(900, 1001), data(3, 700), data(3, 700), wrongRepeat, data(5, 5), data(650, 899),
+		data(1001, size)).expect()
 	s.say(eof(sample)).expect(gotEOF, nak(0, size, 0, 3, 899, 900))
 	s.say(data(0, 1200)).expect(delivered)
 	s.mustHave("f", sample)
@@ -81,7 +83,8 @@ func TestDataBeyondTheSizeIsAFileSizeError(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := receiving(t)
-			if got := s.say(pdus...).take(); !reflect.DeepEqual(got[len(got)-1], failure(FileSizeError, pdu.FileDiscarded)) {
+			got := s.say(pdus...).take()
+			if !reflect.DeepEqual(got[len(got)-1], failure(FileSizeError, pdu.FileDiscarded)) {
 				t.Errorf("got %s", spell(got))
 			}
 			s.mustHold()
@@ -123,14 +126,16 @@ func TestEmptyFilesAndMessagesHaveTheWholeClosingExchange(t *testing.T) {
 	s.expect(gotEOF, &pdu.Finished{Outcome: pdu.Outcome{FileStatus: pdu.FileUnreported}}).say(ackFinished(NoError))
 	s.mustEnd(s.id(), Done, NoError)
 	s.mustHold()
-	if got := s.told[0]; string(got.Messages[0]) != "hello" || got.FlowLabel[0] != 7 || got.Transaction.Kind != Message {
+	got := s.told[0]
+	if string(got.Messages[0]) != "hello" || got.FlowLabel[0] != 7 || got.Transaction.Kind != Message {
 		t.Errorf("told %+v", got)
 	}
 }
 
 func TestAClass1ReceiverSaysNothingButOneFinishedForClosure(t *testing.T) {
 	s := receiving(t).class1()
-	s.say(metadata(size), piece(1), &pdu.Prompt{}, &pdu.Prompt{KeepAlive: true}).expect().say(allData(), eof(sample)).expect()
+	s.say(metadata(size), piece(1), &pdu.Prompt{}, &pdu.Prompt{KeepAlive: true}).expect().say(allData(), eof(sample))
+	s.expect()
 	s.mustEnd(s.id(), Done, NoError)
 
 	s = receiving(t).class1()
@@ -145,7 +150,8 @@ func TestAClass1ReceiverWaitsForLateData(t *testing.T) {
 	s.say(allData()).expect(delivered)
 
 	s = receiving(t).class1()
-	s.say(withClosure(metadata(size)), piece(0), eof(sample)).after(50 * time.Second).expect(failure(CheckLimitReached, pdu.FileDiscarded))
+	s.say(withClosure(metadata(size)), piece(0), eof(sample)).after(50 * time.Second)
+	s.expect(failure(CheckLimitReached, pdu.FileDiscarded))
 	s.mustEnd(s.id(), Failed, CheckLimitReached)
 	s.mustHold()
 }
@@ -168,7 +174,8 @@ func TestAReceiverCancelsWithFinishedUntilThatIsAcknowledged(t *testing.T) {
 
 func TestACancellingEOFIsAcknowledgedAndClosesTheReceiver(t *testing.T) {
 	s := receiving(t, func(_ *Config, s *Settings) { s.KeepIncomplete = true })
-	cancel, confirmed := cancellingEOF(CancelRequestReceived, sample[:segment], craft), failure(CancelRequestReceived, pdu.FileRetained)
+	cancel := cancellingEOF(CancelRequestReceived, sample[:segment], craft)
+	confirmed := failure(CancelRequestReceived, pdu.FileRetained)
 	confirmed.Location.ID = craft
 	s.say(metadata(size), piece(0), cancel).expect(ackEOF(CancelRequestReceived, pdu.StatusActive), confirmed)
 	s.mustEnd(s.id(), Cancelled, CancelRequestReceived)
@@ -186,7 +193,8 @@ func TestAnUnacknowledgedFinishedIsGivenUpButTheFileStays(t *testing.T) {
 	for _, finished := range sentOf[*pdu.Finished](s.log) {
 		conditions = append(conditions, finished.Condition)
 	}
-	if !slices.Equal(conditions, []uint8{0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1}) || !slices.Contains(s.indications(), TransactionAbandoned) {
+	if !slices.Equal(conditions, []uint8{0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1}) ||
+		!slices.Contains(s.indications(), TransactionAbandoned) {
 		t.Errorf("conditions %v, indications %v", conditions, s.indications())
 	}
 	s.mustEnd(s.id(), Done, NoError)
@@ -256,11 +264,11 @@ func TestPromptsAreAnsweredAndKeepAlivesEndAtTheEOF(t *testing.T) {
 func TestRepliesKeepTheSendersWidthsAndCRC(t *testing.T) {
 	for bytes := 1; bytes <= 8; bytes++ {
 		s := receiving(t)
-		s.header.IDOctets, s.header.SequenceOctets, s.header.CRC = bytes, 9-bytes, true
+		s.header.IDWidth, s.header.SequenceWidth, s.header.CRC = bytes, 9-bytes, true
 		s.say(metadata(size), piece(1)).take()
 		check(t, s.ready().cancel(s.id()))
 		cancelled := failure(CancelRequestReceived, pdu.FileDiscarded)
-		cancelled.Location.Octets = bytes
+		cancelled.Location.Width = bytes
 		s.expect(cancelled)
 		for s.header.TowardSender = true; len(s.log) > 0; s.log = s.log[1:] {
 			if s.log[0].header != s.header {
@@ -285,10 +293,12 @@ func TestFaultHandlersAndTheirOverrides(t *testing.T) {
 
 	s = receiving(t, handling(UnsupportedChecksum, Abandon))
 	s.say(unknown(pdu.Override{Condition: 11, Handler: uint8(Ignore)}), allData(), eof(sample))
-	s.expect(gotEOF, &pdu.Finished{Outcome: pdu.Outcome{Condition: 11, FileStatus: pdu.FileRetained}}).mustHave("f", sample)
+	s.expect(gotEOF, &pdu.Finished{Outcome: pdu.Outcome{Condition: 11, FileStatus: pdu.FileRetained}})
+	s.mustHave("f", sample)
 
 	s = receiving(t, handling(InactivityDetected, Suspend))
-	if got := s.say(metadata(size)).after(time.Hour).expect().status(s.id()); got.State != Suspended || got.Condition != InactivityDetected {
+	got := s.say(metadata(size)).after(time.Hour).expect().status(s.id())
+	if got.State != Suspended || got.Condition != InactivityDetected {
 		t.Errorf("got %+v", got)
 	}
 	check(t, s.ready().resume(s.id()))
@@ -337,7 +347,8 @@ func TestTheReceiversIndications(t *testing.T) {
 	described.Described, described.RecordState, described.Metadata = true, 3, []byte("m")
 	s.say(metadata(size), described, eof(sample)).take()
 	want := []IndicationType{MetadataReceived, FileSegmentReceived, EOFReceived, TransactionFinished}
-	if !slices.Equal(s.indications(), want) || !reflect.DeepEqual(s.told[1].Segment, &Segment{0, size, 3, []byte("m")}) {
+	if !slices.Equal(s.indications(), want) ||
+		!reflect.DeepEqual(s.told[1].Segment, &Segment{0, size, 3, []byte("m")}) {
 		t.Errorf("told %+v", s.told)
 	}
 	s.mustHave("f", sample)
@@ -389,8 +400,10 @@ func TestASuspensionAfterTheEndLeavesTheOutcomeAsItWas(t *testing.T) {
 		s := receiving(t, func(_ *Config, s *Settings) {
 			s.ReceiverHandlers = map[Condition]Handler{AckLimitReached: Suspend, FileChecksumFailure: Ignore}
 		})
-		s.say(metadata(size), allData(), &pdu.EOF{Checksum: checksum, Size: uint64(size)}).after(time.Hour).say(ackFinished(want))
-		if got := s.status(s.id()); got.Condition != want || got.Ended.IsZero() || !slices.Contains(s.indications(), TransactionSuspended) {
+		s.say(metadata(size), allData(), &pdu.EOF{Checksum: checksum, Size: uint64(size)}).after(time.Hour)
+		s.say(ackFinished(want))
+		got := s.status(s.id())
+		if got.Condition != want || got.Ended.IsZero() || !slices.Contains(s.indications(), TransactionSuspended) {
 			t.Errorf("got %+v, want it ended with %v", got, want)
 		}
 	}

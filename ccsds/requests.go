@@ -78,11 +78,12 @@ func (rt *requestTracker) get(name string, options GetOptions) (*request, error)
 		if err != nil {
 			return pdu.Operation{}, err
 		}
-		put.Beneficiary = pdu.Entity{ID: beneficiary, Octets: pdu.Width(beneficiary, s.header.IDOctets)}
+		put.Beneficiary = pdu.Entity{ID: beneficiary, Width: pdu.Width(beneficiary, s.header.IDWidth)}
 		if name == "" {
 			err = errors.New("the file's name is empty")
 		} else if rt.links.isLocal(beneficiary) {
-			_, err = rt.env.folders.targetFor(Transaction{Local: beneficiary, Peer: s.link.id, Destination: destination})
+			arriving := Transaction{Local: beneficiary, Peer: s.link.id, Destination: destination}
+			_, err = rt.env.folders.targetFor(arriving)
 		}
 		return pdu.Operation{Put: put}, err
 	})
@@ -103,8 +104,8 @@ func (rt *requestTracker) query(kind pdu.QueryKind, id ID, route Route) (*reques
 	}
 	return rt.ask(route, 0, func(s *transactionState) (pdu.Operation, error) {
 		return pdu.Operation{Query: &pdu.Query{Kind: kind, File: ".report.notsaved", About: pdu.TransactionID{
-			Source:   pdu.Entity{ID: id.Source, Octets: pdu.Width(id.Source, s.header.IDOctets)},
-			Sequence: id.Sequence, SequenceOctets: pdu.Width(id.Sequence, s.header.SequenceOctets),
+			Source:   pdu.Entity{ID: id.Source, Width: pdu.Width(id.Source, s.header.IDWidth)},
+			Sequence: id.Sequence, SequenceWidth: pdu.Width(id.Sequence, s.header.SequenceWidth),
 		}}}, nil
 	})
 }

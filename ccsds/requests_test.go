@@ -37,8 +37,10 @@ func TestAGetTakesThreeTransactions(t *testing.T) {
 		result := s.succeed(job)
 		g.mustHave("x.bin", sample)
 		replies := operations(c)
-		if len(operations(g)) != 1 || len(replies) != 2 || idOf(*replies[0].Origin) != job.id || idOf(*replies[1].Origin) != job.id ||
-			replies[1].PutResponse.Condition != 0 || result.Class != options.Class || result.Path != filepath.Join(g.dir, "x.bin") ||
+		if len(operations(g)) != 1 || len(replies) != 2 ||
+			idOf(*replies[0].Origin) != job.id || idOf(*replies[1].Origin) != job.id ||
+			replies[1].PutResponse.Condition != 0 || result.Class != options.Class ||
+			result.Path != filepath.Join(g.dir, "x.bin") ||
 			sentOf[*pdu.Metadata](c.log)[0].Closure != (options.Closure != nil) {
 			t.Errorf("%+v: got %+v from %+v", options, result, replies)
 		}
@@ -66,12 +68,14 @@ func TestAProxyPutCarriesItsOptionsToAThirdEntity(t *testing.T) {
 	c.write("f", sample)
 	result := s.succeed(g.fetch("f", GetOptions{Beneficiary: "7", Options: Options{
 		Destination: "g", Messages: [][]byte{[]byte("note")}, FlowLabel: []byte("urgent"),
-		Filestore: []FilestoreRequest{{RenameFile, "g", "h"}}, Handlers: map[Condition]Handler{InactivityDetected: Suspend},
+		Filestore: []FilestoreRequest{{RenameFile, "g", "h"}},
+		Handlers:  map[Condition]Handler{InactivityDetected: Suspend},
 	}}))
 	third.mustHave("h", sample)
 	g.mustHold()
 	told := third.told[0]
-	if !result.Delivered || len(result.Filestore) != 1 || len(told.Messages) != 1 || string(told.FlowLabel) != "urgent" ||
+	if !result.Delivered || len(result.Filestore) != 1 || len(told.Messages) != 1 ||
+		string(told.FlowLabel) != "urgent" ||
 		!slices.Equal(sentOf[*pdu.Metadata](c.log)[0].Overrides, []pdu.Override{{Condition: 8, Handler: 2}}) {
 		t.Errorf("got %+v, and the third was told %+v", result, told)
 	}
@@ -84,7 +88,8 @@ func TestAGetOfWhatIsNotOfferedFails(t *testing.T) {
 	c.write("dir/f", nil)
 	check(t, os.Symlink(g.write("secret", nil), filepath.Join(c.dir, "link")))
 	for _, name := range []string{"none", "../11/secret", "link", ".hidden", "dir"} {
-		if result, err := s.finish(g.fetch(name, GetOptions{Options: Options{Destination: "got"}})); !errors.Is(err, ErrFailed) || result.Condition != FilestoreRejection {
+		result, err := s.finish(g.fetch(name, GetOptions{Options: Options{Destination: "got"}}))
+		if !errors.Is(err, ErrFailed) || result.Condition != FilestoreRejection {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -112,7 +117,8 @@ func TestCancellingAGetStopsThePeer(t *testing.T) {
 
 func TestARequestThatIsNeverAnsweredFails(t *testing.T) {
 	s := receiving(t)
-	if result, _ := s.sim.finish(s.fetch("f", GetOptions{Options: Options{Class: 1}})); result.Condition != InactivityDetected {
+	result, _ := s.sim.finish(s.fetch("f", GetOptions{Options: Options{Class: 1}}))
+	if result.Condition != InactivityDetected {
 		t.Errorf("in class 1: %+v", result)
 	}
 	if result, _ := s.sim.finish(s.fetch("f", GetOptions{})); result.Condition != AckLimitReached {
@@ -143,7 +149,8 @@ func TestListings(t *testing.T) {
 	}
 	check(t, os.Mkdir(filepath.Join(c.dir, "empty"), 0o777))
 	for directory, want := range map[string]string{
-		"log": "log/B\nlog/a\nlog/log1.txt\nlog/z/\n", "": "/empty/\n/log/\n/top\n", "/empty/": "", "none": "failed", "..": "failed", "top": "failed",
+		"log": "log/B\nlog/a\nlog/log1.txt\nlog/z/\n", "": "/empty/\n/log/\n/top\n",
+		"/empty/": "", "none": "failed", "..": "failed", "top": "failed",
 	} {
 		r, err := g.ready().requests.list(directory, toCraft)
 		check(t, err)
@@ -160,7 +167,8 @@ func TestListings(t *testing.T) {
 
 func TestListingsOfOtherEntitiesAreRead(t *testing.T) {
 	got := parseListing("\uFEFFlog/b\r\n\r\nlog1.txt\nlog/Z/\nlog\\sub\\\nA", "log/", []string{"/", ":", `\`})
-	if want := []Entry{{"sub", true}, {"Z", true}, {"A", false}, {"b", false}, {"log1.txt", false}}; !reflect.DeepEqual(got, want) {
+	want := []Entry{{"sub", true}, {"Z", true}, {"A", false}, {"b", false}, {"log1.txt", false}}
+	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v", got)
 	}
 }
@@ -189,7 +197,8 @@ func TestRemoteSuspendResumeAndStatus(t *testing.T) {
 		s.until("it was answered", r.job.finished)
 		answer := r.response.state.operation.Answer
 		check(t, r.job.err)
-		if answer.Status != wantStatus || answer.Suspended != (wantState == Suspended) || c.status(job.id).State != wantState {
+		if answer.Status != wantStatus || answer.Suspended != (wantState == Suspended) ||
+			c.status(job.id).State != wantState {
 			t.Fatalf("%x: %+v, and it is %s", kind, answer, c.status(job.id).State)
 		}
 		return string(r.content)
@@ -211,20 +220,26 @@ func FuzzEntity(f *testing.F) {
 		}
 		return stream
 	}
-	theirs := pdu.Header{IDOctets: 1, SequenceOctets: 1, Source: craft, Destination: ground}
-	ours := pdu.Header{IDOctets: 1, SequenceOctets: 1, Source: ground, Destination: craft}
-	id := &pdu.TransactionID{Source: pdu.Entity{ID: ground, Octets: 1}, Sequence: 1, SequenceOctets: 1}
-	f.Add(script(theirs, data(9, 20), metadata(20), &pdu.Prompt{}, eof(sample[:20]), data(0, 9), ackFinished(NoError)), uint8(0))
+	theirs := pdu.Header{IDWidth: 1, SequenceWidth: 1, Source: craft, Destination: ground}
+	ours := pdu.Header{IDWidth: 1, SequenceWidth: 1, Source: ground, Destination: craft}
+	id := &pdu.TransactionID{Source: pdu.Entity{ID: ground, Width: 1}, Sequence: 1, SequenceWidth: 1}
+	f.Add(script(theirs, data(9, 20), metadata(20), &pdu.Prompt{}, eof(sample[:20]), data(0, 9),
+		ackFinished(NoError)), uint8(0))
 	f.Add(script(ours, nak(0, 9, 0, 0, 1, 9), &pdu.KeepAlive{}, gotEOF, delivered), uint8(1))
 	for i, operation := range []pdu.Operation{
-		{Put: &pdu.ProxyPut{Beneficiary: pdu.Entity{ID: craft, Octets: 1}, Source: "f"}}, {List: &pdu.Listing{}},
-		{Query: &pdu.Query{Kind: pdu.QueryStatus, About: *id}}, {PutResponse: &delivered.Outcome, Origin: id}, {PutCancel: true, Origin: id},
+		{Put: &pdu.ProxyPut{Beneficiary: pdu.Entity{ID: craft, Width: 1}, Source: "f"}}, {List: &pdu.Listing{}},
+		{Query: &pdu.Query{Kind: pdu.QueryStatus, About: *id}},
+		{PutResponse: &delivered.Outcome, Origin: id}, {PutCancel: true, Origin: id},
 	} {
-		options := pdu.Options{Messages: operation.Messages(), Requests: []pdu.Request{{Action: 3, First: "f", Second: "f"}}}
+		options := pdu.Options{
+			Messages: operation.Messages(), Requests: []pdu.Request{{Action: 3, First: "f", Second: "f"}},
+		}
 		f.Add(script(theirs, &pdu.Metadata{Options: options}, eof(nil)), uint8(i))
 	}
 	f.Fuzz(func(t *testing.T, stream []byte, pause uint8) {
-		s := receiving(t, subdirectories, func(c *Config, _ *Settings) { c.FilestoreRequests, c.MaxFileSize = true, 1<<20 })
+		s := receiving(t, subdirectories, func(c *Config, _ *Settings) {
+			c.FilestoreRequests, c.MaxFileSize = true, 1<<20
+		})
 		s.table.sequences[ground] = 0
 		s.send("f", sample, Options{})
 		s.fetch("g", GetOptions{})
@@ -242,7 +257,8 @@ func FuzzEntity(f *testing.F) {
 			}
 			s.after(time.Hour)
 		}
-		if around, _ := os.ReadDir(s.sim.root); len(s.table.open)+s.table.incoming+s.table.outgoing+len(s.requests.pending) != 0 || len(around) != 1 {
+		around, _ := os.ReadDir(s.sim.root)
+		if len(s.table.open)+s.table.incoming+s.table.outgoing+len(s.requests.pending) != 0 || len(around) != 1 {
 			t.Fatalf("left %v open, %d requests, and %v", s.table.list(0), len(s.requests.pending), around)
 		}
 	})

@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/coherentcast/cfdp/internal/ccsds/pdu"
+	"github.com/coherentcast/cfdp/internal/testbed"
 )
 
 func TestClass2SurvivesACrashOfEitherEndAtAnyMoment(t *testing.T) {
@@ -27,7 +28,7 @@ func TestClass2SurvivesACrashOfEitherEndAtAnyMoment(t *testing.T) {
 			s.wait(2 * time.Second)
 			victim.boot()
 		}
-		s.quieten()
+		s.runUntilIdle()
 		g.mustEnd(id, Done, NoError)
 		c.mustEnd(id, Done, NoError)
 		c.mustHold("f")
@@ -45,7 +46,7 @@ func TestARestartKeepsWhatWasSentAndReceived(t *testing.T) {
 		n.crash()
 		n.boot()
 	}
-	s.quieten()
+	s.runUntilIdle()
 	c.mustHave("f", file)
 	g.mustEnd(id, Done, NoError)
 	if len(sentOf[*pdu.FileData](g.log)) > 460 { // a second at each end is 23 segments
@@ -145,6 +146,7 @@ func TestArrivalsAreHandedOverUntilTakenEvenAfterACrash(t *testing.T) {
 }
 
 func TestHistoryIsBoundedInMemoryAndInTheStateFile(t *testing.T) {
+	testbed.OnlyLong(t)
 	s := receiving(t).class1()
 	first := s.id()
 	for range maxHistory + 5 {
@@ -153,8 +155,11 @@ func TestHistoryIsBoundedInMemoryAndInTheStateFile(t *testing.T) {
 	}
 	stored, err := s.env.journal.load()
 	check(t, err)
-	if _, err := s.table.find(first); !errors.Is(err, ErrUnknown) || len(stored.records) != maxHistory || len(s.table.list(2*maxHistory)) != maxHistory {
-		t.Errorf("%d stored, %d listed, and the first gives %v", len(stored.records), len(s.table.list(2*maxHistory)), err)
+	_, err = s.table.find(first)
+	if !errors.Is(err, ErrUnknown) || len(stored.records) != maxHistory ||
+		len(s.table.list(2*maxHistory)) != maxHistory {
+		t.Errorf("%d stored, %d listed, and the first gives %v",
+			len(stored.records), len(s.table.list(2*maxHistory)), err)
 	}
 }
 

@@ -33,8 +33,8 @@ func (e *engine) restore() error {
 		case env.config.Transient:
 			e.table.parked[r.Status.ID] = true
 		case l == nil:
-			env.config.Logger.Warn(fmt.Sprintf(
-				"transaction %v waits in the state file, since entity %d is not a peer now", r.Status.ID, r.Status.Peer))
+			env.config.Logger.Warn(fmt.Sprintf("transaction %v waits in the state file, "+
+				"since entity %d is not a peer now", r.Status.ID, r.Status.Peer))
 		default:
 			if err := e.reopen(l, r); err != nil {
 				return env.journal.explain(fmt.Errorf("transaction %v: %w", r.Status.ID, err))

@@ -28,7 +28,7 @@ const segment = 496
 // receiving returns an entity to which the script sends a file.
 func receiving(t *testing.T, tweaks ...tweak) *script {
 	return &script{node: newSim(t, 1).add(ground, tweaks...), t: t,
-		header: pdu.Header{IDOctets: 2, SequenceOctets: 4, Source: craft, Sequence: 77, Destination: ground}}
+		header: pdu.Header{IDWidth: 2, SequenceWidth: 4, Source: craft, Sequence: 77, Destination: ground}}
 }
 
 // sending returns an entity that has begun to send the sample to the script.
@@ -110,7 +110,7 @@ func eof(file []byte) *pdu.EOF {
 
 func cancellingEOF(condition Condition, file []byte, by uint64) *pdu.EOF {
 	e := eof(file)
-	e.Condition, e.Location = uint8(condition), pdu.Entity{ID: by, Octets: 2}
+	e.Condition, e.Location = uint8(condition), pdu.Entity{ID: by, Width: 2}
 	return e
 }
 
@@ -139,13 +139,14 @@ var (
 func failure(condition Condition, fileStatus uint8) *pdu.Finished {
 	return &pdu.Finished{
 		Outcome:  pdu.Outcome{Condition: uint8(condition), Incomplete: true, FileStatus: fileStatus},
-		Location: pdu.Entity{ID: ground, Octets: 2},
+		Location: pdu.Entity{ID: ground, Width: 2},
 	}
 }
 
 func handling(condition Condition, handler Handler) tweak {
 	return func(_ *Config, s *Settings) {
-		s.SenderHandlers, s.ReceiverHandlers = map[Condition]Handler{condition: handler}, map[Condition]Handler{condition: handler}
+		s.SenderHandlers = map[Condition]Handler{condition: handler}
+		s.ReceiverHandlers = s.SenderHandlers
 	}
 }
 

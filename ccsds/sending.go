@@ -134,7 +134,7 @@ func (o *outgoing) readSegment(within blockmap.Range) (err error) {
 
 // segmentRoom is how many bytes of the file one PDU carries.
 func segmentRoom(h pdu.Header, p plan) int {
-	room := p.MaxPDU - h.Overhead() - h.OffsetOctets()
+	room := p.MaxPDU - h.Overhead() - h.OffsetWidth()
 	if len(p.SegmentMetadata) > 0 {
 		room -= 1 + len(p.SegmentMetadata)
 	}

@@ -18,7 +18,8 @@ func TestAFileGoesOutAndEveryFinishedIsAcknowledged(t *testing.T) {
 	s.say(delivered).expect(ackFinished(NoError)) // it overtakes a lost ACK
 	s.after(time.Hour).say(delivered).expect(ackFinished(NoError))
 	s.mustEnd(s.id(), Done, NoError)
-	if want := []IndicationType{TransactionStarted, EOFSent, TransactionFinished}; !slices.Equal(s.indications(), want) {
+	want := []IndicationType{TransactionStarted, EOFSent, TransactionFinished}
+	if !slices.Equal(s.indications(), want) {
 		t.Errorf("told %v", s.indications())
 	}
 	s.header.Sequence += 1000
@@ -27,7 +28,8 @@ func TestAFileGoesOutAndEveryFinishedIsAcknowledged(t *testing.T) {
 
 func TestNAKsAreServedBeforeAndAfterTheEOFButNeverPastTheFile(t *testing.T) {
 	s := sending(t, Options{}, slowly).after(time.Second).expect(metadata(size), piece(0))
-	s.say(nak(0, segment, 0, 0, 7, 9)).after(6*time.Second).expect(metadata(size), data(7, 9), piece(1), piece(2), piece(3), eof(sample))
+	s.say(nak(0, segment, 0, 0, 7, 9)).after(6 * time.Second)
+	s.expect(metadata(size), data(7, 9), piece(1), piece(2), piece(3), eof(sample))
 	s.say(gotEOF, nak(0, 0, 900, math.MaxUint32, 5000, 6000, 20, 10), nak(0, 0, 1, 2)).after(5 * time.Second)
 	s.expect(data(1, 2), data(900, 900+segment), data(900+segment, size))
 }
@@ -90,7 +92,8 @@ func TestAClass1SenderEndsAtItsEOFOrWaitsForClosure(t *testing.T) {
 
 	s = sending(t, closure)
 	s.take()
-	s.after(time.Hour).expect(cancellingEOF(CheckLimitReached, sample, ground)).mustEnd(s.id(), Failed, CheckLimitReached)
+	s.after(time.Hour).expect(cancellingEOF(CheckLimitReached, sample, ground))
+	s.mustEnd(s.id(), Failed, CheckLimitReached)
 }
 
 func TestASenderWithoutAFileStillSendsAnEOF(t *testing.T) {
@@ -102,7 +105,8 @@ func TestASenderWithoutAFileStillSendsAnEOF(t *testing.T) {
 
 func TestAFinishedIsJudgedByItsConditionFirst(t *testing.T) {
 	for _, outcome := range []pdu.Outcome{
-		{Condition: 5, FileStatus: pdu.FileRetained}, {Incomplete: true, FileStatus: pdu.FileRetained}, {FileStatus: pdu.FileRefused},
+		{Condition: 5, FileStatus: pdu.FileRetained}, {Incomplete: true, FileStatus: pdu.FileRetained},
+		{FileStatus: pdu.FileRefused},
 	} {
 		s := sending(t, Options{}).after(time.Second)
 		s.say(&pdu.Finished{Outcome: outcome}).mustEnd(s.id(), Failed, Condition(outcome.Condition))
@@ -173,7 +177,8 @@ func TestTheLargeFlagIsSetOnlyForALargeFile(t *testing.T) {
 		check(t, os.Truncate(path, length))
 		_, err := s.tryPut(path, PutOptions{})
 		check(t, err)
-		if got := s.take()[0].(*pdu.Metadata); got.Size != uint64(length) || s.log[0].header.Large != (length > math.MaxUint32) {
+		got := s.take()[0].(*pdu.Metadata)
+		if got.Size != uint64(length) || s.log[0].header.Large != (length > math.MaxUint32) {
 			t.Errorf("%d bytes: %+v %+v", length, s.log[0].header, got)
 		}
 	}
@@ -211,8 +216,10 @@ func TestALocalEntityAndAPeerMayShareAName(t *testing.T) {
 	}
 }
 
-func TestAFilestoreRequestThatThePeerPassesOverIsAFailure(t *testing.T) {
-	s := sending(t, Options{Filestore: []FilestoreRequest{{CreateFile, "a", ""}, {RenameFile, "f", "g"}}}).after(time.Second)
+func TestAFilestoreRequestThatThePeerIgnoresIsAFailure(t *testing.T) {
+	s := sending(t, Options{
+		Filestore: []FilestoreRequest{{CreateFile, "a", ""}, {RenameFile, "f", "g"}},
+	}).after(time.Second)
 	partly := *delivered
 	partly.Responses = []pdu.Response{{Request: pdu.Request{First: "a"}}}
 	got := s.say(&partly).status(s.id())

@@ -213,11 +213,11 @@ func (s *sim) until(what string, done func() bool) {
 func (s *sim) finish(job *Job) (Transaction, error) {
 	s.t.Helper()
 	s.until("the job ended", job.finished)
-	s.quieten()
+	s.runUntilIdle()
 	return job.result, job.err
 }
 
-func (s *sim) quieten() {
+func (s *sim) runUntilIdle() {
 	s.t.Helper()
 	for range 3 { // what is in flight may open more
 		s.until("all were idle", func() bool {

@@ -104,7 +104,8 @@ func findVersion(root, name string) (*fileVersion, error) {
 		return nil, err
 	}
 	if !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("%s is not a plain file; CCSDS CFDP carries one file at a time, so send an archive of a folder", v.path())
+		return nil, fmt.Errorf("%s is not a plain file; "+
+			"CCSDS CFDP carries one file at a time, so send an archive of a folder", v.path())
 	}
 	exact := disk.VersionOf(info)
 	v.Size, v.Modified, v.exact = exact.Size, exact.Modified, &exact

@@ -106,7 +106,7 @@ func (s *transactionState) widenFor(offset uint64) {
 func (s *transactionState) wireID() *pdu.TransactionID {
 	h := s.header
 	return &pdu.TransactionID{
-		Source: pdu.Entity{ID: h.Source, Octets: h.IDOctets}, Sequence: h.Sequence, SequenceOctets: h.SequenceOctets,
+		Source: pdu.Entity{ID: h.Source, Width: h.IDWidth}, Sequence: h.Sequence, SequenceWidth: h.SequenceWidth,
 	}
 }
 
@@ -129,7 +129,7 @@ func (s *transactionState) faultLocation(condition Condition) pdu.Entity {
 	if condition == NoError || condition == UnsupportedChecksum {
 		return pdu.Entity{}
 	}
-	return pdu.Entity{ID: s.status.Local, Octets: s.header.IDOctets}
+	return pdu.Entity{ID: s.status.Local, Width: s.header.IDWidth}
 }
 
 // handler is the Metadata's override for a fault, or else the peer's setting, or else Cancel.

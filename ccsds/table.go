@@ -88,14 +88,14 @@ func (tt *transactionTable) nextSequence(h pdu.Header) (uint64, error) {
 		next = uint64(tt.env.now.UnixMilli() / 10 % 10_000_000)
 	}
 	for range len(tt.open) + len(tt.parked) + 1 {
-		sequence := next & (math.MaxUint64 >> (64 - 8*h.SequenceOctets))
+		sequence := next & (math.MaxUint64 >> (64 - 8*h.SequenceWidth))
 		next++
 		if id := (ID{h.Source, sequence}); tt.open[id] == nil && !tt.parked[id] {
 			tt.sequences[h.Source] = next
 			return sequence, nil
 		}
 	}
-	return 0, fmt.Errorf("every sequence number of %d bytes is in use; wait, or make them wider", h.SequenceOctets)
+	return 0, fmt.Errorf("every sequence number of %d bytes is in use; wait, or make them wider", h.SequenceWidth)
 }
 
 // checkDestination refuses a second put to a name at one peer while the first is under way.

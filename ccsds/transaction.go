@@ -117,7 +117,8 @@ func (t Transaction) err() error {
 	}
 	for _, r := range t.Filestore {
 		if r.Status != 0 {
-			return fmt.Errorf("%w: the peer could not %v %q (status %d) %s", ErrFailed, r.Action, r.First, r.Status, r.Message)
+			return fmt.Errorf("%w: the peer could not %v %q (status %d) %s",
+				ErrFailed, r.Action, r.First, r.Status, r.Message)
 		}
 	}
 	return nil

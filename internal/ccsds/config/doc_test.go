@@ -25,7 +25,8 @@ func TestTheDocListsExactlyTheOptions(t *testing.T) {
 	for _, cell := range regexp.MustCompile("(?m)^\\| `[^|]*").FindAllString(doc, -1) {
 		documented = append(documented, regexp.MustCompile(`\w+`).FindAllString(cell, -1)...)
 	}
-	equal(t, slices.Compact(slices.Sorted(slices.Values(documented))), slices.Compact(slices.Sorted(slices.Values(everyName))))
+	equal(t, slices.Compact(slices.Sorted(slices.Values(documented))),
+		slices.Compact(slices.Sorted(slices.Values(everyName))))
 	for _, fault := range faults {
 		if !strings.Contains(doc, "`"+fault.String()+"`") {
 			t.Errorf("the doc lacks %v", fault)
@@ -35,7 +36,8 @@ func TestTheDocListsExactlyTheOptions(t *testing.T) {
 
 func TestTheDocsDefaultsAreThoseOfTheSettings(t *testing.T) {
 	checked := 0
-	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+)`[ †]*\\| (\\S+) \\|").FindAllStringSubmatch(readDoc(t), -1) {
+	rows := regexp.MustCompile("(?m)^\\| `(\\w+)`[ †]*\\| (\\S+) \\|")
+	for _, row := range rows.FindAllStringSubmatch(readDoc(t), -1) {
 		if name, value := row[1], row[2]; settingOptions[name] != nil && value != "none" {
 			equal(t, *mustParse(t, name+": "+value, "").Config.Settings, ccsds.DefaultSettings())
 			checked++

@@ -19,7 +19,7 @@ const (
 
 // document returns the file's one YAML value, or nil if it is empty or cannot be read.
 func (r *report) document(text string) *yaml.Node {
-	text = r.tidy(text)
+	text = r.normalize(text)
 	if len(r.mistakes) > 0 {
 		return nil
 	}
@@ -39,16 +39,16 @@ func (r *report) document(text string) *yaml.Node {
 			return nil
 		}
 		root = document.Content[0]
-		if left := (allowance{maxNodes, maxExpandedBytes}); !left.covers(root, 0) {
-			r.fail(0, "with its aliases written out, it is over the limit of %d values, %d levels or %d bytes; simplify it",
-				maxNodes, maxDepth, maxExpandedBytes)
+		if left := (budget{maxNodes, maxExpandedBytes}); !left.spend(root, 0) {
+			r.fail(0, "with its aliases written out, it is over the limit of %d values, %d levels or %d bytes; "+
+				"simplify it", maxNodes, maxDepth, maxExpandedBytes)
 			return nil
 		}
 	}
 }
 
-// tidy removes the blanks that an editor or a web page leaves unseen, and refuses tabs where YAML does.
-func (r *report) tidy(text string) string {
+// normalize removes the invisible blanks that an editor or a web page leaves, and refuses tabs where YAML does.
+func (r *report) normalize(text string) string {
 	lines := strings.Split(strings.ReplaceAll(text, "\u00a0", " "), "\n")
 	for i, line := range lines {
 		line = strings.TrimRightFunc(line, unicode.IsSpace)
@@ -77,14 +77,15 @@ func (r *report) failSyntax(err error) {
 	}
 }
 
-type allowance struct{ nodes, bytes int }
+// budget is how much of the limits is left.
+type budget struct{ nodes, bytes int }
 
-// covers reports whether a value is small enough to walk. One that contains itself is not.
-func (a *allowance) covers(node *yaml.Node, depth int) bool {
+// spend reports whether a value is small enough to walk. One that contains itself is not.
+func (b *budget) spend(node *yaml.Node, depth int) bool {
 	node = follow(node)
-	a.nodes, a.bytes = a.nodes-1, a.bytes-len(node.Value)
-	return a.nodes >= 0 && a.bytes >= 0 && depth <= maxDepth &&
-		!slices.ContainsFunc(node.Content, func(child *yaml.Node) bool { return !a.covers(child, depth+1) })
+	b.nodes, b.bytes = b.nodes-1, b.bytes-len(node.Value)
+	return b.nodes >= 0 && b.bytes >= 0 && depth <= maxDepth &&
+		!slices.ContainsFunc(node.Content, func(child *yaml.Node) bool { return !b.spend(child, depth+1) })
 }
 
 func follow(node *yaml.Node) *yaml.Node {

@@ -23,11 +23,11 @@ type entityFields struct {
 
 func (r *reader) entityList(list field) []entityFields {
 	var entities []entityFields
-	for _, item := range r.items(list) {
+	for _, item := range r.report.items(list) {
 		if item.value.Kind == yaml.MappingNode {
-			entities = append(entities, entityFields{item.line, r.fields(item)})
+			entities = append(entities, entityFields{item.line, r.report.fields(item)})
 		} else {
-			r.check(item, item.want(`an entity, such as "- id: 5"`))
+			r.report.check(item, item.want(`an entity, such as "- id: 5"`))
 		}
 	}
 	return entities
@@ -39,29 +39,29 @@ func bareID(f field) entityFields {
 }
 
 func (r *reader) readEntities() {
-	config := &r.file.Config
 	peers, locals := map[string]int{}, map[string]int{} // the line of each ID and name
 	for _, entity := range r.peers {
 		peer := r.readPeer(entity, peers)
-		config.Peers = append(config.Peers, peer)
-		if id := strconv.FormatUint(peer.ID, 10); peers[id] == entity.line { // a local entity may have its name, but not its ID
+		r.config.Peers = append(r.config.Peers, peer)
+		// A local entity may have its name, but not its ID.
+		if id := strconv.FormatUint(peer.ID, 10); peers[id] == entity.line {
 			locals[id] = entity.line
 		}
 	}
 	for _, entity := range r.locals {
 		local, rest := r.readIdentity(entity)
 		for _, f := range rest {
-			r.unknown(f, "a local entity", localNames)
+			r.report.unknown(f, "a local entity", localNames)
 		}
-		r.claim(entity, local, locals)
-		config.Locals = append(config.Locals, local)
+		r.reserveNames(entity, local, locals)
+		r.config.Locals = append(r.config.Locals, local)
 	}
 }
 
 // readIdentity reads what both kinds of entity have, and returns the other fields.
 func (r *reader) readIdentity(entity entityFields) (identity ccsds.Local, rest []field) {
 	if _, given := find(entity.fields, "id"); !given {
-		r.fail(entity.line, "this entity has no id; add one")
+		r.report.fail(entity.line, "this entity has no id; add one")
 	}
 	for _, f := range entity.fields {
 		var err error
@@ -75,47 +75,47 @@ func (r *reader) readIdentity(entity entityFields) (identity ccsds.Local, rest [
 			bucket, err = f.text(wantedBucket)
 			identity.Dir = r.folderOf(bucket)
 		case "global":
-			r.warn(f.line, "global is ignored: %s", insideYamcs)
+			r.report.warn(f.line, "global is ignored: %s", insideYamcs)
 		default:
 			rest = append(rest, f)
 		}
-		r.check(f, err)
+		r.report.check(f, err)
 	}
 	return identity, rest
 }
 
-// claim refuses an ID or a name that is taken. Commands take either, so they share one space.
-func (r *reader) claim(entity entityFields, identity ccsds.Local, taken map[string]int) {
-	var spellings []string
+// reserveNames refuses an ID or a name that is taken. Commands take either, so they share one space.
+func (r *reader) reserveNames(entity entityFields, identity ccsds.Local, taken map[string]int) {
+	var aliases []string
 	if f, given := find(entity.fields, "id"); given {
 		if _, err := f.id(); err == nil {
-			spellings = append(spellings, strconv.FormatUint(identity.ID, 10))
+			aliases = append(aliases, strconv.FormatUint(identity.ID, 10))
 		}
 	}
 	if identity.Name != "" && identity.Name != strconv.FormatUint(identity.ID, 10) {
-		spellings = append(spellings, identity.Name)
+		aliases = append(aliases, identity.Name)
 	}
-	for _, spelling := range spellings {
-		if other, again := taken[spelling]; again {
-			r.fail(max(entity.line, other), "the entity on line %d is also called %s; give each its own ID and name",
-				min(entity.line, other), quote(spelling))
+	for _, alias := range aliases {
+		if other, again := taken[alias]; again {
+			r.report.fail(max(entity.line, other), "the entity on line %d is also called %s; "+
+				"give each its own ID and name", min(entity.line, other), quote(alias))
 		}
-		taken[spelling] = entity.line
+		taken[alias] = entity.line
 	}
 }
 
 func (r *reader) readPeer(entity entityFields, taken map[string]int) ccsds.Peer {
 	identity, rest := r.readIdentity(entity)
-	r.claim(entity, identity, taken)
+	r.reserveNames(entity, identity, taken)
 	peer := ccsds.Peer{ID: identity.ID, Name: identity.Name, Dir: identity.Dir}
 	for _, f := range rest {
 		if f.name == "address" {
-			r.check(f, r.readPeerAddress(f, &peer.Address))
+			r.report.check(f, r.readPeerAddress(f, &peer.Address))
 		} else if read := settingOptions[f.name]; read != nil {
-			peer.Settings = cmp.Or(peer.Settings, cloneSettings(*r.file.Config.Settings))
-			r.check(f, read(r, f, peer.Settings))
+			peer.Settings = cmp.Or(peer.Settings, cloneSettings(*r.config.Settings))
+			r.report.check(f, read(r, f, peer.Settings))
 		} else {
-			r.unknown(f, "a remote entity", peerNames)
+			r.report.unknown(f, "a remote entity", peerNames)
 		}
 	}
 	r.checkPacing(rest)
@@ -132,10 +132,10 @@ func (r *reader) readPeerAddress(f field, into *netip.AddrPort) (err error) {
 
 func (r *reader) readListen(f field) (err error) {
 	if port, err := strconv.ParseUint(strings.TrimPrefix(f.word(), ":"), 10, 16); err == nil {
-		r.file.Config.Listen = netip.AddrPortFrom(netip.Addr{}, uint16(port))
+		r.config.Listen = netip.AddrPortFrom(netip.Addr{}, uint16(port))
 		return nil
 	}
-	r.file.Config.Listen, err = r.hostAndPort(f)
+	r.config.Listen, err = r.hostAndPort(f)
 	return err
 }
 
@@ -144,7 +144,7 @@ func (r *reader) hostAndPort(f field) (netip.AddrPort, error) {
 	if host, _, err := net.SplitHostPort(f.word()); err != nil || host == "" {
 		return netip.AddrPort{}, f.want(wanted)
 	}
-	address, err := r.resolve(f.word(), 0, r.file.Config.Listen.Addr())
+	address, err := r.resolve(f.word(), 0, r.config.Listen.Addr())
 	switch {
 	case err != nil:
 		return address, fmt.Errorf("cannot use %s: %w", quote(f.word()), err)

@@ -37,10 +37,11 @@ func Load(path, dir string) (File, error) {
 
 type resolver func(host string, port uint16, like netip.Addr) (netip.AddrPort, error)
 
-// reader gathers a File, and what is wrong with it.
+// reader builds a File, and what is wrong with it.
 type reader struct {
-	report
-	file    File
+	report  report
+	config  ccsds.Config
+	gateway bool
 	dir     string
 	resolve resolver
 
@@ -54,26 +55,24 @@ type reader struct {
 
 func parse(text, path, dir string, resolve resolver) (File, error) {
 	r := &reader{report: report{path: path}, dir: dir, resolve: resolve, folders: map[string]string{}}
-	config := &r.file.Config
-	config.Settings = new(ccsds.DefaultSettings())
-	fields := r.unwrap(r.document(text))
+	r.config.Settings = new(ccsds.DefaultSettings())
+	fields := r.report.unwrap(r.report.document(text))
 	if !r.knowsVersion(fields) {
-		return File{}, r.err()
+		return File{}, r.report.err()
 	}
 	r.readTopLevel(fields)
 	r.readEntities()
-	config.Dir = dir
+	r.config.Dir = dir
 	if r.incomingBucket != "" || dir == "" {
-		config.Dir = r.folderOf(cmp.Or(r.incomingBucket, defaultBucket))
+		r.config.Dir = r.folderOf(cmp.Or(r.incomingBucket, defaultBucket))
 	}
 	if r.remoteBuckets {
-		config.Buckets = r.folders
+		r.config.Buckets = r.folders
 	}
-	if err := r.err(); err != nil {
+	if err := r.report.err(); err != nil {
 		return File{}, err
 	}
-	r.file.Warnings = r.lines(r.warnings)
-	return r.file, nil
+	return File{Config: r.config, Gateway: r.gateway, Warnings: r.report.lines(r.report.warnings)}, nil
 }
 
 // knowsVersion comes before the other options, since those of a later version would all look like mistakes.
@@ -85,9 +84,10 @@ func (r *reader) knowsVersion(fields []field) bool {
 	version, err := f.integer(1, maxCount)
 	switch {
 	case err != nil:
-		r.fail(f.line, "version: want 1")
+		r.report.fail(f.line, "version: want 1")
 	case version > 1:
-		r.fail(f.line, "the file is of version %d, and this program reads version 1; upgrade the program", version)
+		r.report.fail(f.line, "the file is of version %d, and this program reads version 1; upgrade the program",
+			version)
 	}
 	return version <= 1
 }
@@ -95,13 +95,13 @@ func (r *reader) knowsVersion(fields []field) bool {
 func (r *reader) readTopLevel(fields []field) {
 	for _, f := range fields {
 		if read := entityWideOptions[f.name]; read != nil {
-			r.check(f, read(r, f))
+			r.report.check(f, read(r, f))
 		} else if read := settingOptions[f.name]; read != nil {
-			r.check(f, read(r, f, r.file.Config.Settings))
+			r.report.check(f, read(r, f, r.config.Settings))
 		} else if why, known := yamcsOptions[f.name]; known {
-			r.warn(f.line, "%s is ignored: %s", f.name, why)
+			r.report.warn(f.line, "%s is ignored: %s", f.name, why)
 		} else {
-			r.unknown(f, "the top level", topLevelNames)
+			r.report.unknown(f, "the top level", topLevelNames)
 		}
 	}
 	r.checkPacing(fields)
@@ -110,11 +110,11 @@ func (r *reader) readTopLevel(fields []field) {
 func (r *reader) checkPacing(fields []field) {
 	rate, hasRate := find(fields, "rate")
 	if sleep, hasSleep := find(fields, "sleepBetweenPdus"); hasRate && hasSleep {
-		r.fail(rate.line, "rate and sleepBetweenPdus (line %d) both set the pace; keep one", sleep.line)
+		r.report.fail(rate.line, "rate and sleepBetweenPdus (line %d) both set the pace; keep one", sleep.line)
 	}
 }
 
-// folderOf says where a bucket lies, and notes that the file names it.
+// folderOf returns where a bucket is, and notes that the file names it.
 func (r *reader) folderOf(bucket string) string {
 	if r.folders[bucket] == "" {
 		r.folders[bucket] = r.placeFolder(bucket)
@@ -123,7 +123,7 @@ func (r *reader) folderOf(bucket string) string {
 }
 
 func (r *reader) placeFolder(folder string) string {
-	return under(cmp.Or(r.dir, filepath.Dir(r.path)), folder)
+	return under(cmp.Or(r.dir, filepath.Dir(r.report.path)), folder)
 }
 
 func under(base, path string) string {

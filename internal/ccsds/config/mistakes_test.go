@@ -73,10 +73,13 @@ var mistakeCases = map[string]string{
 
 	"remoteEntities: [{id: 1, address: '0.0.0.0:1'}]":                     "one machine's address",
 	"remoteEntities: [{id: 1, rate: 1M, sleepBetweenPdus: 0}]":            "both set the pace",
-	"senderFaultHandlers:\n  AckLimitReachd: cancel":                      "line 2: senderFaultHandlers: unknown condition \"AckLimitReachd\": did you mean AckLimitReached?",
 	"senderFaultHandlers: {AckLimitReached: suspnd}":                      "did you mean suspend?",
 	"senderFaultHandlers: {FileSizeError: cancel, filesizeerror: ignore}": "also given",
-	"- {class: a.CfdpService, name: x}\n- {class: a.CfdpService}":         `2 CFDP services, "x" (line 1), "CfdpService" (line 2)`,
+
+	"senderFaultHandlers:\n  AckLimitReachd: cancel": "line 2: senderFaultHandlers: " +
+		"unknown condition \"AckLimitReachd\": did you mean AckLimitReached?",
+	"- {class: a.CfdpService, name: x}\n- {class: a.CfdpService}": `2 CFDP services, ` +
+		`"x" (line 1), "CfdpService" (line 2)`,
 }
 
 func refusal(t *testing.T, text string) string {
@@ -91,7 +94,8 @@ func refusal(t *testing.T, text string) string {
 
 func TestEachMistake(t *testing.T) {
 	for text, want := range mistakeCases {
-		if got := refusal(t, text); !strings.HasPrefix(got, "c.yaml: ") || !strings.Contains(got, want) || strings.Contains(got, "\n") {
+		got := refusal(t, text)
+		if !strings.HasPrefix(got, "c.yaml: ") || !strings.Contains(got, want) || strings.Contains(got, "\n") {
 			t.Errorf("%q: got %q, want one line with %q", text, got, want)
 		}
 	}

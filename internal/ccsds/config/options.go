@@ -13,7 +13,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 )
 
-// entityWideOptions may stand only at the top level.
+// entityWideOptions are allowed only at the top level.
 var entityWideOptions = map[string]func(*reader, field) error{
 	"version":        func(*reader, field) error { return nil }, // see knowsVersion
 	"localEntities":  func(r *reader, f field) error { r.locals = append(r.locals, r.entityList(f)...); return nil },
@@ -23,28 +23,28 @@ var entityWideOptions = map[string]func(*reader, field) error{
 
 	"listen":    (*reader).readListen,
 	"allow":     (*reader).readAllow,
-	"dscp":      func(r *reader, f field) error { return f.setInt(&r.file.Config.DSCP, 0, 63) },
-	"offload":   func(r *reader, f field) error { return f.setOpposite(&r.file.Config.NoOffload) },
-	"gateway":   func(r *reader, f field) error { return f.setBool(&r.file.Gateway) },
+	"dscp":      func(r *reader, f field) error { return f.setInt(&r.config.DSCP, 0, 63) },
+	"offload":   func(r *reader, f field) error { return f.setOpposite(&r.config.NoOffload) },
+	"gateway":   func(r *reader, f field) error { return f.setBool(&r.gateway) },
 	"stateFile": (*reader).readStateFile,
 
 	"incomingBucket":                  (*reader).readIncomingBucket,
 	"buckets":                         (*reader).readBuckets,
 	"allowRemoteProvidedBucket":       func(r *reader, f field) error { return f.setBool(&r.remoteBuckets) },
-	"allowRemoteProvidedSubdirectory": func(r *reader, f field) error { return f.setBool(&r.file.Config.Subdirectories) },
-	"allowDownloadOverwrites":         func(r *reader, f field) error { return f.setBool(&r.file.Config.Overwrite) },
+	"allowRemoteProvidedSubdirectory": func(r *reader, f field) error { return f.setBool(&r.config.Subdirectories) },
+	"allowDownloadOverwrites":         func(r *reader, f field) error { return f.setBool(&r.config.Overwrite) },
 	"maxExistingFileRenames":          (*reader).readRenames,
-	"maxFileSize":                     func(r *reader, f field) error { return f.setSize(&r.file.Config.MaxFileSize, 1) },
+	"maxFileSize":                     func(r *reader, f field) error { return f.setSize(&r.config.MaxFileSize, 1) },
 
-	"allowFilestoreRequests":        func(r *reader, f field) error { return f.setBool(&r.file.Config.FilestoreRequests) },
-	"answerRequests":                func(r *reader, f field) error { return f.setOpposite(&r.file.Config.RefuseRequests) },
-	"hasDownloadCapability":         func(r *reader, f field) error { return f.setOpposite(&r.file.Config.NoGet) },
-	"hasFileListingCapability":      func(r *reader, f field) error { return f.setOpposite(&r.file.Config.NoList) },
+	"allowFilestoreRequests":        func(r *reader, f field) error { return f.setBool(&r.config.FilestoreRequests) },
+	"answerRequests":                func(r *reader, f field) error { return f.setOpposite(&r.config.RefuseRequests) },
+	"hasDownloadCapability":         func(r *reader, f field) error { return f.setOpposite(&r.config.NoGet) },
+	"hasFileListingCapability":      func(r *reader, f field) error { return f.setOpposite(&r.config.NoList) },
 	"allowConcurrentFileOverwrites": (*reader).readConcurrentOverwrites,
 	"directoryTerminators":          (*reader).readTerminators,
 
-	"maxNumPendingDownloads": func(r *reader, f field) error { return f.setInt(&r.file.Config.MaxIncoming, 1, maxCount) },
-	"maxNumPendingUploads":   func(r *reader, f field) error { return f.setInt(&r.file.Config.MaxOutgoing, 1, maxCount) },
+	"maxNumPendingDownloads": func(r *reader, f field) error { return f.setInt(&r.config.MaxIncoming, 1, maxCount) },
+	"maxNumPendingUploads":   func(r *reader, f field) error { return f.setInt(&r.config.MaxOutgoing, 1, maxCount) },
 	"pendingAfterCompletion": (*reader).readRemember,
 }
 
@@ -61,15 +61,15 @@ var (
 func (r *reader) readAllow(f field) error {
 	items := []field{f}
 	if f.value.Kind == yaml.SequenceNode {
-		items = r.items(f)
+		items = r.report.items(f)
 	}
 	const wanted = "an address or a network, such as 192.0.2.0/24"
 	if len(items) == 0 { // which would let everyone in
 		return errors.New("the list is empty; name a network, or remove the option to hear everyone")
 	}
 	for _, item := range items {
-		if item.word() == "" || (*cli.Networks)(&r.file.Config.Allow).Set(item.word()) != nil {
-			r.check(item, item.want(wanted))
+		if item.word() == "" || (*cli.Networks)(&r.config.Allow).Set(item.word()) != nil {
+			r.report.check(item, item.want(wanted))
 		}
 	}
 	return nil
@@ -77,7 +77,7 @@ func (r *reader) readAllow(f field) error {
 
 func (r *reader) readStateFile(f field) error {
 	path, err := f.text("a file's path")
-	r.file.Config.State = under(filepath.Dir(r.path), path)
+	r.config.State = under(filepath.Dir(r.report.path), path)
 	return err
 }
 
@@ -87,12 +87,12 @@ func (r *reader) readIncomingBucket(f field) (err error) {
 }
 
 func (r *reader) readBuckets(of field) error {
-	for _, f := range r.fields(of) {
+	for _, f := range r.report.fields(of) {
 		if f.name == "" || strings.Contains(f.name, ":") {
-			r.fail(f.line, "buckets: %s cannot name a bucket; want a name with no colon", quote(f.name))
+			r.report.fail(f.line, "buckets: %s cannot name a bucket; want a name with no colon", quote(f.name))
 		}
 		folder, err := f.text("a folder")
-		r.check(f, err)
+		r.report.check(f, err)
 		r.folders[f.name] = r.placeFolder(folder)
 	}
 	return nil
@@ -101,24 +101,24 @@ func (r *reader) readBuckets(of field) error {
 // readRenames turns 0, which to Config is the default, into its "none".
 func (r *reader) readRenames(f field) error {
 	renames, err := f.integer(0, maxCount)
-	r.file.Config.MaxRenames = int(cmp.Or(renames, -1))
+	r.config.MaxRenames = int(cmp.Or(renames, -1))
 	return err
 }
 
-// readRemember does likewise.
+// readRemember turns 0 into Config's "never".
 func (r *reader) readRemember(f field) error {
-	err := f.setTime(&r.file.Config.Remember, true)
-	r.file.Config.Remember = cmp.Or(r.file.Config.Remember, -1)
+	err := f.setTime(&r.config.Remember, true)
+	r.config.Remember = cmp.Or(r.config.Remember, -1)
 	return err
 }
 
 func (r *reader) readConcurrentOverwrites(f field) error {
-	err := f.setOpposite(&r.file.Config.SameDestination)
+	err := f.setOpposite(&r.config.SameDestination)
 	effect := "true refuses"
-	if r.file.Config.SameDestination {
+	if r.config.SameDestination {
 		effect = "false allows"
 	}
-	r.warn(f.line, "%s: %s a second upload to the same name, as the Yamcs manual has it; "+
+	r.report.warn(f.line, "%s: %s a second upload to the same name, as the Yamcs manual has it; "+
 		"the source of Yamcs reads it the other way round", f.name, effect)
 	return err
 }
@@ -127,11 +127,11 @@ func (r *reader) readTerminators(f field) error {
 	if isNull(f.value) {
 		return f.want(`a list such as ["/"], or [] for none`)
 	}
-	r.file.Config.Terminators = []string{} // nil would be the default
-	for _, item := range r.items(f) {
+	r.config.Terminators = []string{} // nil would be the default
+	for _, item := range r.report.items(f) {
 		terminator, err := item.text(`an ending in quotes, such as "/"`)
-		r.check(item, err)
-		r.file.Config.Terminators = append(r.file.Config.Terminators, terminator)
+		r.report.check(item, err)
+		r.config.Terminators = append(r.config.Terminators, terminator)
 	}
 	return nil
 }

@@ -68,14 +68,18 @@ func TestEachSettingAtBothLevels(t *testing.T) {
 	}
 }
 
+func allowing(network string) func(*config) {
+	return func(c *config) { c.Allow = []netip.Prefix{netip.MustParsePrefix(network)} }
+}
+
 var entityWideCases = map[string]func(*config){
 	"":                                      func(*config) {},
 	"---\n# nothing\n\t# at all\n---\n":     func(*config) {},
 	"version: 1":                            func(*config) {},
 	"listen: station.example:9":             func(c *config) { c.Listen = netip.MustParseAddrPort("192.0.2.7:9") },
 	"listen: 5111":                          func(c *config) { c.Listen = netip.AddrPortFrom(netip.Addr{}, 5111) },
-	"allow: 192.0.2.0/24":                   func(c *config) { c.Allow = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")} },
-	"allow: ['::1']":                        func(c *config) { c.Allow = []netip.Prefix{netip.MustParsePrefix("::1/128")} },
+	"allow: 192.0.2.0/24":                   allowing("192.0.2.0/24"),
+	"allow: ['::1']":                        allowing("::1/128"),
 	"dscp: 46":                              func(c *config) { c.DSCP = 46 },
 	"offload: false":                        func(c *config) { c.NoOffload = true },
 	"stateFile: s.db":                       func(c *config) { c.State = "/etc/s.db" },
@@ -118,7 +122,8 @@ var pastes = []string{
 	"class: org.yamcs.cfdp.CfdpService\nname: a\nargs: {class: 1, crc: true}\n",
 	"  - args: {class: 1, crc: true}\n    class: org.yamcs.cfdp.CfdpService\n",
 	"- args: {class: 1, crc: true}\n",
-	"crc: true\nservices:\n- class: Other\n  args: {a: 1, a: 2}\n- class: org.yamcs.cfdp.CfdpService\n  args: {class: 1}\n",
+	"crc: true\nservices:\n- class: Other\n  args: {a: 1, a: 2}\n" +
+		"- class: org.yamcs.cfdp.CfdpService\n  args: {class: 1}\n",
 	"<<: [{class: 2, crc: true}, {crc: false}]\nclass: 1\n",
 	`{"class": 1, "crc": true}`,
 }

@@ -17,7 +17,7 @@ const (
 	longestQuoted = 60
 )
 
-type remark struct {
+type diagnostic struct {
 	line int // 0 if unknown
 	text string
 }
@@ -25,15 +25,15 @@ type remark struct {
 // report collects mistakes and warnings, so that one run shows them all.
 type report struct {
 	path               string
-	mistakes, warnings []remark
+	mistakes, warnings []diagnostic
 }
 
 func (r *report) fail(line int, format string, args ...any) {
-	r.mistakes = append(r.mistakes, remark{line, fmt.Sprintf(format, args...)})
+	r.mistakes = append(r.mistakes, diagnostic{line, fmt.Sprintf(format, args...)})
 }
 
 func (r *report) warn(line int, format string, args ...any) {
-	r.warnings = append(r.warnings, remark{line, fmt.Sprintf(format, args...)})
+	r.warnings = append(r.warnings, diagnostic{line, fmt.Sprintf(format, args...)})
 }
 
 func (r *report) check(f field, err error) {
@@ -59,21 +59,24 @@ func (r *report) err() error {
 		return nil
 	}
 	if len(lines) > maxShown {
-		lines = append(lines[:maxShown], fmt.Sprintf("%s: and %d more mistakes", display.Printable(r.path), len(lines)-maxShown))
+		more := fmt.Sprintf("%s: and %d more mistakes", display.Printable(r.path), len(lines)-maxShown)
+		lines = append(lines[:maxShown], more)
 	}
 	return errors.New(strings.Join(lines, "\n"))
 }
 
-// lines puts remarks in the file's order. Each is given once, however many aliases led to it.
-func (r *report) lines(remarks []remark) []string {
-	slices.SortFunc(remarks, func(a, b remark) int { return cmp.Or(a.line-b.line, strings.Compare(a.text, b.text)) })
+// lines puts diagnostics in the file's order. Each is given once, however many aliases led to it.
+func (r *report) lines(diagnostics []diagnostic) []string {
+	slices.SortFunc(diagnostics, func(a, b diagnostic) int {
+		return cmp.Or(a.line-b.line, strings.Compare(a.text, b.text))
+	})
 	var lines []string
-	for _, remark := range slices.Compact(remarks) {
+	for _, diagnostic := range slices.Compact(diagnostics) {
 		place := r.path
-		if remark.line > 0 {
-			place = fmt.Sprintf("%s: line %d", r.path, remark.line)
+		if diagnostic.line > 0 {
+			place = fmt.Sprintf("%s: line %d", r.path, diagnostic.line)
 		}
-		lines = append(lines, display.Printable(place+": "+remark.text))
+		lines = append(lines, display.Printable(place+": "+diagnostic.text))
 	}
 	return lines
 }
@@ -85,11 +88,11 @@ func quote(text string) string {
 	return fmt.Sprintf("%q", text)
 }
 
-var withoutJoiners = strings.NewReplacer("-", "", "_", "")
+var dropSeparators = strings.NewReplacer("-", "", "_", "")
 
 // fold makes ACK_LIMIT_REACHED and AckLimitReached the same.
 func fold(name string) string {
-	return strings.ToLower(withoutJoiners.Replace(name))
+	return strings.ToLower(dropSeparators.Replace(name))
 }
 
 // closest returns the name that word most likely misspells or shortens, or "" if none is near.

@@ -10,7 +10,7 @@ import (
 
 type settings = ccsds.Settings
 
-// settingOptions may stand at the top level, and in a remote entity.
+// settingOptions are allowed at the top level, and in a remote entity.
 var settingOptions = map[string]func(*reader, field, *settings) error{
 	"class":            func(_ *reader, f field, s *settings) error { return f.setInt(&s.Class, 1, 2) },
 	"closureRequested": func(_ *reader, f field, s *settings) error { return f.setBool(&s.Closure) },
@@ -37,8 +37,10 @@ var settingOptions = map[string]func(*reader, field, *settings) error{
 	"keepAliveInterval": func(_ *reader, f field, s *settings) error { return f.setTime(&s.KeepAliveInterval, true) },
 	"keepAliveLimit":    func(_ *reader, f field, s *settings) error { return f.setSize(&s.KeepAliveLimit, 0) },
 
-	"senderFaultHandlers":   func(r *reader, f field, s *settings) error { return r.addHandlers(f, &s.SenderHandlers) },
-	"receiverFaultHandlers": func(r *reader, f field, s *settings) error { return r.addHandlers(f, &s.ReceiverHandlers) },
+	"senderFaultHandlers": func(r *reader, f field, s *settings) error { return r.addHandlers(f, &s.SenderHandlers) },
+	"receiverFaultHandlers": func(r *reader, f field, s *settings) error {
+		return r.addHandlers(f, &s.ReceiverHandlers)
+	},
 }
 
 var (
@@ -80,19 +82,19 @@ func readRate(_ *reader, f field, s *settings) error {
 // addHandlers reports each entry's mistakes on that entry's line.
 func (r *reader) addHandlers(of field, into *map[ccsds.Condition]ccsds.Handler) error {
 	given := map[ccsds.Condition]field{}
-	for _, f := range r.fields(of) {
+	for _, f := range r.report.fields(of) {
 		if f.name == ccsds.CancelRequestReceived.String() { // the source of Yamcs allows it
-			r.warn(f.line, "%s is ignored: it is not a fault, and always cancels", f.name)
+			r.report.warn(f.line, "%s is ignored: it is not a fault, and always cancels", f.name)
 			continue
 		}
 		place := field{name: of.name, line: f.line}
 		handler, err := choose("handler", f.word(), handlers)
-		r.check(place, err)
+		r.report.check(place, err)
 		condition, err := choose("condition", f.name, faults)
 		if first, again := given[condition]; err == nil && again {
 			err = fmt.Errorf("%v is also given on line %d; keep one", condition, first.line)
 		}
-		r.check(place, err)
+		r.report.check(place, err)
 		if *into == nil {
 			*into = map[ccsds.Condition]ccsds.Handler{}
 		}

@@ -15,7 +15,7 @@ const (
 	ownListings = "listings are fetched on request, and read by a built-in parser"
 )
 
-// yamcsOptions are those that we pass over, with the reason. Some are in the source of Yamcs and not in its manual.
+// yamcsOptions are those that we ignore, with the reason. Some are in the source of Yamcs and not in its manual.
 var yamcsOptions = map[string]string{
 	"name":                             insideYamcs,
 	"enabledAtStartup":                 insideYamcs,
@@ -35,7 +35,7 @@ var yamcsOptions = map[string]string{
 	"ackEofWhileSuspended":             insideYamcs,
 }
 
-// unwrap returns the options, out of however much of a Yamcs file was pasted around them. Those that stand beside
+// unwrap returns the options, out of however much of a Yamcs file was pasted around them. Those beside
 // "services" or "args" count as if they were inside.
 func (r *report) unwrap(root *yaml.Node) []field {
 	if root == nil {
@@ -82,7 +82,8 @@ func (r *report) service(list field) []field {
 	var found []string
 	for _, item := range items {
 		fields := new(report).fields(item) // the mistakes of other services are not ours
-		if _, hasClass := find(fields, "class"); !slices.ContainsFunc(fields, isJavaClass) && (hasClass || len(items) > 1) {
+		_, hasClass := find(fields, "class")
+		if !slices.ContainsFunc(fields, isJavaClass) && (hasClass || len(items) > 1) {
 			continue
 		}
 		name := "CfdpService"
@@ -97,7 +98,8 @@ func (r *report) service(list field) []field {
 	case 1:
 		return chosen
 	default:
-		r.fail(list.line, "there are %d CFDP services, %s; give each a file of its own", len(found), strings.Join(found, ", "))
+		r.fail(list.line, "there are %d CFDP services, %s; give each a file of its own",
+			len(found), strings.Join(found, ", "))
 	}
 	return nil
 }

@@ -18,7 +18,7 @@ const (
 
 // Body is a pointer to one of the eight kinds of PDU.
 type Body interface {
-	append(dst []byte, offsetOctets int) []byte
+	append(dst []byte, offsetWidth int) []byte
 }
 
 func goesToSender(body Body) bool {
@@ -54,7 +54,7 @@ func (d *FileData) append(dst []byte, width int) []byte {
 func (d *FileData) read(r *reader, width int, described bool) {
 	*d = FileData{Described: described}
 	if described {
-		first := r.octet()
+		first := r.byte()
 		d.RecordState, d.Metadata = first>>6, r.take(int(first&MaxSegmentMetadata))
 	}
 	d.Offset = r.number(width)
@@ -105,11 +105,11 @@ type Outcome struct {
 	Responses  []Response
 }
 
-func (o Outcome) octet() byte {
+func (o Outcome) pack() byte {
 	return o.Condition<<4 | bit(o.Incomplete, 4) | o.FileStatus
 }
 
-func (o *Outcome) setOctet(b byte) {
+func (o *Outcome) unpack(b byte) {
 	o.Condition, o.Incomplete, o.FileStatus = b>>4, b&4 != 0, b&3
 }
 
@@ -120,7 +120,7 @@ type Finished struct {
 }
 
 func (f *Finished) append(dst []byte, _ int) []byte {
-	dst = append(dst, codeFinished, f.octet())
+	dst = append(dst, codeFinished, f.pack())
 	for _, response := range f.Responses {
 		dst = appendLV(append(dst, tlvResponse), response.value())
 	}
@@ -192,23 +192,26 @@ func (k *KeepAlive) append(dst []byte, width int) []byte {
 
 // readDirective returns nil for a reserved code.
 func readDirective(r *reader, width int) Body {
-	switch r.octet() {
+	switch r.byte() {
 	case codeMetadata:
-		first := r.octet()
-		m := &Metadata{Closure: first&0x40 != 0, ChecksumType: first & 15, Size: r.number(width), Source: r.name(), Destination: r.name()}
+		first := r.byte()
+		m := &Metadata{
+			Closure: first&0x40 != 0, ChecksumType: first & 15,
+			Size: r.number(width), Source: r.name(), Destination: r.name(),
+		}
 		m.readTLVs(r)
 		return m
 	case codeEOF:
-		e := &EOF{Condition: r.octet() >> 4, Checksum: uint32(r.number(4)), Size: r.number(width)}
+		e := &EOF{Condition: r.byte() >> 4, Checksum: uint32(r.number(4)), Size: r.number(width)}
 		_, e.Location = readTail(r)
 		return e
 	case codeFinished:
 		f := new(Finished)
-		f.setOctet(r.octet())
+		f.unpack(r.byte())
 		f.Responses, f.Location = readTail(r)
 		return f
 	case codeACK:
-		if of, second := r.octet()>>4, r.octet(); of == codeEOF || of == codeFinished {
+		if of, second := r.byte()>>4, r.byte(); of == codeEOF || of == codeFinished {
 			return &ACK{OfFinished: of == codeFinished, Condition: second >> 4, Status: second & 3}
 		}
 	case codeNAK:
@@ -218,7 +221,7 @@ func readDirective(r *reader, width int) Body {
 		}
 		return n
 	case codePrompt:
-		return &Prompt{KeepAlive: r.octet()&0x80 != 0}
+		return &Prompt{KeepAlive: r.byte()&0x80 != 0}
 	case codeKeepAlive:
 		return &KeepAlive{Progress: r.number(width)}
 	}

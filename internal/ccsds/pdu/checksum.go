@@ -15,19 +15,19 @@ const (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Checksum is that of the start of a file. Its fields are all of its state, so it can be stored and taken up again.
+// Checksum is that of the start of a file. Its fields are all of its state, so it can be stored and continued.
 type Checksum struct {
 	Type   uint8  `json:"type"`
 	Length uint64 `json:"length"`
 	Value  uint32 `json:"value"`
 }
 
-// Known reports whether the type can be worked out. The value of any other stays 0.
+// Known reports whether the type can be computed. The value of any other stays 0.
 func (c *Checksum) Known() bool {
 	return c.Type == Modular || c.Type == CRC32C || c.Type == CRC32 || c.Type == Null
 }
 
-// Add takes in the file's next bytes.
+// Add adds the file's next bytes.
 func (c *Checksum) Add(data []byte) {
 	switch c.Type {
 	case Modular:

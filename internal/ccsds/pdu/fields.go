@@ -25,19 +25,19 @@ func (r *reader) take(n int) []byte {
 	return taken
 }
 
-func (r *reader) number(octets int) (n uint64) {
-	for _, b := range r.take(octets) {
+func (r *reader) number(width int) (n uint64) {
+	for _, b := range r.take(width) {
 		n = n<<8 | uint64(b)
 	}
 	return n
 }
 
-func (r *reader) octet() byte {
+func (r *reader) byte() byte {
 	return byte(r.number(1))
 }
 
 func (r *reader) lv() []byte {
-	return r.take(int(r.octet()))
+	return r.take(int(r.byte()))
 }
 
 func (r *reader) name() string {
@@ -46,13 +46,13 @@ func (r *reader) name() string {
 
 func (r *reader) entity() Entity {
 	value := reader{left: r.lv()}
-	octets := len(value.left)
-	r.short = r.short || octets < 1 || octets > 8
-	return Entity{value.number(octets), octets}
+	width := len(value.left)
+	r.short = r.short || width < 1 || width > 8
+	return Entity{value.number(width), width}
 }
 
-func appendNumber(dst []byte, n uint64, octets int) []byte {
-	for i := octets - 1; i >= 0; i-- {
+func appendNumber(dst []byte, n uint64, width int) []byte {
+	for i := width - 1; i >= 0; i-- {
 		dst = append(dst, byte(n>>(8*i)))
 	}
 	return dst
@@ -64,12 +64,12 @@ func appendLV[T string | []byte](dst []byte, value T) []byte {
 
 // Entity is an entity's ID with the width that it is written in. The zero value is no entity.
 type Entity struct {
-	ID     uint64
-	Octets int
+	ID    uint64
+	Width int
 }
 
 func (e Entity) appendLV(dst []byte) []byte {
-	return appendNumber(append(dst, byte(e.Octets)), e.ID, e.Octets)
+	return appendNumber(append(dst, byte(e.Width)), e.ID, e.Width)
 }
 
 // Width is the fewest bytes that hold n, and at least the given number.

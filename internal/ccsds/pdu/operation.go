@@ -76,20 +76,20 @@ type Answer struct {
 
 // TransactionID names a transaction inside a message.
 type TransactionID struct {
-	Source         Entity
-	Sequence       uint64
-	SequenceOctets int
+	Source        Entity
+	Sequence      uint64
+	SequenceWidth int
 }
 
 func (t TransactionID) append(dst []byte) []byte {
-	dst = append(dst, byte(t.Source.Octets-1)<<4|byte(t.SequenceOctets-1))
-	return appendNumber(appendNumber(dst, t.Source.ID, t.Source.Octets), t.Sequence, t.SequenceOctets)
+	dst = append(dst, byte(t.Source.Width-1)<<4|byte(t.SequenceWidth-1))
+	return appendNumber(appendNumber(dst, t.Source.ID, t.Source.Width), t.Sequence, t.SequenceWidth)
 }
 
 func (r *reader) transactionID() (t TransactionID) {
-	widths := r.octet()
-	t.Source.Octets, t.SequenceOctets = int(widths>>4&7)+1, int(widths&7)+1
-	t.Source.ID, t.Sequence = r.number(t.Source.Octets), r.number(t.SequenceOctets)
+	widths := r.byte()
+	t.Source.Width, t.SequenceWidth = int(widths>>4&7)+1, int(widths&7)+1
+	t.Source.ID, t.Sequence = r.number(t.Source.Width), r.number(t.SequenceWidth)
 	return t
 }
 
@@ -102,13 +102,13 @@ func reserved(kind byte, body ...byte) []byte {
 	return append(append([]byte(reservedPrefix), kind), body...)
 }
 
-// Messages spells the operation out. With long names a message exceeds MaxValue, and cannot be sent.
+// Messages encodes the operation. With long names a message exceeds MaxValue, and cannot be sent.
 func (o Operation) Messages() (all [][]byte) {
 	if o.Put != nil {
 		all = o.Put.messages()
 	}
 	if o.PutResponse != nil {
-		all = append(all, reserved(proxyResponse, o.PutResponse.octet()))
+		all = append(all, reserved(proxyResponse, o.PutResponse.pack()))
 		for _, response := range o.PutResponse.Responses {
 			all = append(all, appendLV(reserved(proxyFilestore), response.value()))
 		}
@@ -151,7 +151,7 @@ func (p *ProxyPut) messages() [][]byte {
 		all = append(all, appendLV(reserved(proxyRequest), request.value(0)))
 	}
 	for _, override := range p.Overrides {
-		all = append(all, reserved(proxyOverride, override.octet()))
+		all = append(all, reserved(proxyOverride, override.pack()))
 	}
 	if p.Unacknowledged != nil {
 		all = append(all, reserved(proxyMode, bit(*p.Unacknowledged, 1)))
@@ -165,8 +165,8 @@ func (p *ProxyPut) messages() [][]byte {
 	return all
 }
 
-// ReadOperation gathers the reserved messages, in any order. It passes over types that it does not know.
-// One that is cut short voids them all, so that half a request is never carried out.
+// ReadOperation gathers the reserved messages, in any order. It skips types that it does not know.
+// One that is truncated invalidates them all, so that half a request is never carried out.
 func ReadOperation(messages [][]byte) (o Operation, ok bool) {
 	var put ProxyPut
 	var outcome Outcome
@@ -175,12 +175,12 @@ func ReadOperation(messages [][]byte) (o Operation, ok bool) {
 			continue
 		}
 		r := reader{left: message[len(reservedPrefix):]}
-		switch kind := r.octet(); kind {
+		switch kind := r.byte(); kind {
 		case proxyPut:
 			o.Put, put.Beneficiary, put.Source, put.Destination = &put, r.entity(), r.name(), r.name()
 		case proxyResponse:
 			o.PutResponse = &outcome
-			outcome.setOctet(r.octet())
+			outcome.unpack(r.byte())
 		case proxyFilestore:
 			outcome.Responses = append(outcome.Responses, r.response())
 		case proxyCancel:
@@ -190,16 +190,18 @@ func ReadOperation(messages [][]byte) (o Operation, ok bool) {
 		case listingRequest:
 			o.List = &Listing{Directory: r.name(), File: r.name()}
 		case listingResponse:
-			o.Listed = &Listing{Failed: r.octet()&0x80 != 0, Directory: r.name(), File: r.name()}
+			o.Listed = &Listing{Failed: r.byte()&0x80 != 0, Directory: r.name(), File: r.name()}
 		case byte(QueryStatus):
 			o.Query = &Query{Kind: QueryStatus, About: r.transactionID(), File: r.name()}
 		case byte(QuerySuspend), byte(QueryResume):
 			o.Query = &Query{Kind: QueryKind(kind), About: r.transactionID()}
 		case byte(QueryStatus) + 1:
-			o.Answer = &Answer{Kind: QueryStatus, Status: r.octet() >> 6, About: r.transactionID()}
+			o.Answer = &Answer{Kind: QueryStatus, Status: r.byte() >> 6, About: r.transactionID()}
 		case byte(QuerySuspend) + 1, byte(QueryResume) + 1:
-			first := r.octet()
-			o.Answer = &Answer{Kind: QueryKind(kind - 1), Suspended: first&0x80 != 0, Status: first >> 5 & 3, About: r.transactionID()}
+			first := r.byte()
+			o.Answer = &Answer{
+				Kind: QueryKind(kind - 1), Suspended: first&0x80 != 0, Status: first >> 5 & 3, About: r.transactionID(),
+			}
 		default:
 			put.readOption(kind, &r)
 		}
@@ -219,10 +221,10 @@ func (p *ProxyPut) readOption(kind byte, r *reader) {
 	case proxyOverride:
 		p.Overrides = append(p.Overrides, r.override())
 	case proxyMode:
-		p.Unacknowledged = new(r.octet()&1 != 0)
+		p.Unacknowledged = new(r.byte()&1 != 0)
 	case proxyFlowLabel:
 		p.FlowLabel = append([]byte(nil), r.lv()...)
 	case proxyClosure:
-		p.Closure = new(r.octet()&1 != 0)
+		p.Closure = new(r.byte()&1 != 0)
 	}
 }

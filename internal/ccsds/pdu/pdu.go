@@ -35,7 +35,7 @@ type Header struct {
 	Large          bool // sizes and offsets take 8 bytes, and not 4
 	KeepsRecords   bool
 
-	IDOctets, SequenceOctets      int // 1 to 8
+	IDWidth, SequenceWidth        int // 1 to 8
 	Source, Sequence, Destination uint64
 }
 
@@ -48,11 +48,11 @@ func (h Header) Overhead() int {
 }
 
 func (h Header) length() int {
-	return 4 + 2*h.IDOctets + h.SequenceOctets
+	return 4 + 2*h.IDWidth + h.SequenceWidth
 }
 
-// OffsetOctets is the width of a size or an offset.
-func (h Header) OffsetOctets() int {
+// OffsetWidth is the width of a size or an offset.
+func (h Header) OffsetWidth() int {
 	if h.Large {
 		return 8
 	}
@@ -66,7 +66,7 @@ func bit(set bool, mask byte) byte {
 	return 0
 }
 
-// Append adds a PDU to dst. The caller sees to it that each value fits its field.
+// Append adds a PDU to dst. The caller must make sure that each value fits its field.
 func Append(dst []byte, h Header, body Body) []byte {
 	data, isData := body.(*FileData)
 	start := len(dst)
@@ -74,11 +74,12 @@ func Append(dst []byte, h Header, body Body) []byte {
 		version5|bit(isData, fileData)|bit(goesToSender(body), towardSender)|bit(h.Unacknowledged, unacknowledged)|
 			bit(h.CRC, hasCRC)|bit(h.Large, largeFile),
 		0, 0,
-		bit(h.KeepsRecords, keepsRecords)|byte(h.IDOctets-1)<<4|bit(isData && data.Described, hasSegmentMetadata)|byte(h.SequenceOctets-1))
-	dst = appendNumber(dst, h.Source, h.IDOctets)
-	dst = appendNumber(dst, h.Sequence, h.SequenceOctets)
-	dst = appendNumber(dst, h.Destination, h.IDOctets)
-	dst = body.append(dst, h.OffsetOctets())
+		bit(h.KeepsRecords, keepsRecords)|byte(h.IDWidth-1)<<4|bit(isData && data.Described, hasSegmentMetadata)|
+			byte(h.SequenceWidth-1))
+	dst = appendNumber(dst, h.Source, h.IDWidth)
+	dst = appendNumber(dst, h.Sequence, h.SequenceWidth)
+	dst = appendNumber(dst, h.Destination, h.IDWidth)
+	dst = body.append(dst, h.OffsetWidth())
 	binary.BigEndian.PutUint16(dst[start+1:], uint16(len(dst)-start+h.Overhead()-2*h.length()))
 	if h.CRC {
 		dst = binary.BigEndian.AppendUint16(dst, crc16(dst[start:]))
@@ -92,15 +93,15 @@ type Decoder struct {
 }
 
 // Decode parses the PDU at the start of a packet, and returns what follows it. The body may point into the packet
-// and into the decoder, and holds until the next call.
+// and into the decoder, and is valid until the next call.
 func (d *Decoder) Decode(packet []byte) (h Header, body Body, rest []byte, err error) {
 	r := reader{left: packet}
-	flags, length, widths := r.octet(), int(r.number(2)), r.octet()
+	flags, length, widths := r.byte(), int(r.number(2)), r.byte()
 	h = Header{
 		Unacknowledged: flags&unacknowledged != 0, CRC: flags&hasCRC != 0, Large: flags&largeFile != 0,
-		KeepsRecords: widths&keepsRecords != 0, IDOctets: int(widths>>4&7) + 1, SequenceOctets: int(widths&7) + 1,
+		KeepsRecords: widths&keepsRecords != 0, IDWidth: int(widths>>4&7) + 1, SequenceWidth: int(widths&7) + 1,
 	}
-	h.Source, h.Sequence, h.Destination = r.number(h.IDOctets), r.number(h.SequenceOctets), r.number(h.IDOctets)
+	h.Source, h.Sequence, h.Destination = r.number(h.IDWidth), r.number(h.SequenceWidth), r.number(h.IDWidth)
 	field := reader{left: r.take(length)}
 	switch {
 	case flags&0xe0 > version5:
@@ -113,14 +114,14 @@ func (d *Decoder) Decode(packet []byte) (h Header, body Body, rest []byte, err e
 		field.left = field.left[:length-2]
 	}
 	if flags&fileData != 0 {
-		d.data.read(&field, h.OffsetOctets(), widths&hasSegmentMetadata != 0)
+		d.data.read(&field, h.OffsetWidth(), widths&hasSegmentMetadata != 0)
 		body = &d.data
 	} else {
-		body = readDirective(&field, h.OffsetOctets())
+		body = readDirective(&field, h.OffsetWidth())
 	}
 	if body == nil || field.short {
 		return h, nil, nil, ErrMalformed
 	}
-	h.TowardSender = goesToSender(body) // the body settles it, and some peers leave the bit at 0
+	h.TowardSender = goesToSender(body) // the type of PDU decides it, and some peers leave the bit at 0
 	return h, body, r.left, nil
 }

@@ -32,7 +32,7 @@ func sampleOperation() Operation {
 	}
 }
 
-func sampleBodies(idOctets int) []Body {
+func sampleBodies(idWidth int) []Body {
 	operation := sampleOperation()
 	options := operation.Put.Options
 	options.Messages = operation.Messages()
@@ -40,8 +40,8 @@ func sampleBodies(idOctets int) []Body {
 		&Metadata{true, CRC32C, 1000, "a", "b", options},
 		&FileData{Offset: 7, Data: []byte("data")},
 		&FileData{7, []byte("data"), true, 3, []byte{1, 2}},
-		&EOF{15, 0x01020304, 496, Entity{11, idOctets}},
-		&Finished{*operation.PutResponse, Entity{5, idOctets}},
+		&EOF{15, 0x01020304, 496, Entity{11, idWidth}},
+		&Finished{*operation.PutResponse, Entity{5, idWidth}},
 		&ACK{false, 15, StatusActive}, &ACK{true, 0, StatusTerminated},
 		&NAK{blockmap.Range{End: 900}, []blockmap.Range{{}, {First: 4, End: 8}}},
 		&Prompt{true}, &KeepAlive{77},
@@ -50,9 +50,11 @@ func sampleBodies(idOctets int) []Body {
 
 func TestEveryPDURoundTripsAtEveryWidth(t *testing.T) {
 	for variant := range 8 * 8 * 4 {
-		h := Header{IDOctets: variant%8 + 1, SequenceOctets: variant/8%8 + 1, CRC: variant&64 != 0, Large: variant&128 != 0}
-		h.Source, h.Destination, h.Sequence = 1<<(8*h.IDOctets-1), 5, 1<<(8*h.SequenceOctets-1)
-		for _, body := range sampleBodies(h.IDOctets) {
+		h := Header{
+			IDWidth: variant%8 + 1, SequenceWidth: variant/8%8 + 1, CRC: variant&64 != 0, Large: variant&128 != 0,
+		}
+		h.Source, h.Destination, h.Sequence = 1<<(8*h.IDWidth-1), 5, 1<<(8*h.SequenceWidth-1)
+		for _, body := range sampleBodies(h.IDWidth) {
 			packet := Append(nil, h, body)
 			header, got, rest, err := new(Decoder).Decode(append(packet, 0xff))
 			h.TowardSender = goesToSender(body)
@@ -65,7 +67,7 @@ func TestEveryPDURoundTripsAtEveryWidth(t *testing.T) {
 
 func TestTruncatedAndDamagedPDUsAreRefused(t *testing.T) {
 	for _, body := range sampleBodies(2) {
-		packet := Append(nil, Header{IDOctets: 2, SequenceOctets: 4, CRC: true}, body)
+		packet := Append(nil, Header{IDWidth: 2, SequenceWidth: 4, CRC: true}, body)
 		for i := range packet {
 			if _, _, _, err := new(Decoder).Decode(packet[:i]); err == nil {
 				t.Errorf("%T cut to %d bytes was accepted", body, i)
@@ -99,10 +101,17 @@ func TestWhatOtherImplementationsWriteIsRead(t *testing.T) {
 		packet string
 		want   Body
 	}{
-		"the spare bit of Finished set":    {"28 0002 00 0b0105 05 0a", &Finished{Outcome: Outcome{FileStatus: FileRetained}}},
-		"an earlier issue's version":       {"00 0002 00 0b0105 09 80", &Prompt{true}},
-		"an empty second name":             {"28 000b 00 0b0105 05 02 0107 12 0166 00 026e6f", &Finished{Outcome: Outcome{0, false, 2, []Response{deleted}}}},
-		"a response that makes no sense":   {"28 0006 00 0b0105 05 02 0102 1209", &Finished{Outcome: Outcome{FileStatus: FileRetained}}},
+		"the spare bit of Finished set": {
+			"28 0002 00 0b0105 05 0a", &Finished{Outcome: Outcome{FileStatus: FileRetained}},
+		},
+		"an earlier issue's version": {"00 0002 00 0b0105 09 80", &Prompt{true}},
+		"an empty second name": {
+			"28 000b 00 0b0105 05 02 0107 12 0166 00 026e6f",
+			&Finished{Outcome: Outcome{0, false, 2, []Response{deleted}}},
+		},
+		"a response that makes no sense": {
+			"28 0006 00 0b0105 05 02 0102 1209", &Finished{Outcome: Outcome{FileStatus: FileRetained}},
+		},
 		"a cancel with no fault location":  {"20 000a 00 0b0105 04 f0 00000001 00000002", &EOF{15, 1, 2, Entity{}}},
 		"a TLV of a type that is reserved": {"20 000b 00 0b0105 07 00 00000000 0000 7701ff", &Metadata{}},
 	} {
@@ -130,7 +139,7 @@ func TestFileDataCostsNoAllocation(t *testing.T) {
 	var decoder Decoder
 	packet, data := make([]byte, 0, 1500), &FileData{Data: make([]byte, 1400)}
 	if n := testing.AllocsPerRun(100, func() {
-		_, _, _, _ = decoder.Decode(Append(packet, Header{IDOctets: 2, SequenceOctets: 4}, data))
+		_, _, _, _ = decoder.Decode(Append(packet, Header{IDWidth: 2, SequenceWidth: 4}, data))
 	}); n != 0 {
 		t.Errorf("%v allocations", n)
 	}
@@ -138,16 +147,18 @@ func TestFileDataCostsNoAllocation(t *testing.T) {
 
 func FuzzDecode(f *testing.F) {
 	for _, body := range sampleBodies(2) {
-		f.Add(Append(nil, Header{IDOctets: 2, SequenceOctets: 4}, body))
-		f.Add(Append(nil, Header{IDOctets: 8, SequenceOctets: 1, CRC: true, Large: true}, body))
+		f.Add(Append(nil, Header{IDWidth: 2, SequenceWidth: 4}, body))
+		f.Add(Append(nil, Header{IDWidth: 8, SequenceWidth: 1, CRC: true, Large: true}, body))
 	}
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		header, body, _, err := new(Decoder).Decode(packet)
-		if err != nil || len(packet) > 32<<10 { // writing out may add a byte to each TLV, which must fit the length field
+		// Writing out may add a byte to each TLV, which must fit the length field.
+		if err != nil || len(packet) > 32<<10 {
 			return
 		}
 		header2, body2, rest, err := new(Decoder).Decode(Append(nil, header, body))
-		if err != nil || len(rest) > 0 || header2 != header || !bytes.Equal(Append(nil, header2, body2), Append(nil, header, body)) {
+		if err != nil || len(rest) > 0 || header2 != header ||
+			!bytes.Equal(Append(nil, header2, body2), Append(nil, header, body)) {
 			t.Fatalf("%+v %+v came back as %+v %+v, %v", header, body, header2, body2, err)
 		}
 	})
@@ -159,11 +170,14 @@ func FuzzReadOperation(f *testing.F) {
 		f.Add(messages[0][4:], message[4:])
 	}
 	f.Fuzz(func(t *testing.T, first, second []byte) {
-		operation, _ := ReadOperation([][]byte{append([]byte(reservedPrefix), first...), append([]byte(reservedPrefix), second...)})
+		operation, _ := ReadOperation([][]byte{
+			append([]byte(reservedPrefix), first...), append([]byte(reservedPrefix), second...),
+		})
 		if max(len(first), len(second)) > MaxValue-len(reservedPrefix) {
 			return
 		}
-		if again, ok := ReadOperation(operation.Messages()); !ok || fmt.Sprint(again.Messages()) != fmt.Sprint(operation.Messages()) {
+		again, ok := ReadOperation(operation.Messages())
+		if !ok || fmt.Sprint(again.Messages()) != fmt.Sprint(operation.Messages()) {
 			t.Fatalf("%x came back as %x", operation.Messages(), again.Messages())
 		}
 	})

@@ -24,12 +24,12 @@ type Override struct {
 	Condition, Handler uint8
 }
 
-func (o Override) octet() byte {
+func (o Override) pack() byte {
 	return o.Condition<<4 | o.Handler
 }
 
 func (r *reader) override() Override {
-	b := r.octet()
+	b := r.byte()
 	return Override{b >> 4, b & 15}
 }
 
@@ -71,7 +71,7 @@ func (p Response) value() []byte {
 // response reads a request too, which is a response without status or message.
 func (r *reader) response() (p Response) {
 	value := reader{left: r.lv()}
-	first := value.octet()
+	first := value.byte()
 	p.Action, p.Status, p.First = first>>4, first&15, value.name()
 	if p.HasSecond() {
 		p.Second = value.name()
@@ -91,7 +91,7 @@ func (o *Options) appendTLVs(dst []byte) []byte {
 		dst = appendLV(append(dst, tlvMessage), message)
 	}
 	for _, override := range o.Overrides {
-		dst = append(dst, tlvOverride, 1, override.octet())
+		dst = append(dst, tlvOverride, 1, override.pack())
 	}
 	if len(o.FlowLabel) > 0 {
 		dst = appendLV(append(dst, tlvFlowLabel), o.FlowLabel)
@@ -101,7 +101,7 @@ func (o *Options) appendTLVs(dst []byte) []byte {
 
 func (o *Options) readTLVs(r *reader) {
 	for r.more() {
-		switch r.octet() {
+		switch r.byte() {
 		case tlvRequest:
 			o.Requests = append(o.Requests, r.response().Request)
 		case tlvMessage:
@@ -119,17 +119,17 @@ func (o *Options) readTLVs(r *reader) {
 }
 
 func appendLocation(dst []byte, location Entity) []byte {
-	if location.Octets == 0 {
+	if location.Width == 0 {
 		return dst
 	}
 	return location.appendLV(append(dst, tlvEntity))
 }
 
-// readTail reads the TLVs of an EOF or a Finished. It passes over one that it cannot make out, since the outcome
-// that stands before them matters more.
+// readTail reads the TLVs of an EOF or a Finished. It skips one that it cannot parse, since the outcome
+// before them matters more.
 func readTail(r *reader) (responses []Response, location Entity) {
 	for r.more() {
-		kind := r.octet()
+		kind := r.byte()
 		value := *r
 		r.lv()
 		switch kind {

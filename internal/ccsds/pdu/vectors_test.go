@@ -55,18 +55,18 @@ type vectorFields struct {
 	Entity       uint64        `json:"entity_id"`
 	Reserved     *vectorFields `json:"reserved"`
 
-	MessageType    uint8  `json:"message_type"`
-	Mode           uint8  `json:"transmission_mode"`
-	IDOctets       int    `json:"entity_id_octets"`
-	SequenceOctets int    `json:"sequence_number_octets"`
-	SourceID       uint64 `json:"source_entity_id"`
-	Sequence       uint64 `json:"sequence_number"`
-	DestinationID  uint64 `json:"destination_entity_id"`
-	Directory      string `json:"directory_name"`
-	ListingFile    string `json:"listing_file_name"`
-	ListingFailed  uint8  `json:"listing_failed"`
-	ReportFile     string `json:"report_file_name"`
-	Suspended      uint8  `json:"suspended"`
+	MessageType   uint8  `json:"message_type"`
+	Mode          uint8  `json:"transmission_mode"`
+	IDWidth       int    `json:"entity_id_octets"`
+	SequenceWidth int    `json:"sequence_number_octets"`
+	SourceID      uint64 `json:"source_entity_id"`
+	Sequence      uint64 `json:"sequence_number"`
+	DestinationID uint64 `json:"destination_entity_id"`
+	Directory     string `json:"directory_name"`
+	ListingFile   string `json:"listing_file_name"`
+	ListingFailed uint8  `json:"listing_failed"`
+	ReportFile    string `json:"report_file_name"`
+	Suspended     uint8  `json:"suspended"`
 
 	Direction       uint8 `json:"direction"`
 	CRC             uint8 `json:"crc_flag"`
@@ -150,10 +150,12 @@ func (f vectorFields) operation() (o Operation) {
 		if r == nil {
 			continue
 		}
-		id := TransactionID{Entity{r.SourceID, r.IDOctets}, r.Sequence, r.SequenceOctets}
+		id := TransactionID{Entity{r.SourceID, r.IDWidth}, r.Sequence, r.SequenceWidth}
 		switch r.MessageType {
 		case proxyPut:
-			o.Put = &ProxyPut{Beneficiary: Entity{r.DestinationID, r.IDOctets}, Source: r.Source, Destination: r.Destination}
+			o.Put = &ProxyPut{
+				Beneficiary: Entity{r.DestinationID, r.IDWidth}, Source: r.Source, Destination: r.Destination,
+			}
 		case proxyMode:
 			o.Put.Unacknowledged = new(r.Mode == 1)
 		case proxyClosure:
@@ -183,7 +185,7 @@ func TestVectorsDecodeAndEncodeBack(t *testing.T) {
 			header, body, rest, err := new(Decoder).Decode(v.Hex)
 			h := v.Header
 			wantHeader := Header{h.Direction == 1, h.Mode == 1, h.CRC == 1, h.Large == 1, h.Segmentation == 1,
-				h.IDOctets, h.SequenceOctets, h.SourceID, h.Sequence, h.DestinationID}
+				h.IDWidth, h.SequenceWidth, h.SourceID, h.Sequence, h.DestinationID}
 			want := v.Fields.body(v.Kind, h.SegmentMetadata == 1)
 			if err != nil || len(rest) > 0 || header != wantHeader || fmt.Sprint(body) != fmt.Sprint(want) {
 				t.Fatalf("got %+v %+v, %v; want %+v %+v", header, body, err, wantHeader, want)
@@ -196,7 +198,8 @@ func TestVectorsDecodeAndEncodeBack(t *testing.T) {
 				return
 			}
 			operation, ok := ReadOperation(metadata.Messages)
-			if !ok || !reflect.DeepEqual(operation, v.Fields.operation()) || !reflect.DeepEqual(operation.Messages(), metadata.Messages) {
+			if !ok || !reflect.DeepEqual(operation, v.Fields.operation()) ||
+				!reflect.DeepEqual(operation.Messages(), metadata.Messages) {
 				t.Errorf("%x read as %+v, and written as %x", metadata.Messages, operation, operation.Messages())
 			}
 		})

@@ -24,8 +24,8 @@ import (
 
 const (
 	socketInfix, socketSuffix = ".ccsds-", ".sock"
-	// aboutPatience bounds the wait for a process that listens but is stopped.
-	aboutPatience = 5 * time.Second
+	// aboutTimeout bounds the wait for a process that listens but is stopped.
+	aboutTimeout = 5 * time.Second
 )
 
 // SocketFor returns the default socket of a local entity.
@@ -51,7 +51,8 @@ type Client struct {
 	http http.Client
 }
 
-// Running returns a client for each process that answers on these sockets, and an error for those that may hide one.
+// Running returns a client for each process that answers on these sockets, and an error for each socket
+// that may have a process which does not answer.
 func Running(ctx context.Context, sockets []string) (clients []*Client, failure error) {
 	for _, socket := range sockets {
 		c, err := connect(ctx, socket)
@@ -74,8 +75,8 @@ func connect(ctx context.Context, socket string) (*Client, error) {
 		DialContext:       func(context.Context, string, string) (net.Conn, error) { return control.Dial(socket) },
 		DisableKeepAlives: true,
 	}}}
-	ctx, release := context.WithTimeoutCause(ctx, aboutPatience, errors.New("its process seems to be paused"))
-	defer release()
+	ctx, cancel := context.WithTimeoutCause(ctx, aboutTimeout, errors.New("its process seems to be paused"))
+	defer cancel()
 	answer, err := c.call(ctx, http.MethodGet, aboutPath, nil)
 	if err != nil {
 		return nil, err
@@ -100,8 +101,9 @@ func (c *Client) call(ctx context.Context, method, path string, body io.Reader) 
 	return response.Body, nil
 }
 
-// Do carries a command out.
-func (c *Client) Do(ctx context.Context, command Command, stream io.Reader, tell func(Reply)) (reply Reply, _ error) {
+// Do runs a command.
+func (c *Client) Do(ctx context.Context, command Command, stream io.Reader, progress func(Reply)) (Reply, error) {
+	var reply Reply
 	text, err := json.Marshal(command)
 	if err != nil {
 		return reply, err
@@ -112,13 +114,13 @@ func (c *Client) Do(ctx context.Context, command Command, stream io.Reader, tell
 	}
 	answer, err := c.call(ctx, http.MethodPost, commandPath, body)
 	if err != nil {
-		return reply, cutOff(ctx, err)
+		return reply, explainBreak(ctx, err)
 	}
 	defer answer.Close()
-	for decoder := json.NewDecoder(answer); ; tell(reply) {
+	for decoder := json.NewDecoder(answer); ; progress(reply) {
 		var l line
 		if err := decoder.Decode(&l); err != nil {
-			return reply, cutOff(ctx, err)
+			return reply, explainBreak(ctx, err)
 		}
 		reply = l.Reply
 		switch {
@@ -134,7 +136,8 @@ func (c *Client) Do(ctx context.Context, command Command, stream io.Reader, tell
 	}
 }
 
-func cutOff(ctx context.Context, err error) error {
+// explainBreak says why a command got no last line.
+func explainBreak(ctx context.Context, err error) error {
 	var unread *fs.PathError // of the stream
 	switch {
 	case ctx.Err() != nil:

@@ -13,14 +13,14 @@ import (
 
 const (
 	statusEvery = 200 * time.Millisecond
-	// recent is how many ended transactions a table has.
-	recent = 20
+	// maxEnded is how many ended transactions the Transactions verb returns.
+	maxEnded = 20
 )
 
 // Verb is what a command does.
 type Verb string
 
-// The verbs. The first four are jobs, which tell their status until they end.
+// The verbs. The first four are jobs, which report their status until they end.
 const (
 	Put          Verb = "put"
 	PutStream    Verb = "put-stream"
@@ -36,7 +36,7 @@ const (
 	Opportunity  Verb = "opportunity"
 )
 
-// Command is one order to an entity. Each verb reads the fields that it needs.
+// Command is one instruction to an entity. Each verb reads the fields that it needs.
 type Command struct {
 	Verb        Verb
 	Name        []byte // of the file or the directory; JSON would change a string that is not UTF-8
@@ -59,17 +59,17 @@ type Reply struct {
 	Remote       ccsds.RemoteStatus
 }
 
-// Driver carries commands out. Stream is for PutStream, and tell for jobs, which go on if the context ends.
+// Driver runs commands. Stream is for PutStream, and progress for jobs, which go on if the context ends.
 // The reply holds the last status also where there is an error.
 type Driver interface {
-	Do(ctx context.Context, c Command, stream io.Reader, tell func(Reply)) (Reply, error)
+	Do(ctx context.Context, c Command, stream io.Reader, progress func(Reply)) (Reply, error)
 }
 
 // Direct is the Driver of an entity in this process.
 type Direct struct{ Entity *ccsds.Entity }
 
-// Do carries a command out.
-func (d Direct) Do(ctx context.Context, c Command, stream io.Reader, tell func(Reply)) (reply Reply, err error) {
+// Do runs a command.
+func (d Direct) Do(ctx context.Context, c Command, stream io.Reader, progress func(Reply)) (reply Reply, err error) {
 	e, route := d.Entity, c.Options.Route
 	var job *ccsds.Job
 	switch c.Verb {
@@ -84,43 +84,44 @@ func (d Direct) Do(ctx context.Context, c Command, stream io.Reader, tell func(R
 	case List:
 		reply.Entries, err = e.List(ctx, string(c.Name), route)
 	case Transactions:
-		reply.Transactions = e.Transactions(recent)
+		reply.Transactions = e.Transactions(maxEnded)
 	case Opportunity:
 		err = e.SetOpportunity(route.Peer, c.Send, c.Hear)
 	default:
 		if c.Remote {
 			reply.Remote, err = d.askPeer(ctx, c)
 		} else {
-			reply.Transaction, err = d.steer(c)
+			reply.Transaction, err = d.controlLocal(c)
 		}
 	}
 	if job == nil {
 		return reply, err
 	}
 	reply = Reply{Job: job.ID(), Transaction: job.Status()}
-	tell(reply)
+	progress(reply)
 	if c.NoWait {
 		return reply, nil
 	}
-	return follow(ctx, job, tell)
+	return follow(ctx, job, progress)
 }
 
-func follow(ctx context.Context, job *ccsds.Job, tell func(Reply)) (Reply, error) {
+// follow reports a job's status at intervals, until the job or the context ends.
+func follow(ctx context.Context, job *ccsds.Job, progress func(Reply)) (Reply, error) {
 	for {
-		moment, release := context.WithTimeout(ctx, statusEvery)
-		status, err := job.Wait(moment)
-		open := err != nil && err == context.Cause(moment) //nolint:errorlint // a job's own error may wrap anything
-		release()
+		tick, cancel := context.WithTimeout(ctx, statusEvery)
+		status, err := job.Wait(tick)
+		open := err != nil && err == context.Cause(tick) //nolint:errorlint // a job's own error may wrap anything
+		cancel()
 		reply := Reply{Job: job.ID(), Transaction: status}
 		if !open || ctx.Err() != nil {
 			return reply, err
 		}
-		tell(reply)
+		progress(reply)
 	}
 }
 
-// steer gives a status only for a report, since asking for one is an indication.
-func (d Direct) steer(c Command) (none ccsds.Transaction, _ error) {
+// controlLocal gives a status only for a report, since asking for one is an indication.
+func (d Direct) controlLocal(c Command) (none ccsds.Transaction, _ error) {
 	switch e := d.Entity; {
 	case c.Verb == Report:
 		return e.Report(c.ID)

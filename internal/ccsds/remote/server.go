@@ -18,8 +18,8 @@ import (
 const (
 	aboutPath   = "/ccsds/1/about"
 	commandPath = "/ccsds/1/command"
-	// farewell is how long clients have to read that the entity has stopped.
-	farewell = time.Second
+	// shutdownTimeout is how long clients have to read that the entity has stopped.
+	shutdownTimeout = time.Second
 )
 
 // About describes a running entity.
@@ -28,7 +28,7 @@ type About struct {
 	Peers  []Peer
 }
 
-// Peer is one that a running entity knows.
+// Peer is a remote entity that a running entity knows.
 type Peer struct {
 	ID   uint64
 	Name string
@@ -36,7 +36,7 @@ type Peer struct {
 	Flags map[string]string
 }
 
-// line is one of an answer's. All but the last are a job's status.
+// line is one JSON line of a response. All but the last are a job's status.
 type line struct {
 	Reply   Reply
 	Last    bool
@@ -83,8 +83,8 @@ func (s *Server) Withdraw() {
 // Close hangs up. It comes after the entity has stopped, so that those who wait for a job hear of it.
 func (s *Server) Close() {
 	s.Withdraw()
-	ctx, release := context.WithTimeout(context.Background(), farewell)
-	defer release()
+	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
+	defer cancel()
 	_ = s.http.Shutdown(ctx) // the slow ones are cut off next
 	s.http.Close()
 }
@@ -103,9 +103,12 @@ func (d Direct) answer(w http.ResponseWriter, r *http.Request) {
 	decoder := json.NewDecoder(r.Body)
 	err := decoder.Decode(&command)
 	if err == nil {
-		reply, err = d.Do(r.Context(), command, io.MultiReader(decoder.Buffered(), r.Body), func(status Reply) { write(line{Reply: status}) })
+		stream := io.MultiReader(decoder.Buffered(), r.Body)
+		reply, err = d.Do(r.Context(), command, stream, func(status Reply) { write(line{Reply: status}) })
 	}
-	last := line{Reply: reply, Last: true, Stopped: errors.Is(err, ccsds.ErrClosed), Invalid: errors.Is(err, ccsds.ErrInvalid)}
+	last := line{
+		Reply: reply, Last: true, Stopped: errors.Is(err, ccsds.ErrClosed), Invalid: errors.Is(err, ccsds.ErrInvalid),
+	}
 	if err != nil {
 		last.Error = err.Error()
 	}
