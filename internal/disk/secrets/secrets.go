@@ -37,7 +37,7 @@ var (
 
 // Config says what a sender has to keep secret.
 type Config struct {
-	State   string   // the state file, whose log and spool are beside it
+	State   string   // the state file; SQLite's log and the spool are beside it
 	Private []string // further files
 	// Shared and Signing are the text of its keys. Without a shared key all is sent in the clear, so no secret key
 	// may go. With one, others than these may, as when keys are changed.
