@@ -16,7 +16,8 @@ const module = "github.com/coherentcast/cfdp/"
 // layers runs from the top down. A package may import only those of lower layers. A name with "/" after it
 // stands for all below it.
 var layers = [][]string{
-	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/testbed/sim", "internal/wire/wiretest"},
+	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/testbed/sim", "internal/wire/wiretest",
+		"internal/cli/clitest"},
 	{"internal/ccsds/command"},
 	{"internal/ccsds/config", "internal/ccsds/remote", "internal/ccsds/gateway"},
 	{"internal/cli/servercli", "internal/cli/exechook"},

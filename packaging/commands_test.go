@@ -22,7 +22,8 @@ const (
 	preface    = "<!-- Generated from the flags by: " + regenerate + " -->\n" + `# Commands
 
 [cfdpsrv](#cfdpsrv) sends, and [cfdpcln](#cfdpcln) receives. Options may stand before or after the command and its
-arguments. One that is left out is read from its variable. Every command also takes ` + "`--help` and `--version`" + `.
+arguments. One that is left out is read from its variable. Every command also takes ` +
+		"`--help` for its common options,\n`--help-all` for all of them, and `--version`" + `.
 
 The exit status is 0 for success, 1 for a failure, 2 for a mistake on the command line, and 130 if interrupted.
 `

@@ -15,7 +15,8 @@ var onExistsChoices = map[string]client.OnExists{"rename": client.Rename, "repla
 func onExistsFlag(into *client.OnExists, byDefault string) ucli.Flag {
 	*into = onExistsChoices[byDefault]
 	return &ucli.StringFlag{
-		Name: "on-exists", Usage: "the `ACTION` if a name is taken: rename, replace or skip", DefaultText: byDefault,
+		Name: "on-exists", Usage: "`ACTION` if the name is taken: rename, replace or skip",
+		DefaultText: byDefault,
 		Action: func(_ *ucli.Context, word string) error {
 			choice, known := onExistsChoices[word]
 			if !known {

@@ -18,13 +18,20 @@ type checkEvent struct {
 	Advice  string         `json:"advice,omitempty"`
 }
 
-func doctorCommand(o *options) *ucli.Command {
-	return &ucli.Command{
-		Name: "doctor", Usage: "test the network against a running server, and say what to change", Flags: []ucli.Flag{o.serverFlag()},
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Test against whichever server answers", Command: "cfdpcln doctor"},
-			cli.Example{Purpose: "Test against one, for a script", Command: "cfdpcln doctor --server 192.0.2.1 --json"},
-		),
+func doctorCommand(o *options) *cli.Command {
+	return &cli.Command{
+		Name: "doctor", Usage: "test the network against a server, and say what to change",
+		Examples: []cli.Example{
+			{Purpose: "Test against whichever server answers", Command: "cfdpcln doctor"},
+			{Purpose: "Test against one, for a script", Command: "cfdpcln doctor --server 192.0.2.1 --json"},
+		},
+		Flags: []ucli.Flag{o.serverFlag()},
+		Groups: []cli.FlagGroup{
+			{Title: "Network", Common: "server interface timeout", Rare: rareNetworkFlags},
+			{Title: "Security", Common: "key-file"},
+			outputGroup,
+		},
+		Wording: map[string]cli.Wording{"timeout": queryTimeout},
 		Action: o.queryAction(func(call *ucli.Context, out *cli.Output) error {
 			var failure error
 			err := client.Doctor(call.Context, o.config(out), func(f client.Finding) {

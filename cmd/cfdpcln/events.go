@@ -8,6 +8,7 @@ import (
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
+	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 type fileEvent struct {
@@ -67,7 +68,7 @@ func (o *options) show(out *cli.Output, e client.Event) {
 // assurance says how far a file that has come was checked.
 func (o *options) assurance() string {
 	switch {
-	case len(o.Wires()) > 0 && !slices.Contains(o.Wires(), "native"):
+	case !slices.ContainsFunc(o.Wires(), wire.Traits.HasHashes):
 		return "received" // the classic wires have only each packet's checksum
 	case o.trust != "":
 		return "signed and verified"

@@ -13,45 +13,36 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/cli/exechook"
+	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-func listenCommand(o *options) *ucli.Command {
+func listenCommand(o *options) *cli.Command {
 	var to listenTarget
 	var hook execHook
 	var listen client.ListenOptions
 	var maxSize cli.Size
-	return &ucli.Command{
-		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send'", ArgsUsage: "--dir FOLDER",
-		Flags: append([]ucli.Flag{
-			&ucli.StringFlag{Name: "dir", Destination: &to.dir, Usage: "the `FOLDER` to receive into"},
-			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &to.path, Usage: "in place of --dir, take one push into this `PATH`, which may be a disk"},
-			&ucli.BoolFlag{Name: "stdout", Destination: &to.stdout, Usage: "in place of --dir, write one push, or --count of them, to standard output"},
-			&ucli.StringFlag{Name: "exec", Destination: &hook.command,
-				Usage: "run this shell `COMMAND` after each delivery, with $CFDP_FILE_PATH and $CFDP_META_<KEY> set; needs --trust or --key-file"},
-			&ucli.BoolFlag{Name: "exec-untrusted", Destination: &hook.untrusted, Usage: "allow --exec on whatever anybody on the network sends"},
-			cli.Count("count", &listen.Count, 1, math.MaxInt32, "exit after `N` pushes", "listen until stopped"),
-			&ucli.BoolFlag{Name: "silent", Destination: &listen.Silent, Usage: "send nothing at all, as on a one-way link"},
-			onExistsFlag(&listen.OnExists, "rename"),
-			&ucli.BoolFlag{Name: "again", Destination: &listen.Again, Usage: "take a push also if this machine has had it, or a later one of its name"},
-			&ucli.GenericFlag{Name: "match", Value: (*cli.Pairs)(&listen.Match),
-				Usage: "take only pushes whose metadata fits `KEY=GLOB`; the key name is the file's name; may be repeated"},
-			&ucli.StringFlag{Name: "server", Destination: &o.server, DefaultText: "none", Usage: "also ask this `HOST` what it pushes, where its announcements do not arrive"},
-			&ucli.GenericFlag{Name: "max-size", Value: &maxSize, DefaultText: "4T", Usage: "refuse a file over this `SIZE`"},
-			cli.Count("max-files", &listen.MaxFiles, 1, math.MaxInt32, "refuse more once `N` files are taken", "100000"),
-			&ucli.StringFlag{Name: "history", Destination: &listen.History, DefaultText: "in ~/.local/state/cfdp",
-				Usage: "with --trust, the `FILE` that remembers pushes so that no older one is taken"},
-			cli.Count("retries", &o.retries, 1, math.MaxInt32, "cftp: give up after `N` rounds of requests", "50"),
-			&ucli.BoolFlag{Name: "tcp", Destination: &o.tcp, Usage: "cftp: send requests over TCP"},
-		}, o.feedbackFlags("cftp", [3]classicTimeout{
-			{"ask for what is missing after this `DURATION` of silence", "300ms"},
-			{"repeat that request after this `DURATION`", "300ms"},
-			{"give up after this `DURATION` without progress", "--timeout"},
-		})...),
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
-			cli.Example{Purpose: "Take one file from a one-way link", Command: "cfdpcln listen --dir in --silent --count 1"},
-			cli.Example{Purpose: "Install what a trusted sender pushes", Command: `cfdpcln listen --dir in --trust office.pub --exec 'dpkg -i "$CFDP_FILE_PATH"'`},
-		),
+	return &cli.Command{
+		Name: "listen", Usage: "receive what is pushed with 'cfdpsrv send' or 'cfdpsrv submit'",
+		ArgsUsage: "(--dir FOLDER | --output PATH | --stdout)",
+		Examples: []cli.Example{
+			{Purpose: "Keep whatever is pushed", Command: "cfdpcln listen --dir ~/Handouts"},
+			{Purpose: "Take one file from a one-way link", Command: "cfdpcln listen --dir in --silent --count 1"},
+			{Purpose: "Install what a trusted sender pushes",
+				Command: `cfdpcln listen --dir in --trust office.pub --exec 'dpkg -i "$CFDP_FILE_PATH"'`},
+		},
+		Flags: slices.Concat(to.flags(), hook.flags(), listenerFlags(&listen, &maxSize), listenNetworkFlags(o)),
+		Groups: []cli.FlagGroup{
+			{Title: "Destination", Common: "dir output stdout on-exists exec"},
+			{Title: "What to take", Common: "count match", Rare: "again max-size max-files"},
+			{Title: "Network", Common: "interface silent", Rare: "server timeout " + rareNetworkFlags + " nak-to"},
+			{Title: "Security", Common: "trust", Rare: "key-file history exec-untrusted"},
+			{Title: "Classic wire", Rare: "wire tcp retries tout1 tout2 tout3"},
+			{Title: "Output", Rare: "json quiet"},
+		},
+		Wording: map[string]cli.Wording{
+			"wire":    cli.PushWires,
+			"timeout": {Usage: "give up on a push after this long without progress", Default: "30s"},
+		},
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			switch {
 			case !to.chosen() || call.NArg() > 0:
@@ -66,7 +57,7 @@ func listenCommand(o *options) *ucli.Command {
 				return cli.Usagef("a --silent listener asks nobody, so it takes no --server")
 			}
 			listen.MaxSize = int64(maxSize)
-			if err := o.RequireWire("listen", "native", "cftp"); err != nil {
+			if err := o.RequireWire("listen", wire.Traits.CanPush); err != nil {
 				return err
 			}
 			config := o.config(out)
@@ -78,10 +69,48 @@ func listenCommand(o *options) *ucli.Command {
 	}
 }
 
+// listenerFlags fill in the options that only a listener has.
+func listenerFlags(listen *client.ListenOptions, maxSize *cli.Size) []ucli.Flag {
+	return []ucli.Flag{
+		cli.Count("count", &listen.Count, 1, math.MaxInt32, "`N` exit after N pushes", "listen until stopped"),
+		cli.Switch("silent", &listen.Silent, "send nothing at all, as on a one-way link"),
+		onExistsFlag(&listen.OnExists, "rename"),
+		cli.Switch("again", &listen.Again, "take a push even if this machine has had it, or a later one of its name"),
+		cli.Value("match", (*cli.Pairs)(&listen.Match), "`KEY=GLOB` take only pushes with a matching --meta label; "+
+			"name=GLOB matches the file's name; may be repeated", ""),
+		cli.Value("max-size", maxSize, "`SIZE` refuse a file larger than this", "4T"),
+		cli.Count("max-files", &listen.MaxFiles, 1, math.MaxInt32, "`N` refuse more once N files are taken", "100000"),
+		cli.Text("history", &listen.History,
+			"`FILE` with --trust, where to remember pushes, so that no older one is taken", "in ~/.local/state/cfdp"),
+	}
+}
+
+func listenNetworkFlags(o *options) []ucli.Flag {
+	return append(o.feedbackFlags([3]cli.Wording{
+		{Usage: "on cftp, ask for what is missing after this long a silence", Default: "300ms"},
+		{Usage: "on cftp, repeat an unanswered request after this long", Default: "300ms"},
+		{Usage: "on cftp, give up after this long without progress", Default: "--timeout"},
+	}),
+		cli.Text("server", &o.server,
+			"`HOST` also ask this server what it pushes, where its announcements do not arrive", "none"),
+		cli.Count("retries", &o.retries, 1, math.MaxInt32, "`N` on cftp, give up after N rounds of requests", "50"),
+		cli.Switch("tcp", &o.tcp, "on cftp, send requests over TCP"),
+	)
+}
+
 // listenTarget is where pushes go: exactly one of these is chosen.
 type listenTarget struct {
 	dir, path string
 	stdout    bool
+}
+
+func (t *listenTarget) flags() []ucli.Flag {
+	return []ucli.Flag{
+		cli.Text("dir", &t.dir, "`FOLDER` receive into this folder", ""),
+		&ucli.StringFlag{Name: "output", Aliases: []string{"o"}, Destination: &t.path,
+			Usage: "`PATH` take one push into this path, which may be a disk"},
+		cli.Switch("stdout", &t.stdout, "write one push, or --count of them, to standard output"),
+	}
 }
 
 func (t listenTarget) chosen() bool {
@@ -157,6 +186,14 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, to lis
 type execHook struct {
 	command   string
 	untrusted bool
+}
+
+func (h *execHook) flags() []ucli.Flag {
+	return []ucli.Flag{
+		cli.Text("exec", &h.command, "`COMMAND` run this in a shell after each delivery, with $CFDP_FILE_PATH and "+
+			"$CFDP_META_<KEY> set; needs --trust or --key-file", ""),
+		cli.Switch("exec-untrusted", &h.untrusted, "allow --exec on whatever anybody on the network sends"),
+	}
 }
 
 func (h execHook) attach(options *client.ListenOptions, config client.Config, to listenTarget) error {

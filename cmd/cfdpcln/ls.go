@@ -20,13 +20,19 @@ type entryEvent struct {
 	Server   string `json:"server"`
 }
 
-func listCommand(o *options) *ucli.Command {
-	return &ucli.Command{
-		Name: "ls", Usage: "list what the servers offer", Flags: []ucli.Flag{o.serverFlag()},
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Ask every server on the network", Command: "cfdpcln ls"},
-			cli.Example{Purpose: "Ask one, for a script", Command: "cfdpcln ls --server 192.0.2.1 --json"},
-		),
+func listCommand(o *options) *cli.Command {
+	return &cli.Command{
+		Name: "ls", Usage: "list what the servers offer",
+		Examples: []cli.Example{
+			{Purpose: "Ask every server on the network", Command: "cfdpcln ls"},
+			{Purpose: "Ask one, for a script", Command: "cfdpcln ls --server 192.0.2.1 --json"},
+		},
+		Flags: []ucli.Flag{o.serverFlag()},
+		Groups: []cli.FlagGroup{
+			{Title: "Network", Common: "server interface timeout", Rare: rareNetworkFlags},
+			securityGroup, outputGroup,
+		},
+		Wording: map[string]cli.Wording{"timeout": queryTimeout},
 		Action: o.queryAction(func(call *ucli.Context, out *cli.Output) error {
 			entries, err := client.List(call.Context, o.config(out))
 			if err != nil {

@@ -24,13 +24,14 @@ var keyTexts = map[keys.Kind]struct{ kind, advice string }{
 	keys.Shared:  {"shared", "secret: to encrypt, copy it to every machine, and give it to --key-file"},
 }
 
-func keygenCommand(o *servercli.Options) *ucli.Command {
-	return &ucli.Command{
+func keygenCommand(o *servercli.Options) *cli.Command {
+	return &cli.Command{
 		Name: "keygen", Usage: "make keys for signing and for encryption", ArgsUsage: "[FOLDER]",
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Make signing.key, signing.pub and shared.key here", Command: "cfdpsrv keygen"},
-			cli.Example{Purpose: "Make them in another folder", Command: "cfdpsrv keygen /etc/cfdp"},
-		),
+		Examples: []cli.Example{
+			{Purpose: "Make signing.key, signing.pub and shared.key here", Command: "cfdpsrv keygen"},
+			{Purpose: "Make them in another folder", Command: "cfdpsrv keygen /etc/cfdp"},
+		},
+		Groups: []cli.FlagGroup{servercli.OutputGroup},
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() > 1 {
 				return cli.Usagef("keygen takes at most one folder")

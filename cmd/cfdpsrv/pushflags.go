@@ -36,21 +36,26 @@ type pushFlags struct {
 func (p *pushFlags) flags() []ucli.Flag {
 	return []ucli.Flag{
 		cli.Count("expect", &p.options.Expect, 1, math.MaxInt32,
-			"serve latecomers until `N` receivers have confirmed, and fail with fewer", "all that answer"),
-		&ucli.GenericFlag{Name: "gather", Value: &p.gather, DefaultText: "start at once",
-			Usage: "hold the start until the expected receivers are present, or for this `DURATION`"},
-		&ucli.BoolFlag{Name: "one-way", Destination: &p.options.OneWay, Usage: "expect no answers; the rate is 20M unless --rate is given"},
-		&ucli.GenericFlag{Name: "fec", Value: &p.parity, DefaultText: "20% one-way, otherwise as needed",
-			Usage: "send this `PERCENT` of parity with each pass"},
-		&ucli.GenericFlag{Name: "loss", Value: &p.loss, DefaultText: "none",
-			Usage: "one-way, choose the parity that gets 99.99% of receivers the file at this `PERCENT` of loss"},
-		cli.Count("repeat", &p.options.Repeat, 1, math.MaxInt32, "make `N` whole passes", "1"),
-		&ucli.BoolFlag{Name: "carousel", Destination: &p.options.Carousel, Usage: "send the files in turn until stopped, picking up any that is replaced"},
-		&ucli.StringFlag{Name: "name", Destination: &p.options.Name, Usage: "the `NAME` that receivers give the file", DefaultText: "its own"},
-		cli.Count("priority", &p.options.Priority, -control.MaxPriority, control.MaxPriority, "overtake queued files whose `N` is lower", "0"),
-		&ucli.GenericFlag{Name: "meta", Value: (*cli.Pairs)(&p.options.Meta), Usage: "label the files with `KEY=VALUE`, for listen --match; may be repeated"},
-		&ucli.StringSliceFlag{Name: "to", Usage: "send only to these `HOSTS`: names or addresses, with commas between; may be repeated"},
-		&ucli.StringSliceFlag{Name: "to-file", Usage: "send only to the hosts in this `FILE`: one a line, or a spreadsheet's export with headings"},
+			"`N` keep sending to latecomers until N receivers have confirmed, and fail with fewer", "all that answer"),
+		cli.Value("gather", &p.gather,
+			"`DURATION` before starting, wait up to this long for the expected receivers", "start at once"),
+		cli.Switch("one-way", &p.options.OneWay, "expect no answers, as on a link with no way back"),
+		cli.Value("fec", &p.parity,
+			"`PERCENT` add this much parity to each pass", "20% one-way, otherwise as needed"),
+		cli.Value("loss", &p.loss, "`PERCENT` with --one-way, the packet loss to expect; "+
+			"chooses the parity that gets 99.99% of receivers the file", "none"),
+		cli.Count("repeat", &p.options.Repeat, 1, math.MaxInt32, "`N` send the whole file N times", "1"),
+		cli.Switch("carousel", &p.options.Carousel,
+			"send the files in turn until stopped, picking up any that is replaced"),
+		cli.Text("name", &p.options.Name, "`NAME` what receivers call the file", "its own name"),
+		cli.Count("priority", &p.options.Priority, -control.MaxPriority, control.MaxPriority,
+			"`N` overtake queued files of a lower priority, from -1000 to 1000", "0"),
+		cli.Value("meta", (*cli.Pairs)(&p.options.Meta),
+			"`KEY=VALUE` label the files, for 'cfdpcln listen --match'; may be repeated", ""),
+		&ucli.StringSliceFlag{Name: "to",
+			Usage: "`HOSTS` send only to these names or addresses, with commas between; may be repeated"},
+		&ucli.StringSliceFlag{Name: "to-file",
+			Usage: "`FILE` send only to the hosts in this file: one a line, or a spreadsheet's export with headings"},
 	}
 }
 
@@ -89,11 +94,12 @@ func (p *pushFlags) resolve(call *ucli.Context, o *servercli.Options, out *cli.O
 }
 
 // fitWire settles what depends on the wire that the push goes on.
-func fitWire(push *server.PushOptions, call *ucli.Context, wire string) error {
+func fitWire(push *server.PushOptions, call *ucli.Context, traits wire.Traits) error {
 	switch {
-	case wire == "cftp" && (push.Parity > 0 || push.Loss > 0):
-		return cli.Usagef("the cftp wire has no parity, so it takes neither --fec nor --loss; use --repeat, or the native wire")
-	case wire != "cftp" && push.OneWay && !call.IsSet("fec") && push.Loss == 0:
+	case !traits.HasParity() && (push.Parity > 0 || push.Loss > 0):
+		return cli.Usagef("the %s wire has no parity, so it takes neither --fec nor --loss; "+
+			"use --repeat, or the native wire", traits.Name)
+	case traits.HasParity() && push.OneWay && !call.IsSet("fec") && push.Loss == 0:
 		push.Parity = oneWayParity
 	}
 	return nil

@@ -22,21 +22,30 @@ type storedReceiptEvent struct {
 	control.Receipt
 }
 
-func receiptsCommand(o *servercli.Options) *ucli.Command {
+func receiptsCommand(o *servercli.Options) *cli.Command {
 	var job int
 	var name string
 	var csv bool
-	return &ucli.Command{
+	return &cli.Command{
 		Name: "receipts", Usage: "show which machine has which file, and who failed and why",
-		Flags: []ucli.Flag{
-			cli.Count("job", &job, 1, math.MaxInt, "show only job `N`", "all"),
-			&ucli.StringFlag{Name: "name", Destination: &name, Usage: "show only files of this `NAME`, which may have * and ?"},
-			&ucli.BoolFlag{Name: "csv", Destination: &csv, Usage: "print CSV, for a spreadsheet"},
+		Examples: []cli.Example{
+			{Purpose: "See how job 7 went", Command: "cfdpsrv receipts --job 7"},
+			{Purpose: "Save who has the handouts",
+				Command: "cfdpsrv receipts --name '*.pdf' --csv > receipts.csv"},
 		},
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "See how job 7 went", Command: "cfdpsrv receipts --job 7"},
-			cli.Example{Purpose: "Save who has the handouts", Command: "cfdpsrv receipts --name '*.pdf' --csv > receipts.csv"},
-		),
+		Flags: []ucli.Flag{
+			cli.Count("job", &job, 1, math.MaxInt, "`N` show only the job with this number", "all"),
+			cli.Text("name", &name, "`NAME` show only files of this name; * and ? are wildcards", ""),
+			cli.Switch("csv", &csv, "print CSV, for a spreadsheet"),
+		},
+		Groups: []cli.FlagGroup{
+			{Title: "What to show", Common: "job name"},
+			servercli.ServerGroup,
+			{Title: "Output", Common: "csv json quiet"},
+		},
+		Wording: map[string]cli.Wording{
+			"control": {Usage: "without --state, ask the running serve that has this Unix socket"},
+		},
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			switch {
 			case call.NArg() > 0:

@@ -13,37 +13,57 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/servercli"
+	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/server"
 )
 
-func sendCommand(o *servercli.Options) *ucli.Command {
+func sendCommand(o *servercli.Options) *cli.Command {
 	var p pushFlags
-	var spool cli.Size
+	var backlog cli.Size
 	var web servercli.HTTPFlags
-	return &ucli.Command{
-		Name: "send", Usage: "push files, folders, disks or a pipe to every listener, and report who has them", ArgsUsage: "PATH...",
-		Flags: append(append(p.flags(), web.Flags()...), &ucli.GenericFlag{Name: "spool", Value: &spool, DefaultText: "1G",
-			Usage: "keep this `SIZE` of standard input in TMPDIR, for repairs and latecomers"}),
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Push to whoever listens", Command: "cfdpsrv send slides.pdf data.zip"},
-			cli.Example{Purpose: "Wait a minute for 30 machines, and fail unless all have it within the hour",
+	return &cli.Command{
+		Name: "send", Usage: "push files, folders, disks or a pipe, and report who has them", ArgsUsage: "PATH...",
+		Examples: []cli.Example{
+			{Purpose: "Push to every machine that runs 'cfdpcln listen'",
+				Command: "cfdpsrv send slides.pdf data.zip"},
+			{Purpose: "Wait a minute for 30 machines, and fail unless all have it in an hour",
 				Command: "cfdpsrv send disk.img --expect 30 --gather 1m --timeout 1h"},
-			cli.Example{Purpose: "Send over a link with no way back", Command: "cfdpsrv send update.tar --one-way --rate 40M --fec 20% --repeat 2"},
-			cli.Example{Purpose: "Send what a command prints", Command: "tar c tree | cfdpsrv send - --name tree.tar --expect 30"},
-		),
+			{Purpose: "Send over a link with no way back",
+				Command: "cfdpsrv send update.tar --one-way --rate 40M --fec 20% --repeat 2"},
+			{Purpose: "Send what a command prints",
+				Command: "tar c tree | cfdpsrv send - --name tree.tar --expect 30"},
+		},
+		Flags: slices.Concat(p.flags(), web.Flags(), []ucli.Flag{cli.Value("spool", &backlog,
+			"`SIZE` how much of standard input to keep in TMPDIR, for repairs and latecomers", "1G")}),
+		Groups: []cli.FlagGroup{
+			{Title: "Receivers", Common: "expect gather timeout to", Rare: "to-file"},
+			{Title: "Files", Rare: "name meta carousel spool"},
+			{Title: "Sending", Common: "rate one-way",
+				Rare: "fec loss repeat packet-delay block-size compress wire ack-wait"},
+			networkGroup,
+			{Title: "Security", Common: "sign key-file", Rare: "allow"},
+			{Title: "Web page", Rare: "http http-cert http-key http-token-file"},
+			{Title: "Receipts", Rare: "state retain"},
+			{Title: "Output", Rare: "json quiet"},
+		},
+		Wording: map[string]cli.Wording{
+			"wire":     cli.PushWires,
+			"priority": {Usage: "has no effect: only the files that are submitted to a queue overtake each other"},
+		},
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
-			if err := o.RequireWire("send", "native", "cftp"); err != nil {
+			if err := o.RequireWire("send", wire.Traits.CanPush); err != nil {
 				return err
 			}
 			push, err := p.resolve(call, o, out)
 			if err != nil {
 				return err
 			}
-			push.Spool = int64(spool)
+			push.Spool = int64(backlog)
 			if slices.Contains(call.Args().Slice(), stdin) && (push.Name == "" || push.Carousel) {
-				return cli.Usagef("standard input is sent alone and once, and needs --name to say what receivers call it")
+				return cli.Usagef("standard input is sent alone and once, " +
+					"and needs --name to say what receivers call it")
 			}
-			if err := fitWire(&push, call, o.Wire); err != nil {
+			if err := fitWire(&push, call, o.Wires()[0]); err != nil {
 				return err
 			}
 			config, err := o.ServerConfig(out)
@@ -67,7 +87,7 @@ func sendCommand(o *servercli.Options) *ucli.Command {
 
 const stdin = "-"
 
-func start(ctx context.Context, s *server.Server, path string, options server.PushOptions) (*server.Push, error) {
+func startPush(ctx context.Context, s *server.Server, path string, options server.PushOptions) (*server.Push, error) {
 	if path == stdin {
 		return s.PushStream(ctx, os.Stdin, options)
 	}
@@ -83,7 +103,7 @@ func send(ctx context.Context, out *cli.Output, s *server.Server, paths []string
 	}
 	var pushes []*server.Push
 	for _, path := range paths {
-		push, err := start(ctx, s, path, options)
+		push, err := startPush(ctx, s, path, options)
 		if err != nil {
 			return err
 		}

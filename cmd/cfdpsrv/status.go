@@ -34,16 +34,21 @@ func queueClient(o *servercli.Options) (*api.Client, error) {
 	return api.NewClient(control.SocketFor(state)), err
 }
 
-func statusCommand(o *servercli.Options) *ucli.Command {
+func statusCommand(o *servercli.Options) *cli.Command {
 	var all, watching bool
-	return &ucli.Command{
+	return &cli.Command{
 		Name: "status", Usage: "show a running serve's queue, and what clients are fetching",
-		Flags: []ucli.Flag{
-			&ucli.BoolFlag{Name: "watch", Destination: &watching, Usage: "show transfers and machines each second, as the web page does, until Ctrl-C"},
-			&ucli.BoolFlag{Name: "all", Destination: &all, Usage: "show every job that has ended, and not only the last 10"},
+		Examples: []cli.Example{
+			{Purpose: "See the queue", Command: "cfdpsrv status"},
+			{Purpose: "See which machine is stuck", Command: "cfdpsrv status --watch"},
 		},
-		CustomHelpTemplate: cli.Examples(cli.Example{Purpose: "See the queue", Command: "cfdpsrv status"},
-			cli.Example{Purpose: "See which machine is stuck", Command: "cfdpsrv status --watch"}),
+		Flags: []ucli.Flag{
+			cli.Switch("watch", &watching, "show transfers and machines each second, until Ctrl-C"),
+			cli.Switch("all", &all, "show every job that has ended, and not only the last 10"),
+		},
+		Groups: []cli.FlagGroup{
+			{Title: "What to show", Common: "watch all"}, servercli.ServerGroup, servercli.OutputGroup,
+		},
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() > 0 {
 				return cli.Usagef("status takes no arguments; for one job's machines, use 'cfdpsrv receipts --job N'")
@@ -96,10 +101,13 @@ func showStatus(out *cli.Output, jobs []control.Transfer, pulls []control.Progre
 	out.Table("JOB STATE PRIORITY NAME SIZE SENT RECEIVING DELIVERED FAILED NOTE", rows, "the queue is empty")
 }
 
-func cancelCommand(o *servercli.Options) *ucli.Command {
-	return &ucli.Command{
+func cancelCommand(o *servercli.Options) *cli.Command {
+	return &cli.Command{
 		Name: "cancel", Usage: "take jobs out of a running serve's queue", ArgsUsage: "JOB...",
-		CustomHelpTemplate: cli.Examples(cli.Example{Purpose: "Stop job 7, whether it waits or is being sent", Command: "cfdpsrv cancel 7"}),
+		Examples: []cli.Example{
+			{Purpose: "Stop job 7, whether it waits or is being sent", Command: "cfdpsrv cancel 7"},
+		},
+		Groups: []cli.FlagGroup{servercli.ServerGroup, {Title: "Output", Common: "json"}},
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			var ids []int64
 			for _, word := range call.Args().Slice() {

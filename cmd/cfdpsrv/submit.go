@@ -18,22 +18,37 @@ import (
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/control/api"
 	"github.com/coherentcast/cfdp/internal/disk/secrets"
+	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/server"
 )
 
-func submitCommand(o *servercli.Options) *ucli.Command {
+func submitCommand(o *servercli.Options) *cli.Command {
 	var p pushFlags
 	var wait bool
-	return &ucli.Command{
-		Name: "submit", Usage: "queue files or folders to be pushed by a running serve", ArgsUsage: "PATH...",
-		Flags: append(p.flags(), &ucli.BoolFlag{Name: "wait", Destination: &wait, Usage: "report who has the files, and exit as send would"}),
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Queue a file ahead of the others", Command: "cfdpsrv submit alert.txt --priority 9"},
-			cli.Example{Purpose: "Send to a room, and see who has it", Command: "cfdpsrv submit disk.img --to-file room4.txt --wait"},
-		),
+	return &cli.Command{
+		Name: "submit", Usage: "queue files or folders for a running serve to push", ArgsUsage: "PATH...",
+		Description: "The rate, the network and the keys are those that serve was given.",
+		Examples: []cli.Example{
+			{Purpose: "Queue a file ahead of the others", Command: "cfdpsrv submit alert.txt --priority 9"},
+			{Purpose: "Send to a room, and see who has it",
+				Command: "cfdpsrv submit disk.img --to-file room4.txt --wait"},
+		},
+		Flags: append(p.flags(), cli.Switch("wait", &wait, "stay to report who has the files, and exit as send would")),
+		Groups: []cli.FlagGroup{
+			{Title: "Queue", Common: "wait priority"},
+			{Title: "Receivers", Common: "expect gather timeout to to-file"},
+			{Title: "Files", Common: "name", Rare: "meta carousel"},
+			{Title: "Sending", Rare: "one-way fec loss repeat wire"},
+			{Title: "Which server", Rare: "state control"},
+			servercli.OutputGroup,
+		},
+		Wording: map[string]cli.Wording{
+			"wire": {Usage: "fail unless the server pushes in this wire format: native or cftp"},
+		},
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			push, err := p.resolve(call, o, out)
-			if err := cmp.Or(err, refuseServerFlags(call), o.RequireWire("submit", "native", "cftp")); err != nil {
+			err = cmp.Or(err, refuseServerFlags(call), o.RequireWire("submit", wire.Traits.CanPush))
+			if err != nil {
 				return err
 			}
 			client, err := queueClient(o)
@@ -44,13 +59,14 @@ func submitCommand(o *servercli.Options) *ucli.Command {
 			if err != nil {
 				return err
 			}
-			if o.Wire != "" && !slices.Contains(o.Wires(), about.Wire) {
+			if o.Wire != "" && !slices.Contains(o.WireNames(), about.Wire) {
 				return cli.Usagef("the server speaks the %s wire; leave --wire out, or give it to serve", about.Wire)
 			}
-			if err := fitWire(&push, call, about.Wire); err != nil {
+			traits, err := wire.Named(about.Wire)
+			if err := cmp.Or(err, fitWire(&push, call, traits)); err != nil {
 				return err
 			}
-			state, _ := o.StatePath() // with none, there is none to keep back
+			state, _ := o.StatePath() // without one, there is none to keep from being sent
 			jobs, err := submit(call.Context, out, client, api.Upload{
 				Paths: call.Args().Slice(), Name: push.Name, Options: queueOptions(push), ServedDir: about.Dir,
 				Guard: secrets.New(secrets.Config{State: state, Private: o.KeyFiles()}),
@@ -63,10 +79,14 @@ func submitCommand(o *servercli.Options) *ucli.Command {
 	}
 }
 
-// refuseServerFlags passes over variables, which may be there for serve's sake.
+// serverFlags cannot be set for one job.
+const serverFlags = `rate block-size ttl packet-delay ack-wait interface group port data-port no-offload retain
+	key-file sign allow broadcast dscp`
+
+// refuseServerFlags ignores variables, which may be set for serve's sake.
 func refuseServerFlags(call *ucli.Context) error {
-	for _, name := range strings.Fields("rate block-size ttl packet-delay ack-wait interface group port data-port no-offload retain key-file sign allow broadcast dscp") {
-		if call.IsSet(name) && os.Getenv("CFDP_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))) == "" {
+	for name := range strings.FieldsSeq(serverFlags) {
+		if call.IsSet(name) && os.Getenv(cli.VariableName(name)) == "" {
 			return cli.Usagef("--%s holds for the whole server; give it to serve", name)
 		}
 	}

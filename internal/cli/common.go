@@ -1,12 +1,11 @@
 package cli
 
 import (
-	"errors"
-	"slices"
-	"strconv"
 	"strings"
 
 	ucli "github.com/urfave/cli/v2"
+
+	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 // Common holds the flags that both programs take.
@@ -23,27 +22,43 @@ type Common struct {
 	quiet     bool
 }
 
+// PushWires is --wire for the commands that push or take pushes.
+var PushWires = Wording{Usage: "the wire format: native or cftp", Default: "native"}
+
 // Flags returns the flags that fill c in. What --timeout means is the program's to say.
-func (c *Common) Flags(timeoutUsage, timeoutDefault string) []ucli.Flag {
+func (c *Common) Flags(timeout Wording) []ucli.Flag {
 	return []ucli.Flag{
 		&ucli.StringFlag{Name: "wire", Destination: &c.Wire, DefaultText: "native", Action: checkWires,
-			Usage: "the wire `FORMAT`: native, rfc1235 (pull) or cftp (push); serve also takes native,rfc1235"},
-		&ucli.StringFlag{Name: "interface", Destination: &c.Interface, DefaultText: "all that can multicast",
-			Usage: "use only these interfaces: `NAMES` or addresses, with commas between"},
-		&ucli.GenericFlag{Name: "group", Value: &c.Group, DefaultText: "239.255.12.35", Usage: "the multicast group's `ADDRESS`"},
-		&ucli.GenericFlag{Name: "port", Value: &c.Port, DefaultText: "6120, and 120 for rfc1235", Usage: "the UDP `PORT` that senders listen on"},
-		&ucli.GenericFlag{Name: "data-port", Value: &c.DataPort, DefaultText: "6121", Usage: "the UDP `PORT` that receivers listen on"},
-		&ucli.GenericFlag{Name: "timeout", Value: &c.Timeout, DefaultText: timeoutDefault, Usage: timeoutUsage},
-		KeyFile("key-file", &c.keyFile, "encrypt and authenticate every packet with the shared key in this `FILE`"),
-		&ucli.BoolFlag{Name: "no-offload", Destination: &c.NoOffload, Usage: "turn off UDP segmentation offload, for drivers that get it wrong"},
-		&ucli.BoolFlag{Name: "json", Destination: &c.json, Usage: "print one JSON object a line on standard output"},
-		&ucli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Destination: &c.quiet, Usage: "print only results and errors"},
+			Usage: "`FORMAT` the wire format: native, rfc1235 (pull only) or cftp (push only)"},
+		Text("interface", &c.Interface,
+			"`NAMES` use only these interfaces, by name or address, with commas between", "all that can multicast"),
+		Value("group", &c.Group, "`ADDRESS` the multicast group", "239.255.12.35"),
+		Value("port", &c.Port, "`PORT` the UDP port that senders listen on", "6120, and 120 for rfc1235"),
+		Value("data-port", &c.DataPort, "`PORT` the UDP port that receivers listen on", "6121"),
+		Value("timeout", &c.Timeout, "`DURATION` "+timeout.Usage, timeout.Default),
+		KeyFile("key-file", &c.keyFile, "`FILE` encrypt and authenticate every packet with this shared key"),
+		Switch("no-offload", &c.NoOffload, "turn off UDP segmentation offload, for drivers that get it wrong"),
+		Switch("json", &c.json, "print events as JSON, one a line, on standard output"),
+		&ucli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Destination: &c.quiet,
+			Usage: "print only results and errors"},
 	}
 }
 
-// Wires returns the formats that --wire lists.
-func (c *Common) Wires() []string {
+// WireNames returns the names that --wire lists.
+func (c *Common) WireNames() []string {
 	return splitList(c.Wire)
+}
+
+// Wires returns the formats that --wire lists, or else the native one.
+func (c *Common) Wires() (wires []wire.Traits) {
+	for _, name := range c.WireNames() {
+		traits, _ := wire.Named(name) // the flag has checked it
+		wires = append(wires, traits)
+	}
+	if len(wires) == 0 {
+		return []wire.Traits{wire.Native}
+	}
+	return wires
 }
 
 func splitList(list string) []string {
@@ -52,18 +67,24 @@ func splitList(list string) []string {
 
 func checkWires(_ *ucli.Context, list string) error {
 	for _, name := range splitList(list) {
-		if !slices.Contains([]string{"native", "rfc1235", "cftp"}, name) {
+		if _, err := wire.Named(name); err != nil {
 			return Usagef("--wire is %q; want native, rfc1235 or cftp", name)
 		}
 	}
 	return nil
 }
 
-// RequireWire is a usage error unless every format that --wire lists is one that the command can speak.
-func (c *Common) RequireWire(command string, allowed ...string) error {
-	for _, name := range c.Wires() {
-		if !slices.Contains(allowed, name) {
-			return Usagef("%s does not work on the %s wire; use %s", command, name, strings.Join(allowed, " or "))
+// RequireWire is a usage error unless every format that --wire lists can do what a command or a flag needs.
+func (c *Common) RequireWire(user string, can func(wire.Traits) bool) error {
+	var able []string
+	for _, traits := range []wire.Traits{wire.Native, wire.RFC1235, wire.CFTP} {
+		if can(traits) {
+			able = append(able, traits.Name)
+		}
+	}
+	for _, traits := range c.Wires() {
+		if !can(traits) {
+			return Usagef("%s does not work on the %s wire; use %s", user, traits.Name, strings.Join(able, " or "))
 		}
 	}
 	return nil
@@ -84,29 +105,3 @@ func (c *Common) Action(action func(*ucli.Context, *Output) error) ucli.ActionFu
 		return err
 	}
 }
-
-// Count is a flag that takes a whole number within bounds.
-func Count(name string, into *int, least, most int, usage, byDefault string) ucli.Flag {
-	return &ucli.GenericFlag{Name: name, Value: (*decimal)(into), Usage: usage, DefaultText: byDefault, Action: func(*ucli.Context, any) error {
-		if *into < least || *into > most {
-			return Usagef("--%s is %d; want %d to %d", name, *into, least, most)
-		}
-		return nil
-	}}
-}
-
-// decimal is a whole number in which a leading zero means nothing, where package flag would read octal.
-type decimal int
-
-func (d *decimal) Set(text string) error {
-	n, err := strconv.Atoi(strings.TrimSpace(text))
-	if errors.Is(err, strconv.ErrRange) {
-		return errTooLarge
-	} else if err != nil {
-		return errors.New("want a whole number")
-	}
-	*d = decimal(n)
-	return nil
-}
-
-func (d decimal) String() string { return strconv.Itoa(int(d)) }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,31 +12,26 @@ import (
 // completeWord is the first argument when a shell's script asks. The scripts know no flags, so they never go stale.
 const completeWord = "__complete"
 
-func completionCommand(app *ucli.App) *ucli.Command {
-	command := &ucli.Command{
-		Name: "completion", Usage: "print the script that completes commands and options in a shell", ArgsUsage: "bash|zsh|fish",
-		CustomHelpTemplate: Examples(
-			Example{"In ~/.bashrc", fmt.Sprintf("source <(%s completion bash)", app.Name)},
-			Example{"In ~/.zshrc, after compinit", fmt.Sprintf("source <(%s completion zsh)", app.Name)},
-			Example{"In ~/.config/fish/config.fish", app.Name + " completion fish | source"},
-		),
-		Action: func(call *ucli.Context) error { return render(app, call) },
+func completionCommand(program Program) *Command {
+	name := program.Root.Name
+	return &Command{
+		Name: "completion", Usage: "print a shell's script for completing commands and options",
+		ArgsUsage: "bash|zsh|fish",
+		Examples: []Example{
+			{"In ~/.bashrc", fmt.Sprintf("source <(%s completion bash)", name)},
+			{"In ~/.zshrc, after compinit", fmt.Sprintf("source <(%s completion zsh)", name)},
+			{"In ~/.config/fish/config.fish", name + " completion fish | source"},
+		},
+		Action: func(call *ucli.Context) error { return render(program, call) },
 	}
-	var globals []string
-	for _, flag := range app.Flags {
-		globals = append(globals, flag.Names()[0])
-	}
-	Unlist(app, command, globals...)
-	return command
 }
 
-// chosenArgument returns a command's one argument, which its ArgsUsage must list, as in "bash|zsh".
-func chosenArgument(call *ucli.Context) (string, error) {
-	choices := strings.Split(call.Command.ArgsUsage, "|")
-	if call.NArg() != 1 || !slices.Contains(choices, call.Args().First()) {
-		return "", Usagef("%s takes one of %s", call.Command.Name, strings.Join(choices, ", "))
+// argumentChoices returns the words that an ArgsUsage such as "bash|zsh" lists, or nil for any other kind.
+func argumentChoices(command *Command) []string {
+	if !strings.Contains(command.ArgsUsage, "|") || strings.Contains(command.ArgsUsage, " ") {
+		return nil
 	}
-	return call.Args().First(), nil
+	return strings.Split(command.ArgsUsage, "|")
 }
 
 // completion is what may stand at the cursor.
@@ -47,44 +41,45 @@ type completion struct {
 }
 
 // printCompletion prints the kind, and then the choices for the last word, one a line.
-func printCompletion(w io.Writer, app *ucli.App, words []string) {
+func printCompletion(program Program, words []string) {
 	if len(words) == 0 {
 		words = []string{""}
 	}
-	found, typed := complete(app, words[:len(words)-1], words[len(words)-1])
-	fmt.Fprintln(w, found.kind)
+	found, typed := complete(program.Root, words[:len(words)-1], words[len(words)-1])
+	fmt.Fprintln(program.Stdout, found.kind)
 	for _, choice := range found.choices {
 		if strings.HasPrefix(choice, typed) {
-			fmt.Fprintln(w, choice)
+			fmt.Fprintln(program.Stdout, choice)
 		}
 	}
 }
 
 // complete also returns the part of word that the choices replace.
-func complete(app *ucli.App, before []string, word string) (_ completion, typed string) {
-	call := &invocation{path: rootPath(app)}
+func complete(root *Command, before []string, word string) (_ completion, typed string) {
+	call := &invocation{path: commandPath{root}}
 	rest := call.descend(before)
 	_ = call.readWords(rest, false) // the line is not finished, so mistakes are expected
-	p := pageOf(app, call.path)
+	p := pageOf(call.path)
 	found := completion{kind: "words"}
 	switch {
 	case call.awaited != nil:
-		return valuesOf(optionOf(call.awaited)), word
+		return valuesOf(call.path.option(call.awaited)), word
 	case strings.HasPrefix(word, "-") && !slices.Contains(rest, "--"):
 		name, value, hasValue := splitFlag(word)
 		if flag, _ := call.path.flag(name); flag != nil && hasValue {
-			return valuesOf(optionOf(flag)), value
+			return valuesOf(call.path.option(flag)), value
 		}
-		for _, o := range slices.Concat(p.Options, p.Globals) {
+		for _, o := range p.options() {
 			found.choices = append(found.choices, o.Names[0]+"\t"+o.Usage)
 		}
-		found.choices = append(found.choices, "--help\tshow the options and examples", "--version\tprint the version")
+		found.choices = append(found.choices,
+			"--help\tshow examples and the common options", "--help-all\tshow every option", "--version\tprint the version")
 	case len(p.Commands) > 0:
 		for _, command := range p.Commands {
 			found.choices = append(found.choices, command.Name+"\t"+command.Usage)
 		}
-	case strings.Contains(call.path.last().ArgsUsage, "|"):
-		found.choices = strings.Split(call.path.last().ArgsUsage, "|")
+	case argumentChoices(call.path.last()) != nil:
+		found.choices = argumentChoices(call.path.last())
 	default:
 		placeholder, _, _ := strings.Cut(call.path.last().ArgsUsage, " ")
 		found.kind = kindOf(placeholder)
@@ -110,7 +105,8 @@ var (
 
 func valuesOf(o option) completion {
 	found := completion{kind: kindOf(o.Placeholder)}
-	if list := choiceList.FindStringSubmatch(remark.ReplaceAllString(o.Usage, "")); list != nil && found.kind == "words" {
+	list := choiceList.FindStringSubmatch(remark.ReplaceAllString(o.Usage, ""))
+	if list != nil && found.kind == "words" {
 		found.choices = append(strings.Split(list[1], ", "), list[2])
 	}
 	return found

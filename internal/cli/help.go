@@ -8,38 +8,42 @@ import (
 )
 
 const (
-	maxHelpColumns = 100
+	// maxHelpColumns leaves the last of 80 free, since some terminals wrap as soon as it is written.
+	maxHelpColumns = 79
+	maxNameColumns = 21 // a longer name gets a line of its own
 	minTextColumns = 30
-	helpIndent     = "   "
+	helpIndent     = "  "
 )
 
-func printHelp(w io.Writer, p page) error {
-	var commands []helpRow
-	for _, command := range p.Commands {
-		commands = append(commands, helpRow{command.Name, strings.Fields(command.Usage)})
-	}
-	variables := ""
-	if all := slices.Concat(p.Options, p.Globals); len(all) > 0 {
-		variables = fmt.Sprintf("Every option is also a variable: %s is %s.", all[0].Names[0], all[0].Variable)
-	}
+// printHelp prints the examples and then the flags: all that the command uses, or only the common ones.
+func printHelp(w io.Writer, p page, all bool) error {
 	columns := helpColumns(w)
-	var sections []string
-	for _, section := range []struct{ title, text string }{
-		{"NAME", strings.TrimSuffix(p.Name+" - "+p.Usage, " - ")},
-		{"USAGE", p.Synopsis},
-		{"DESCRIPTION", p.Description},
-		{"COMMANDS", twoColumns(commands, columns)},
-		{"OPTIONS", twoColumns(optionRows(p.Options), columns)},
-		{"GLOBAL OPTIONS", twoColumns(optionRows(p.Globals), columns)},
-		{"ENVIRONMENT", variables},
-		{"EXAMPLES", p.Examples},
-	} {
-		if section.text != "" {
-			sections = append(sections, section.title+":\n"+indented(section.text)+"\n")
-		}
+	paragraph := func(text string) string { return strings.Join(wrap(strings.Fields(text), columns), "\n") }
+	head := paragraph(sentence(p.Usage) + " " + p.Description)
+	if p.Warning != "" {
+		head += "\n" + paragraph(p.Warning)
 	}
-	_, err := io.WriteString(w, strings.Join(sections, "\n"))
+	parts := []string{head + "\nUsage: " + p.Synopsis}
+	if p.Examples != "" {
+		parts = append(parts, "EXAMPLES:\n"+indented(p.Examples))
+	}
+	parts = append(parts, layOut(helpSections(p, all), columns)...)
+	switch options := p.options(); {
+	case !all:
+		parts = append(parts, paragraph(helpFooter(p)))
+	case len(options) > 0:
+		parts = append(parts, paragraph(fmt.Sprintf("Options may stand anywhere on the line. "+
+			"One that is left out is read from its variable: %s from %s.", options[0].Names[0], options[0].Variable)))
+	}
+	_, err := io.WriteString(w, strings.Join(parts, "\n\n")+"\n")
 	return err
+}
+
+func helpFooter(p page) string {
+	if len(p.Commands) > 0 {
+		return fmt.Sprintf("For more, see '%s COMMAND --help', or --help-all.", p.Name)
+	}
+	return fmt.Sprintf("For every option, see '%s --help-all'.", p.Name)
 }
 
 func helpColumns(w io.Writer) int {
@@ -50,34 +54,73 @@ func helpColumns(w io.Writer) int {
 	return maxHelpColumns
 }
 
+type helpSection struct {
+	title string
+	rows  []helpRow
+}
+
 // helpRow is a name and its text, in the pieces between which a line may break.
 type helpRow struct {
 	name  string
 	words []string
 }
 
-func optionRows(options []option) (rows []helpRow) {
-	for _, o := range options {
-		words := strings.Fields(o.Usage)
-		if o.Default != "" {
-			words = append(words, "(default: "+o.Default+")")
-		}
-		rows = append(rows, helpRow{o.Synopsis(), words})
+func helpSections(p page, all bool) []helpSection {
+	sections := []helpSection{{title: "Commands"}}
+	for _, command := range p.Commands {
+		sections[0].rows = append(sections[0].rows, helpRow{command.Name, strings.Fields(command.Usage)})
 	}
-	return rows
+	for _, group := range p.Groups {
+		section := helpSection{title: group.title}
+		for _, o := range group.options {
+			if all || !o.rare {
+				section.rows = append(section.rows, optionRow(o))
+			}
+		}
+		sections = append(sections, section)
+	}
+	return slices.DeleteFunc(sections, func(s helpSection) bool { return len(s.rows) == 0 })
 }
 
-func twoColumns(rows []helpRow, columns int) string {
+func optionRow(o option) helpRow {
+	row := helpRow{o.Synopsis(), strings.Fields(o.Usage)}
+	switch byDefault := "(default: " + o.Default + ")"; {
+	case o.Default == "":
+	case len(byDefault) <= minTextColumns:
+		row.words = append(row.words, byDefault)
+	default:
+		words := strings.Fields(o.Default + ")")
+		words[0] = "(default: " + words[0]
+		row.words = append(row.words, words...)
+	}
+	return row
+}
+
+// layOut returns the text of each section, in two columns that line up across them all.
+func layOut(sections []helpSection, columns int) (texts []string) {
+	const gap = 2
 	margin := 0
-	for _, row := range rows {
-		margin = max(margin, len(row.name)+2)
+	for _, section := range sections {
+		for _, row := range section.rows {
+			if len(row.name) <= maxNameColumns {
+				margin = max(margin, len(row.name)+gap)
+			}
+		}
 	}
-	var lines []string
-	for _, row := range rows {
-		text := wrap(row.words, max(minTextColumns, columns-len(helpIndent)-margin))
-		lines = append(lines, fmt.Sprintf("%-*s%s", margin, row.name, strings.Join(text, "\n"+strings.Repeat(" ", margin))))
+	for _, section := range sections {
+		var lines []string
+		for _, row := range section.rows {
+			name := row.name
+			if len(name)+gap > margin || len(row.words) == 0 {
+				lines, name = append(lines, name), ""
+			}
+			for _, line := range wrap(row.words, max(minTextColumns, columns-len(helpIndent)-margin)) {
+				lines, name = append(lines, fmt.Sprintf("%-*s%s", margin, name, line)), ""
+			}
+		}
+		texts = append(texts, strings.ToUpper(section.title)+":\n"+indented(strings.Join(lines, "\n")))
 	}
-	return strings.Join(lines, "\n")
+	return texts
 }
 
 func wrap(words []string, columns int) (lines []string) {

@@ -10,6 +10,7 @@ import (
 	ucli "github.com/urfave/cli/v2"
 
 	"github.com/coherentcast/cfdp/internal/cli/textfile"
+	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/keys"
 )
 
@@ -19,14 +20,16 @@ const (
 	maxTrusted = 64
 )
 
-// KeyFile is a flag that names a key's file. An empty name, as from a script's unset variable, must not turn protection off.
+// KeyFile is a flag that names a key's file. It refuses an empty name, so that a script's unset variable cannot turn
+// protection off.
 func KeyFile(name string, into *string, usage string) ucli.Flag {
-	return &ucli.StringFlag{Name: name, Destination: into, Usage: usage, Action: func(_ *ucli.Context, path string) error {
+	check := func(_ *ucli.Context, path string) error {
 		if path == "" {
 			return Usagef("--%s is empty; name a key's file, or leave the flag out", name)
 		}
 		return nil
-	}}
+	}
+	return &ucli.StringFlag{Name: name, Destination: into, Usage: usage, Action: check}
 }
 
 // SharedKeyFile returns the path that --key-file gives.
@@ -44,7 +47,7 @@ func (c *Common) Secret(out *Output, flag, path string, kind keys.Kind) (string,
 	if path == "" {
 		return "", nil
 	}
-	if err := c.RequireWire(flag, "native"); err != nil {
+	if err := c.RequireWire(flag, wire.Traits.HasKeys); err != nil {
 		return "", err
 	}
 	if keys.Is(path) {
@@ -69,7 +72,7 @@ func (c *Common) Trusted(values []string) (string, error) {
 	if len(values) == 0 {
 		return "", nil
 	}
-	if err := c.RequireWire("--trust", "native"); err != nil {
+	if err := c.RequireWire("--trust", wire.Traits.HasKeys); err != nil {
 		return "", err
 	}
 	var texts []string

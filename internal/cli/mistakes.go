@@ -34,17 +34,17 @@ func (c *invocation) unknownFlag(name string) error {
 	for _, flag := range c.path.flags() {
 		names = append(names, flag.Names()...)
 	}
-	names = append(append(names, flagNamesBelow(c.path.last())...), "help")
+	names = append(append(names, flagNamesBelow(c.path.last())...), "help", "help-all")
 	if guess := closest(name, names); guess != "" {
 		return Usagef("unknown flag %s: did you mean %s?", dashed(name), dashed(guess))
 	}
 	return Usagef("unknown flag %s", dashed(name))
 }
 
-func flagNamesBelow(command *ucli.Command) []string {
+func flagNamesBelow(command *Command) []string {
 	var names []string
 	for _, child := range command.Subcommands {
-		for _, flag := range child.VisibleFlags() {
+		for _, flag := range child.Flags {
 			names = append(names, flag.Names()...)
 		}
 		names = append(names, flagNamesBelow(child)...)

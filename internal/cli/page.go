@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -8,71 +9,55 @@ import (
 	ucli "github.com/urfave/cli/v2"
 )
 
-// Example is one entry of a page's EXAMPLES section.
-type Example struct {
-	Purpose string
-	Command string
-}
-
-// Examples returns the text for a command's CustomHelpTemplate or the app's CustomAppHelpTemplate,
-// which [Run] reads as examples and not as a template.
-func Examples(examples ...Example) string {
-	var entries []string
-	for _, example := range examples {
-		entries = append(entries, fmt.Sprintf("# %s\n%s", example.Purpose, example.Command))
-	}
-	return strings.Join(entries, "\n\n")
-}
-
-// Unlist keeps global flags out of the help and the completions of a command that has no use for them.
-// They are still parsed, so that the command can say why they do nothing.
-func Unlist(app *ucli.App, command *ucli.Command, flags ...string) {
-	if app.Metadata == nil {
-		app.Metadata = map[string]any{}
-	}
-	app.Metadata[unlistedKey(command)] = flags
-}
-
-func unlistedKey(command *ucli.Command) string { return fmt.Sprintf("unlisted in %p", command) }
-
 // page is what help, the manual and completion know of one command.
 type page struct {
-	Name, Usage, Synopsis, Description, Examples string
-	Commands                                     []*ucli.Command
-	Options, Globals                             []option
+	Name, Usage, Synopsis, Description string
+	Examples                           string
+	Warning                            string // its own, or else the nearest above it
+	Commands                           []*Command
+	Groups                             []optionGroup
 }
 
-// option describes a flag.
+type optionGroup struct {
+	title   string
+	options []option
+}
+
+// option describes a flag, as one command uses it.
 type option struct {
 	Names                                 []string // with their dashes
 	Placeholder, Usage, Default, Variable string
+
+	rare bool // it is not in the short help
 }
 
-func pageOf(app *ucli.App, path commandPath) page {
+func pageOf(path commandPath) page {
 	command := path.last()
 	p := page{
-		Name: path.name(), Usage: command.Usage, Synopsis: synopsis(path), Description: strings.TrimSpace(command.Description),
-		Examples: command.CustomHelpTemplate, Commands: visibleCommands(command),
+		Name: path.name(), Usage: command.Usage, Synopsis: synopsis(path), Description: command.Description,
+		Commands: visibleCommands(command),
 	}
-	unlisted, _ := app.Metadata[unlistedKey(command)].([]string)
-	for _, flag := range path.flags() {
-		name := flag.Names()[0]
-		if _, depth := path.flag(name); depth > 0 {
-			p.Options = append(p.Options, optionOf(flag))
-		} else if !slices.Contains(unlisted, name) {
-			p.Globals = append(p.Globals, optionOf(flag))
-		}
+	var examples []string
+	for _, example := range command.Examples {
+		examples = append(examples, "# "+example.Purpose, example.Command)
+	}
+	p.Examples = strings.Join(examples, "\n")
+	for _, above := range path {
+		p.Warning = cmp.Or(above.Warning, p.Warning)
+	}
+	for _, group := range command.Groups {
+		options := slices.Concat(path.options(group.Common, false), path.options(group.Rare, true))
+		p.Groups = append(p.Groups, optionGroup{group.Title, options})
 	}
 	return p
 }
 
-// pagesFrom returns the page of a command, and those of all below it.
-func pagesFrom(app *ucli.App, path commandPath) []page {
-	pages := []page{pageOf(app, path)}
-	for _, child := range pages[0].Commands {
-		pages = append(pages, pagesFrom(app, append(slices.Clip(path), child))...)
+// options returns all that the command uses.
+func (p page) options() (all []option) {
+	for _, group := range p.Groups {
+		all = append(all, group.options...)
 	}
-	return pages
+	return all
 }
 
 func synopsis(path commandPath) string {
@@ -82,7 +67,21 @@ func synopsis(path commandPath) string {
 	return strings.TrimSpace(path.name() + " [options] " + path.last().ArgsUsage)
 }
 
-func optionOf(flag ucli.Flag) option {
+// options describes the flags that a group names.
+func (p commandPath) options(names string, rare bool) (options []option) {
+	for name := range strings.FieldsSeq(names) {
+		flag, _ := p.flag(name)
+		if flag == nil {
+			panic(fmt.Sprintf("'%s' lists --%s, and has no such flag", p.name(), name))
+		}
+		o := p.option(flag)
+		o.rare = rare
+		options = append(options, o)
+	}
+	return options
+}
+
+func (p commandPath) option(flag ucli.Flag) option {
 	o := option{Variable: variableFor(flag)}
 	for _, name := range flag.Names() {
 		o.Names = append(o.Names, dashed(name))
@@ -90,17 +89,18 @@ func optionOf(flag ucli.Flag) option {
 	if takesValue(flag) {
 		o.Placeholder = "VALUE"
 	}
-	documented, ok := flag.(ucli.DocGenerationFlag)
-	if !ok {
-		return o
+	if documented, ok := flag.(ucli.DocGenerationFlag); ok {
+		o.Usage = documented.GetUsage()
+		// A zero default means "off" or "not set", and only clutters the page.
+		if text := documented.GetDefaultText(); !slices.Contains([]string{"false", "0", "0s", "0%"}, text) {
+			o.Default = text
+		}
 	}
-	if parts := strings.Split(documented.GetUsage(), "`"); len(parts) > 2 {
-		o.Placeholder = parts[1]
+	if rest, found := strings.CutPrefix(o.Usage, "`"); found {
+		o.Placeholder, o.Usage, _ = strings.Cut(rest, "` ")
 	}
-	o.Usage = strings.ReplaceAll(documented.GetUsage(), "`", "")
-	// A zero default means "off" or "not set", and only clutters the page.
-	if text := documented.GetDefaultText(); !slices.Contains([]string{"false", "0", "0s", "0%"}, text) {
-		o.Default = text
+	if wording, found := p.last().Wording[flag.Names()[0]]; found {
+		o.Usage, o.Default = wording.Usage, wording.Default
 	}
 	return o
 }

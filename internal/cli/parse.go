@@ -17,6 +17,7 @@ type invocation struct {
 	arguments    []string
 	awaited      ucli.Flag // a flag that is the last word, and lacks its value
 	wantsHelp    bool
+	wantsAll     bool // the help is to have every flag
 	wantsVersion bool
 }
 
@@ -29,9 +30,9 @@ type setting struct {
 }
 
 // parse returns the invocation even with an error, which needs the command's name.
-func parse(app *ucli.App, words []string) (*invocation, error) {
-	call := &invocation{path: rootPath(app)}
-	err := call.readWords(call.descend(words), app.Version != "")
+func parse(program Program, words []string) (*invocation, error) {
+	call := &invocation{path: commandPath{program.Root}}
+	err := call.readWords(call.descend(words), program.Version != "")
 	if call.wantsHelp && (len(call.arguments) == 0 || call.path.last().Action != nil) || call.wantsVersion {
 		return call, nil
 	}
@@ -53,7 +54,7 @@ func (c *invocation) descend(words []string) []string {
 	var rest []string
 	for len(words) > 0 && len(c.path.last().Subcommands) > 0 && words[0] != "--" {
 		word, length := words[0], 1
-		switch child := c.path.last().Command(word); {
+		switch child := c.path.last().Subcommand(word); {
 		case isFlag(word):
 			if len(words) > 1 && c.consumes(word, words[1]) {
 				length = 2
@@ -82,7 +83,7 @@ func (c *invocation) consumes(word, next string) bool {
 		return false
 	}
 	maybeSwitch := slices.ContainsFunc(candidates, func(flag ucli.Flag) bool { return !takesValue(flag) })
-	return !maybeSwitch || c.path.last().Command(next) == nil
+	return !maybeSwitch || c.path.last().Subcommand(next) == nil
 }
 
 // readWords sorts words into settings and arguments. It reads on after a mistake, in case --help follows.
@@ -102,6 +103,8 @@ func (c *invocation) readWords(words []string, hasVersion bool) (mistake error) 
 		switch {
 		case flag == nil && (name == "help" || name == "h"):
 			c.wantsHelp = true
+		case flag == nil && name == "help-all":
+			c.wantsHelp, c.wantsAll = true, true
 		case flag == nil && name == "version" && hasVersion:
 			c.wantsVersion = true
 		case flag == nil && c.path.last().Action == nil && len(flagsBelow(c.path.last(), name)) > 0:

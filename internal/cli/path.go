@@ -7,23 +7,10 @@ import (
 	ucli "github.com/urfave/cli/v2"
 )
 
-// commandPath leads from the app, seen as a command, down to a subcommand.
-type commandPath []*ucli.Command
+// commandPath leads from the program down to a subcommand.
+type commandPath []*Command
 
-func rootPath(app *ucli.App) commandPath {
-	return commandPath{{
-		Name:               app.Name,
-		Usage:              app.Usage,
-		ArgsUsage:          app.ArgsUsage,
-		Description:        app.Description,
-		Flags:              app.Flags,
-		Subcommands:        app.Commands,
-		Action:             app.Action,
-		CustomHelpTemplate: app.CustomAppHelpTemplate,
-	}}
-}
-
-func (p commandPath) last() *ucli.Command { return p[len(p)-1] }
+func (p commandPath) last() *Command { return p[len(p)-1] }
 
 func (p commandPath) name() string {
 	var names []string
@@ -46,12 +33,12 @@ func (p commandPath) flag(name string) (ucli.Flag, int) {
 }
 
 // flags returns every flag that applies, innermost first.
-func (p commandPath) flags() []ucli.Flag {
-	var all []ucli.Flag
-	for depth, command := range slices.Backward(p) {
+func (p commandPath) flags() (all []ucli.Flag) {
+	seen := map[string]bool{}
+	for _, command := range slices.Backward(p) {
 		for _, flag := range command.Flags {
-			if _, owner := p.flag(flag.Names()[0]); owner == depth {
-				all = append(all, flag)
+			if name := flag.Names()[0]; !seen[name] {
+				all, seen[name] = append(all, flag), true
 			}
 		}
 	}
@@ -59,7 +46,7 @@ func (p commandPath) flags() []ucli.Flag {
 }
 
 // flagsBelow returns the flags of that name in every command under this one.
-func flagsBelow(command *ucli.Command, name string) []ucli.Flag {
+func flagsBelow(command *Command, name string) []ucli.Flag {
 	var found []ucli.Flag
 	for _, child := range command.Subcommands {
 		if flag, _ := (commandPath{child}).flag(name); flag != nil {
@@ -70,8 +57,8 @@ func flagsBelow(command *ucli.Command, name string) []ucli.Flag {
 	return found
 }
 
-func visibleCommands(parent *ucli.Command) []*ucli.Command {
-	return slices.DeleteFunc(slices.Clone(parent.Subcommands), func(c *ucli.Command) bool { return c.Hidden })
+func visibleCommands(parent *Command) []*Command {
+	return slices.DeleteFunc(slices.Clone(parent.Subcommands), func(c *Command) bool { return c.hidden })
 }
 
 func takesValue(flag ucli.Flag) bool {
@@ -87,9 +74,10 @@ func dashed(name string) string {
 }
 
 func variableFor(flag ucli.Flag) string {
-	return variableNamed(flag.Names()[0])
+	return VariableName(flag.Names()[0])
 }
 
-func variableNamed(flag string) string {
+// VariableName returns the environment variable that stands in for a flag.
+func VariableName(flag string) string {
 	return variablePrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }

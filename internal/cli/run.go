@@ -3,11 +3,14 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	ucli "github.com/urfave/cli/v2"
@@ -33,15 +36,15 @@ func Usagef(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
 }
 
-// Run runs app, once, on args, which start with the program's name, and returns the exit status.
+// Run runs a program, once, on args, which start with the program's name, and returns the exit status.
 //
 // A flag of the chosen command, or of any command above it, may stand anywhere before "--". One that
 // is not given is read from its variable: --data-port from CFDP_DATA_PORT. The first SIGINT or
 // SIGTERM cancels the action's context, and the second ends the process.
-func Run(app *ucli.App, args []string) int {
+func Run(program Program, args []string) int {
 	ctx, stop := cancelOnSignal()
 	defer stop()
-	return run(ctx, app, args)
+	return RunContext(ctx, program, args)
 }
 
 func cancelOnSignal() (_ context.Context, stop func()) {
@@ -63,15 +66,16 @@ func cancelOnSignal() (_ context.Context, stop func()) {
 	}
 }
 
-func run(ctx context.Context, app *ucli.App, args []string) int {
-	prepare(app)
+// RunContext is [Run] without the handling of signals.
+func RunContext(ctx context.Context, program Program, args []string) int {
+	program = prepared(program)
 	if len(args) > 1 && args[1] == completeWord {
-		printCompletion(app.Writer, app, args[2:])
+		printCompletion(program, args[2:])
 		return 0
 	}
-	call, err := parse(app, args[min(1, len(args)):])
+	call, err := parse(program, args[min(1, len(args)):])
 	if err == nil {
-		err = call.execute(ctx, app)
+		err = call.execute(ctx, program)
 	}
 	if err == nil {
 		return 0
@@ -87,43 +91,55 @@ func run(ctx context.Context, app *ucli.App, args []string) int {
 		status = exitUsage
 		message += fmt.Sprintf("\nsee '%s --help'", call.path.name())
 	}
-	fmt.Fprintf(app.ErrWriter, "%s: %s\n", app.Name, message)
+	fmt.Fprintf(program.Stderr, "%s: %s\n", program.Root.Name, message)
 	return status
 }
 
-// prepare adds the commands that both programs have, and takes help, the version and exiting away from
-// urfave/cli. Its help command would otherwise swallow a file named "help" or "h".
-func prepare(app *ucli.App) {
-	app.Commands = append(app.Commands, completionCommand(app), manualCommand(app))
-	app.HideHelp, app.HideVersion = true, true
-	app.DisableSliceFlagSeparator = true
-	app.ExitErrHandler = func(*ucli.Context, error) {}
-	ownAction := app.Action
-	app.Setup()
-	app.Action = ownAction
+// prepared fills in the streams, and adds the commands that both programs have.
+func prepared(program Program) Program {
+	program.Stdout = cmp.Or[io.Writer](program.Stdout, os.Stdout)
+	program.Stderr = cmp.Or[io.Writer](program.Stderr, os.Stderr)
+	root := *program.Root
+	program.Root = &root
+	root.Subcommands = append(slices.Clip(root.Subcommands), completionCommand(program), manualCommand(program))
+	return program
 }
 
-func (c *invocation) execute(ctx context.Context, app *ucli.App) error {
+func (c *invocation) execute(ctx context.Context, program Program) error {
 	switch {
 	case c.wantsHelp:
-		return printHelp(app.Writer, pageOf(app, c.path))
+		return printHelp(program.Stdout, pageOf(c.path), c.wantsAll)
 	case c.wantsVersion:
-		_, err := fmt.Fprintln(app.Writer, app.Name, app.Version)
+		_, err := fmt.Fprintln(program.Stdout, program.Root.Name, program.Version)
 		return err
 	}
-	for _, slip := range c.slips(app, os.Environ()) {
-		fmt.Fprintln(app.ErrWriter, "warning:", display.Printable(slip)) // also with --quiet: it may leave a door open
+	for _, warning := range c.ineffective(program.OtherFlags, os.Environ()) {
+		// Also with --quiet: the setting may have been meant to turn protection on.
+		fmt.Fprintln(program.Stderr, "warning:", display.Printable(warning))
 	}
+	return c.app(program).RunContext(ctx, c.canonical())
+}
+
+// app has urfave/cli set the flags' values and call the action. It gets only the chosen commands, and handles neither
+// help nor exiting: its help command would swallow a file named "help" or "h".
+func (c *invocation) app(program Program) *ucli.App {
 	explain := func(_ *ucli.Context, err error, _ bool) error { return c.explainBadValue(err) }
-	app.OnUsageError = explain
-	for _, command := range c.path {
-		command.HideHelp = true
-		command.OnUsageError = explain
-		for _, flag := range command.Flags {
-			if slice, ok := flag.(*ucli.StringSliceFlag); ok {
-				slice.KeepSpace = true
-			}
+	var below []*ucli.Command
+	for _, command := range slices.Backward(c.path[1:]) {
+		below = []*ucli.Command{{
+			Name: command.Name, Flags: command.Flags, Action: command.Action, Subcommands: below,
+			HideHelp: true, OnUsageError: explain,
+		}}
+	}
+	for _, flag := range c.path.flags() {
+		if slice, ok := flag.(*ucli.StringSliceFlag); ok {
+			slice.KeepSpace = true
 		}
 	}
-	return app.RunContext(ctx, c.canonical())
+	return &ucli.App{
+		Name: program.Root.Name, Flags: program.Root.Flags, Action: program.Root.Action, Commands: below,
+		Writer: program.Stdout, ErrWriter: program.Stderr,
+		HideHelp: true, HideVersion: true, DisableSliceFlagSeparator: true,
+		OnUsageError: explain, ExitErrHandler: func(*ucli.Context, error) {},
+	}
 }

@@ -11,9 +11,9 @@ import (
 	ucli "github.com/urfave/cli/v2"
 )
 
-// trial is a small app, and what became of one run of it.
+// trial is a small program, and what became of one run of it.
 type trial struct {
-	app            *ucli.App
+	program        Program
 	stdout, stderr strings.Builder
 	saw            string
 	arguments      []string
@@ -34,31 +34,34 @@ func newTrial() *trial {
 		}
 		return t.result
 	}
-	t.app = &ucli.App{
-		Name: "prog", Version: "1.2", Writer: &t.stdout, ErrWriter: &t.stderr,
-		CustomAppHelpTemplate: Examples(Example{"Send a file", "prog send a"}),
-		Flags:                 []ucli.Flag{&ucli.BoolFlag{Name: "json"}, &ucli.IntFlag{Name: "data-port", Value: 6121}},
-		Commands: []*ucli.Command{
-			{
-				Name: "send", Usage: "push files", ArgsUsage: "PATH...", Action: record,
-				CustomHelpTemplate: Examples(Example{"Keep braces", "prog send {{a}}"}),
-				Flags: []ucli.Flag{
-					&ucli.StringFlag{Name: "output", Aliases: []string{"o"}},
-					&ucli.GenericFlag{Name: "rate", Aliases: []string{"r"}, Value: &rate, Usage: "send at `RATE`"},
-					&ucli.GenericFlag{Name: "meta", Aliases: []string{"m"}, Value: &meta},
-				},
-			},
-			{Name: "ccsds", Subcommands: []*ucli.Command{{
-				Name: "put", Action: record,
-				Flags: []ucli.Flag{&ucli.StringSliceFlag{Name: "peer", Required: true}, &ucli.BoolFlag{Name: "output"}},
-			}}},
+	send := &Command{
+		Name: "send", Usage: "push files", ArgsUsage: "PATH...", Action: record,
+		Examples: []Example{{"Keep braces", "prog send {{a}}"}},
+		Flags: []ucli.Flag{
+			&ucli.StringFlag{Name: "output", Aliases: []string{"o"}},
+			&ucli.GenericFlag{Name: "rate", Aliases: []string{"r"}, Value: &rate, Usage: "`RATE` how fast to send"},
+			&ucli.GenericFlag{Name: "meta", Aliases: []string{"m"}, Value: &meta},
 		},
+		Groups: []FlagGroup{
+			{Title: "Sending", Common: "rate json", Rare: "data-port"}, {Title: "Files", Rare: "output meta"},
+		},
+		Wording: map[string]Wording{"json": {Usage: "print the receipts"}},
 	}
+	put := &Command{
+		Name: "put", Usage: "put a file", Action: record,
+		Flags:  []ucli.Flag{&ucli.StringSliceFlag{Name: "peer", Required: true}, &ucli.BoolFlag{Name: "output"}},
+		Groups: []FlagGroup{{Title: "Link", Common: "peer output json"}},
+	}
+	t.program = Program{Version: "1.2", Stdout: &t.stdout, Stderr: &t.stderr, Root: &Command{
+		Name: "prog", Usage: "try things", Examples: []Example{{"Send a file", "prog send a"}},
+		Flags:       []ucli.Flag{&ucli.BoolFlag{Name: "json"}, &ucli.IntFlag{Name: "data-port", Value: 6121}},
+		Subcommands: []*Command{send, {Name: "ccsds", Usage: "go to space", Warning: "Beware.", Subcommands: []*Command{put}}},
+	}}
 	return t
 }
 
 func (t *trial) run(ctx context.Context, line string) int {
-	return run(ctx, t.app, strings.Fields("prog "+line))
+	return RunContext(ctx, t.program, strings.Fields("prog "+line))
 }
 
 func TestFlagsStandAnywhere(t *testing.T) {
@@ -146,26 +149,6 @@ func TestExitStatus(t *testing.T) {
 		trial.result = test.result
 		if status := trial.run(test.ctx, "send"); status != test.status || trial.stderr.String() != test.stderr {
 			t.Errorf("%v: status %d, stderr %q", test.result, status, &trial.stderr)
-		}
-	}
-}
-
-func TestHelpAndVersion(t *testing.T) {
-	const appEnd, sendEnd = "EXAMPLES:\n   # Send a file\n   prog send a\n", "EXAMPLES:\n   # Keep braces\n   prog send {{a}}\n"
-	for line, want := range map[string][]string{
-		"--help":           {"push files", "--data-port", appEnd},
-		"help":             {appEnd},
-		"help send":        {sendEnd},
-		"-h send":          {sendEnd},
-		"send a --oops -h": {"prog send [options] PATH...", "--rate, -r RATE", "(default: 6121)", "CFDP_OUTPUT", sendEnd},
-		"ccsds put --help": {"prog ccsds put", "CFDP_PEER.\n"},
-		"send --version":   {"prog 1.2\n"},
-	} {
-		trial := newTrial()
-		status, page := trial.run(t.Context(), line), trial.stdout.String()
-		missing := slices.ContainsFunc(want, func(part string) bool { return !strings.Contains(page, part) })
-		if status != 0 || missing || !strings.HasSuffix(page, want[len(want)-1]) || trial.saw != "" {
-			t.Errorf("%s: status %d, want %q in:\n%s", line, status, want, page)
 		}
 	}
 }

@@ -16,18 +16,18 @@ import (
 )
 
 func TestFirstSignalCancelsAndSecondKills(t *testing.T) {
-	const childVariable, patience = "CLI_TEST_CHILD", time.Minute
+	const childVariable, limit = "CLI_TEST_CHILD", time.Minute
 	if os.Getenv(childVariable) != "" {
-		Run(&ucli.App{Action: func(c *ucli.Context) error {
+		Run(Program{Root: &Command{Action: func(c *ucli.Context) error {
 			fmt.Println("running")
 			<-c.Done()
 			fmt.Println("cancelled")
-			time.Sleep(patience)
+			time.Sleep(limit)
 			return nil
-		}}, []string{"prog"})
+		}}}, []string{"prog"})
 		return
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), limit)
 	defer cancel()
 	child := exec.CommandContext(ctx, os.Args[0], "-test.run=^"+t.Name()+"$")
 	child.Env = append(os.Environ(), childVariable+"=1")

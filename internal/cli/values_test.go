@@ -118,7 +118,7 @@ func TestEveryKindOfNumberIsDecimal(t *testing.T) {
 func TestACountIsDecimalAndWithinItsBounds(t *testing.T) {
 	for text, want := range map[string]string{"010": "", "011": "--count is 11; want 1 to 10", "0": "--count is 0", "0xa": "want a whole number"} {
 		trial, count := newTrial(), 0
-		trial.app.Flags = append(trial.app.Flags, Count("count", &count, 1, 10, "", ""))
+		trial.program.Root.Flags = append(trial.program.Root.Flags, Count("count", &count, 1, 10, "", ""))
 		status := trial.run(t.Context(), "send --count "+text)
 		if (status == 0 && count == 10) != (want == "") || !strings.Contains(trial.stderr.String(), want) {
 			t.Errorf("%s: got %d, status %d: %s", text, count, status, &trial.stderr)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	ucli "github.com/urfave/cli/v2"
@@ -15,29 +16,40 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli/servercli"
 )
 
-// noSecurity is on every help page, since each lists the global --key-file and --sign.
-const noSecurity = "CCSDS has no security: whoever can reach the port can act as any peer.\n" +
-	"--key-file and --sign protect only the multicast of a gateway."
-
 // New returns the ccsds command, with all its subcommands.
-func New(o *servercli.Options) *ucli.Command {
-	commands := append([]*ucli.Command{serveCommand(o), putCommand(o), getCommand(o), listCommand(o)},
-		steeringCommands(o)...)
-	for _, command := range commands {
-		command.Description += "\n" + noSecurity
-	}
-	return &ucli.Command{
-		Name: "ccsds", Usage: "exchange files with a spacecraft or a ground station, by CCSDS 727.0-B-5",
-		Description: "serve runs an entity, and the other commands drive it. put, get and ls also work alone.\n" + noSecurity,
-		Subcommands: commands,
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Run entity 5, which speaks to entity 11",
-				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222 --dir files"},
-			cli.Example{Purpose: "Have it send a file", Command: "cfdpsrv ccsds put plan.bin"},
-			cli.Example{Purpose: "Send one with no entity running", Command: "cfdpsrv ccsds put plan.bin --entity 5 --peer 11=127.0.0.1:5222"},
-		),
+func New(o *servercli.Options) *cli.Command {
+	return &cli.Command{
+		Name: "ccsds", Usage: "exchange files with a spacecraft, by CCSDS 727.0-B-5",
+		Description: "Run an entity with serve, and drive it with the others; put, get and ls also work alone.",
+		Warning:     "CCSDS has no security: whoever can reach the port can act as any peer.",
+		Examples: []cli.Example{
+			{Purpose: "Run entity 5, which speaks to entity 11",
+				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111" + cli.NextLine +
+					"--peer 11=127.0.0.1:5222 --dir files"},
+			{Purpose: "Have it send a file", Command: "cfdpsrv ccsds put plan.bin"},
+			{Purpose: "Send one with no entity running",
+				Command: "cfdpsrv ccsds put plan.bin --entity 5 --peer 11=127.0.0.1:5222"},
+		},
+		Groups: []cli.FlagGroup{servercli.OutputGroup},
+		Subcommands: append([]*cli.Command{serveCommand(o), putCommand(o), getCommand(o), listCommand(o)},
+			steeringCommands(o)...),
 	}
 }
+
+// wording says what the global flags mean for CCSDS. Only --timeout differs among its commands.
+func wording(timeout string) map[string]cli.Wording {
+	return map[string]cli.Wording{
+		"timeout": {Usage: timeout, Default: "none"},
+		"rate":    {Usage: "the most bits a second to send to a peer, such as 2M", Default: "starts at 10M, and adapts"},
+		"state":   {Usage: "the entity's SQLite database", Default: servercli.DefaultState},
+		"control": {Usage: "the Unix socket on which the entity takes commands", Default: defaultControl},
+	}
+}
+
+const defaultControl = "beside the --state file"
+
+// multicastFlags are the global flags, but for the keys, that only a gateway uses.
+const multicastFlags = "wire interface group port data-port block-size ack-wait compress ttl broadcast retain"
 
 // refuseMulticastFlags keeps a user from believing that they bear on CCSDS.
 func refuseMulticastFlags(call *ucli.Context, out *cli.Output) error {
@@ -46,7 +58,7 @@ func refuseMulticastFlags(call *ucli.Context, out *cli.Output) error {
 			return cli.Usagef("--%s cannot protect CCSDS, which has no security of its own; leave it out, and protect the link", name)
 		}
 	}
-	for _, name := range []string{"wire", "interface", "group", "port", "data-port", "block-size", "ack-wait", "compress", "ttl", "broadcast", "retain"} {
+	for name := range strings.FieldsSeq(multicastFlags) {
 		if call.IsSet(name) {
 			out.Printf("warning: --%s is for multicast, and has no effect on CCSDS", name)
 		}

@@ -56,30 +56,30 @@ func (c checksumValue) Set(text string) error { return c.UnmarshalText([]byte(te
 // namingFlags are enough to find a running entity and one of its peers.
 func (f *entityFlags) namingFlags() []ucli.Flag {
 	return []ucli.Flag{
-		&ucli.GenericFlag{Name: "entity", Value: &f.entities, Usage: "the local entity's `ID`, or its name in --config; serve takes several"},
-		&ucli.GenericFlag{Name: "peer", Value: &f.peers,
-			Usage: "a remote entity, as `ID=HOST:PORT`, or only its ID if it is known or will speak first; may be repeated"},
-		&ucli.StringFlag{Name: "config", Destination: &f.file, Usage: "read the entities and settings from this YAML `FILE`; flags win over it"},
+		cli.Value("entity", &f.entities, "`ID` the local entity: its number, or its name in --config", ""),
+		cli.Value("peer", &f.peers, "`ID=HOST:PORT` a remote entity and its address; "+
+			"the ID alone will do if it is known or will speak first; may be repeated", ""),
+		cli.Text("config", &f.file, "`FILE` read entities and settings from this YAML file; flags override it", ""),
 	}
 }
 
 // linkFlags are the naming flags, and those that any entity is started with.
 func (f *entityFlags) linkFlags(listenDefault string) []ucli.Flag {
 	return append(f.namingFlags(),
-		&ucli.StringFlag{Name: "listen", Destination: &f.listen, DefaultText: listenDefault, Usage: "take PDUs on this UDP `HOST:PORT`"},
-		cli.Count("class", &f.class, 1, 2, "the `CLASS`: 1 is unacknowledged, and 2 repairs what is lost", "2"),
-		&ucli.BoolFlag{Name: "closure", Destination: &f.closure, Usage: "in class 1, ask the receiver for the outcome"},
-		&ucli.GenericFlag{Name: "checksum", Value: checksumValue{&f.checksum}, DefaultText: "modular",
-			Usage: "the checksum `TYPE` of files sent: modular, crc32c, crc32 or null"},
-		&ucli.BoolFlag{Name: "crc", Destination: &f.crc, Usage: "end each PDU in a CRC"},
-		cli.Count("pdu-size", &f.pduSize, 64, 65507, "send PDUs of at most so many `BYTES`", "512"),
+		cli.Text("listen", &f.listen, "`HOST:PORT` the UDP address to receive on", listenDefault),
+		cli.Count("class", &f.class, 1, 2, "`N` 1 is unacknowledged; 2 repairs what is lost", "2"),
+		cli.Switch("closure", &f.closure, "in class 1, ask the receiver to report the outcome"),
+		cli.Value("checksum", checksumValue{&f.checksum},
+			"`TYPE` the checksum of files sent: modular, crc32c, crc32 or null", "modular"),
+		cli.Switch("crc", &f.crc, "add a CRC to each PDU"),
+		cli.Count("pdu-size", &f.pduSize, 64, 65507, "`BYTES` the largest PDU to send", "512"),
 	)
 }
 
 func (f *entityFlags) folderFlags(usage, byDefault string) []ucli.Flag {
 	return []ucli.Flag{
-		&ucli.StringFlag{Name: "dir", Destination: &f.dir, DefaultText: byDefault, Usage: usage},
-		&ucli.BoolFlag{Name: "overwrite", Destination: &f.overwrite, Usage: "let a file replace one of its name, and not become name(1)"},
+		cli.Text("dir", &f.dir, "`FOLDER` "+usage, byDefault),
+		cli.Switch("overwrite", &f.overwrite, "replace a file of the same name; otherwise the new one is name(1)"),
 	}
 }
 

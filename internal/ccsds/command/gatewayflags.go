@@ -15,6 +15,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli/servercli"
 	"github.com/coherentcast/cfdp/internal/control"
 	"github.com/coherentcast/cfdp/internal/disk/store"
+	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/server"
 )
 
@@ -28,10 +29,13 @@ type gatewayFlags struct {
 
 func (f *gatewayFlags) flags() []ucli.Flag {
 	return []ucli.Flag{
-		&ucli.GenericFlag{Name: "gateway-rate", Value: &f.rate, DefaultText: "found from the receivers", Usage: "never multicast faster than this `RATE`, such as 100M"},
-		cli.Count("gateway-expect", &f.expect, 1, math.MaxInt32, "keep each push open for latecomers until `N` listeners have confirmed", "all that answer"),
-		&ucli.GenericFlag{Name: "gateway-timeout", Value: &f.timeout, DefaultText: "none", Usage: "fail a push that is not done this `DURATION` after its file arrived"},
-		&ucli.GenericFlag{Name: "spool-limit", Value: &f.spoolLimit, DefaultText: "64G", Usage: "the `SIZE` that the gateway's copies of files may take together"},
+		cli.Value("gateway-rate", &f.rate,
+			"`RATE` the most bits a second to multicast, such as 100M", "adapts; 20M on cftp"),
+		cli.Count("gateway-expect", &f.expect, 1, math.MaxInt32,
+			"`N` keep each push open for latecomers until N listeners have confirmed", "all that answer"),
+		cli.Value("gateway-timeout", &f.timeout,
+			"`DURATION` fail a push that is not done this long after its file arrived", "none"),
+		cli.Value("spool-limit", &f.spoolLimit, "`SIZE` the most disk space for the gateway's copies of files", "64G"),
 	}
 }
 
@@ -45,7 +49,7 @@ func (f *gatewayFlags) serverConfig(o *servercli.Options, out *cli.Output, state
 	case state == "":
 		state, err = store.DefaultPath()
 	}
-	err = cmp.Or(err, o.RequireWire("a gateway", "native", "cftp"))
+	err = cmp.Or(err, o.RequireWire("a gateway", wire.Traits.CanPush))
 	if err != nil {
 		return config, err
 	}

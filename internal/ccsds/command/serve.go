@@ -23,24 +23,40 @@ type entityServingEvent struct {
 	Dir      string         `json:"dir"`
 }
 
-func serveCommand(o *servercli.Options) *ucli.Command {
+func serveCommand(o *servercli.Options) *cli.Command {
 	f := &entityFlags{global: o}
 	var site siteFlags
 	var segments bool
-	return &ucli.Command{
+	return &cli.Command{
 		Name: "serve", Usage: "run an entity, which takes files and answers requests",
-		Flags: slices.Concat(f.linkFlags(""), f.folderFlags("the `FOLDER` of files that arrive, and that peers may ask for", ""), []ucli.Flag{
-			&ucli.BoolFlag{Name: "subdirectories", Destination: &f.subdirs, Usage: "let a/b arrive in a subfolder, and not as a_b"},
-			&ucli.BoolFlag{Name: "allow-filestore-requests", Destination: &f.filestoreRequests,
-				Usage: "let peers create, delete, rename and join files in the folder"},
-			&ucli.BoolFlag{Name: "segments", Destination: &segments, Usage: "print an indication for each segment that arrives"},
-		}, site.flags()),
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Run entity 5, which speaks to entity 11",
-				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222 --dir files"},
-			cli.Example{Purpose: "Take the settings from a Yamcs args block, which has no addresses",
-				Command: "cfdpsrv ccsds serve --config cfdp.yaml --listen :5111 --peer target1=192.0.2.7:5222 --dir files"},
-		),
+		Description: "The keys of --key-file and --sign protect only a gateway's multicast.",
+		Examples: []cli.Example{
+			{Purpose: "Run entity 5, which speaks to entity 11",
+				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111" + cli.NextLine +
+					"--peer 11=127.0.0.1:5222 --dir files"},
+			{Purpose: "Take the settings from a Yamcs args block, which has no addresses",
+				Command: "cfdpsrv ccsds serve --config cfdp.yaml --listen :5111" + cli.NextLine +
+					"--peer target1=192.0.2.7:5222 --dir files"},
+		},
+		Flags: slices.Concat(
+			f.linkFlags(""), f.folderFlags("where files arrive, and what peers may ask for", ""), site.flags(),
+			[]ucli.Flag{
+				cli.Switch("subdirectories", &f.subdirs, "let a file named a/b arrive in a subfolder, and not as a_b"),
+				cli.Switch("allow-filestore-requests", &f.filestoreRequests,
+					"let peers create, delete, rename and join files in the folder"),
+				cli.Switch("segments", &segments, "print a line for each segment that arrives"),
+			}),
+		Groups: []cli.FlagGroup{
+			{Title: "Entities", Common: "entity listen peer config", Rare: "state control"},
+			{Title: "Files", Common: "dir", Rare: "overwrite subdirectories allow-filestore-requests"},
+			{Title: "Link", Common: "class rate",
+				Rare: "closure checksum crc pdu-size packet-delay timeout allow dscp no-offload"},
+			{Title: "Web page", Common: "http", Rare: "http-cert http-key http-token-file"},
+			{Title: "Gateway", Common: "gateway", Rare: "gateway-rate gateway-expect gateway-timeout spool-limit"},
+			{Title: "The gateway's multicast, and not CCSDS", Rare: "sign key-file " + multicastFlags},
+			{Title: "Output", Rare: "json quiet segments"},
+		},
+		Wording: serveWording(),
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() > 0 {
 				return cli.Usagef("ccsds serve takes no argument; name its folder with --dir")
@@ -79,6 +95,13 @@ func serveCommand(o *servercli.Options) *ucli.Command {
 			return stop()
 		}),
 	}
+}
+
+func serveWording() map[string]cli.Wording {
+	texts := wording("cancel a transaction that is not done after this long")
+	texts["entity"] = cli.Wording{Usage: "a local entity: its number, or its name in --config; may be repeated"}
+	texts["wire"] = cli.PushWires
+	return texts
 }
 
 func checkServable(c ccsds.Config) error {

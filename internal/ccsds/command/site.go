@@ -21,7 +21,7 @@ type siteFlags struct {
 }
 
 func (s *siteFlags) flags() []ucli.Flag {
-	gateway := &ucli.BoolFlag{Name: "gateway", Destination: &s.gateway, Usage: "multicast each file that arrives to the site's listeners"}
+	gateway := cli.Switch("gateway", &s.gateway, "multicast each file that arrives to the site's listeners")
 	return slices.Concat(s.web.Flags(), []ucli.Flag{gateway}, s.push.flags())
 }
 

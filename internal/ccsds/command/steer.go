@@ -32,34 +32,73 @@ type steering struct {
 	command remote.Command
 }
 
-func steeringCommands(o *servercli.Options) []*ucli.Command {
+// steeringWording is for commands that only look for an entity, and never start one.
+var steeringWording = map[string]cli.Wording{
+	"timeout": {Usage: "give up after this long", Default: "none"},
+	"entity":  {Usage: "which running entity, by number or name, if there are several"},
+	"peer":    {Usage: "which peer, if there are several; its ID or name is enough"},
+	"config":  {Usage: "the YAML file that the entity was started with"},
+	"state":   {Usage: "the database that the entity was started with", Default: servercli.DefaultState},
+	"control": {Usage: "the Unix socket that the entity was started with", Default: defaultControl},
+}
+
+func steeringCommands(o *servercli.Options) []*cli.Command {
 	s := &steering{entity: entityFlags{global: o}}
-	atPeer := &ucli.BoolFlag{Name: "remote", Destination: &s.command.Remote, Usage: "ask the peer to do it at its end"}
-	command := func(name, args, usage, purpose, example string, action func(*ucli.Context, *cli.Output) error, flags ...ucli.Flag) *ucli.Command {
-		return &ucli.Command{
-			Name: name, ArgsUsage: args, Usage: usage, Flags: append(flags, s.entity.namingFlags()...), Action: driverAction(o, action),
-			CustomHelpTemplate: cli.Examples(cli.Example{Purpose: purpose, Command: strings.TrimSpace("cfdpsrv ccsds " + name + " " + example)}),
+	atPeer := cli.Switch("remote", &s.command.Remote, "ask the peer to do it at its end")
+	commands := []*cli.Command{{
+		Name: "suspend", Usage: "pause a transaction's PDUs and timers", ArgsUsage: "ID",
+		Examples: example("Have the sender of a download pause it", "suspend 11:17 --remote"),
+		Flags:    []ucli.Flag{atPeer},
+		Action:   driverAction(o, s.steer(remote.Suspend, "suspended")),
+	}, {
+		Name: "resume", Usage: "let a suspended transaction go on", ArgsUsage: "ID",
+		Examples: example("Go on after a suspend or a fault", "resume 5:17"),
+		Flags:    []ucli.Flag{atPeer},
+		Action:   driverAction(o, s.steer(remote.Resume, "resumed")),
+	}, {
+		Name: "cancel", Usage: "end a transaction at both ends", ArgsUsage: "ID",
+		Examples: example("Stop transaction 17 of entity 5", "cancel 5:17"),
+		Action:   driverAction(o, s.steer(remote.Cancel, "cancelled")),
+	}, {
+		Name: "report", Usage: "show a transaction, or all that are open or recent", ArgsUsage: "[ID]",
+		Examples: example("List the transactions of entity 5", "report --entity 5"),
+		Flags:    []ucli.Flag{atPeer},
+		Action:   driverAction(o, s.steer(remote.Report, "")),
+	}, {
+		Name: "prompt", Usage: "ask the receiver of a class 2 transaction what it lacks", ArgsUsage: "ID",
+		Examples: example("Get a NAK before the pass ends", "prompt 5:17"),
+		Flags:    []ucli.Flag{cli.Switch("keep-alive", &s.command.KeepAlive, "ask how far it has got instead")},
+		Action:   driverAction(o, s.steer(remote.Prompt, "prompted")),
+	}, {
+		Name: "freeze", Usage: "stop the timers and PDUs for a peer that is out of reach", ArgsUsage: "[PEER]",
+		Examples: example("Wait for the next pass of entity 11", "freeze 11"),
+		Flags: []ucli.Flag{
+			cli.Switch("keep-sending", &s.command.Send, "go on sending: the peer hears us, but cannot answer"),
+			cli.Switch("keep-receiving", &s.command.Hear, "go on receiving: we hear the peer, but cannot answer"),
+		},
+		Action: driverAction(o, s.freeze),
+	}, {
+		Name: "thaw", Usage: "go on with a peer that is in reach again", ArgsUsage: "[PEER]",
+		Examples: example("Begin a pass of entity 11", "thaw 11"),
+		Action:   driverAction(o, s.thaw),
+	}}
+	for _, command := range commands {
+		request := cli.FlagGroup{Title: "Request"}
+		for _, flag := range command.Flags {
+			request.Common += flag.Names()[0] + " "
 		}
+		request.Common += "timeout"
+		command.Flags = append(command.Flags, s.entity.namingFlags()...)
+		command.Groups = []cli.FlagGroup{
+			request, {Title: "Which entity", Common: "entity peer config state control"}, servercli.OutputGroup,
+		}
+		command.Wording = steeringWording
 	}
-	return []*ucli.Command{
-		command("suspend", "ID", "hold a transaction's PDUs and timers",
-			"Have the sender of a download pause it", "11:17 --remote", s.steer(remote.Suspend, "suspended"), atPeer),
-		command("resume", "ID", "let a suspended transaction go on",
-			"Go on after a suspend or a fault", "5:17", s.steer(remote.Resume, "resumed"), atPeer),
-		command("cancel", "ID", "end a transaction at both ends",
-			"Stop transaction 17 of entity 5", "5:17", s.steer(remote.Cancel, "cancelled")),
-		command("report", "[ID]", "show a transaction, or all that are open or recent",
-			"List the transactions of entity 5", "--entity 5", s.steer(remote.Report, ""), atPeer),
-		command("prompt", "ID", "ask the receiver of a class 2 transaction what it lacks",
-			"Get a NAK before the pass ends", "5:17", s.steer(remote.Prompt, "prompted"),
-			&ucli.BoolFlag{Name: "keep-alive", Destination: &s.command.KeepAlive, Usage: "ask how far it has got instead"}),
-		command("freeze", "[PEER]", "stop the timers and PDUs for a peer that is out of reach",
-			"Wait for the next pass of entity 11", "11", s.freeze,
-			&ucli.BoolFlag{Name: "keep-sending", Destination: &s.command.Send, Usage: "the peer still hears us, but cannot answer"},
-			&ucli.BoolFlag{Name: "keep-receiving", Destination: &s.command.Hear, Usage: "we still hear the peer, but cannot answer"}),
-		command("thaw", "[PEER]", "go on with a peer that is in reach again",
-			"Begin a pass of entity 11", "11", s.thaw),
-	}
+	return commands
+}
+
+func example(purpose, words string) []cli.Example {
+	return []cli.Example{{Purpose: purpose, Command: "cfdpsrv ccsds " + words}}
 }
 
 func (s *steering) findRunning(call *ucli.Context) (*foundEntity, error) {

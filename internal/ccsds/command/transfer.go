@@ -20,7 +20,20 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
-const aloneListen = "any port"
+const (
+	aloneListen     = "any port"
+	transferTimeout = "cancel the transaction if it is not done after this long"
+)
+
+// The sections of the help that put, get and ls share.
+var (
+	entityGroup = cli.FlagGroup{Title: "Which entity", Common: "entity peer listen config", Rare: "state control"}
+	linkGroup   = cli.FlagGroup{
+		Title: "Link", Common: "class",
+		Rare: "closure checksum crc pdu-size rate packet-delay allow dscp no-offload",
+	}
+	outputGroup = cli.FlagGroup{Title: "Output", Rare: "json quiet"}
+)
 
 type entryEvent struct {
 	Event string `json:"event"`
@@ -28,27 +41,33 @@ type entryEvent struct {
 }
 
 func peerFlag(name string, into *string) ucli.Flag {
-	return &ucli.StringFlag{Name: name, Destination: into, Usage: "the `PEER`, by its ID or name, where there are several"}
+	return cli.Text(name, into, "`PEER` which peer, by ID or name, if there are several", "")
 }
 
-func putCommand(o *servercli.Options) *ucli.Command {
+func putCommand(o *servercli.Options) *cli.Command {
 	t := &transferFlags{entity: entityFlags{global: o}}
 	options := &t.command.Options
-	return &ucli.Command{
-		Name: "put", Usage: "send a file, standard input (-), or only messages and filestore requests", ArgsUsage: "FILE [DEST]",
-		Flags: slices.Concat([]ucli.Flag{peerFlag("to", &t.peer)}, t.entity.linkFlags(aloneListen), t.flags(), []ucli.Flag{
-			&ucli.GenericFlag{Name: "segment-metadata", Usage: "put this `TEXT` in every segment; Yamcs misreads such segments",
-				Value: parser(func(text string) (err error) {
-					options.SegmentMetadata, err = boundedText(text, pdu.MaxSegmentMetadata)
-					return err
-				})},
+	return &cli.Command{
+		Name: "put", Usage: "send a file, standard input (-), or only messages and requests", ArgsUsage: "FILE [DEST]",
+		Examples: []cli.Example{
+			{Purpose: "Have the running entity send a file", Command: "cfdpsrv ccsds put plan.bin"},
+			{Purpose: "Send one with no entity running, under another name",
+				Command: "cfdpsrv ccsds put plan.bin monday.bin --entity 5 --peer 11=127.0.0.1:5222"},
+			{Purpose: "Send what a command prints", Command: "tar c logs | cfdpsrv ccsds put - logs.tar --to 11"},
+			{Purpose: "Rename a file at the peer",
+				Command: "cfdpsrv ccsds put --filestore rename:new.bin:plan.bin"},
+		},
+		Flags: slices.Concat(t.entity.linkFlags(aloneListen), t.flags(), []ucli.Flag{
+			peerFlag("to", &t.peer),
+			cli.Value("segment-metadata", boundedInto(&options.SegmentMetadata, pdu.MaxSegmentMetadata),
+				"`TEXT` put this in every segment; Yamcs misreads such segments", ""),
 		}),
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Have the running entity send a file", Command: "cfdpsrv ccsds put plan.bin"},
-			cli.Example{Purpose: "Send one alone, under another name", Command: "cfdpsrv ccsds put plan.bin monday.bin --entity 5 --peer 11=127.0.0.1:5222"},
-			cli.Example{Purpose: "Send what a command prints", Command: "tar c logs | cfdpsrv ccsds put - logs.tar --to 11"},
-			cli.Example{Purpose: "Rename a file at the peer", Command: "cfdpsrv ccsds put --filestore rename:new.bin:plan.bin"},
-		),
+		Groups: []cli.FlagGroup{
+			{Title: "Transaction", Common: "to timeout no-wait",
+				Rare: "message filestore flow-label on-fault segment-metadata"},
+			entityGroup, linkGroup, outputGroup,
+		},
+		Wording: wording(transferTimeout),
 		Action: driverAction(o, func(call *ucli.Context, out *cli.Output) error {
 			if err := t.chooseSource(call.Args().Slice()); err != nil {
 				return err
@@ -105,20 +124,30 @@ func sendablePath(path string) (string, error) {
 	return names.Absolute(path)
 }
 
-func getCommand(o *servercli.Options) *ucli.Command {
+func getCommand(o *servercli.Options) *cli.Command {
 	t := &transferFlags{entity: entityFlags{global: o}}
-	return &ucli.Command{
+	return &cli.Command{
 		Name: "get", Usage: "ask a peer for a file, and print where it is", ArgsUsage: "NAME [DEST]",
 		Description: "With a running entity, DEST is a name in that entity's folder. Alone, it is a path.",
-		Flags: slices.Concat([]ucli.Flag{peerFlag("from", &t.peer)}, t.entity.linkFlags(aloneListen),
-			t.entity.folderFlags("alone, put the file in this `FOLDER`", "."), t.flags(), []ucli.Flag{
-				&ucli.StringFlag{Name: "beneficiary", Destination: &t.command.Beneficiary, Usage: "have the file sent to the entity with this `ID`, and not here"},
+		Examples: []cli.Example{
+			{Purpose: "Fetch a file into the running entity's folder",
+				Command: "cfdpsrv ccsds get images/17.raw"},
+			{Purpose: "Fetch one alone, on the port that the peer sends to",
+				Command: "cfdpsrv ccsds get log.txt --entity 5 --listen 127.0.0.1:5111" + cli.NextLine +
+					"--peer 11=127.0.0.1:5222"},
+		},
+		Flags: slices.Concat(
+			t.entity.linkFlags(aloneListen), t.entity.folderFlags("with no entity running, put the file here", "."),
+			t.flags(), []ucli.Flag{
+				peerFlag("from", &t.peer),
+				cli.Text("beneficiary", &t.command.Beneficiary, "`ID` have the file sent to this entity instead", ""),
 			}),
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "Fetch a file into the running entity's folder", Command: "cfdpsrv ccsds get images/17.raw"},
-			cli.Example{Purpose: "Fetch one alone, on the port that the peer sends to",
-				Command: "cfdpsrv ccsds get log.txt --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
-		),
+		Groups: []cli.FlagGroup{
+			{Title: "Transaction", Common: "from dir timeout no-wait",
+				Rare: "overwrite beneficiary message filestore flow-label on-fault"},
+			entityGroup, linkGroup, outputGroup,
+		},
+		Wording: wording(transferTimeout),
 		Action: driverAction(o, func(call *ucli.Context, out *cli.Output) error {
 			name, destination := call.Args().Get(0), call.Args().Get(1)
 			if name == "" || call.NArg() > 2 {
@@ -159,16 +188,19 @@ func splitDestination(dir, destination string) (folder, name string) {
 	return filepath.Dir(path), filepath.Base(path)
 }
 
-func listCommand(o *servercli.Options) *ucli.Command {
+func listCommand(o *servercli.Options) *cli.Command {
 	f := &entityFlags{global: o}
 	request := entityRequest{peerFlag: "--from"}
-	return &ucli.Command{
+	return &cli.Command{
 		Name: "ls", Usage: "list a peer's directory", ArgsUsage: "[DIR]",
-		Flags: append([]ucli.Flag{peerFlag("from", &request.peer)}, f.linkFlags(aloneListen)...),
-		CustomHelpTemplate: cli.Examples(
-			cli.Example{Purpose: "List a directory of the running entity's peer", Command: "cfdpsrv ccsds ls images"},
-			cli.Example{Purpose: "List the top one, alone", Command: "cfdpsrv ccsds ls --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
-		),
+		Examples: []cli.Example{
+			{Purpose: "List a directory of the running entity's peer", Command: "cfdpsrv ccsds ls images"},
+			{Purpose: "List the top one, with no entity running",
+				Command: "cfdpsrv ccsds ls --entity 5 --listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
+		},
+		Flags:   append(f.linkFlags(aloneListen), peerFlag("from", &request.peer)),
+		Groups:  []cli.FlagGroup{{Title: "Request", Common: "from timeout"}, entityGroup, linkGroup, outputGroup},
+		Wording: wording("give up if there is no answer after this long"),
 		Action: driverAction(o, func(call *ucli.Context, out *cli.Output) error {
 			if call.NArg() > 1 {
 				return cli.Usagef("ls takes at most one directory")

@@ -35,29 +35,36 @@ func boundedText(text string, limit int) ([]byte, error) {
 	return []byte(text), nil
 }
 
+// boundedInto is the value of a flag that takes one text of at most limit bytes.
+func boundedInto(into *[]byte, limit int) parser {
+	return func(text string) (err error) {
+		*into, err = boundedText(text, limit)
+		return err
+	}
+}
+
 func (t *transferFlags) flags() []ucli.Flag {
 	options := &t.command.Options
+	addMessage := func(text string) error {
+		message, err := boundedText(text, pdu.MaxValue)
+		options.Messages = append(options.Messages, message)
+		return err
+	}
+	addFilestore := func(text string) error {
+		request, err := parseFilestore(text)
+		options.Filestore = append(options.Filestore, request)
+		return err
+	}
 	return []ucli.Flag{
-		&ucli.GenericFlag{Name: "message", Usage: "give this `TEXT` to the receiver's user; may be repeated", Value: parser(func(text string) error {
-			message, err := boundedText(text, pdu.MaxValue)
-			options.Messages = append(options.Messages, message)
-			return err
-		})},
-		&ucli.GenericFlag{Name: "flow-label", Usage: "label the transaction with this `TEXT`", Value: parser(func(text string) (err error) {
-			options.FlowLabel, err = boundedText(text, pdu.MaxValue)
-			return err
-		})},
-		&ucli.GenericFlag{Name: "filestore",
-			Usage: "ask the receiver for this `ACTION:NAME[:NAME]` once it has the file: create, delete, rename, append, replace, " +
-				"mkdir, rmdir, deny or deny-dir; another mark may stand for the colons; may be repeated",
-			Value: parser(func(text string) error {
-				request, err := parseFilestore(text)
-				options.Filestore = append(options.Filestore, request)
-				return err
-			})},
-		&ucli.GenericFlag{Name: "on-fault", Value: parser(t.addHandler),
-			Usage: "at both ends, meet a fault so: `CONDITION=HANDLER`, with cancel, suspend, ignore or abandon; may be repeated"},
-		&ucli.BoolFlag{Name: "no-wait", Destination: &t.command.NoWait, Usage: "print the transaction's ID, and leave it to the running entity"},
+		cli.Value("message", parser(addMessage), "`TEXT` send this message to the receiver's user; may be repeated", ""),
+		cli.Value("flow-label", boundedInto(&options.FlowLabel, pdu.MaxValue),
+			"`TEXT` give the transaction this flow label", ""),
+		cli.Value("filestore", parser(addFilestore), "`ACTION:NAME[:NAME]` once the receiver has the file, "+
+			"ask it to create, delete, rename, append, replace, mkdir, rmdir, deny or deny-dir; "+
+			"if a name has a colon, separate with another mark; may be repeated", ""),
+		cli.Value("on-fault", parser(t.addHandler), "`CONDITION=HANDLER` what both ends do on a fault, such as "+
+			"AckLimitReached=suspend; the handlers are cancel, suspend, ignore and abandon; may be repeated", ""),
+		cli.Switch("no-wait", &t.command.NoWait, "print the transaction's ID, and leave it to the running entity"),
 	}
 }
 

@@ -29,10 +29,12 @@ type HTTPFlags struct {
 // Flags returns the flags that fill h in.
 func (h *HTTPFlags) Flags() []ucli.Flag {
 	return []ucli.Flag{
-		&ucli.StringFlag{Name: "http", Destination: &h.config.Address, Usage: "serve the web page, the API and metrics on this `ADDRESS`, such as 127.0.0.1:6180"},
-		cli.KeyFile("http-cert", &h.config.CertFile, "serve them over TLS, with the certificate in this PEM `FILE`"),
-		cli.KeyFile("http-key", &h.config.KeyFile, "the PEM `FILE` with that certificate's key"),
-		cli.KeyFile("http-token-file", &h.tokenFile, "take their token from this `FILE`, in place of a new one at each start"),
+		cli.Text("http", &h.config.Address,
+			"`HOST:PORT` serve the web page, the API and metrics here, such as 127.0.0.1:6180", ""),
+		cli.KeyFile("http-cert", &h.config.CertFile, "`FILE` use HTTPS, with this PEM certificate"),
+		cli.KeyFile("http-key", &h.config.KeyFile, "`FILE` the PEM private key of --http-cert"),
+		cli.KeyFile("http-token-file", &h.tokenFile,
+			"`FILE` read the page's access token from this file, in place of a new one at each start"),
 	}
 }
 

@@ -17,50 +17,41 @@ const variablePrefix = "CFDP_"
 // ownPrefixes start the variables that are no options: those that listen --exec sets, and the tests' switches.
 var ownPrefixes = []string{"CFDP_FILE_", "CFDP_META_", "CFDP_TEST_"}
 
-// ShareEnvironment names the other program's flags. Their variables may be set for its sake, and draw no warning.
-func ShareEnvironment(app *ucli.App, flags string) {
-	if app.Metadata == nil {
-		app.Metadata = map[string]any{}
-	}
-	app.Metadata[sharedKey] = strings.Fields(flags)
-}
-
-const sharedKey = "the other program's flags"
-
-func (c *invocation) slips(app *ucli.App, environment []string) (slips []string) {
+// ineffective returns a warning for each such setting. otherFlags is the program's OtherFlags.
+func (c *invocation) ineffective(otherFlags string, environment []string) (warnings []string) {
 	var own []string
 	for _, flag := range c.path.flags() {
 		own = append(own, variableFor(flag))
 	}
-	others, _ := app.Metadata[sharedKey].([]string)
 	known := slices.Concat(own, variablesBelow(c.path[0]))
-	for _, name := range others {
-		known = append(known, variableNamed(name))
+	for name := range strings.FieldsSeq(otherFlags) {
+		known = append(known, VariableName(name))
 	}
 	for _, entry := range slices.Sorted(slices.Values(environment)) {
 		name, value, _ := strings.Cut(entry, "=")
 		if runtime.GOOS == "windows" {
 			name = strings.ToUpper(name) // as the system reads it
 		}
-		switch given := slices.ContainsFunc(c.settings, func(s setting) bool { return variableFor(s.flag) == name }); {
+		given := slices.ContainsFunc(c.settings, func(s setting) bool { return variableFor(s.flag) == name })
+		switch {
 		case value == "" && slices.Contains(own, name) && !given:
-			slips = append(slips, name+" is empty, and so has no effect")
+			warnings = append(warnings, name+" is empty, and so has no effect")
 		case !slices.Contains(known, name):
-			if slip := unknownVariable(name, own, known); slip != "" {
-				slips = append(slips, slip)
+			if warning := unknownVariable(name, own, known); warning != "" {
+				warnings = append(warnings, warning)
 			}
 		}
 	}
 	for _, s := range c.settings {
 		// Flags with an action, and other kinds of value, refuse an empty one themselves.
 		if flag, ok := s.flag.(*ucli.StringFlag); ok && s.value == "" && flag.Action == nil {
-			slips = append(slips, s.source+" is empty, and so has no effect")
+			warnings = append(warnings, s.source+" is empty, and so has no effect")
 		}
 	}
-	return slips
+	return warnings
 }
 
-func variablesBelow(command *ucli.Command) (variables []string) {
+func variablesBelow(command *Command) (variables []string) {
 	for _, child := range command.Subcommands {
 		for _, flag := range child.Flags {
 			variables = append(variables, variableFor(flag))
@@ -74,10 +65,11 @@ func variablesBelow(command *ucli.Command) (variables []string) {
 func unknownVariable(name string, own, known []string) string {
 	spelt := strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
 	prefix, rest, _ := strings.Cut(spelt, "_")
+	misspeltPrefix := editDistance(prefix+"_", variablePrefix) <= 1 && slices.Contains(known, variablePrefix+rest)
 	switch {
 	case slices.ContainsFunc(ownPrefixes, func(own string) bool { return strings.HasPrefix(name, own) }):
 		return ""
-	case prefix+"_" != variablePrefix && (editDistance(prefix+"_", variablePrefix) > 1 || !slices.Contains(known, variablePrefix+rest)):
+	case prefix+"_" != variablePrefix && !misspeltPrefix:
 		return ""
 	}
 	if guess := cmp.Or(likelyVariable(rest, own), likelyVariable(rest, known)); guess != "" {
@@ -93,8 +85,9 @@ func likelyVariable(rest string, variables []string) string {
 		names = append(names, strings.ToLower(strings.TrimPrefix(variable, variablePrefix)))
 	}
 	guess := closest(rest, names)
-	if longer := slices.IndexFunc(names, func(name string) bool { return len(name) > 2 && strings.HasPrefix(strings.ToLower(rest), name) }); guess == "" && longer >= 0 {
-		guess = names[longer]
+	startsIt := func(name string) bool { return len(name) > 2 && strings.HasPrefix(strings.ToLower(rest), name) }
+	if i := slices.IndexFunc(names, startsIt); guess == "" && i >= 0 {
+		guess = names[i]
 	}
 	if guess == "" {
 		return ""

@@ -5,16 +5,13 @@ import (
 	"testing"
 )
 
-func slipsOf(t testing.TB, line string, environment ...string) string {
+func warningsOf(t testing.TB, line string, environment ...string) string {
 	t.Helper()
-	app := newTrial().app
-	ShareEnvironment(app, "trust key-file")
-	prepare(app)
-	call, err := parse(app, strings.Fields(line))
+	call, err := parse(newTrial().program, strings.Fields(line))
 	if err != nil {
 		t.Fatal(err)
 	}
-	return strings.Join(call.slips(app, environment), "\n")
+	return strings.Join(call.ineffective("trust key-file", environment), "\n")
 }
 
 func TestAnUnknownVariableIsWarnedOfWithTheLikelyName(t *testing.T) {
@@ -27,14 +24,14 @@ func TestAnUnknownVariableIsWarnedOfWithTheLikelyName(t *testing.T) {
 		if likely != "" {
 			want += "; did you mean " + likely + "?"
 		}
-		if got := slipsOf(t, "send", name+"=secret"); got != want {
+		if got := warningsOf(t, "send", name+"=secret"); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }
 
-func TestVariablesThatAreMeantForOthersDrawNoWarning(t *testing.T) {
-	if got := slipsOf(t, "send", "CFDP_RATE=1M", "CFDP_PEER=a", "CFDP_PEER=", "CFDP_TRUST=a", "CFDP_FILE_NAME=a", "CFDP_META_KIND=",
+func TestVariablesThatAreMeantForOthersCauseNoWarning(t *testing.T) {
+	if got := warningsOf(t, "send", "CFDP_RATE=1M", "CFDP_PEER=a", "CFDP_PEER=", "CFDP_TRUST=a", "CFDP_FILE_NAME=a", "CFDP_META_KIND=",
 		"CFDP_TEST_NO_SKIP=1", "CFTP_HOME=a", "SFTP_RATE=1", "RATE=", `=C:=C:\`); got != "" {
 		t.Error(got)
 	}
@@ -47,13 +44,13 @@ func TestAnEmptySettingIsWarnedOfUnlessAFlagTakesItsPlace(t *testing.T) {
 		"send -r 1M -o=":     "-o is empty, and so has no effect",
 		"send -r 1M -o=file": "",
 	} {
-		if got := slipsOf(t, line, "CFDP_RATE="); got != want {
+		if got := warningsOf(t, line, "CFDP_RATE="); got != want {
 			t.Errorf("%s: got %q, want %q", line, got, want)
 		}
 	}
 }
 
-func TestASlipIsPrintedSafelyAndTheCommandRuns(t *testing.T) {
+func TestAWarningIsPrintedSafelyAndTheCommandRuns(t *testing.T) {
 	t.Setenv("CFDP_RAET\x1b", "1M")
 	trial := newTrial()
 	status, said := trial.run(t.Context(), "send a"), trial.stderr.String()
@@ -62,15 +59,15 @@ func TestASlipIsPrintedSafelyAndTheCommandRuns(t *testing.T) {
 	}
 }
 
-func FuzzSlips(f *testing.F) {
+func FuzzUnknownVariable(f *testing.F) {
 	f.Add("CFDP_RAET")
 	f.Add("cfdp-data-port")
 	f.Fuzz(func(t *testing.T, name string) {
 		name, _, _ = strings.Cut(name, "=")
-		slips := slipsOf(t, "send", name+"=1")
-		if _, likely, found := strings.Cut(slips, name+" is unknown, and has no effect; did you mean "); found {
-			if again := slipsOf(t, "send", strings.TrimSuffix(likely, "?")+"=1"); again != "" {
-				t.Fatalf("%s, and then %s", slips, again)
+		warnings := warningsOf(t, "send", name+"=1")
+		if _, likely, found := strings.Cut(warnings, name+" is unknown, and has no effect; did you mean "); found {
+			if again := warningsOf(t, "send", strings.TrimSuffix(likely, "?")+"=1"); again != "" {
+				t.Fatalf("%s, and then %s", warnings, again)
 			}
 		}
 	})
