@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/control"
+	"github.com/coherentcast/cfdp/internal/disk"
 )
 
 const defaultSpoolLimit = 64 << 30
@@ -61,7 +63,9 @@ func openSpool(dir string, limit int64, keep time.Duration, jobs []*Job) (*spool
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	syncFolder(filepath.Dir(dir))
+	if err := syncFolder(filepath.Dir(dir)); err != nil {
+		return nil, err
+	}
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
 		if path := filepath.Join(dir, entry.Name()); s.copies[path] == nil {
@@ -90,7 +94,8 @@ func (s *spool) reserve(path string, size int64) error {
 	more := max(size-c.size, 0)
 	if more > 0 && !s.makeRoom(more) {
 		return control.Refuse(http.StatusRequestEntityTooLarge,
-			"the spool's limit of %s would be passed; put the file under the served folder, where it needs no copy, or raise serve's --spool-limit",
+			"the spool's limit of %s would be passed; "+
+				"put the file under the served folder, where it needs no copy, or raise serve's --spool-limit",
 			display.Size(s.limit))
 	}
 	c.size += more
@@ -126,8 +131,8 @@ func (s *spool) has(path string) bool {
 	return s.copies[path] != nil
 }
 
-// hold keeps a copy for one more job, unless it has gone.
-func (s *spool) hold(path string) bool {
+// retain keeps a copy for one more job, unless it has gone.
+func (s *spool) retain(path string) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c := s.copies[path]
@@ -203,18 +208,22 @@ func (s *spool) store(path string, about control.File, content io.Reader) error 
 	defer file.Close()
 	size, err := io.Copy(&spoolWriter{spool: s, file: file}, content)
 	if errors.Is(err, io.ErrUnexpectedEOF) || err == nil && about.Size != 0 && size != about.Size {
-		return control.Refuse(http.StatusBadRequest, "%s came cut short, or changed its size; submit it again once it is complete", about.Name)
+		return control.Refuse(http.StatusBadRequest,
+			"%s came cut short, or changed its size; submit it again once it is complete", about.Name)
 	}
 	if err != nil {
 		return fmt.Errorf("copying %s to the spool: %w", about.Name, err)
 	}
-	defer syncFolder(s.dir)
-	return cmp.Or(os.Chtimes(path, time.Time{}, about.Modified), file.Sync())
+	return cmp.Or(os.Chtimes(path, time.Time{}, about.Modified), file.Sync(), syncFolder(s.dir))
 }
 
-func syncFolder(path string) {
-	if dir, err := os.Open(path); err == nil {
-		_ = dir.Sync() // not every system can
-		dir.Close()
+func syncFolder(path string) error {
+	root, err := os.OpenRoot(path)
+	if errors.Is(err, fs.ErrPermission) {
+		return nil // it may be written, but not opened
+	} else if err != nil {
+		return err
 	}
+	defer root.Close()
+	return disk.SyncDir(root, ".")
 }
