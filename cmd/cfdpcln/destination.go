@@ -10,7 +10,9 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli"
 )
 
-var onExistsChoices = map[string]client.OnExists{"rename": client.Rename, "replace": client.Replace, "skip": client.Skip}
+var onExistsChoices = map[string]client.OnExists{
+	"rename": client.Rename, "replace": client.Replace, "skip": client.Skip,
+}
 
 func onExistsFlag(into *client.OnExists, byDefault string) ucli.Flag {
 	*into = onExistsChoices[byDefault]

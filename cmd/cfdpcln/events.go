@@ -31,7 +31,7 @@ type fileEvent struct {
 	Error     string            `json:"error,omitempty"`
 }
 
-// show tells scripts and people of an event. A failure's words are left to the command, which may end with them.
+// show prints an event, for scripts and for people. The command itself prints a failure, since it may end with it.
 func (o *options) show(out *cli.Output, e client.Event) {
 	key, name := fmt.Sprint(e.Ticket), display.Printable(e.Name)
 	if e.Kind == client.Progress {
@@ -41,7 +41,8 @@ func (o *options) show(out *cli.Output, e client.Event) {
 	emit(out, e)
 	out.Finish(key)
 	for _, path := range e.Replaced {
-		out.Alertf("replaced %s, which was changed on this machine or did not come by cfdp; --on-exists rename keeps such files", display.Printable(path))
+		out.Alertf("replaced %s, which was changed on this machine or did not come by cfdp; "+
+			"--on-exists rename keeps such files", display.Printable(path))
 	}
 	switch e.Kind {
 	case client.Started:
@@ -57,16 +58,17 @@ func (o *options) show(out *cli.Output, e client.Event) {
 			out.Printf("the sender left %d hidden files, special files or outward links out of %s", e.LeftOut, name)
 		}
 		if e.UpToDate {
-			out.Printf("%s is up to date, %s", display.Printable(e.Path), o.assurance())
+			out.Printf("%s is up to date, %s", display.Printable(e.Path), o.checkedAs())
 			return
 		}
-		out.Printf("%s %s: %s in %s, %s%s", display.Printable(e.Path), o.assurance(), display.Size(e.Size), display.Duration(e.Elapsed),
-			display.Rate(8*float64(e.Size)/max(e.Elapsed.Seconds(), 1e-3)), losses(e.File))
+		rate := display.Rate(8 * float64(e.Size) / max(e.Elapsed.Seconds(), 1e-3))
+		out.Printf("%s %s: %s in %s, %s%s", display.Printable(e.Path), o.checkedAs(),
+			display.Size(e.Size), display.Duration(e.Elapsed), rate, losses(e.File))
 	}
 }
 
-// assurance says how far a file that has come was checked.
-func (o *options) assurance() string {
+// checkedAs says how far a received file was checked.
+func (o *options) checkedAs() string {
 	switch {
 	case !slices.ContainsFunc(o.Wires(), wire.Traits.HasHashes):
 		return "received" // the classic wires have only each packet's checksum
@@ -76,7 +78,7 @@ func (o *options) assurance() string {
 	return "verified"
 }
 
-// interrupted is the last word of a command that was stopped with part of a file on the disk.
+// interrupted is the error of a command that was stopped with part of a file on the disk.
 func interrupted(name string) error {
 	return fmt.Errorf("interrupted; what has come of %s is kept, so the next try carries on from there", name)
 }
@@ -91,21 +93,21 @@ func losses(f client.File) (text string) {
 	return text
 }
 
-// emit does not stop a transfer for a script that has stopped reading.
 func emit(out *cli.Output, e client.Event) {
 	if e.Kind == client.Ready {
-		_ = cli.Emit(out, struct {
+		cli.Notify(out, struct {
 			Event client.EventKind `json:"event"`
 		}{e.Kind})
 		return
 	}
 	event := fileEvent{
 		Event: e.Kind, Name: e.Name, Path: e.Path, Size: e.Size, Ticket: e.Ticket, Server: e.Server.String(),
-		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops, Meta: e.Meta,
-		Folder: e.Folder, UpToDate: e.UpToDate, LeftOut: e.LeftOut, Replaced: e.Replaced, Unicast: e.Unicast, Kept: e.Kept,
+		Seconds: float64(e.Elapsed.Milliseconds()) / 1000, Loss: math.Round(e.Loss*1e4) / 1e4, HostDrops: e.HostDrops,
+		Folder: e.Folder, UpToDate: e.UpToDate, LeftOut: e.LeftOut, Replaced: e.Replaced,
+		Unicast: e.Unicast, Kept: e.Kept, Meta: e.Meta,
 	}
 	if e.Err != nil {
 		event.Error = e.Err.Error()
 	}
-	_ = cli.Emit(out, event)
+	cli.Notify(out, event)
 }

@@ -46,7 +46,8 @@ func listenCommand(o *options) *cli.Command {
 		Action: o.Action(func(call *ucli.Context, out *cli.Output) error {
 			switch {
 			case !to.chosen() || call.NArg() > 0:
-				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into, or else --output or --stdout")
+				return cli.Usagef("listen takes no arguments, and needs --dir to name the folder to receive into, " +
+					"or else --output or --stdout")
 			case to.path != "" && !to.isStdout() && listen.Count > 1:
 				return cli.Usagef("--output takes one push; for more, use --dir")
 			case call.IsSet("max-size") && maxSize == 0:
@@ -113,22 +114,25 @@ func (t *listenTarget) flags() []ucli.Flag {
 	}
 }
 
-func (t listenTarget) chosen() bool {
-	return len(slices.DeleteFunc([]bool{t.dir != "", t.path != "", t.stdout}, func(given bool) bool { return !given })) == 1
+func (t *listenTarget) chosen() bool {
+	given := slices.DeleteFunc([]bool{t.dir != "", t.path != "", t.stdout}, func(given bool) bool { return !given })
+	return len(given) == 1
 }
 
-func (t listenTarget) isStdout() bool {
+func (t *listenTarget) isStdout() bool {
 	return t.stdout || namesStdout(t.path)
 }
 
 // landedBeside reports whether --output names a file, and the push is in another.
-func (t listenTarget) landedBeside(path string) bool {
+func (t *listenTarget) landedBeside(path string) bool {
 	named, err := os.Stat(t.path)
 	landed, landedErr := os.Stat(path)
 	return err == nil && landedErr == nil && named.Mode().IsRegular() && !os.SameFile(named, landed)
 }
 
-func (t listenTarget) listen(ctx context.Context, out *cli.Output, config client.Config, options client.ListenOptions) error {
+func (t *listenTarget) listen(
+	ctx context.Context, out *cli.Output, config client.Config, options client.ListenOptions,
+) error {
 	switch {
 	case t.isStdout():
 		return client.ListenTo(ctx, config, out.TakeStdout(), options)
@@ -151,7 +155,9 @@ func senders(config client.Config) string {
 	return "anybody on the network, unsigned"
 }
 
-func runListen(call *ucli.Context, out *cli.Output, config client.Config, to listenTarget, listen client.ListenOptions) error {
+func runListen(
+	call *ucli.Context, out *cli.Output, config client.Config, to listenTarget, listen client.ListenOptions,
+) error {
 	if to.dir == "" {
 		listen.Count = max(listen.Count, 1)
 	}
@@ -160,9 +166,11 @@ func runListen(call *ucli.Context, out *cli.Output, config client.Config, to lis
 		show(e)
 		switch {
 		case e.Kind == client.Ready:
-			out.Printf("listening; files go to %s, from %s", cmp.Or(to.dir, to.path, "standard output"), senders(config))
+			out.Printf("listening; files go to %s, from %s", cmp.Or(to.dir, to.path, "standard output"),
+				senders(config))
 		case e.Kind == client.Done && to.landedBeside(e.Path) && !call.IsSet("on-exists"):
-			out.Alertf("%s is as it was, and the push is in %s; --on-exists replace would replace it", to.path, display.Printable(e.Path))
+			out.Alertf("%s is as it was, and the push is in %s; --on-exists replace would replace it",
+				to.path, display.Printable(e.Path))
 		case e.Kind == client.Failed && call.Err() != nil:
 			cutShort = true
 			if e.Kept {
@@ -196,7 +204,7 @@ func (h *execHook) flags() []ucli.Flag {
 	}
 }
 
-func (h execHook) attach(options *client.ListenOptions, config client.Config, to listenTarget) error {
+func (h *execHook) attach(options *client.ListenOptions, config client.Config, to listenTarget) error {
 	switch {
 	case h.command == "" && h.untrusted:
 		return cli.Usagef("--exec-untrusted is for --exec")
@@ -205,7 +213,8 @@ func (h execHook) attach(options *client.ListenOptions, config client.Config, to
 	case to.isStdout():
 		return cli.Usagef("--exec needs a file to work on; use --dir, or pipe --stdout into the command")
 	case config.Trust == "" && config.Key == "" && !h.untrusted:
-		return cli.Usagef("--exec would act on whatever anybody on the network sends; add --trust or --key-file, or accept that with --exec-untrusted")
+		return cli.Usagef("--exec would act on whatever anybody on the network sends; " +
+			"add --trust or --key-file, or accept that with --exec-untrusted")
 	}
 	options.OnDelivery = func(ctx context.Context, file client.File) error {
 		return exechook.Run(ctx, h.command, file)

@@ -49,15 +49,19 @@ func showEntries(out *cli.Output, entries []client.Entry) error {
 	}
 	several := slices.ContainsFunc(entries, func(e client.Entry) bool { return e.Server != entries[0].Server })
 	for i, e := range entries {
-		if last := entries[max(i-1, 0)]; e.Name == last.Name && (e.Size != last.Size || !e.Modified.Equal(last.Modified)) {
-			out.Logger().Warn(fmt.Sprintf("the servers at %v and %v offer files that may differ as %s; choose with get --server", last.Server, e.Server, e.Name))
+		last := entries[max(i-1, 0)]
+		if e.Name == last.Name && (e.Size != last.Size || !e.Modified.Equal(last.Modified)) {
+			out.Logger().Warn(fmt.Sprintf("the servers at %v and %v offer files that may differ as %s; "+
+				"choose with get --server", last.Server, e.Server, e.Name))
 		}
 		where := ""
 		if several {
 			where = "  (" + e.Server.String() + ")"
 		}
-		out.Resultf("%10s  %s  %s%s", display.Size(e.Size), e.Modified.Format("2006-01-02 15:04"), display.Printable(e.Name), where)
-		if err := cli.Emit(out, entryEvent{"file", e.Name, e.Size, e.Modified.UTC().Format(time.RFC3339), e.Server.String()}); err != nil {
+		out.Resultf("%10s  %s  %s%s", display.Size(e.Size), e.Modified.Format("2006-01-02 15:04"),
+			display.Printable(e.Name), where)
+		event := entryEvent{"file", e.Name, e.Size, e.Modified.UTC().Format(time.RFC3339), e.Server.String()}
+		if err := cli.Emit(out, event); err != nil {
 			return err
 		}
 	}

@@ -40,7 +40,7 @@ func newProgram(o *options) cli.Program {
 		},
 		Flags: append(o.Flags(timeout),
 			&ucli.StringSliceFlag{Name: "trust",
-				Usage: "`KEY` accept only what this public key has signed; takes a key or a file of keys; may be repeated"},
+				Usage: "`KEY` accept only what this public key has signed, given itself or in a file; may be repeated"},
 			cli.Value("source", &o.source,
 				"`ADDRESS` hear only this sender, as source-specific groups (232/8, ff3x::) need", "any"),
 			&ucli.BoolFlag{Name: "broadcast", Usage: "has no effect: broadcasts are always heard"},

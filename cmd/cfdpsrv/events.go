@@ -44,11 +44,12 @@ func showOdds(out *cli.Output, name string, loss, parity, odds float64) {
 	}
 	cli.Notify(out, oddsEvent{"odds", name, loss, parity, odds})
 	// Rounded down, since the odds are never 100%.
-	out.Printf("%s: %.1f%% parity; a receiver that loses %.4g%% of packets at random has a %.4f%% chance of the whole file",
+	out.Printf("%s: %.1f%% parity; "+
+		"a receiver that loses %.4g%% of packets at random has a %.4f%% chance of the whole file",
 		display.Printable(name), 100*parity, 100*loss, min(math.Floor(odds*1e6), 1e6-1)/1e4)
 }
 
-// knownAtTheEnd reports whether an outcome is the sender's own finding, for which no receipt has come and been shown.
+// knownAtTheEnd reports whether the sender decides an outcome itself, when the push ends. No receipt comes for it.
 func knownAtTheEnd(outcome server.Outcome) bool {
 	return outcome == server.Silent || outcome == server.Cancelled || outcome == server.Absent
 }
@@ -64,7 +65,8 @@ func showResult(out *cli.Output, r server.Result, options server.PushOptions, er
 	}
 	event := sentEvent{
 		Event: "sent", Name: r.Name, Ticket: r.Ticket, Size: r.Size, Seconds: float64(r.Elapsed.Milliseconds()) / 1000,
-		SentBytes: r.Sent, RepairBytes: r.SentRepair, Delivered: r.Delivered, Failed: r.Failed, Expected: options.Expect,
+		SentBytes: r.Sent, RepairBytes: r.SentRepair, Delivered: r.Delivered, Failed: r.Failed,
+		Expected: options.Expect,
 	}
 	if err != nil {
 		event.Error = err.Error()

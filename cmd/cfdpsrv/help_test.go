@@ -175,7 +175,8 @@ func TestCCSDSCommandsListNoFlagThatTheyObjectTo(t *testing.T) {
 		}
 		for _, flag := range clitest.Names(root.Flags) {
 			_, output := clitest.Run(t, fresh(), "ccsds", command.Name, samples.Setting(flag))
-			objects := strings.Contains(output, "--"+flag+" is for multicast") || strings.Contains(output, "cannot protect")
+			objects := strings.Contains(output, "--"+flag+" is for multicast") ||
+				strings.Contains(output, "cannot protect")
 			listed, startsEntity := slices.Contains(command.Listed(), flag), slices.Contains(command.Listed(), "listen")
 			if listed && objects || startsEntity && !listed && !objects {
 				t.Errorf("%s --%s: listed %v, and it said: %s", command.Name, flag, listed, output)

@@ -59,7 +59,9 @@ func (p *pushFlags) flags() []ucli.Flag {
 	}
 }
 
-func (p *pushFlags) resolve(call *ucli.Context, o *servercli.Options, out *cli.Output) (push server.PushOptions, err error) {
+func (p *pushFlags) resolve(
+	call *ucli.Context, o *servercli.Options, out *cli.Output,
+) (push server.PushOptions, err error) {
 	push = p.options
 	push.Gather, push.Timeout = time.Duration(p.gather), time.Duration(o.Timeout)
 	push.Parity, push.Loss = p.parity.Fraction(), p.loss.Fraction()
@@ -93,7 +95,7 @@ func (p *pushFlags) resolve(call *ucli.Context, o *servercli.Options, out *cli.O
 	return push, nil
 }
 
-// fitWire settles what depends on the wire that the push goes on.
+// fitWire checks and sets what depends on the wire that the push goes on.
 func fitWire(push *server.PushOptions, call *ucli.Context, traits wire.Traits) error {
 	switch {
 	case !traits.HasParity() && (push.Parity > 0 || push.Loss > 0):
@@ -145,7 +147,8 @@ func warnOfSharedNames(out *cli.Output, paths []string) {
 		absolute, _ := names.Absolute(path) // so that "." has a name
 		name := filepath.Base(absolute)
 		if other, taken := first[name]; taken {
-			out.Logger().Warn(fmt.Sprintf("%s and %s are both sent as %s, so one may take the other's place; send them apart, with --name", other, path, name))
+			out.Logger().Warn(fmt.Sprintf("%s and %s are both sent as %s, so one may take the other's place; "+
+				"send them apart, with --name", other, path, name))
 		}
 		first[name] = path
 	}

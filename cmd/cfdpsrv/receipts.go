@@ -93,7 +93,9 @@ func showReceipts(out *cli.Output, receipts []control.Receipt) {
 		if r.Address.IsValid() {
 			address = r.Address.String()
 		}
-		rows = append(rows, []string{r.At.Local().Format(time.DateTime), job, r.Name, r.Host, address, r.Outcome, r.Detail})
+		rows = append(rows, []string{
+			r.At.Local().Format(time.DateTime), job, r.Name, r.Host, address, r.Outcome, r.Detail,
+		})
 	}
 	out.Table("TIME JOB NAME HOST ADDRESS OUTCOME DETAIL", rows, "there are no such receipts")
 }

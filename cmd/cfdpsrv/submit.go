@@ -96,7 +96,8 @@ func refuseServerFlags(call *ucli.Context) error {
 func queueOptions(p server.PushOptions) control.Options {
 	return control.Options{
 		Priority: p.Priority, Expect: p.Expect, Gather: p.Gather.Seconds(), Timeout: p.Timeout.Seconds(),
-		Meta: p.Meta, To: p.To, Carousel: p.Carousel, OneWay: p.OneWay, Loss: p.Loss, Parity: p.Parity, Repeat: p.Repeat,
+		Meta: p.Meta, To: p.To, Carousel: p.Carousel, OneWay: p.OneWay, Loss: p.Loss, Parity: p.Parity,
+		Repeat: p.Repeat,
 	}
 }
 
@@ -128,7 +129,9 @@ func submit(ctx context.Context, out *cli.Output, client *api.Client, upload api
 	return jobs, nil
 }
 
-func awaitAll(ctx context.Context, out *cli.Output, client *api.Client, jobs []control.Transfer, push server.PushOptions) error {
+func awaitAll(
+	ctx context.Context, out *cli.Output, client *api.Client, jobs []control.Transfer, push server.PushOptions,
+) error {
 	var failures []error
 	for _, job := range jobs {
 		err := await(ctx, out, client, job, push)
@@ -151,7 +154,7 @@ func await(
 	ctx context.Context, out *cli.Output, client *api.Client, job control.Transfer, push server.PushOptions,
 ) error {
 	job, receipts, err := client.Wait(ctx, job, api.Observer{
-		OnServerGone: func() { out.Printf(lostServer) },
+		OnServerGone: func() { out.Printf(serverStopped) },
 		OnReceipt: func(r control.Receipt) {
 			if receipt := asServerReceipt(r); !knownAtTheEnd(receipt.Outcome) {
 				servercli.ShowReceipt(out, receipt)

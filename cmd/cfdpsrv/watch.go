@@ -23,11 +23,11 @@ const (
 	wantedWidth = 50
 	// transfersShown leaves room for the machines under a long queue.
 	transfersShown = 5
-	lostServer     = "the server has stopped; waiting for it to come back"
+	serverStopped  = "the server has stopped; waiting for it to come back"
 )
 
-// byConcern puts first what somebody should look at, since a terminal may not hold all machines.
-var byConcern = []control.MachineState{
+// worstFirst puts first what somebody should look at, since a terminal may not hold all machines.
+var worstFirst = []control.MachineState{
 	control.MachineFailed, control.MachineSilent, control.MachineLagging, control.MachineUnicast,
 	control.MachineReceiving, control.MachineDone, control.MachineCancelled, control.MachineIdle,
 }
@@ -42,7 +42,7 @@ func watch(ctx context.Context, out *cli.Output, client *api.Client) error {
 	var before control.Live
 	var shown []string
 	for first := true; ; first = false {
-		lines := []string{lostServer}
+		lines := []string{serverStopped}
 		switch live, err := client.Live(ctx); {
 		case ctx.Err() != nil:
 			return nil
@@ -60,8 +60,8 @@ func watch(ctx context.Context, out *cli.Output, client *api.Client) error {
 		_, rows, err := term.GetSize(int(os.Stdout.Fd()))
 		switch changed := !slices.Equal(lines, shown); {
 		case out.JSON():
-			if changed && lines[0] == lostServer {
-				out.Printf(lostServer)
+			if changed && lines[0] == serverStopped {
+				out.Printf(serverStopped)
 			}
 		case err == nil && rows > 2 && os.Getenv("TERM") != "dumb":
 			fmt.Print(screenful(lines, rows))
@@ -91,7 +91,8 @@ func liveLines(live, before control.Live) (lines []string) {
 	slices.SortStableFunc(transfers, func(a, b control.LiveTransfer) int { return rank[a.Active] - rank[b.Active] })
 	for _, t := range transfers[:min(len(transfers), transfersShown)] {
 		rate := 0.0
-		if i := slices.IndexFunc(before.Transfers, func(b control.LiveTransfer) bool { return b.Ticket == t.Ticket }); i >= 0 {
+		i := slices.IndexFunc(before.Transfers, func(b control.LiveTransfer) bool { return b.Ticket == t.Ticket })
+		if i >= 0 {
 			rate = 8 * float64(max(t.Sent-before.Transfers[i].Sent, 0)) / live.At.Sub(before.At).Seconds()
 		}
 		lines = append(lines, transferLines(t, rate)...)
@@ -147,7 +148,7 @@ func wantedMap(cells []int) string {
 func machineLines(live control.Live) []string {
 	var counts []string
 	var rows [][]string
-	for _, state := range byConcern {
+	for _, state := range worstFirst {
 		earlier := len(rows)
 		for _, m := range live.Machines {
 			if m.State != state {
@@ -157,7 +158,9 @@ func machineLines(live control.Live) []string {
 			if m.Name != "" {
 				has, loss = percent(m.Share), fmt.Sprintf("%.1f%%", 100*m.Loss)
 			}
-			rows = append(rows, []string{cmp.Or(m.Host, "-"), m.Address.String(), string(state), has, loss, cmp.Or(m.Name, "-"), m.Reason})
+			rows = append(rows, []string{
+				cmp.Or(m.Host, "-"), m.Address.String(), string(state), has, loss, cmp.Or(m.Name, "-"), m.Reason,
+			})
 		}
 		if n := len(rows) - earlier; n > 0 {
 			counts = append(counts, fmt.Sprint(n, " ", state))
@@ -169,5 +172,6 @@ func machineLines(live control.Live) []string {
 	if len(rows) == 0 {
 		return []string{"no machine has been heard"}
 	}
-	return append([]string{"machines: " + strings.Join(counts, ", ")}, cli.TableLines("HOST ADDRESS STATE HAS LOSS FILE REASON", rows)...)
+	table := cli.TableLines("HOST ADDRESS STATE HAS LOSS FILE REASON", rows)
+	return append([]string{"machines: " + strings.Join(counts, ", ")}, table...)
 }

@@ -93,7 +93,9 @@ func (c *Common) RequireWire(user string, can func(wire.Traits) bool) error {
 // Action gives an action the Output that the flags ask for. With --json, a failure is an event too.
 func (c *Common) Action(action func(*ucli.Context, *Output) error) ucli.ActionFunc {
 	return func(call *ucli.Context) error {
-		out := NewOutput(OutputConfig{JSON: c.json, Quiet: c.quiet, Stdout: call.App.Writer, Stderr: call.App.ErrWriter})
+		out := NewOutput(OutputConfig{
+			JSON: c.json, Quiet: c.quiet, Stdout: call.App.Writer, Stderr: call.App.ErrWriter,
+		})
 		defer out.Close()
 		err := action(call, out)
 		if err != nil {

@@ -73,7 +73,8 @@ func complete(root *Command, before []string, word string) (_ completion, typed 
 			found.choices = append(found.choices, o.Names[0]+"\t"+o.Usage)
 		}
 		found.choices = append(found.choices,
-			"--help\tshow examples and the common options", "--help-all\tshow every option", "--version\tprint the version")
+			"--help\tshow examples and the common options", "--help-all\tshow every option",
+			"--version\tprint the version")
 	case len(p.Commands) > 0:
 		for _, command := range p.Commands {
 			found.choices = append(found.choices, command.Name+"\t"+command.Usage)

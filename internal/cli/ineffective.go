@@ -63,8 +63,8 @@ func variablesBelow(command *Command) (variables []string) {
 
 // unknownVariable returns a warning, unless the name does not look like one of ours.
 func unknownVariable(name string, own, known []string) string {
-	spelt := strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
-	prefix, rest, _ := strings.Cut(spelt, "_")
+	normal := strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
+	prefix, rest, _ := strings.Cut(normal, "_")
 	misspeltPrefix := editDistance(prefix+"_", variablePrefix) <= 1 && slices.Contains(known, variablePrefix+rest)
 	switch {
 	case slices.ContainsFunc(ownPrefixes, func(own string) bool { return strings.HasPrefix(name, own) }):

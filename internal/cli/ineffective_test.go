@@ -16,8 +16,9 @@ func warningsOf(t testing.TB, line string, environment ...string) string {
 
 func TestAnUnknownVariableIsWarnedOfWithTheLikelyName(t *testing.T) {
 	for name, likely := range map[string]string{
-		"CFDP_RAET": "CFDP_RATE", "CFDP_DATAPORT": "CFDP_DATA_PORT", "CFDP_DATA-PORT": "CFDP_DATA_PORT", "cfdp_rate": "CFDP_RATE",
-		"CFTP_RATE": "CFDP_RATE", "CDFP_TRUST": "CFDP_TRUST", "CFDP_TRUSTED_KEYS": "CFDP_TRUST", "CFDP_KEY": "CFDP_KEY_FILE",
+		"CFDP_RAET": "CFDP_RATE", "CFDP_DATAPORT": "CFDP_DATA_PORT", "CFDP_DATA-PORT": "CFDP_DATA_PORT",
+		"cfdp_rate": "CFDP_RATE", "CFTP_RATE": "CFDP_RATE", "CDFP_TRUST": "CFDP_TRUST",
+		"CFDP_TRUSTED_KEYS": "CFDP_TRUST", "CFDP_KEY": "CFDP_KEY_FILE",
 		"CFDP_COLOUR": "", "CFDP_": "", "CFDP_O": "", // a short flag has no variable
 	} {
 		want := "the variable " + name + " is unknown, and has no effect"
@@ -31,8 +32,8 @@ func TestAnUnknownVariableIsWarnedOfWithTheLikelyName(t *testing.T) {
 }
 
 func TestVariablesThatAreMeantForOthersCauseNoWarning(t *testing.T) {
-	if got := warningsOf(t, "send", "CFDP_RATE=1M", "CFDP_PEER=a", "CFDP_PEER=", "CFDP_TRUST=a", "CFDP_FILE_NAME=a", "CFDP_META_KIND=",
-		"CFDP_TEST_NO_SKIP=1", "CFTP_HOME=a", "SFTP_RATE=1", "RATE=", `=C:=C:\`); got != "" {
+	if got := warningsOf(t, "send", "CFDP_RATE=1M", "CFDP_PEER=a", "CFDP_PEER=", "CFDP_TRUST=a", "CFDP_FILE_NAME=a",
+		"CFDP_META_KIND=", "CFDP_TEST_NO_SKIP=1", "CFTP_HOME=a", "SFTP_RATE=1", "RATE=", `=C:=C:\`); got != "" {
 		t.Error(got)
 	}
 }
@@ -54,7 +55,8 @@ func TestAWarningIsPrintedSafelyAndTheCommandRuns(t *testing.T) {
 	t.Setenv("CFDP_RAET\x1b", "1M")
 	trial := newTrial()
 	status, said := trial.run(t.Context(), "send a"), trial.stderr.String()
-	if status != 0 || trial.saw != "send[a]" || !strings.Contains(said, "warning: the variable CFDP_RAET") || strings.Contains(said, "\x1b") {
+	if status != 0 || trial.saw != "send[a]" || !strings.Contains(said, "warning: the variable CFDP_RAET") ||
+		strings.Contains(said, "\x1b") {
 		t.Errorf("status %d, saw %q, said %q", status, trial.saw, said)
 	}
 }

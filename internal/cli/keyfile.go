@@ -51,7 +51,8 @@ func (c *Common) Secret(out *Output, flag, path string, kind keys.Kind) (string,
 		return "", err
 	}
 	if keys.Is(path) {
-		return "", Usagef("%s takes a file's name, since other users can see a command line; put the key in a file", flag)
+		return "", Usagef("%s takes a file's name, since other users can see a command line; put the key in a file",
+			flag)
 	}
 	text, err := readKeyFile(flag, path)
 	if err != nil {
@@ -61,7 +62,8 @@ func (c *Common) Secret(out *Output, flag, path string, kind keys.Kind) (string,
 	if _, err := keys.Parse(kind, text+"\n"); err != nil {
 		return "", Usagef("%s %s: %w", flag, path, err)
 	}
-	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode().IsRegular() && info.Mode()&0o044 != 0 {
+	info, err := os.Stat(path)
+	if err == nil && runtime.GOOS != "windows" && info.Mode().IsRegular() && info.Mode()&0o044 != 0 {
 		out.Logger().Warn("other users can read a secret key; run chmod 600 on it", "file", path)
 	}
 	return text, nil
@@ -94,7 +96,8 @@ func (c *Common) Trusted(values []string) (string, error) {
 		texts, count = append(texts, text), count+len(found)
 	}
 	if count > maxTrusted {
-		return "", Usagef("--trust gives %d keys, and the limit is %d; let senders share a signing key", count, maxTrusted)
+		return "", Usagef("--trust gives %d keys, and the limit is %d; let senders share a signing key",
+			count, maxTrusted)
 	}
 	return strings.Join(texts, "\n"), nil
 }

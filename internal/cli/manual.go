@@ -121,7 +121,8 @@ func (o option) text() string {
 
 var (
 	markdownEscapes = strings.NewReplacer(`\`, `\\`, "|", `\|`, "<", `\<`, "*", `\*`, "$", `\$`, "~", `\~`)
-	roffEscapes     = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, `"`, `\(dq`, "~", `\(ti`, "\n.", "\n"+`\&.`)
+	roffEscapes     = strings.NewReplacer(
+		`\`, `\e`, "-", `\-`, "'", `\(aq`, `"`, `\(dq`, "~", `\(ti`, "\n.", "\n"+`\&.`)
 )
 
 // escapeRoff keeps commands fit to be pasted, and a leading dot from being a request.

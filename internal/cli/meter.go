@@ -87,7 +87,8 @@ func (m *meter) bar(columns int) string {
 	if m.total >= 0 {
 		figures = fmt.Sprintf("%3d%%  %s", m.percent(), figures)
 	}
-	line := fit(display.Printable(m.label), min(maxLabelColumns, max(columns/4, columns-figuresColumns-minBarColumns-4)))
+	labelColumns := min(maxLabelColumns, max(columns/4, columns-figuresColumns-minBarColumns-4))
+	line := fit(display.Printable(m.label), labelColumns)
 	if room := min(maxBarColumns, columns-columnsOf(line)-figuresColumns-4); m.total >= 0 && room >= minBarColumns {
 		filled := int(m.fraction() * float64(room))
 		line += " [" + strings.Repeat("=", filled) + strings.Repeat(" ", room-filled) + "]"

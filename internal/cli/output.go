@@ -27,7 +27,7 @@ type OutputConfig struct {
 // Output is everything a command prints. It is safe for concurrent use.
 //
 // Its lines keep their newlines and have other control characters escaped. Pass text from the
-// network through [Printable] first, so that it cannot forge a line.
+// network through [display.Printable] first, so that it cannot forge a line.
 type Output struct {
 	config OutputConfig
 	// screenSize is nil unless standard error is a terminal that can redraw.

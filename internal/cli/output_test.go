@@ -62,7 +62,8 @@ type doneEvent struct {
 }
 
 func TestModesChooseWhatIsPrinted(t *testing.T) {
-	const everything, errorsOnly = "note\nerror: broke\nwarning: odd\nerror: bad\nf: 1 B, 4 bit/s\n", "error: broke\nerror: bad\n"
+	const everything = "note\nerror: broke\nwarning: odd\nerror: bad\nf: 1 B, 4 bit/s\n"
+	const errorsOnly = "error: broke\nerror: bad\n"
 	for _, test := range []struct {
 		config         OutputConfig
 		stdout, stderr string
@@ -92,7 +93,8 @@ func TestModesChooseWhatIsPrinted(t *testing.T) {
 
 func TestLogLines(t *testing.T) {
 	b := newBench(OutputConfig{})
-	b.Logger().With("peer", "a\nb").WithGroup("file").Info("got", "name", "", slog.Group("io", "err", errors.New("disk full")))
+	b.Logger().With("peer", "a\nb").WithGroup("file").Info("got", "name", "",
+		slog.Group("io", "err", errors.New("disk full")))
 	expectText(t, b.stderr.String(), `got peer=a\nb file.name="" file.io.err="disk full"`+"\n")
 }
 

@@ -54,8 +54,10 @@ func newTrial() *trial {
 	}
 	t.program = Program{Version: "1.2", Stdout: &t.stdout, Stderr: &t.stderr, Root: &Command{
 		Name: "prog", Usage: "try things", Examples: []Example{{"Send a file", "prog send a"}},
-		Flags:       []ucli.Flag{&ucli.BoolFlag{Name: "json"}, &ucli.IntFlag{Name: "data-port", Value: 6121}},
-		Subcommands: []*Command{send, {Name: "ccsds", Usage: "go to space", Warning: "Beware.", Subcommands: []*Command{put}}},
+		Flags: []ucli.Flag{&ucli.BoolFlag{Name: "json"}, &ucli.IntFlag{Name: "data-port", Value: 6121}},
+		Subcommands: []*Command{
+			send, {Name: "ccsds", Usage: "go to space", Warning: "Beware.", Subcommands: []*Command{put}},
+		},
 	}}
 	return t
 }
@@ -97,7 +99,8 @@ func TestVariablesFillInForFlags(t *testing.T) {
 		t.Errorf("saw %q, want %q", trial.saw, want)
 	}
 	trial = newTrial()
-	if status := trial.run(t.Context(), "send"); status != 2 || !strings.Contains(trial.stderr.String(), `"fast" for CFDP_RATE`) {
+	status := trial.run(t.Context(), "send")
+	if status != 2 || !strings.Contains(trial.stderr.String(), `"fast" for CFDP_RATE`) {
 		t.Errorf("status %d: %s", status, &trial.stderr)
 	}
 }
@@ -124,7 +127,8 @@ func TestBadUsage(t *testing.T) {
 	} {
 		trial := newTrial()
 		status := trial.run(t.Context(), line)
-		if status != 2 || !strings.HasPrefix(trial.stderr.String(), "prog: "+want) || trial.saw != "" || trial.stdout.Len() > 0 {
+		if status != 2 || !strings.HasPrefix(trial.stderr.String(), "prog: "+want) || trial.saw != "" ||
+			trial.stdout.Len() > 0 {
 			t.Errorf("%q: status %d, stderr %q, want %q", line, status, &trial.stderr, want)
 		}
 	}

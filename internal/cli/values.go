@@ -153,7 +153,8 @@ func (d Duration) String() string {
 	if span := time.Duration(d); span == 0 || span%time.Second != 0 {
 		return span.String()
 	}
-	return exactly(int64(d), unit{"d", int64(day)}, unit{"h", int64(time.Hour)}, unit{"m", int64(time.Minute)}, unit{"s", int64(time.Second)})
+	return exactly(int64(d), unit{"d", int64(day)}, unit{"h", int64(time.Hour)}, unit{"m", int64(time.Minute)},
+		unit{"s", int64(time.Second)})
 }
 
 // Pairs is the value of a flag that is given once for each KEY=VALUE. The zero value is ready for use.

@@ -50,15 +50,18 @@ func TestPercent(t *testing.T) {
 }
 
 func TestSize(t *testing.T) {
-	checkValues(t, map[string]Size{"1408": 1408, "64MiB": 64 << 20, "1G": 1 << 30, "1GB": 1e9, "1.5k": 1536, "2Ki": 2048, "7B": 7, "0": 0},
-		map[string][]string{"such as 1408": {"", "-1", "1.5", "1Mbit", "1iB"}, "too large": {"9000P"}})
+	checkValues(t, map[string]Size{
+		"1408": 1408, "64MiB": 64 << 20, "1G": 1 << 30, "1GB": 1e9, "1.5k": 1536, "2Ki": 2048, "7B": 7, "0": 0,
+	}, map[string][]string{"such as 1408": {"", "-1", "1.5", "1Mbit", "1iB"}, "too large": {"9000P"}})
 }
 
 func TestDuration(t *testing.T) {
 	checkValues(t, map[string]Duration{
 		"30": Duration(30 * time.Second), "0.25": Duration(250 * time.Millisecond), "1h30m": Duration(90 * time.Minute),
 		"7d": Duration(7 * day), "1d12h": Duration(36 * time.Hour), "1.5d": Duration(36 * time.Hour), "0": 0,
-	}, map[string][]string{"such as 30s": {"", "-1s", "d", "1d-1h", "1d5", "2days"}, "too large": {"200000d", "106751d24h"}})
+	}, map[string][]string{
+		"such as 30s": {"", "-1s", "d", "1d-1h", "1d5", "2days"}, "too large": {"200000d", "106751d24h"},
+	})
 }
 
 func TestPairs(t *testing.T) {
@@ -116,7 +119,9 @@ func TestEveryKindOfNumberIsDecimal(t *testing.T) {
 }
 
 func TestACountIsDecimalAndWithinItsBounds(t *testing.T) {
-	for text, want := range map[string]string{"010": "", "011": "--count is 11; want 1 to 10", "0": "--count is 0", "0xa": "want a whole number"} {
+	for text, want := range map[string]string{
+		"010": "", "011": "--count is 11; want 1 to 10", "0": "--count is 0", "0xa": "want a whole number",
+	} {
 		trial, count := newTrial(), 0
 		trial.program.Root.Flags = append(trial.program.Root.Flags, Count("count", &count, 1, 10, "", ""))
 		status := trial.run(t.Context(), "send --count "+text)

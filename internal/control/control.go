@@ -25,7 +25,7 @@ type About struct {
 	Entity *ccsds.Entity `json:"-"`
 }
 
-// Now returns it as the API shows it. Dir is given as the user named it, and means what is there now.
+// Now returns it as the API shows it, with Dir resolved afresh: the user may have named a link that has since changed.
 func (a About) Now() About {
 	if a.Dir != "" {
 		a.Dir = names.Resolve(a.Dir)
@@ -55,7 +55,8 @@ const MaxPriority = 1000
 func (o Options) Check() error {
 	for _, n := range []float64{float64(o.Expect), float64(o.Repeat), o.Gather, o.Timeout} {
 		if n < 0 || n > math.MaxInt32 {
-			return Refuse(http.StatusBadRequest, "expect, repeat, gather_seconds and timeout_seconds are from 0 to %d", math.MaxInt32)
+			return Refuse(http.StatusBadRequest,
+				"expect, repeat, gather_seconds and timeout_seconds are from 0 to %d", math.MaxInt32)
 		}
 	}
 	if o.Priority < -MaxPriority || o.Priority > MaxPriority {
@@ -131,7 +132,7 @@ type Transfer struct {
 	Submitted  time.Time `json:"submitted"`
 	Ended      time.Time `json:"ended,omitzero"`
 	Error      string    `json:"error,omitempty"`
-	Resendable bool      `json:"resendable"` // it has ended, and its file is still at hand
+	Resendable bool      `json:"resendable"` // it has ended, and its file is still there
 }
 
 // Receipt is how a transfer ended at one machine. Host and Detail are that machine's own words.

@@ -19,7 +19,7 @@ type LiveTransfer struct {
 	Progress
 	Job     int64 `json:"job,omitempty"` // its id in the queue, if it is there
 	Pushed  bool  `json:"pushed"`
-	Started bool  `json:"started"` // it has had its turn
+	Started bool  `json:"started"` // it no longer waits behind others
 	Active  bool  `json:"active"`  // it has something to send
 	// Share is how far it has got, from 0 to 1: the mean over its machines, or the share sent while none has said.
 	Share float64 `json:"share"`

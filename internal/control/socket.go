@@ -20,8 +20,8 @@ func SocketFor(state string) string {
 	return names.Resolve(state) + ".sock"
 }
 
-// shortened gives use a name for path that fits a socket address.
-func shortened[T any](path string, use func(string) (T, error)) (none T, _ error) {
+// withShortPath calls use with a name for path that fits a socket address.
+func withShortPath[T any](path string, use func(string) (T, error)) (none T, _ error) {
 	if len(path) > maxSocketPath && runtime.GOOS == "linux" {
 		dir, err := os.Open(filepath.Dir(path))
 		if err != nil {
@@ -38,12 +38,14 @@ func shortened[T any](path string, use func(string) (T, error)) (none T, _ error
 
 // Dial connects to a Unix socket, however long its path.
 func Dial(path string) (net.Conn, error) {
-	return shortened(names.Resolve(path), func(short string) (net.Conn, error) { return net.DialTimeout("unix", short, 5*time.Second) })
+	return withShortPath(names.Resolve(path), func(short string) (net.Conn, error) {
+		return net.DialTimeout("unix", short, 5*time.Second)
+	})
 }
 
 // Listen makes a socket that only this user can reach. It replaces one that nobody listens on, and nothing else.
 func Listen(path string) (net.Listener, error) {
-	if _, err := shortened(path, func(string) (bool, error) { return true, nil }); err != nil {
+	if _, err := withShortPath(path, func(string) (bool, error) { return true, nil }); err != nil {
 		return nil, err
 	}
 	if info, err := os.Lstat(path); err == nil && info.Mode()&os.ModeSocket == 0 {
@@ -60,7 +62,7 @@ func Listen(path string) (net.Listener, error) {
 	}
 	defer os.RemoveAll(private) //nolint:errcheck // at worst an empty folder stays
 	fresh := filepath.Join(private, "s")
-	listener, err := shortened(fresh, func(short string) (*net.UnixListener, error) {
+	listener, err := withShortPath(fresh, func(short string) (*net.UnixListener, error) {
 		return net.ListenUnix("unix", &net.UnixAddr{Name: short})
 	})
 	if err != nil {

@@ -40,7 +40,7 @@ func New(o *servercli.Options) *cli.Command {
 func wording(timeout string) map[string]cli.Wording {
 	return map[string]cli.Wording{
 		"timeout": {Usage: timeout, Default: "none"},
-		"rate":    {Usage: "the most bits a second to send to a peer, such as 2M", Default: "starts at 10M, and adapts"},
+		"rate":    {Usage: "the most bits a second to send, such as 2M", Default: "starts at 10M, and adapts"},
 		"state":   {Usage: "the entity's SQLite database", Default: servercli.DefaultState},
 		"control": {Usage: "the Unix socket on which the entity takes commands", Default: defaultControl},
 	}
@@ -48,14 +48,15 @@ func wording(timeout string) map[string]cli.Wording {
 
 const defaultControl = "beside the --state file"
 
-// multicastFlags are the global flags, but for the keys, that only a gateway uses.
+// multicastFlags are the global flags, other than the keys, that only a gateway uses.
 const multicastFlags = "wire interface group port data-port block-size ack-wait compress ttl broadcast retain"
 
-// refuseMulticastFlags keeps a user from believing that they bear on CCSDS.
+// refuseMulticastFlags keeps a user from believing that they affect CCSDS.
 func refuseMulticastFlags(call *ucli.Context, out *cli.Output) error {
 	for _, name := range []string{"key-file", "sign"} {
 		if call.IsSet(name) {
-			return cli.Usagef("--%s cannot protect CCSDS, which has no security of its own; leave it out, and protect the link", name)
+			return cli.Usagef("--%s cannot protect CCSDS, which has no security of its own; "+
+				"leave it out, and protect the link", name)
 		}
 	}
 	for name := range strings.FieldsSeq(multicastFlags) {
@@ -73,7 +74,8 @@ func driverAction(o *servercli.Options, action func(*ucli.Context, *cli.Output) 
 			return err
 		}
 		if o.Timeout > 0 {
-			ctx, release := context.WithTimeoutCause(call.Context, time.Duration(o.Timeout), fmt.Errorf("timed out after %v", o.Timeout))
+			timedOut := fmt.Errorf("timed out after %v", o.Timeout)
+			ctx, release := context.WithTimeoutCause(call.Context, time.Duration(o.Timeout), timedOut)
 			defer release()
 			call.Context = ctx
 		}

@@ -24,11 +24,11 @@ const drainTime = 3 * time.Second
 
 // foundEntity is the one that a command is about.
 type foundEntity struct {
-	flags     *entityFlags
-	described config.File
-	client    *remote.Client // nil if it is not running
-	local     string         // its ID, if the command chose one
-	where     string         // it was looked for
+	flags  *entityFlags
+	file   config.File
+	client *remote.Client // nil if it is not running
+	local  string         // its ID, if the command chose one
+	where  string         // it was looked for, in words for an error
 }
 
 func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
@@ -39,7 +39,7 @@ func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &foundEntity{flags: f, described: file, where: "on " + f.global.Control}
+	e := &foundEntity{flags: f, file: file, where: "on " + f.global.Control}
 	sockets := []string{f.global.Control}
 	if f.global.Control == "" {
 		state, err := f.statePath(file.Config)
@@ -61,7 +61,8 @@ func (f *entityFlags) find(ctx context.Context) (*foundEntity, error) {
 	}
 	switch {
 	case len(candidates) > 1:
-		return nil, cli.Usagef("several entities are running: %s; choose one with --entity", strings.Join(candidates, ", "))
+		return nil, cli.Usagef("several entities are running: %s; choose one with --entity",
+			strings.Join(candidates, ", "))
 	case e.client != nil && e.local != "":
 		return e, nil
 	case e.client == nil && len(running) > 0:
@@ -81,19 +82,20 @@ func (f *entityFlags) statePath(config ccsds.Config) (string, error) {
 }
 
 func (e *foundEntity) wants(running ccsds.Local) bool {
-	inFile := e.described.Config.Locals
+	inFile := e.file.Config.Locals
 	if len(e.flags.entities) == 0 {
 		return len(inFile) == 0 || slices.ContainsFunc(inFile, func(l ccsds.Local) bool { return l.ID == running.ID })
 	}
-	return isCalled(e.flags.entities[0], running.ID, running.Name) ||
-		slices.ContainsFunc(inFile, func(l ccsds.Local) bool { return l.ID == running.ID && l.Name == e.flags.entities[0] })
+	word := e.flags.entities[0]
+	return isCalled(word, running.ID, running.Name) ||
+		slices.ContainsFunc(inFile, func(l ccsds.Local) bool { return l.ID == running.ID && l.Name == word })
 }
 
 func (e *foundEntity) notRunning() string {
 	who := "no CCSDS entity is running"
 	if len(e.flags.entities) > 0 {
 		who = "entity " + e.flags.entities[0] + " is not running"
-	} else if locals := e.described.Config.Locals; len(locals) > 0 {
+	} else if locals := e.file.Config.Locals; len(locals) > 0 {
 		who = "entity " + localLabels(locals) + " is not running"
 	}
 	return fmt.Sprintf("%s %s; start 'cfdpsrv ccsds serve', or give its --state or --control", who, e.where)
@@ -107,7 +109,7 @@ func (f *entityFlags) peerName(named string) string {
 	return named
 }
 
-// choosePeer says how to name one, where that is needed.
+// choosePeer finds the peer that a word names, or the only one. Its error says how to name one.
 func choosePeer(peers []remote.Peer, word, how string) (remote.Peer, error) {
 	var labels []string
 	for _, peer := range peers {
@@ -136,14 +138,14 @@ type entityRequest struct {
 	dir            string   // the only folder of an entity that works alone
 }
 
-// entitySession is an entity that is ready for a command. It must be released.
+// entitySession is a running entity, or one that was started for this command. It must be released.
 type entitySession struct {
 	driver  remote.Driver
 	route   ccsds.Route
 	release func() error
 }
 
-// openSession drives the running entity, or else starts one for this command.
+// openSession connects to the running entity, or else starts one for this command.
 func (e *foundEntity) openSession(call *ucli.Context, out *cli.Output, request entityRequest) (entitySession, error) {
 	if e.client == nil {
 		return e.startAlone(call, out, request)
@@ -152,12 +154,15 @@ func (e *foundEntity) openSession(call *ucli.Context, out *cli.Output, request e
 	if err == nil {
 		err = e.refuseOtherSettings(call, peer, request.overridable)
 	}
-	return entitySession{e.client, ccsds.Route{Local: e.local, Peer: fmt.Sprint(peer.ID)}, func() error { return nil }}, err
+	route := ccsds.Route{Local: e.local, Peer: fmt.Sprint(peer.ID)}
+	return entitySession{e.client, route, func() error { return nil }}, err
 }
 
 // refuseOtherSettings lets through the flags that repeat what the entity was started with.
 func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer remote.Peer, overridable []string) error {
-	wanted := ccsds.Config{Dir: e.flags.dir, Settings: new(ccsds.Settings), Peers: []ccsds.Peer{{ID: peer.ID, Name: peer.Name}}}
+	wanted := ccsds.Config{
+		Dir: e.flags.dir, Settings: new(ccsds.Settings), Peers: []ccsds.Peer{{ID: peer.ID, Name: peer.Name}},
+	}
 	if err := e.flags.chooseListen(call.Context, &wanted); err != nil {
 		return err
 	}
@@ -172,7 +177,8 @@ func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer remote.Peer, 
 	flags := asFlags(wanted, wanted.Peers[0])
 	for _, name := range slices.Sorted(maps.Keys(flags)) {
 		if call.IsSet(name) && !slices.Contains(overridable, name) && flags[name] != peer.Flags[name] {
-			return cli.Usagef("entity %s is running, and cannot change --%s (%s) for one command; leave the flag out, or restart serve with it",
+			return cli.Usagef("entity %s is running, and cannot change --%s (%s) for one command; "+
+				"leave the flag out, or restart serve with it",
 				localLabels(e.client.Locals), name, cmp.Or(peer.Flags[name], "not set"))
 		}
 	}
@@ -180,9 +186,10 @@ func (e *foundEntity) refuseOtherSettings(call *ucli.Context, peer remote.Peer, 
 }
 
 func (e *foundEntity) startAlone(call *ucli.Context, out *cli.Output, request entityRequest) (entitySession, error) {
-	config := e.described.Config
+	config := e.file.Config
 	if len(e.flags.entities)+len(config.Locals) == 0 || len(e.flags.peers)+len(config.Peers) == 0 {
-		return entitySession{}, fmt.Errorf("%s; to work alone, give --entity ID and --peer ID=HOST:PORT", e.notRunning())
+		return entitySession{}, fmt.Errorf("%s; to work alone, give --entity ID and --peer ID=HOST:PORT",
+			e.notRunning())
 	}
 	if err := e.flags.complete(call, out, &config); err != nil {
 		return entitySession{}, err
@@ -194,9 +201,10 @@ func (e *foundEntity) startAlone(call *ucli.Context, out *cli.Output, request en
 	if peer.Flags["peer"] == "" {
 		return entitySession{}, fmt.Errorf("%s; to work alone, give --peer %d=HOST:PORT", e.notRunning(), peer.ID)
 	}
-	showWarnings(out, e.described)
+	showWarnings(out, e.file)
 	// It speaks to one peer, serves nothing, and keeps nothing outside the command's folder.
-	config.Locals, config.Peers = config.Locals[:1], slices.DeleteFunc(config.Peers, func(p ccsds.Peer) bool { return p.ID != peer.ID })
+	config.Locals = config.Locals[:1]
+	config.Peers = slices.DeleteFunc(config.Peers, func(p ccsds.Peer) bool { return p.ID != peer.ID })
 	config.Locals[0].Dir, config.Peers[0].Dir, config.Buckets, config.Dir = "", "", nil, request.dir
 	config.Transient, config.RefuseRequests, config.FilestoreRequests = true, true, false
 	config.OnIndication = func(i ccsds.Indication) { showMessages(out, i) }

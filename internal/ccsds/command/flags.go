@@ -125,7 +125,7 @@ func showWarnings(out *cli.Output, file config.File) {
 	}
 }
 
-// complete lays the flags over what the file says.
+// complete overrides the file's settings with the flags.
 func (f *entityFlags) complete(call *ucli.Context, out *cli.Output, c *ccsds.Config) error {
 	if err := cmp.Or(f.chooseLocals(c), f.chooseListen(call.Context, c)); err != nil {
 		return err
@@ -246,14 +246,22 @@ func (f *entityFlags) applySettings(call *ucli.Context, c *ccsds.Config) {
 	}
 }
 
-// asFlags words the settings in force for a peer, so that a command can tell whether its flags ask for anything else.
+// asFlags gives a peer's settings as flag values, so that a command can tell whether its own flags differ.
 func asFlags(c ccsds.Config, peer ccsds.Peer) map[string]string {
 	s := cmp.Or(peer.Settings, c.Settings)
 	flags := map[string]string{
-		"class": fmt.Sprint(s.Class), "closure": fmt.Sprint(s.Closure), "checksum": s.Checksum.String(), "crc": fmt.Sprint(s.CRC),
-		"pdu-size": fmt.Sprint(s.MaxPDU), "rate": cli.Rate(s.Rate).String(), "packet-delay": cli.Duration(s.Delay).String(),
-		"listen": c.Listen.String(), "overwrite": fmt.Sprint(c.Overwrite), "allow": cli.Networks(c.Allow).String(),
-		"dscp": fmt.Sprint(c.DSCP), "no-offload": fmt.Sprint(c.NoOffload),
+		"class":        fmt.Sprint(s.Class),
+		"closure":      fmt.Sprint(s.Closure),
+		"checksum":     s.Checksum.String(),
+		"crc":          fmt.Sprint(s.CRC),
+		"pdu-size":     fmt.Sprint(s.MaxPDU),
+		"rate":         cli.Rate(s.Rate).String(),
+		"packet-delay": cli.Duration(s.Delay).String(),
+		"listen":       c.Listen.String(),
+		"overwrite":    fmt.Sprint(c.Overwrite),
+		"allow":        cli.Networks(c.Allow).String(),
+		"dscp":         fmt.Sprint(c.DSCP),
+		"no-offload":   fmt.Sprint(c.NoOffload),
 	}
 	if c.Dir != "" {
 		flags["dir"], _ = names.Absolute(c.Dir) // with no working folder, nothing equals it

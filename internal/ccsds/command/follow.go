@@ -30,8 +30,10 @@ type transactionEvent struct {
 	ID    ccsds.ID `json:"id"`
 }
 
-// runTransfer sees a put or a get through.
-func (e *foundEntity) runTransfer(call *ucli.Context, out *cli.Output, command remote.Command, request entityRequest) error {
+// runTransfer runs a put or a get to its end.
+func (e *foundEntity) runTransfer(
+	call *ucli.Context, out *cli.Output, command remote.Command, request entityRequest,
+) error {
 	entity, err := e.openSession(call, out, request)
 	if err != nil {
 		return err
@@ -46,25 +48,25 @@ type follower struct {
 	out     *cli.Output
 	driver  remote.Driver
 	command remote.Command
-	begun   bool
+	started bool
 	waiting string // why nothing moves, as last said
 }
 
 func (f *follower) run(ctx context.Context) error {
-	// The call outlives ctx, since cancelling takes an ID that may not have come yet.
-	line, hangUp := context.WithCancel(context.WithoutCancel(ctx))
-	defer hangUp()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(cancelWait, hangUp) })()
+	// The connection outlives ctx, since cancelling takes an ID that may not have come yet.
+	connection, disconnect := context.WithCancel(context.WithoutCancel(ctx))
+	defer disconnect()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(cancelWait, disconnect) })()
 	ids, cancelled := make(chan ccsds.ID, 1), make(chan bool, 1)
 	go func() {
-		cancelled <- f.cancelWhenEnded(ctx, line, ids, hangUp)
+		cancelled <- f.cancelWhenEnded(ctx, connection, ids, disconnect)
 	}()
 	var stream io.Reader
 	if f.command.Verb == remote.PutStream {
-		stream = wholeInput{ctx, line}
+		stream = wholeInput{ctx, connection}
 	}
-	reply, err := f.driver.Do(line, f.command, stream, func(status remote.Reply) {
-		if !f.begun {
+	reply, err := f.driver.Do(connection, f.command, stream, func(status remote.Reply) {
+		if !f.started {
 			ids <- status.Job
 		}
 		f.show(status)
@@ -80,32 +82,34 @@ func (f *follower) run(ctx context.Context) error {
 	return fmt.Errorf("%w; 'cfdpsrv ccsds report' shows what became of the transaction", context.Cause(ctx))
 }
 
-func (f *follower) cancelWhenEnded(ctx, line context.Context, ids <-chan ccsds.ID, hangUp func()) bool {
+// cancelWhenEnded cancels the transaction once ctx ends, and reports whether it did.
+func (f *follower) cancelWhenEnded(ctx, connection context.Context, ids <-chan ccsds.ID, disconnect func()) bool {
 	select {
 	case <-ctx.Done():
-	case <-line.Done():
+	case <-connection.Done():
 		return false
 	}
 	id, known := <-ids
 	if !known {
 		return false
 	}
-	if _, err := f.driver.Do(line, remote.Command{Verb: remote.Cancel, ID: id}, nil, nil); err != nil {
+	if _, err := f.driver.Do(connection, remote.Command{Verb: remote.Cancel, ID: id}, nil, nil); err != nil {
 		return false // it has ended, and its outcome is on the way
 	}
-	hangUp()
+	disconnect()
 	return true
 }
 
-// wholeInput is standard input, without the end that an interrupted pipeline gives it, which would pass for the file's.
-type wholeInput struct{ command, line context.Context }
+// wholeInput reads standard input. It withholds the EOF of an interrupted pipeline, which would pass for the end of
+// the file.
+type wholeInput struct{ command, connection context.Context }
 
 func (w wholeInput) Read(into []byte) (int, error) {
 	n, err := os.Stdin.Read(into)
 	if err == io.EOF {
 		time.Sleep(signalLag)
 		if w.command.Err() != nil {
-			<-w.line.Done()
+			<-w.connection.Done()
 			return n, context.Cause(w.command)
 		}
 	}
@@ -114,8 +118,8 @@ func (w wholeInput) Read(into []byte) (int, error) {
 
 func (f *follower) show(status remote.Reply) {
 	t, key := status.Transaction, status.Job.String()
-	if !f.begun {
-		f.begun = true
+	if !f.started {
+		f.started = true
 		cli.Notify(f.out, transactionEvent{"started", status.Job})
 		switch {
 		case f.command.NoWait:
@@ -149,7 +153,7 @@ func (f *follower) show(status remote.Reply) {
 func (f *follower) conclude(reply remote.Reply, err error) error {
 	t := reply.Transaction
 	switch {
-	case !f.begun || f.command.NoWait:
+	case !f.started || f.command.NoWait:
 		return err
 	case errors.Is(err, ccsds.ErrClosed) && f.command.Verb == remote.PutStream:
 		return fmt.Errorf("%w, and standard input does not outlive that; send it again", err)
@@ -167,8 +171,11 @@ func (f *follower) conclude(reply remote.Reply, err error) error {
 		cli.Notify(f.out, newFileEvent("sent", t))
 		f.out.Resultf("%s: %s", headline(t), describeState(t))
 	case t.Kind != ccsds.File: // it went to the beneficiary
-		cli.Notify(f.out, fileEvent{Event: "sent", ID: t.ID, Name: string(f.command.Name), Size: -1, Confirmed: t.Delivered})
-		f.out.Resultf("%v %s from %s to %s: %s", t.ID, f.command.Name, t.PeerName, f.command.Beneficiary, describeState(t))
+		cli.Notify(f.out, fileEvent{
+			Event: "sent", ID: t.ID, Name: string(f.command.Name), Size: -1, Confirmed: t.Delivered,
+		})
+		f.out.Resultf("%v %s from %s to %s: %s", t.ID, f.command.Name, t.PeerName, f.command.Beneficiary,
+			describeState(t))
 	case !t.Delivered:
 		return fmt.Errorf("%s is kept, but not verified: %s", t.Path, describeState(t))
 	default:

@@ -40,7 +40,9 @@ func (f *gatewayFlags) flags() []ucli.Flag {
 }
 
 // serverConfig has no Dir, so that nothing can be fetched. The entity's rate and delay are not the site's.
-func (f *gatewayFlags) serverConfig(o *servercli.Options, out *cli.Output, state string) (config server.Config, err error) {
+func (f *gatewayFlags) serverConfig(
+	o *servercli.Options, out *cli.Output, state string,
+) (config server.Config, err error) {
 	switch {
 	case f.rate != 0 && f.rate < servercli.MinRate:
 		return config, cli.Usagef("--gateway-rate is %d bits a second; want at least 2k (100 Mbit/s is 100M)", f.rate)

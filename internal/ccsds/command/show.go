@@ -60,7 +60,7 @@ func headline(t ccsds.Transaction) string {
 	return display.Printable(fmt.Sprintf("%v %s %s", t.ID, subject(t), direction(t)))
 }
 
-// describeState words a transaction's state, and why it is so.
+// describeState says a transaction's state, and why it is so.
 func describeState(t ccsds.Transaction) string {
 	text := string(t.State)
 	switch {
@@ -103,7 +103,8 @@ func showIndication(out *cli.Output, i ccsds.Indication) {
 
 func showMessages(out *cli.Output, i ccsds.Indication) {
 	for _, message := range i.Messages {
-		out.Printf("%v message from %s: %s", i.Transaction.ID, i.Transaction.PeerName, display.Printable(string(message)))
+		out.Printf("%v message from %s: %s", i.Transaction.ID, i.Transaction.PeerName,
+			display.Printable(string(message)))
 	}
 }
 
@@ -141,7 +142,9 @@ func showTransactions(out *cli.Output, all []ccsds.Transaction) {
 			progress += " of " + display.Size(t.Size)
 		}
 		cli.Notify(out, ccsds.Indication{Type: ccsds.TransactionReport, Transaction: t})
-		rows = append(rows, []string{t.ID.String(), direction(t), fmt.Sprint(t.Class), subject(t), progress, describeState(t)})
+		rows = append(rows, []string{
+			t.ID.String(), direction(t), fmt.Sprint(t.Class), subject(t), progress, describeState(t),
+		})
 	}
 	out.Table("ID PEER CLASS NAME PROGRESS STATE", rows, "there are no transactions")
 }

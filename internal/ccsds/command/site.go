@@ -29,7 +29,9 @@ func (s *siteFlags) flags() []ucli.Flag {
 func (s *siteFlags) multicasts() bool { return s.gateway }
 
 // start starts the entity. Stop closes it and all that was started with it.
-func (s *siteFlags) start(o *servercli.Options, out *cli.Output, config ccsds.Config, gateway bool) (entity *ccsds.Entity, stop func() error, err error) {
+func (s *siteFlags) start(
+	o *servercli.Options, out *cli.Output, config ccsds.Config, gateway bool,
+) (entity *ccsds.Entity, stop func() error, err error) {
 	config.Private = slices.Concat(o.KeyFiles(), s.web.SecretFiles())
 	page, err := s.web.Resolve()
 	switch {
@@ -38,7 +40,8 @@ func (s *siteFlags) start(o *servercli.Options, out *cli.Output, config ccsds.Co
 	case gateway || s.gateway:
 		return s.push.start(o, out, config, page)
 	case s.push != gatewayFlags{}:
-		return nil, nil, cli.Usagef("--gateway-rate, --gateway-expect, --gateway-timeout and --spool-limit need --gateway")
+		return nil, nil, cli.Usagef(
+			"--gateway-rate, --gateway-expect, --gateway-timeout and --spool-limit need --gateway")
 	case page == nil:
 		entity, err = ccsds.Start(config)
 		if err != nil {

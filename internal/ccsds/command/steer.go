@@ -109,7 +109,7 @@ func (s *steering) findRunning(call *ucli.Context) (*foundEntity, error) {
 	return e, err
 }
 
-// steer returns the action of a verb. Done is its event.
+// steer returns the action of a verb. done names its event.
 func (s *steering) steer(verb remote.Verb, done string) func(*ucli.Context, *cli.Output) error {
 	return func(call *ucli.Context, out *cli.Output) error {
 		c := s.command
@@ -144,14 +144,15 @@ func (s *steering) steer(verb remote.Verb, done string) func(*ucli.Context, *cli
 	}
 }
 
-// showRemote is an error where the peer answered, but did not do it.
+// showRemote returns an error if the peer answered, but did not do it.
 func showRemote(out *cli.Output, c remote.Command, status ccsds.RemoteStatus) error {
 	cli.Notify(out, remoteEvent{transactionEvent{"remote", c.ID}, status})
 	state := status.Status
 	if status.Suspended {
 		state = "suspended"
 	}
-	if c.Verb != remote.Report && (status.Suspended != (c.Verb == remote.Suspend) || status.Status == "terminated" || status.Status == "unrecognized") {
+	gone := status.Status == "terminated" || status.Status == "unrecognized"
+	if c.Verb != remote.Report && (gone || status.Suspended != (c.Verb == remote.Suspend)) {
 		return fmt.Errorf("the peer did not %s %v, which it says is %s", c.Verb, c.ID, state)
 	}
 	out.Resultf("%v is %s at the peer", c.ID, state)

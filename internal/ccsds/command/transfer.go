@@ -72,7 +72,8 @@ func putCommand(o *servercli.Options) *cli.Command {
 			if err := t.chooseSource(call.Args().Slice()); err != nil {
 				return err
 			}
-			options.Destination, options.MaxPDU, options.Delay = call.Args().Get(1), t.entity.pduSize, time.Duration(o.PacketDelay)
+			options.Destination = call.Args().Get(1)
+			options.MaxPDU, options.Delay = t.entity.pduSize, time.Duration(o.PacketDelay)
 			override(call, "checksum", &options.Checksum, &t.entity.checksum)
 			e, err := t.prepare(call)
 			if err != nil {
@@ -82,7 +83,8 @@ func putCommand(o *servercli.Options) *cli.Command {
 			if options.Delay > 0 { // a transaction can have its own delay, but cannot do without the entity's
 				overridable = append(overridable, "packet-delay")
 			}
-			return e.runTransfer(call, out, t.command, entityRequest{peer: t.peer, peerFlag: "--to", overridable: overridable})
+			request := entityRequest{peer: t.peer, peerFlag: "--to", overridable: overridable}
+			return e.runTransfer(call, out, t.command, request)
 		}),
 	}
 }
@@ -115,7 +117,8 @@ func sendablePath(path string) (string, error) {
 	case err != nil:
 		return "", err
 	case info.IsDir():
-		return "", fmt.Errorf("%s is a folder, and CCSDS sends single files; try 'tar c %[1]s | cfdpsrv ccsds put - NAME.tar'", path)
+		return "", fmt.Errorf("%s is a folder, and CCSDS sends single files; "+
+			"try 'tar c %[1]s | cfdpsrv ccsds put - NAME.tar'", path)
 	case !info.Mode().IsRegular():
 		return "", fmt.Errorf("%s is not a regular file; send it as standard input, with 'put - NAME'", path)
 	case path == "/dev/stdin" || strings.HasPrefix(path, "/dev/fd/") || strings.HasPrefix(path, "/proc/self/"):
@@ -159,7 +162,10 @@ func getCommand(o *servercli.Options) *cli.Command {
 			if err != nil {
 				return err
 			}
-			request := entityRequest{peer: t.peer, peerFlag: "--from", overridable: []string{"class", "closure"}, dir: cmp.Or(t.entity.dir, ".")}
+			request := entityRequest{
+				peer: t.peer, peerFlag: "--from", overridable: []string{"class", "closure"},
+				dir: cmp.Or(t.entity.dir, "."),
+			}
 			switch {
 			case t.command.Beneficiary != "":
 			case e.client == nil:
@@ -182,7 +188,8 @@ func splitDestination(dir, destination string) (folder, name string) {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(dir, path)
 	}
-	if info, err := os.Stat(path); destination == "" || strings.HasSuffix(destination, "/") || err == nil && info.IsDir() {
+	info, err := os.Stat(path)
+	if destination == "" || strings.HasSuffix(destination, "/") || err == nil && info.IsDir() {
 		return path, ""
 	}
 	return filepath.Dir(path), filepath.Base(path)

@@ -56,7 +56,8 @@ func (t *transferFlags) flags() []ucli.Flag {
 		return err
 	}
 	return []ucli.Flag{
-		cli.Value("message", parser(addMessage), "`TEXT` send this message to the receiver's user; may be repeated", ""),
+		cli.Value("message", parser(addMessage),
+			"`TEXT` send this message to the receiver's user; may be repeated", ""),
 		cli.Value("flow-label", boundedInto(&options.FlowLabel, pdu.MaxValue),
 			"`TEXT` give the transaction this flow label", ""),
 		cli.Value("filestore", parser(addFilestore), "`ACTION:NAME[:NAME]` once the receiver has the file, "+
@@ -116,7 +117,8 @@ func (t *transferFlags) prepare(call *ucli.Context) (*foundEntity, error) {
 	t.command.Options.Class = t.entity.class
 	override(call, "closure", &t.command.Options.Closure, &t.entity.closure)
 	if t.command.NoWait && t.entity.global.Timeout > 0 {
-		return nil, cli.Usagef("with --no-wait nobody stays to enforce --timeout; leave one out, or give serve the --timeout")
+		return nil, cli.Usagef("with --no-wait nobody stays to enforce --timeout; " +
+			"leave one out, or give serve the --timeout")
 	}
 	e, err := t.entity.find(call.Context)
 	if err == nil && t.command.NoWait && e.client == nil {

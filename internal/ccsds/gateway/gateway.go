@@ -147,7 +147,8 @@ func (f *forwarder) submit(ctx context.Context, path, name string) (none control
 		return none, err
 	}
 	if info.Size() > about.SpoolLimit {
-		return none, fmt.Errorf("%w, since it is larger than the spool's %s; raise --spool-limit, and hand it over with 'cfdpsrv submit'",
+		return none, fmt.Errorf("%w, since it is larger than the spool's %s; "+
+			"raise --spool-limit, and hand it over with 'cfdpsrv submit'",
 			errNoCopy, display.Size(about.SpoolLimit))
 	}
 	files := []control.File{{Name: name, Size: info.Size(), Modified: info.ModTime()}}

@@ -11,7 +11,8 @@ import (
 
 func TestAFileIsNamedFromTheFolderThatItArrivedIn(t *testing.T) {
 	config := ccsds.Config{
-		Dir: "/d", Locals: []ccsds.Local{{ID: 5}, {ID: 6, Dir: "/d/six"}}, Peers: []ccsds.Peer{{ID: 11}, {ID: 12, Dir: "/d/twelve"}},
+		Dir: "/d", Locals: []ccsds.Local{{ID: 5}, {ID: 6, Dir: "/d/six"}},
+		Peers:   []ccsds.Peer{{ID: 11}, {ID: 12, Dir: "/d/twelve"}},
 		Buckets: map[string]string{"b": "/d/bucket"},
 	}
 	for want, arrived := range map[string]ccsds.Transaction{

@@ -65,9 +65,9 @@ func CheckHelp(t *testing.T, newProgram func() cli.Program, ignored ...string) {
 			checkLayout(t, name, short, long)
 			checkFlags(t, command, long)
 			for _, flag := range Names(command.Flags) {
-				spelt := strings.Join(append(path, "--"+flag), " ")
-				if slices.Contains(command.Listed(), flag) == slices.Contains(ignored, spelt) {
-					t.Errorf("%s must be either in a group, or said to be ignored", spelt)
+				line := strings.Join(append(path, "--"+flag), " ")
+				if slices.Contains(command.Listed(), flag) == slices.Contains(ignored, line) {
+					t.Errorf("%s must be either in a group, or said to be ignored", line)
 				}
 			}
 			checkExamples(t, newProgram, name, command.Examples)

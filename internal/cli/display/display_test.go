@@ -49,7 +49,9 @@ func FuzzPrintable(f *testing.F) {
 	f.Add("報\x1b\xe2\x80\u202e")
 	f.Fuzz(func(t *testing.T, text string) {
 		safe := Printable(text)
-		harmful := strings.ContainsFunc(safe, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control) })
+		harmful := strings.ContainsFunc(safe, func(r rune) bool {
+			return unicode.In(r, unicode.Cc, unicode.Bidi_Control)
+		})
 		if harmful || !utf8.ValidString(safe) || Printable(safe) != safe {
 			t.Fatalf("%q became %q", text, safe)
 		}

@@ -38,7 +38,9 @@ func Duration(d time.Duration) string {
 	if d < 0 {
 		return "-" + Duration(-max(d, -math.MaxInt64))
 	}
-	seconds, minutes, hours := d.Round(time.Second)/time.Second, d.Round(time.Minute)/time.Minute, d.Round(time.Hour)/time.Hour
+	seconds := d.Round(time.Second) / time.Second
+	minutes := d.Round(time.Minute) / time.Minute
+	hours := d.Round(time.Hour) / time.Hour
 	switch {
 	case d.Round(time.Millisecond) < time.Second:
 		return d.Round(time.Millisecond).String()

@@ -42,7 +42,8 @@ func environment(file client.File) []string {
 	path, _ := names.Absolute(file.Path) // so that it cannot be taken for an option
 	variables := []string{
 		"CFDP_FILE_PATH=" + path, "CFDP_FILE_NAME=" + file.Name, fmt.Sprint("CFDP_FILE_SIZE=", file.Size),
-		fmt.Sprint("CFDP_FILE_CHANGED=", !file.UpToDate || file.Retry), "CFDP_FILE_SENDER=" + file.Server.Addr().String(),
+		fmt.Sprint("CFDP_FILE_CHANGED=", !file.UpToDate || file.Retry),
+		"CFDP_FILE_SENDER=" + file.Server.Addr().String(),
 	}
 	for _, key := range slices.Sorted(maps.Keys(file.Meta)) {
 		name := strings.Map(func(r rune) rune {

@@ -57,13 +57,15 @@ func Host(word string) (string, error) {
 		return address.String(), nil
 	}
 	host = strings.TrimRight(strings.TrimPrefix(host, `\\`), ".") // as Windows and DNS write them
+	// Punctuation beyond ASCII is a word processor's dashes and bullets.
 	odd := func(r rune) bool {
 		return strings.ContainsRune(`/\:@*?[]{}()<>=|"!$%&+#,;^~`+"`", r) || isBlank(r) || !unicode.IsPrint(r) ||
-			r > unicode.MaxASCII && unicode.In(r, unicode.Punct, unicode.Symbol) // a word processor's dashes and bullets
+			r > unicode.MaxASCII && unicode.In(r, unicode.Punct, unicode.Symbol)
 	}
-	if strings.ContainsFunc(host, odd) || host != bare(host) || strings.HasPrefix(host, "-") || strings.Contains(host, "..") ||
-		dottedNumbers.MatchString(host) {
-		return "", fmt.Errorf("%.80q is not a host name or an address; list each machine, with no range, pattern, port or remark", word)
+	if strings.ContainsFunc(host, odd) || host != bare(host) || strings.HasPrefix(host, "-") ||
+		strings.Contains(host, "..") || dottedNumbers.MatchString(host) {
+		return "", fmt.Errorf("%.80q is not a host name or an address; "+
+			"list each machine, with no range, pattern, port or remark", word)
 	}
 	return host, nil
 }

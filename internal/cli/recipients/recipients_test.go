@@ -17,7 +17,8 @@ func TestListsAreReadAsPeopleTypeThem(t *testing.T) {
 		"pc1,pc2": "pc1 pc2", " PC1 , pc2 ;; pc3\tpc4,": "pc1 pc2 pc3 pc4", "pc1，pc2、pc3": "pc1 pc2 pc3",
 		`"pc1", 'pc2', “pc3”`: "pc1 pc2 pc3", "\u00a0pc1\u200b": "pc1", "pc1 # by the door\r\n#pc2\r\npc3": "pc1 pc3",
 		`\\PC1 pc2.example.org.`: "pc1 pc2.example.org", "büro_1 101": "büro_1 101", " , ": "",
-		"192.000.002.010": "192.0.2.10", "[2001:DB8:0::1] fe80::1%eth0 ::ffff:192.0.2.1": "2001:db8::1 fe80::1 192.0.2.1",
+		"192.000.002.010": "192.0.2.10",
+		"[2001:DB8:0::1] fe80::1%eth0 ::ffff:192.0.2.1": "2001:db8::1 fe80::1 192.0.2.1",
 	} {
 		if got, err := FromList(list); err != nil || strings.Join(got, " ") != want {
 			t.Errorf("%q: got %q, %v; want %s", list, got, err, want)
@@ -27,8 +28,10 @@ func TestListsAreReadAsPeopleTypeThem(t *testing.T) {
 
 func TestWhatIsNotOneMachineIsRefusedByName(t *testing.T) {
 	for _, word := range []string{
-		"pc*", "pc[1-9]", "pc{1..9}", "pc1..pc9", "pc1–pc9", "•", "```", "pc1:6121", "ann@pc1", "(spare)", "-", "--expect", "http://pc1",
-		"192.0.2.0/24", "192.0.2.1-20", "192.0.2", "192.0.2.256", "192.0.2.1:6121", "239.255.12.35", "0.0.0.0", "00:11:22:33:44:55",
+		"pc*", "pc[1-9]", "pc{1..9}", "pc1..pc9", "pc1–pc9", "•", "```", "pc1:6121", "ann@pc1", "(spare)", "-",
+		"--expect", "http://pc1",
+		"192.0.2.0/24", "192.0.2.1-20", "192.0.2", "192.0.2.256", "192.0.2.1:6121", "239.255.12.35", "0.0.0.0",
+		"00:11:22:33:44:55",
 	} {
 		if got, err := FromList("pc0, " + word); err == nil || !strings.Contains(err.Error(), `"`+word+`"`) {
 			t.Errorf("%q: got %q, %v", word, got, err)
@@ -41,8 +44,9 @@ func savedForms(text string) map[string][]byte {
 	windows := strings.ReplaceAll(text, "\n", "\r\n")
 	wide, _ := binary.Append(nil, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+windows)))
 	return map[string][]byte{
-		"plain": []byte(text), "unended": []byte(strings.TrimSuffix(text, "\n")), "BOM and CRLF": []byte("\ufeff" + windows),
-		"CR": []byte(strings.ReplaceAll(text, "\n", "\r")), "UTF-16": wide,
+		"plain": []byte(text), "unended": []byte(strings.TrimSuffix(text, "\n")),
+		"BOM and CRLF": []byte("\ufeff" + windows),
+		"CR":           []byte(strings.ReplaceAll(text, "\n", "\r")), "UTF-16": wide,
 	}
 }
 
@@ -60,7 +64,10 @@ func TestFilesAreReadAsPeopleSaveThem(t *testing.T) {
 		{"Name, Vorname;Rechner\nLee, Ann;pc1\nRoy, Bo;pc2\n", "Rechner", "pc1 pc2"},
 		{"Owner\tComputer Name\tRoom\nAnn Lee\tpc1\t12\n\tpc2\t\n", "Computer Name", "pc1 pc2"},
 		{" Owner , Host \n Ann , pc1 \n Bo, \"pc2\"\n", "Host", "pc1 pc2"},
-		{"\"Owner\",\"Host\",\"Note\"\n\"Lee, Ann\",\"pc1\",\"two\nlines, \"\"quoted\"\"\"\nBo,pc2,24\" screen\n", "Host", "pc1 pc2"},
+		{
+			"\"Owner\",\"Host\",\"Note\"\n\"Lee, Ann\",\"pc1\",\"two\nlines, \"\"quoted\"\"\"\nBo,pc2,24\" screen\n",
+			"Host", "pc1 pc2",
+		},
 		{"sep=;\nMachines of room 12;\n;\nHost;Owner\npc1;Ann\npc2;Bo\n", "Host", "pc1 pc2"},
 		{"Inventory\nHost,Owner\npc1,Ann\n", "Host", "pc1"},
 		{"#TYPE ADComputer\n\"Name\",\"DNSHostName\"\n\"PC1\",\"pc1.example.org\"\n", "DNSHostName", "pc1.example.org"},
@@ -83,7 +90,8 @@ func TestFilesAreReadAsPeopleSaveThem(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, column, err := FromFile(text); err != nil || strings.Join(got, " ") != c.want || column != c.column {
+			got, column, err := FromFile(text)
+			if err != nil || strings.Join(got, " ") != c.want || column != c.column {
 				t.Errorf("%q, %s: got %q from %q, %v", c.text, form, got, column, err)
 				break
 			}

@@ -16,11 +16,11 @@ import (
 
 // headings are what such a column is called, without spaces or punctuation, the likeliest kind first.
 var headings = [][]string{
-	{"host", "hosts", "hostname", "hostnames", "dnshostname", "fqdn", "computername", "machinename", "pcname", "devicename",
-		"rechnername", "nomdhôte", "nombredehost"},
+	{"host", "hosts", "hostname", "hostnames", "dnshostname", "fqdn", "computername", "machinename", "pcname",
+		"devicename", "rechnername", "nomdhôte", "nombredehost"},
 	{"ip", "ips", "ipaddress", "ipaddresses", "ipv4", "ipv4address", "ipv6", "ipv6address", "ipadresse", "adresseip"},
-	{"computer", "computers", "machine", "machines", "pc", "pcs", "device", "devices", "workstation", "recipient", "recipients",
-		"rechner", "ordinateur", "poste", "equipo"},
+	{"computer", "computers", "machine", "machines", "pc", "pcs", "device", "devices", "workstation", "recipient",
+		"recipients", "rechner", "ordinateur", "poste", "equipo"},
 	{"address", "addresses"},
 	{"name", "names"},
 }
@@ -52,14 +52,14 @@ func hasDigit(word string) bool {
 	return strings.ContainsFunc(word, unicode.IsDigit)
 }
 
-// looksLikeAMachine holds for "desk01" and for an address, and not for a word or a number.
+// looksLikeAMachine is true for "desk01" and for an address, and not for a word or a number.
 func looksLikeAMachine(word string) bool {
 	host, err := Host(word)
 	_, isAddress := parseAddress(host)
 	return err == nil && (isAddress || hasDigit(host) && strings.ContainsFunc(host, unicode.IsLetter))
 }
 
-// listsMachines holds for a line that cannot be a title, so that no machine is passed over as one.
+// listsMachines is true for a line that cannot be a title, so that no machine is skipped as one.
 func listsMachines(line string) bool {
 	found := words(uncommented(line))
 	return len(found) > 0 && all(found, looksLikeAMachine)
@@ -87,11 +87,12 @@ func (t table) standsBetween(above, below []string) bool {
 	return sure || !t.lone || !slices.ContainsFunc(above, listsMachines)
 }
 
-// checkTitles refuses to pass over what may be a machine.
+// checkTitles refuses to skip what may be a machine.
 func (t table) checkTitles(lines []string) error {
 	for i, line := range lines {
 		if found, _ := FromList(line); listsMachines(line) || len(found) == 1 && t.lone && t.kind >= sureKinds {
-			return fmt.Errorf("line %d: %.80q may be a machine or a title above the heading %q; remove a title, or put \"host\" on the first line",
+			return fmt.Errorf("line %d: %.80q may be a machine or a title above the heading %q; "+
+				"remove a title, or put \"host\" on the first line",
 				i+1, strings.TrimSpace(line), t.heading)
 		}
 	}
@@ -151,7 +152,8 @@ func isComment(cell string) bool {
 
 // isNumberedMachine tells "pc, pc2" from a line of headings, which may have "IPv4".
 func isNumberedMachine(cell string) bool {
-	return looksLikeAMachine(cell) && !slices.Contains(slices.Concat(headings...), lettersOf(cell)) && !strings.HasPrefix(lettersOf(cell), "column")
+	return looksLikeAMachine(cell) && !slices.Contains(slices.Concat(headings...), lettersOf(cell)) &&
+		!strings.HasPrefix(lettersOf(cell), "column")
 }
 
 func lettersOf(cell string) string {
@@ -197,7 +199,8 @@ func (t table) checkQuotes(row, host string) error {
 	}
 	for line := range strings.Lines(row) {
 		cells := strings.Split(line, string(t.comma))
-		if len(cells) == t.width && looksLikeAMachine(cells[t.columns[0]]) && !strings.EqualFold(bare(cells[t.columns[0]]), host) {
+		if len(cells) == t.width && looksLikeAMachine(cells[t.columns[0]]) &&
+			!strings.EqualFold(bare(cells[t.columns[0]]), host) {
 			return fmt.Errorf("the row of %.80q is inside a quoted cell; remove the quotes", bare(cells[t.columns[0]]))
 		}
 	}
@@ -212,7 +215,8 @@ func (t table) hostIn(cells []string) (string, error) {
 	case isComment(first), strings.Trim(bare(strings.Join(cells, "")), "-=: ") == "":
 		return "", nil
 	case len(cells) > t.width && !all(cells[t.width:], isEmpty) && !slices.ContainsFunc(cells[:t.width], hasRemark):
-		return "", fmt.Errorf("it has more cells than there are headings; give each machine a row, and quote a cell that has %q in it", t.comma)
+		return "", fmt.Errorf("it has more cells than there are headings; "+
+			"give each machine a row, and quote a cell that has %q in it", t.comma)
 	}
 	cell := func(column int) string {
 		if column >= len(cells) {
@@ -244,10 +248,12 @@ func fromPlainList(lines []string) (hosts []string, _ error) {
 	for i, line := range lines {
 		found, err := FromList(line)
 		if len(found) > 1 && slices.ContainsFunc(found, isNumber) && !all(found, isNumber) {
-			err = fmt.Errorf("%.80q is more than machines; if the file is a table, %s", strings.TrimSpace(line), addHeadings)
+			err = fmt.Errorf("%.80q is more than machines; if the file is a table, %s",
+				strings.TrimSpace(line), addHeadings)
 		}
 		if err == nil && len(found) > 2 && hasCellOfWords(line) {
-			err = fmt.Errorf("%.80q has a cell of several words; if the file is a table, %s", strings.TrimSpace(line), addHeadings)
+			err = fmt.Errorf("%.80q has a cell of several words; if the file is a table, %s",
+				strings.TrimSpace(line), addHeadings)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", i+1, err)
@@ -262,21 +268,23 @@ func fromPlainList(lines []string) (hosts []string, _ error) {
 	return hosts, nil
 }
 
-func all(words []string, holds func(string) bool) bool {
-	return !slices.ContainsFunc(words, func(word string) bool { return !holds(word) })
+func all(words []string, test func(string) bool) bool {
+	return !slices.ContainsFunc(words, func(word string) bool { return !test(word) })
 }
 
 func isNumber(word string) bool {
 	return strings.Trim(word, "0123456789") == ""
 }
 
-// hasCellOfWords holds for "desk01,Ann Lee", and not for "pc1, pc2 pc3".
+// hasCellOfWords is true for "desk01,Ann Lee", and not for "pc1, pc2 pc3".
 func hasCellOfWords(line string) bool {
 	cells := strings.FieldsFunc(uncommented(line), func(r rune) bool { return r == ',' || r == ';' || r == '\t' })
-	return len(cells) > 1 && slices.ContainsFunc(cells, func(cell string) bool { return len(words(cell)) > 1 && !all(words(cell), looksLikeAMachine) })
+	return len(cells) > 1 && slices.ContainsFunc(cells, func(cell string) bool {
+		return len(words(cell)) > 1 && !all(words(cell), looksLikeAMachine)
+	})
 }
 
-// hasUnlikeColumns holds where every row has a machine in one place, and a plain word in another. The first is left
+// hasUnlikeColumns is true where every row has a machine in one place, and a plain word in another. The first is left
 // out of that if there are several, since it may have headings that we do not know.
 func hasUnlikeColumns(rows [][]string) bool {
 	if len(rows) < 2 || slices.ContainsFunc(rows, func(row []string) bool { return len(row) < 2 }) {

@@ -35,7 +35,9 @@ func FuzzDecode(f *testing.F) {
 
 func TestAnExportMayBeInAWindowsCodePage(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "list")
-	for content, want := range map[string]string{"Ren\xe9,pc1\r\n": "René,pc1\n", "René": "René", "\x81,pc1": "?,pc1", "PK\x03\x04\xff\x00": ""} {
+	for content, want := range map[string]string{
+		"Ren\xe9,pc1\r\n": "René,pc1\n", "René": "René", "\x81,pc1": "?,pc1", "PK\x03\x04\xff\x00": "",
+	} {
 		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}

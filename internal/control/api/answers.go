@@ -11,7 +11,7 @@ import (
 
 // This file turns what a handler returns into an HTTP answer.
 
-// maxUnread is how much of a refused upload is read while its sender takes in the refusal.
+// maxUnread is how much of a refused upload is read while its sender reads the refusal.
 const maxUnread = 256 << 20
 
 func route[Body any](status int, handle func(*http.Request) (Body, error)) http.HandlerFunc {

@@ -14,7 +14,8 @@ import (
 // maxListed bounds the open transactions in a list, and the ended ones.
 const maxListed = 1000
 
-var errNoEntity = control.Refuse(http.StatusNotFound, "this server is no CCSDS entity; 'cfdpsrv ccsds serve --http ADDRESS' runs one")
+var errNoEntity = control.Refuse(http.StatusNotFound,
+	"this server is no CCSDS entity; 'cfdpsrv ccsds serve --http ADDRESS' runs one")
 
 type transactionList struct {
 	Transactions []ccsds.Transaction `json:"transactions"`
@@ -38,7 +39,8 @@ func (a *API) getTransactions(r *http.Request) (transactionList, error) {
 		return transactionList{}, err
 	}
 	if ended > maxListed {
-		return transactionList{}, control.Refuse(http.StatusBadRequest, "ended is %d; want at most %d, and ask for an older transaction by its id", ended, maxListed)
+		return transactionList{}, control.Refuse(http.StatusBadRequest,
+			"ended is %d; want at most %d, and ask for an older transaction by its id", ended, maxListed)
 	}
 	return listTransactions(a.Entity().Transactions(int(ended))), nil
 }
@@ -65,7 +67,8 @@ func (a *API) byTransaction(command func(*ccsds.Entity, ccsds.ID) error) http.Ha
 		}
 		var id ccsds.ID
 		if id.UnmarshalText([]byte(r.PathValue("id"))) != nil {
-			return none, control.Refuse(http.StatusBadRequest, "id is %q; want SOURCE:SEQUENCE, such as 5:17", r.PathValue("id"))
+			return none, control.Refuse(http.StatusBadRequest, "id is %q; want SOURCE:SEQUENCE, such as 5:17",
+				r.PathValue("id"))
 		}
 		if command != nil {
 			err = command(a.Entity(), id)
@@ -84,7 +87,8 @@ func findTransaction(entity *ccsds.Entity, id ccsds.ID) (ccsds.Transaction, erro
 	if t, err := entity.Transaction(id); err == nil {
 		return t, nil
 	}
-	return ccsds.Transaction{}, control.Refuse(http.StatusNotFound, "there is no transaction %v; %s/ccsds/transactions lists them", id, prefix)
+	return ccsds.Transaction{}, control.Refuse(http.StatusNotFound,
+		"there is no transaction %v; %s/ccsds/transactions lists them", id, prefix)
 }
 
 // noSender stands in where nothing is multicast.

@@ -29,7 +29,9 @@ func NewClient(socket string) *Client {
 	}}}
 }
 
-func call[Answer any](ctx context.Context, c *Client, method, path, kind string, body io.Reader) (answer Answer, _ error) {
+func call[Answer any](
+	ctx context.Context, c *Client, method, path, kind string, body io.Reader,
+) (answer Answer, _ error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://localhost"+prefix+path, body)
 	if err != nil {
 		return answer, err
@@ -53,7 +55,8 @@ func call[Answer any](ctx context.Context, c *Client, method, path, kind string,
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}
-	return answer, fmt.Errorf("%w on %s (%w); start 'cfdpsrv serve', or give its --state or --control", control.ErrNoServer, c.socket, err)
+	return answer, fmt.Errorf("%w on %s (%w); start 'cfdpsrv serve', or give its --state or --control",
+		control.ErrNoServer, c.socket, err)
 }
 
 func get[Answer any](ctx context.Context, c *Client, path string) (Answer, error) {
@@ -94,12 +97,15 @@ func (c *Client) Cancel(ctx context.Context, id int64) (control.Transfer, error)
 
 // Receipts returns receipts, oldest first.
 func (c *Client) Receipts(ctx context.Context, filter control.Filter) ([]control.Receipt, error) {
-	list, err := get[receiptList](ctx, c, fmt.Sprintf("/receipts?job=%d&name=%s", filter.Job, url.QueryEscape(filter.Name)))
+	list, err := get[receiptList](ctx, c,
+		fmt.Sprintf("/receipts?job=%d&name=%s", filter.Job, url.QueryEscape(filter.Name)))
 	return list.Receipts, err
 }
 
 // Submit queues files. Uploads has the bytes of those that are not served, in their order.
-func (c *Client) Submit(ctx context.Context, submission control.Submission, uploads []io.Reader) ([]control.Transfer, error) {
+func (c *Client) Submit(
+	ctx context.Context, submission control.Submission, uploads []io.Reader,
+) ([]control.Transfer, error) {
 	body, pipe := io.Pipe()
 	form := multipart.NewWriter(pipe)
 	written := make(chan error, 1)

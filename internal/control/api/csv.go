@@ -21,14 +21,15 @@ func WriteCSV(w io.Writer, receipts []control.Receipt) error {
 		}
 		address, _ := r.Address.MarshalText() // it cannot fail
 		rows = append(rows, []string{
-			r.At.Format(time.RFC3339), job, inert(r.Name), fmt.Sprint(r.Ticket), inert(r.Host), string(address), r.Outcome, inert(r.Detail),
+			r.At.Format(time.RFC3339), job, asText(r.Name), fmt.Sprint(r.Ticket), asText(r.Host), string(address),
+			r.Outcome, asText(r.Detail),
 		})
 	}
 	return csv.NewWriter(w).WriteAll(rows)
 }
 
-// inert keeps text from being a formula, also where the locale starts a new cell at a semicolon.
-func inert(text string) string {
+// asText keeps text from being a formula, also where the locale starts a new cell at a semicolon.
+func asText(text string) string {
 	cells := strings.Split(display.Printable(text), ";")
 	for i, cell := range cells {
 		if strings.IndexAny(strings.TrimSpace(strings.ReplaceAll(cell, `"`, "")), "=+-@＝＋－＠") == 0 {

@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	lookEvery   = time.Second
-	maxStreams  = 64
-	endedShown  = 50
-	streamStall = 30 * time.Second // a watcher that takes nothing for this long is dropped
+	snapshotEvery = time.Second
+	maxStreams    = 64
+	endedShown    = 50
+	streamStall   = 30 * time.Second // a client that reads nothing for this long is dropped
 )
 
-// feed shares one look at the sender among all who watch, so that more of them cost it nothing.
+// feed shares one snapshot among all the event streams, so that more of them cost the sender nothing.
 type feed struct {
 	streams atomic.Int32
 	ended   chan struct{}
@@ -34,7 +34,7 @@ type snapshot struct {
 	live, transfers, transactions []byte
 }
 
-func (a *API) look() snapshot {
+func (a *API) snapshot() snapshot {
 	f := &a.feed
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -52,9 +52,10 @@ func (a *API) look() snapshot {
 		f.latest.transfers, _ = json.Marshal(list) // it came from JSON
 	}
 	if a.Entity() != nil {
-		f.latest.transactions, _ = json.Marshal(listTransactions(a.Entity().Transactions(endedShown))) // every code has a text
+		list := listTransactions(a.Entity().Transactions(endedShown))
+		f.latest.transactions, _ = json.Marshal(list) // every code has a text
 	}
-	f.latest.stale = time.Now().Add(lookEvery)
+	f.latest.stale = time.Now().Add(snapshotEvery)
 	return f.latest
 }
 
@@ -73,7 +74,7 @@ func (a *API) EndStreams() {
 	close(a.feed.ended)
 }
 
-// appendChanged adds an event unless it has no data, or the watcher has been shown the same.
+// appendChanged adds an event unless it has no data, or the client has been sent the same.
 func appendChanged(events []byte, name string, data []byte, shown *[]byte) []byte {
 	if data == nil || bytes.Equal(data, *shown) {
 		return events
@@ -85,7 +86,8 @@ func appendChanged(events []byte, name string, data []byte, shown *[]byte) []byt
 func (a *API) getEvents(w http.ResponseWriter, r *http.Request) {
 	defer a.feed.streams.Add(-1)
 	if a.feed.streams.Add(1) > maxStreams {
-		fail(w, control.Refuse(http.StatusTooManyRequests, "%d event streams are open, which is the most; close a page", maxStreams))
+		fail(w, control.Refuse(http.StatusTooManyRequests,
+			"%d event streams are open, which is the most; close a page", maxStreams))
 		return
 	}
 	w.Header().Set("Content-Type", "text/event-stream")
@@ -95,7 +97,7 @@ func (a *API) getEvents(w http.ResponseWriter, r *http.Request) {
 	stream := http.NewResponseController(w)
 	var shown snapshot
 	for last := false; ; {
-		now := a.look()
+		now := a.snapshot()
 		_ = stream.SetWriteDeadline(time.Now().Add(streamStall)) // every real connection has one
 		events := fmt.Appendf(nil, "event: live\ndata: %s\n\n", now.live)
 		events = appendChanged(events, "transfers", now.transfers, &shown.transfers)

@@ -21,7 +21,7 @@ func (s *watchedSender) Live() control.Live {
 	return control.Live{}
 }
 
-func TestWatchersShareOneLookAndAreBounded(t *testing.T) {
+func TestWatchersShareOneSnapshotAndAreBounded(t *testing.T) {
 	sender, began := new(watchedSender), time.Now()
 	api := New(sender, nil, control.About{})
 	server := httptest.NewServer(api.Handler())
@@ -34,11 +34,12 @@ func TestWatchersShareOneLookAndAreBounded(t *testing.T) {
 		}
 		defer answer.Body.Close()
 		line, _ := bufio.NewReader(answer.Body).ReadString('\n')
-		if i < maxStreams && line != "event: live\n" || i == maxStreams && answer.StatusCode != http.StatusTooManyRequests {
+		if i < maxStreams && line != "event: live\n" ||
+			i == maxStreams && answer.StatusCode != http.StatusTooManyRequests {
 			t.Fatalf("watcher %d got %s, %q", i, answer.Status, line)
 		}
 	}
-	if looks, most := sender.looks.Load(), 1+int32(time.Since(began)/lookEvery); looks > most {
+	if looks, most := sender.looks.Load(), 1+int32(time.Since(began)/snapshotEvery); looks > most {
 		t.Errorf("%d looks, want at most %d", looks, most)
 	}
 }

@@ -32,12 +32,12 @@ type receiptList struct {
 	Receipts []control.Receipt `json:"receipts"`
 }
 
-// Monitor is the sender, as far as the API shows or steers it apart from the queue.
+// Monitor is the sender, as far as the API shows or controls it apart from the queue.
 type Monitor interface {
 	Pulls() []control.Progress
 	// CancelPush reports whether a push had that ticket.
 	CancelPush(ticket uint32) bool
-	// Live also has machines asked how they are, for the next few seconds.
+	// Live also makes the sender poll its machines for the next few seconds.
 	Live() control.Live
 }
 
@@ -67,9 +67,9 @@ func ForQueue(sender Monitor, queue *jobs.Queue) *API {
 func (a *API) Routes() map[string]http.HandlerFunc {
 	const get, post = "GET " + prefix, "POST " + prefix
 	return map[string]http.HandlerFunc{
-		get + "/server":                 route(http.StatusOK, func(*http.Request) (control.About, error) { return a.about.Now(), nil }),
-		get + "/pulls":                  route(http.StatusOK, func(*http.Request) (pullList, error) { return pullList{a.sender.Pulls()}, nil }),
-		get + "/live":                   route(http.StatusOK, func(*http.Request) (json.RawMessage, error) { return a.look().live, nil }),
+		get + "/server":                 route(http.StatusOK, a.getServer),
+		get + "/pulls":                  route(http.StatusOK, a.getPulls),
+		get + "/live":                   route(http.StatusOK, a.getLive),
 		get + "/events":                 a.getEvents,
 		post + "/live/{ticket}/cancel":  route(http.StatusOK, a.cancelPush),
 		get + "/transfers":              route(http.StatusOK, a.getTransfers),
@@ -101,7 +101,8 @@ func (a *API) Handler() http.Handler {
 	return mux
 }
 
-var errQueueless = control.Refuse(http.StatusConflict, "%v; to hand files over, use the 'cfdpsrv serve' that has one, or start one", control.ErrNoQueue)
+var errNoQueue = control.Refuse(http.StatusConflict,
+	"%v; to hand files over, use the 'cfdpsrv serve' that has one, or start one", control.ErrNoQueue)
 
 func byID[Body any](a *API, handle func(*jobs.Queue, int64) (Body, error)) func(*http.Request) (Body, error) {
 	return func(r *http.Request) (none Body, _ error) {
@@ -123,6 +124,10 @@ func number(name, text string) (int64, error) {
 	}
 	return n, nil
 }
+
+func (a *API) getServer(*http.Request) (control.About, error) { return a.about.Now(), nil }
+func (a *API) getPulls(*http.Request) (pullList, error)       { return pullList{a.sender.Pulls()}, nil }
+func (a *API) getLive(*http.Request) (json.RawMessage, error) { return a.snapshot().live, nil }
 
 func (a *API) getTransfers(r *http.Request) (transferList, error) {
 	ended, err := number("ended", cmp.Or(r.URL.Query().Get("ended"), "20"))

@@ -20,9 +20,13 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// The real sender either refuses a submission, or has jobs that can be shown and ended. Either way the spool ends empty.
+// The real sender either refuses a submission, or has jobs that can be shown and ended.
+// Either way the spool ends empty.
 func FuzzSubmissionToARealSender(f *testing.F) {
-	for _, file := range []string{`"served":"a"`, `"served":"."`, `"name":"b","size":3`, `"name":"b","folder_head":2`, `"name":"b","entries":[{"path":"s/b","size":3}]`} {
+	for _, file := range []string{
+		`"served":"a"`, `"served":"."`, `"name":"b","size":3`, `"name":"b","folder_head":2`,
+		`"name":"b","entries":[{"path":"s/b","size":3}]`,
+	} {
 		for _, options := range []string{
 			`"expect":2,"gather_seconds":1,"timeout_seconds":0.5,"priority":-3,"to":["h","127.0.0.1"],"meta":{"k":"v"}`,
 			`"one_way":true,"loss":0.1,"repeat":2147483647`, `"carousel":true,"parity":0.5,"repeat":2`,
@@ -30,7 +34,9 @@ func FuzzSubmissionToARealSender(f *testing.F) {
 			f.Add(`{"files":[{`+file+`}],"options":{`+options+`}}`, "abc")
 		}
 	}
-	for _, extreme := range []string{`"size":-1`, `"folder_head":-1`, `"size":9223372036854775807`, `"modified":"9999-12-31T23:59:59Z"`} {
+	for _, extreme := range []string{
+		`"size":-1`, `"folder_head":-1`, `"size":9223372036854775807`, `"modified":"9999-12-31T23:59:59Z"`,
+	} {
 		f.Add(`{"files":[{"name":"b",`+extreme+`}],"options":{"timeout_seconds":1e-300}}`, "abc")
 	}
 	lab.RequireLoopback(f)
@@ -38,7 +44,9 @@ func FuzzSubmissionToARealSender(f *testing.F) {
 	if err := os.WriteFile(filepath.Join(dir, "a"), []byte("served"), 0o600); err != nil {
 		f.Fatal(err)
 	}
-	s, err := server.Start(server.Config{Interface: "127.0.0.1", Dir: dir, State: state, Rate: 1e6, Queue: &server.QueueConfig{SpoolLimit: 1 << 10}})
+	s, err := server.Start(server.Config{
+		Interface: "127.0.0.1", Dir: dir, State: state, Rate: 1e6, Queue: &server.QueueConfig{SpoolLimit: 1 << 10},
+	})
 	if err != nil {
 		f.Fatal(err)
 	}

@@ -16,11 +16,12 @@ const maxSubmission = 16 << 20
 // postTransfers takes a submission alone, or as the first part of a form whose further parts are the files.
 func (a *API) postTransfers(r *http.Request) (list transferList, err error) {
 	if a.queue == nil {
-		return list, errQueueless
+		return list, errNoQueue
 	}
 	body := io.Reader(r.Body)
 	next := func() (io.Reader, error) {
-		return nil, control.Refuse(http.StatusBadRequest, `a file that is not "served" needs its bytes; send multipart/form-data`)
+		return nil, control.Refuse(http.StatusBadRequest,
+			`a file that is not "served" needs its bytes; send multipart/form-data`)
 	}
 	switch kind, parameters, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind {
 	case "application/json":
@@ -29,7 +30,8 @@ func (a *API) postTransfers(r *http.Request) (list transferList, err error) {
 		next = func() (io.Reader, error) {
 			part, err := parts.NextRawPart()
 			if err != nil {
-				return nil, control.Refuse(http.StatusBadRequest, "the form lacks a part (%v); send the submission, then each file's bytes", err)
+				return nil, control.Refuse(http.StatusBadRequest,
+					"the form lacks a part (%v); send the submission, then each file's bytes", err)
 			}
 			return part, nil
 		}
@@ -44,7 +46,8 @@ func (a *API) postTransfers(r *http.Request) (list transferList, err error) {
 	decoder := json.NewDecoder(io.LimitReader(body, maxSubmission))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&submission); err != nil {
-		return list, control.Refuse(http.StatusBadRequest, "the submission is not the JSON expected, of at most %d bytes: %v", maxSubmission, err)
+		return list, control.Refuse(http.StatusBadRequest,
+			"the submission is not the JSON expected, of at most %d bytes: %v", maxSubmission, err)
 	}
 	list.Transfers, err = a.queue.Submit(submission, next)
 	return list, err

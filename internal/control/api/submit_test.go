@@ -24,7 +24,8 @@ const spoolLimit = 64
 
 func openRefusing(t testing.TB, state string) *jobs.Queue {
 	q, err := jobs.Open(jobs.Config{
-		Sender: refusingSender{}, State: state, About: control.About{SpoolLimit: spoolLimit}, Logger: slog.New(slog.DiscardHandler),
+		Sender: refusingSender{}, State: state, About: control.About{SpoolLimit: spoolLimit},
+		Logger: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -36,13 +37,15 @@ func openRefusing(t testing.TB, state string) *jobs.Queue {
 func FuzzRefusedSubmissionLeavesNothing(f *testing.F) {
 	for _, content := range []string{"x\r\n--b--", strings.Repeat("past the limit", 5) + "\r\n--b--", "cut"} {
 		f.Add("--b\r\n\r\n" + `{"files":[{"name":"a"}]}` + "\r\n--b\r\n\r\n" + content)
-		f.Add("--b\r\n\r\n" + `{"files":[{"name":"a","entries":[{"path":"s/b","size":1}]}]}` + "\r\n--b\r\n\r\n" + content)
+		const folder = `{"files":[{"name":"a","entries":[{"path":"s/b","size":1}]}]}`
+		f.Add("--b\r\n\r\n" + folder + "\r\n--b\r\n\r\n" + content)
 	}
 	state := filepath.Join(f.TempDir(), "state")
 	q := openRefusing(f, state)
 	handler := ForQueue(noSender{}, q).Handler()
 	f.Fuzz(func(t *testing.T, body string) {
-		request, answer := httptest.NewRequest(http.MethodPost, prefix+"/transfers", strings.NewReader(body)), httptest.NewRecorder()
+		request := httptest.NewRequest(http.MethodPost, prefix+"/transfers", strings.NewReader(body))
+		answer := httptest.NewRecorder()
 		request.Header.Set("Content-Type", "multipart/form-data; boundary=b")
 		handler.ServeHTTP(answer, request)
 		if left, _ := os.ReadDir(state + ".spool"); answer.Code/100 != 4 || len(left) > 0 {

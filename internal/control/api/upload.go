@@ -67,7 +67,9 @@ func (u Upload) open(path string) (file control.File, content io.ReadCloser, err
 		return file, nil, fmt.Errorf("%w; check its name and permissions", errors.Unwrap(err))
 	}
 	path, _ = names.Absolute(path) // so that "." has a name
-	file = control.File{Name: cmp.Or(u.Name, filepath.Base(path)), Served: servedName(path, u.ServedDir), Modified: info.ModTime()}
+	file = control.File{
+		Name: cmp.Or(u.Name, filepath.Base(path)), Served: servedName(path, u.ServedDir), Modified: info.ModTime(),
+	}
 	// The server looks into a single file, since it alone knows which keys are its own.
 	switch err := cmp.Or(names.Check(file.Name), u.Guard.CheckPlace(names.Resolve(path), info)); {
 	case err != nil:

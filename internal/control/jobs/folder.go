@@ -41,7 +41,7 @@ func contentOf(file *control.File, upload func() (io.Reader, error)) (io.Reader,
 	return io.MultiReader(bytes.NewReader(head), content), nil
 }
 
-// folderParts reads the files' parts end to end, and holds each to its listed size.
+// folderParts reads the files' parts end to end, and checks each against its listed size.
 type folderParts struct {
 	next  func() (io.Reader, error)
 	files []control.Entry // the first is being read
@@ -71,7 +71,8 @@ func (f *folderParts) readPart(p []byte) (n int, err error) {
 	ended := errors.Is(err, io.EOF)
 	f.read += int64(n)
 	if f.read > file.Size || ended && f.read < file.Size {
-		return 0, control.Refuse(http.StatusBadRequest, "%s is not of the %d bytes listed; submit it again once it is complete", file.Path, file.Size)
+		return 0, control.Refuse(http.StatusBadRequest,
+			"%s is not of the %d bytes listed; submit it again once it is complete", file.Path, file.Size)
 	}
 	if ended {
 		f.files, f.part, f.read, err = f.files[1:], nil, 0, nil

@@ -64,11 +64,15 @@ func Open(config Config) (*Queue, error) {
 	config.State = names.Resolve(config.State)
 	config.About.SpoolLimit = cmp.Or(config.About.SpoolLimit, defaultSpoolLimit)
 	config.About.Queue = true
-	q := &Queue{config: config, lock: flock.New(config.State + ".lock"), closing: make(chan struct{}), running: map[int64]*running{}}
+	q := &Queue{
+		config: config, lock: flock.New(config.State + ".lock"), closing: make(chan struct{}),
+		running: map[int64]*running{},
+	}
 	if locked, err := q.lock.TryLock(); err != nil {
 		return nil, fmt.Errorf("locking the queue: %w; name another file with --state", err)
 	} else if !locked {
-		return nil, fmt.Errorf("%w, since another has that of %s; for one of its own, give it another --state", control.ErrNoQueue, config.State)
+		return nil, fmt.Errorf("%w, since another has that of %s; for one of its own, give it another --state",
+			control.ErrNoQueue, config.State)
 	}
 	if err := q.open(); err != nil {
 		q.Close()
@@ -107,7 +111,7 @@ func (q *Queue) Resume() {
 // About describes the server, with the queue's part filled in.
 func (q *Queue) About() control.About { return q.config.About }
 
-// Reader is a connection to the state file on which a long query holds up no repairs.
+// Reader is a connection to the state file on which a long query delays no repairs.
 func (q *Queue) Reader() *sql.DB { return q.reader }
 
 // Close leaves the jobs for the next server.

@@ -44,7 +44,8 @@ func markEnded(db *sql.DB, t control.Transfer) error {
 		return err
 	}
 	return store.Durably(db, func(tx *sql.Tx) error {
-		_, err := tx.Exec(`UPDATE job SET ended = ?, record = ? WHERE id = ?`, t.Ended.UnixMilli(), string(record), t.ID)
+		_, err := tx.Exec(`UPDATE job SET ended = ?, record = ? WHERE id = ?`,
+			t.Ended.UnixMilli(), string(record), t.ID)
 		return err
 	})
 }

@@ -16,7 +16,8 @@ func (q *Queue) Resend(id int64) (control.Transfer, error) {
 		return control.Transfer{}, err
 	}
 	if old.Ended.IsZero() {
-		return control.Transfer{}, control.Refuse(http.StatusConflict, "job %d has not ended; wait for it, or cancel it first", id)
+		return control.Transfer{}, control.Refuse(http.StatusConflict,
+			"job %d has not ended; wait for it, or cancel it first", id)
 	}
 	receipts, err := Receipts(q.reader, control.Filter{Job: id})
 	if err != nil {
@@ -34,8 +35,9 @@ func (q *Queue) Resend(id int64) (control.Transfer, error) {
 		job.Spooled = q.spool.pathFor(old)
 		job.Origin = filepath.Base(job.Spooled) + "." + job.Origin
 	}
-	if !q.atHand(old) || old.Served == "" && !q.spool.hold(job.Spooled) {
-		return control.Transfer{}, control.Refuse(http.StatusGone, "the server no longer has the file of job %d; submit %s again", id, old.Name)
+	if !q.stillHasFile(old) || old.Served == "" && !q.spool.retain(job.Spooled) {
+		return control.Transfer{}, control.Refuse(http.StatusGone,
+			"the server no longer has the file of job %d; submit %s again", id, old.Name)
 	}
 	err = q.check(job)
 	if err == nil {
@@ -61,8 +63,8 @@ func whoMissed(receipts []control.Receipt) (missed []string) {
 	return slices.Compact(missed)
 }
 
-// atHand reports whether the server still has an ended job's copy, or still serves its folder.
-func (q *Queue) atHand(job *Job) bool {
+// stillHasFile reports whether the server still has an ended job's copy, or still serves its folder.
+func (q *Queue) stillHasFile(job *Job) bool {
 	if job.Served != "" {
 		return job.folder == q.config.About.Now().Dir
 	}

@@ -15,7 +15,7 @@ import (
 const begunCheck = 100 * time.Millisecond
 
 type running struct {
-	Push
+	push     Push
 	recorded chan struct{}
 }
 
@@ -45,12 +45,12 @@ func (q *Queue) watch(job Job, r *running) {
 		case <-q.closing:
 			return
 		case <-check.C:
-			if r.Progress().Passed > 0 && markBegun(q.config.DB, job.ID) == nil {
+			if r.push.Progress().Passed > 0 && markBegun(q.config.DB, job.ID) == nil {
 				check.Stop()
 			}
-		case <-r.Done():
-			job.Progress = r.Progress()
-			q.end(job, r.Err())
+		case <-r.push.Done():
+			job.Progress = r.push.Progress()
+			q.end(job, r.push.Err())
 			q.mu.Lock()
 			defer q.mu.Unlock()
 			delete(q.running, job.ID)
@@ -71,7 +71,8 @@ func (q *Queue) end(job Job, why error) {
 		q.config.Logger.Warn("a job failed", "job", job.ID, "name", job.Name, "error", why)
 	}
 	if err := markEnded(q.config.DB, job.Transfer); err != nil {
-		q.config.Logger.Warn("cannot record a job's end, so the next start takes it up again", "job", job.ID, "error", err)
+		q.config.Logger.Warn("cannot record a job's end, so the next start takes it up again",
+			"job", job.ID, "error", err)
 		return
 	}
 	q.spool.release(job.Spooled, job.Ended)
@@ -86,7 +87,7 @@ func (q *Queue) find(id int64) *running {
 // Cancel ends a job, and returns once that is stored.
 func (q *Queue) Cancel(id int64) (control.Transfer, error) {
 	if r := q.find(id); r != nil {
-		r.Cancel()
+		r.push.Cancel()
 		<-r.recorded
 	}
 	t, err := q.Transfer(id)

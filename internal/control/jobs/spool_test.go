@@ -12,8 +12,12 @@ import (
 func TestSpoolKeepsEndedCopiesUntilRoomOrTimeRunsOut(t *testing.T) {
 	dir, now := t.TempDir(), time.Now()
 	var jobs []*Job
-	for origin, ended := range map[string]time.Time{"a": now.Add(-time.Minute), "b": now, "c": now.Add(-time.Hour), "c.again": {}} {
-		jobs = append(jobs, &Job{Origin: origin, Transfer: control.Transfer{Progress: control.Progress{Size: 3}, Ended: ended}})
+	for origin, ended := range map[string]time.Time{
+		"a": now.Add(-time.Minute), "b": now, "c": now.Add(-time.Hour), "c.again": {},
+	} {
+		jobs = append(jobs, &Job{
+			Origin: origin, Transfer: control.Transfer{Progress: control.Progress{Size: 3}, Ended: ended},
+		})
 		if err := os.WriteFile(filepath.Join(dir, origin[:1]), []byte("abc"), 0o600); err != nil {
 			t.Fatal(err)
 		}

@@ -17,7 +17,9 @@ import (
 const maxJobs = 500
 
 // Submit queues all the files or none. It calls upload for the bytes of each that is not served.
-func (q *Queue) Submit(s control.Submission, upload func() (io.Reader, error)) (transfers []control.Transfer, err error) {
+func (q *Queue) Submit(
+	s control.Submission, upload func() (io.Reader, error),
+) (transfers []control.Transfer, err error) {
 	if err := cmp.Or(s.Options.Check(), q.roomFor(len(s.Files))); err != nil {
 		return nil, err
 	}
@@ -32,7 +34,10 @@ func (q *Queue) Submit(s control.Submission, upload func() (io.Reader, error)) (
 		}
 	}()
 	for _, file := range s.Files {
-		job := &Job{Origin: rand.Text(), folder: q.config.About.Now().Dir, Transfer: control.Transfer{State: control.Queued, Served: file.Served, Options: s.Options}}
+		job := &Job{
+			Origin: rand.Text(), folder: q.config.About.Now().Dir,
+			Transfer: control.Transfer{State: control.Queued, Served: file.Served, Options: s.Options},
+		}
 		job.Name, jobs = cmp.Or(file.Name, file.Served), append(jobs, job)
 		if err := q.stage(job, file, upload); err != nil {
 			return nil, err
@@ -47,7 +52,7 @@ func (q *Queue) Submit(s control.Submission, upload func() (io.Reader, error)) (
 	return transfers, nil
 }
 
-// readRecipients reads them as the command line does, so that a slip is refused before anything is sent.
+// readRecipients reads them as the command line does, so that a mistake is refused before anything is sent.
 func readRecipients(to []string) ([]string, error) {
 	hosts, err := recipients.FromList(strings.Join(to, "\n"))
 	if err == nil && len(hosts) == 0 && len(to) > 0 {
@@ -97,7 +102,8 @@ func (q *Queue) roomFor(n int) error {
 	case n == 0:
 		return control.Refuse(http.StatusBadRequest, "name at least one file")
 	case len(q.running)+n > maxJobs:
-		return control.Refuse(http.StatusTooManyRequests, "the queue holds %d files, and has %d; submit fewer, or wait for some to end", maxJobs, len(q.running))
+		return control.Refuse(http.StatusTooManyRequests,
+			"the queue holds %d files, and has %d; submit fewer, or wait for some to end", maxJobs, len(q.running))
 	}
 	return nil
 }

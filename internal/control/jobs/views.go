@@ -13,11 +13,11 @@ import (
 func (q *Queue) view(job *Job) control.Transfer {
 	t := job.Transfer
 	if !t.Ended.IsZero() {
-		t.Resendable = q.atHand(job)
+		t.Resendable = q.stillHasFile(job)
 		return t
 	}
 	if r := q.find(t.ID); r != nil {
-		t.Progress = r.Progress()
+		t.Progress = r.push.Progress()
 	}
 	if job.Begun || t.Passed > 0 {
 		t.State = control.Sending
@@ -27,7 +27,8 @@ func (q *Queue) view(job *Job) control.Transfer {
 
 // Transfers returns every job in the queue and that many of the latest to end, oldest first.
 func (q *Queue) Transfers(ended int64) ([]control.Transfer, error) {
-	jobs, err := selectJobs(q.reader, `ended IS NULL OR id IN (SELECT id FROM job WHERE ended NOT NULL ORDER BY ended DESC LIMIT ?)`, ended)
+	const where = `ended IS NULL OR id IN (SELECT id FROM job WHERE ended NOT NULL ORDER BY ended DESC LIMIT ?)`
+	jobs, err := selectJobs(q.reader, where, ended)
 	transfers := []control.Transfer{}
 	for _, job := range jobs {
 		transfers = append(transfers, q.view(job))
@@ -38,7 +39,8 @@ func (q *Queue) Transfers(ended int64) ([]control.Transfer, error) {
 func (q *Queue) job(id int64) (*Job, error) {
 	jobs, err := selectJobs(q.reader, `id = ?`, id)
 	if err != nil || len(jobs) == 0 {
-		return nil, cmp.Or(err, control.Refuse(http.StatusNotFound, "there is no job %d; 'cfdpsrv status' lists them", id))
+		return nil, cmp.Or(err, control.Refuse(http.StatusNotFound,
+			"there is no job %d; 'cfdpsrv status' lists them", id))
 	}
 	return jobs[0], nil
 }

@@ -47,7 +47,8 @@ func (g *guard) protect(files, data http.Handler) http.HandlerFunc {
 		reads := r.Method == http.MethodGet || r.Method == http.MethodHead
 		switch {
 		case !g.ownHost(r.Host):
-			api.WriteError(w, http.StatusForbidden, "this server does not go by that name; use its address, or give the name to --http or in the certificate")
+			api.WriteError(w, http.StatusForbidden, "this server does not go by that name; "+
+				"use its address, or give the name to --http or in the certificate")
 		case !sameOrigin(r):
 			api.WriteError(w, http.StatusForbidden, "requests from other sites' pages are refused")
 		case !strings.HasPrefix(r.URL.Path, "/api/") && r.URL.Path != "/metrics":
@@ -56,7 +57,8 @@ func (g *guard) protect(files, data http.Handler) http.HandlerFunc {
 			data.ServeHTTP(w, r)
 		default:
 			header.Set("WWW-Authenticate", `Bearer realm="cfdp"`)
-			api.WriteError(w, http.StatusUnauthorized, "this needs the server's token; open the link that it printed, or send 'Authorization: Bearer TOKEN'")
+			api.WriteError(w, http.StatusUnauthorized,
+				"this needs the server's token; open the link that it printed, or send 'Authorization: Bearer TOKEN'")
 		}
 	}
 }
@@ -67,7 +69,8 @@ func (g *guard) ownHost(hostPort string) bool {
 	if address, err := netip.ParseAddr(host); err == nil {
 		return !g.loopback || address.IsLoopback()
 	}
-	return host != "" && slices.Contains(g.names, host) || g.certificate != nil && g.certificate.VerifyHostname(host) == nil
+	return host != "" && slices.Contains(g.names, host) ||
+		g.certificate != nil && g.certificate.VerifyHostname(host) == nil
 }
 
 func sameOrigin(r *http.Request) bool {

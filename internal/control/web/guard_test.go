@@ -53,7 +53,8 @@ func TestGuardAdmitsOnlyWhoMay(t *testing.T) {
 			request.Header.Set(key, value)
 		}
 		admit := http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})
-		(&guard{token: "right", loopback: c.loopback, names: []string{"localhost"}}).protect(admit, admit)(answer, request)
+		g := &guard{token: "right", loopback: c.loopback, names: []string{"localhost"}}
+		g.protect(admit, admit)(answer, request)
 		if answer.Code != c.want || answer.Header().Get("Content-Security-Policy") != policy {
 			t.Errorf("%+v: got %d, %v", c, answer.Code, answer.Header())
 		}
@@ -74,11 +75,14 @@ func TestSiteSpeaksTLSUnderItsCertificatesName(t *testing.T) {
 	check(err)
 	key, err := x509.MarshalPKCS8PrivateKey(private)
 	check(err)
-	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
+	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}),
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
 	file, roots := filepath.Join(t.TempDir(), "pem"), x509.NewCertPool()
 	check(os.WriteFile(file, text, 0o600))
 	roots.AppendCertsFromPEM(text)
-	site, err := Listen(Config{Address: "127.0.0.1:0", CertFile: file, KeyFile: file, Logger: slog.New(slog.DiscardHandler)})
+	site, err := Listen(Config{
+		Address: "127.0.0.1:0", CertFile: file, KeyFile: file, Logger: slog.New(slog.DiscardHandler),
+	})
 	check(err)
 	defer site.Close()
 	site.Serve(api.New(nil, nil, control.About{}), noTotals)
@@ -86,7 +90,8 @@ func TestSiteSpeaksTLSUnderItsCertificatesName(t *testing.T) {
 	check(err)
 	request.Host = "room.example"
 	request.Header.Set("Origin", "https://room.example")
-	client := http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: "room.example"}}}
+	trusting := &tls.Config{RootCAs: roots, ServerName: "room.example"}
+	client := http.Client{Transport: &http.Transport{TLSClientConfig: trusting}}
 	answer, err := client.Do(request)
 	check(err)
 	defer answer.Body.Close()

@@ -50,10 +50,13 @@ func (s scrape) addEntity(t ccsds.Totals) {
 	s.add(counter, "ccsds_resent_bytes_total", "Bytes of files that were sent again.", t.ResentOctets, nil)
 	s.add(counter, "ccsds_received_pdus_total", "PDUs that came in.", t.ReceivedPDUs, nil)
 	s.add(counter, "ccsds_received_bytes_total", "Bytes of the PDUs that came in.", t.ReceivedOctets, nil)
-	s.add(counter, "ccsds_rejected_pdus_total", "PDUs that were damaged, not for this entity, or past its limit.", t.Rejected, nil)
+	s.add(counter, "ccsds_rejected_pdus_total",
+		"PDUs that were damaged, not for this entity, or past its limit.", t.Rejected, nil)
 	for state, count := range map[string]int64{"done": t.Done, "failed": t.Failed, "cancelled": t.Cancelled} {
-		s.add(counter, "ccsds_transactions_total", "Transactions that have ended, by state.", count, prometheus.Labels{"state": state})
+		s.add(counter, "ccsds_transactions_total", "Transactions that have ended, by state.", count,
+			prometheus.Labels{"state": state})
 	}
-	s.add(gauge, "ccsds_open_transactions", "Transactions that have had their turn, and have not ended.", int64(t.Open), nil)
+	s.add(gauge, "ccsds_open_transactions",
+		"Transactions that have had their turn, and have not ended.", int64(t.Open), nil)
 	s.add(gauge, "ccsds_queued_transactions", "Transactions that wait their turn.", int64(t.Queued), nil)
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/control/api"
 )
 
-// Real answers are held against the description in internal/testbed/e2e.
+// Real answers are checked against the description in internal/testbed/e2e.
 func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
 	doc, err := openapi3.NewLoader().LoadFromFile("../api/openapi.yaml")
 	if err != nil {
@@ -43,7 +43,8 @@ func TestDescriptionHasExactlyTheRoutesAndFields(t *testing.T) {
 		"Entry": reflect.TypeFor[control.Entry](), "Transfer": reflect.TypeFor[control.Transfer](),
 		"Receipt": reflect.TypeFor[control.Receipt](), "Live": reflect.TypeFor[control.Live](),
 		"LiveTransfer": reflect.TypeFor[control.LiveTransfer](), "Machine": reflect.TypeFor[control.Machine](),
-		"Transaction": reflect.TypeFor[ccsds.Transaction](), "FilestoreResponse": reflect.TypeFor[ccsds.FilestoreResponse](),
+		"Transaction":       reflect.TypeFor[ccsds.Transaction](),
+		"FilestoreResponse": reflect.TypeFor[ccsds.FilestoreResponse](),
 	} {
 		schema := doc.Components.Schemas[name].Value
 		properties := slices.Collect(maps.Keys(schema.Properties))

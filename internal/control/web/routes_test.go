@@ -22,33 +22,33 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk/store"
 )
 
-// heldSender takes every job, and holds it until it is cancelled.
-type heldSender struct{ held []*heldPush }
+// idleSender takes every job, and keeps it open until it is cancelled.
+type idleSender struct{ pushes []*idlePush }
 
-type heldPush struct {
+type idlePush struct {
 	progress control.Progress
 	done     chan struct{}
 	once     sync.Once
 }
 
-func (s *heldSender) Start(job *jobs.Job) (jobs.Push, error) {
-	s.held = append(s.held, &heldPush{progress: job.Progress, done: make(chan struct{})})
-	return s.held[len(s.held)-1], nil
+func (s *idleSender) Start(job *jobs.Job) (jobs.Push, error) {
+	s.pushes = append(s.pushes, &idlePush{progress: job.Progress, done: make(chan struct{})})
+	return s.pushes[len(s.pushes)-1], nil
 }
 
-func (*heldSender) Check(*jobs.Job) error         { return nil }
-func (*heldSender) Pulls() []control.Progress     { return []control.Progress{} }
-func (*heldSender) CancelPush(ticket uint32) bool { return ticket == 7 }
-func (*heldSender) Live() control.Live            { return control.Live{} }
-func (*heldSender) Totals() control.Totals        { return control.Totals{} }
+func (*idleSender) Check(*jobs.Job) error         { return nil }
+func (*idleSender) Pulls() []control.Progress     { return []control.Progress{} }
+func (*idleSender) CancelPush(ticket uint32) bool { return ticket == 7 }
+func (*idleSender) Live() control.Live            { return control.Live{} }
+func (*idleSender) Totals() control.Totals        { return control.Totals{} }
 
-func (p *heldPush) Progress() control.Progress { return p.progress }
-func (p *heldPush) Cancel()                    { p.once.Do(func() { close(p.done) }) }
-func (p *heldPush) Done() <-chan struct{}      { return p.done }
-func (p *heldPush) Err() error                 { return control.ErrCancelled }
+func (p *idlePush) Progress() control.Progress { return p.progress }
+func (p *idlePush) Cancel()                    { p.once.Do(func() { close(p.done) }) }
+func (p *idlePush) Done() <-chan struct{}      { return p.done }
+func (p *idlePush) Err() error                 { return control.ErrCancelled }
 
 // openAPI returns that of a real queue and a real entity, whose peer has no address to send to.
-func openAPI(f *testing.F, sender *heldSender) *api.API {
+func openAPI(f *testing.F, sender *idleSender) *api.API {
 	check := func(err error) {
 		f.Helper()
 		if err != nil {
@@ -56,7 +56,8 @@ func openAPI(f *testing.F, sender *heldSender) *api.API {
 		}
 	}
 	entity, err := ccsds.Start(ccsds.Config{
-		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Locals: []ccsds.Local{{ID: 11}}, Peers: []ccsds.Peer{{ID: 5}}, State: store.Memory,
+		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Locals: []ccsds.Local{{ID: 11}}, Peers: []ccsds.Peer{{ID: 5}},
+		State: store.Memory,
 	})
 	check(err)
 	f.Cleanup(func() { entity.Close() })
@@ -71,7 +72,8 @@ func openAPI(f *testing.F, sender *heldSender) *api.API {
 	check(err)
 	f.Cleanup(func() { db.Close() })
 	queue, err := jobs.Open(jobs.Config{
-		Sender: sender, DB: db, State: state, About: control.About{SpoolLimit: 1 << 10, Entity: entity}, Logger: slog.New(slog.DiscardHandler),
+		Sender: sender, DB: db, State: state, About: control.About{SpoolLimit: 1 << 10, Entity: entity},
+		Logger: slog.New(slog.DiscardHandler),
 	})
 	check(err)
 	f.Cleanup(func() { queue.Close() })
@@ -82,22 +84,28 @@ func openAPI(f *testing.F, sender *heldSender) *api.API {
 // nor read from another machine.
 func FuzzRequest(f *testing.F) {
 	const token = "the-right-token"
-	sender := new(heldSender)
+	sender := new(idleSender)
 	api := openAPI(f, sender)
-	const headers = " HTTP/1.1\nHost: localhost:1\nOrigin: http://localhost:1\nAuthorization: Bearer " + token + "\nContent-Type: "
+	const headers = " HTTP/1.1\nHost: localhost:1\nOrigin: http://localhost:1\nAuthorization: Bearer " + token +
+		"\nContent-Type: "
 	values := strings.NewReplacer("transactions/{id}", "transactions/11:1", "{id}", "1", "{ticket}", "7")
 	for pattern := range routes(api, sender.Totals) {
 		request := values.Replace(pattern) + "?ended=3&job=1&name=[a*"
-		f.Add(request+headers+"application/json", `{"files":[{"served":"a"}],"options":{"priority":1,"meta":{"k":"v"},"to":["h"]}}`, true)
+		f.Add(request+headers+"application/json",
+			`{"files":[{"served":"a"}],"options":{"priority":1,"meta":{"k":"v"},"to":["h"]}}`, true)
 		f.Add(request+" HTTP/1.1\nHost: 127.0.0.1\nSec-Fetch-Site: none", "", false)
 	}
 	f.Add("GET /main.js"+headers+"text/plain\nRange: bytes=1-2", "", false)
-	for _, file := range []string{`"size":1,"modified":"2026-01-02T03:04:05Z"`, `"entries":[{"path":"s","folder":true},{"path":"s/b","size":1}]`} {
-		f.Add("POST /api/v1/transfers"+headers+"multipart/form-data; boundary=b", "--b\r\n\r\n"+`{"files":[{"name":"a",`+file+"}]}\r\n--b\r\n\r\nx\r\n--b--", true)
+	for _, file := range []string{
+		`"size":1,"modified":"2026-01-02T03:04:05Z"`, `"entries":[{"path":"s","folder":true},{"path":"s/b","size":1}]`,
+	} {
+		f.Add("POST /api/v1/transfers"+headers+"multipart/form-data; boundary=b",
+			"--b\r\n\r\n"+`{"files":[{"name":"a",`+file+"}]}\r\n--b\r\n\r\nx\r\n--b--", true)
 	}
 	sites := map[bool]http.Handler{}
 	for _, loopback := range []bool{false, true} {
-		sites[loopback] = handler(&guard{token: token, loopback: loopback, names: []string{"localhost"}}, api, sender.Totals)
+		g := &guard{token: token, loopback: loopback, names: []string{"localhost"}}
+		sites[loopback] = handler(g, api, sender.Totals)
 	}
 	gone, cancel := context.WithCancel(f.Context())
 	cancel() // so that an event stream ends
@@ -110,15 +118,16 @@ func FuzzRequest(f *testing.F) {
 		request.Body, request.ContentLength = io.NopCloser(strings.NewReader(body)), int64(len(body))
 		answer := httptest.NewRecorder()
 		sites[loopback].ServeHTTP(answer, request.WithContext(gone))
-		for _, push := range sender.held {
+		for _, push := range sender.pushes {
 			push.Cancel()
 		}
-		started := len(sender.held) > 0
-		sender.held = nil
+		started := len(sender.pushes) > 0
+		sender.pushes = nil
 
 		kind, granted := answer.Header().Get("Content-Type"), answer.Code/100 == 2
 		reads := request.Method == http.MethodGet || request.Method == http.MethodHead
-		isData := strings.HasPrefix(request.URL.Path, "/api") || request.URL.Path == "/metrics" || kind == "application/json"
+		isData := strings.HasPrefix(request.URL.Path, "/api") || request.URL.Path == "/metrics" ||
+			kind == "application/json"
 		for fault, found := range map[string]bool{
 			"the server is at fault":      answer.Code >= 500,
 			"there is no policy":          answer.Header().Get("Content-Security-Policy") != policy,

@@ -57,27 +57,31 @@ type Site struct {
 func Listen(config Config) (*Site, error) {
 	host, _, err := net.SplitHostPort(config.Address)
 	if err != nil {
-		return nil, fmt.Errorf("the page's address is %q; want a host and a port, such as 127.0.0.1:6180", config.Address)
+		return nil, fmt.Errorf("the page's address is %q; want a host and a port, such as 127.0.0.1:6180",
+			config.Address)
 	}
 	s := &Site{guard: guard{token: cmp.Or(config.Token, rand.Text())}, server: &http.Server{
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeader,
 		ErrorLog: slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug), // strangers must not fill the log
 	}}
 	if n := len(s.guard.token); n < 16 || n > 256 || !tokenForm.MatchString(s.guard.token) {
-		return nil, errors.New("a token is one word of 16 to 256 letters, digits and ._~+/=-; 'openssl rand -hex 16' makes one")
+		return nil, errors.New("a token is one word of 16 to 256 letters, digits and ._~+/=-; " +
+			"'openssl rand -hex 16' makes one")
 	}
 	scheme := "http"
 	if config.CertFile != "" || config.KeyFile != "" {
 		pair, err := tls.LoadX509KeyPair(config.CertFile, config.KeyFile)
 		if err != nil {
-			return nil, fmt.Errorf("cannot use the certificate %s with the key %s: %w; give a matching pair of PEM files", config.CertFile, config.KeyFile, err)
+			return nil, fmt.Errorf("cannot use the certificate %s with the key %s: %w; "+
+				"give a matching pair of PEM files", config.CertFile, config.KeyFile, err)
 		}
 		scheme, s.guard.certificate = "https", pair.Leaf
 		s.server.TLSConfig = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	}
 	listener, err := net.Listen("tcp", config.Address)
 	if err != nil {
-		return nil, fmt.Errorf("cannot serve the page on %s: %w; give --http another address or port", config.Address, cmp.Or(errors.Unwrap(err), err))
+		return nil, fmt.Errorf("cannot serve the page on %s: %w; give --http another address or port",
+			config.Address, cmp.Or(errors.Unwrap(err), err))
 	}
 	bound := netip.MustParseAddrPort(listener.Addr().String())
 	s.listener, s.guard.loopback = netutil.LimitListener(listener, maxConnections), bound.Addr().IsLoopback()

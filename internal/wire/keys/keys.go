@@ -67,7 +67,7 @@ func Is(word string) bool {
 }
 
 // ParseAll returns the keys in a text, of which there must be at least one. Empty lines and what follows a # are
-// passed over. An error never quotes the text, which may be secret.
+// ignored. An error never quotes the text, which may be secret.
 func ParseAll(kind Kind, text string) (keys [][]byte, err error) {
 	for i, line := range strings.Split(text, "\n") {
 		line, _, _ = strings.Cut(line, "#")

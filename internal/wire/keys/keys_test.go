@@ -28,7 +28,8 @@ func TestMistakesAreNamedAndNeverQuoted(t *testing.T) {
 		"\n": "no key", secret: "does not start", shared[:len(shared)-4]: "cut short", signing: "signing key",
 		shared + "\n" + shared: "2 keys", string(Shared) + ":" + strings.Repeat("A", len(secret)): "damaged",
 	} {
-		if _, err := Parse(Shared, text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret[:8]) {
+		_, err := Parse(Shared, text)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret[:8]) {
 			t.Errorf("want %q, got %v", want, err)
 		}
 	}
@@ -55,9 +56,18 @@ func TestSecretsAreFoundWhateverStandsAroundThem(t *testing.T) {
 	shared := NewShared()
 	signing, public := NewPair()
 	for text, want := range map[string]int{
-		shared: 1, "# ours\r\n" + signing + " # new\r\n": 1, "# " + shared: 1, shared[:9] + " " + shared[9:30] + "\t" + shared[30:]: 1,
-		`KEY="` + shared + `"`: 1, shared + " is the lab's": 1, `{"a":"` + shared + `","b":"` + signing + `"}`: 2, shared + "," + NewShared(): 2,
-		public: 0, shared[:len(shared)-1]: 0, string(Shared) + ":" + strings.Repeat("A", 48): 0, "it starts with " + string(Shared): 0,
+		shared:                                1,
+		"# ours\r\n" + signing + " # new\r\n": 1,
+		"# " + shared:                         1,
+		shared[:9] + " " + shared[9:30] + "\t" + shared[30:]: 1,
+		`KEY="` + shared + `"`:                               1,
+		shared + " is the lab's":                             1,
+		`{"a":"` + shared + `","b":"` + signing + `"}`:       2,
+		shared + "," + NewShared():                           2,
+		public:                                               0,
+		shared[:len(shared)-1]:                               0,
+		string(Shared) + ":" + strings.Repeat("A", 48):       0,
+		"it starts with " + string(Shared):                   0,
 	} {
 		if got := SecretsIn(text); len(got) != want {
 			t.Errorf("%q holds %d secrets, want %d", text, len(got), want)
@@ -70,7 +80,8 @@ func FuzzSecretsIn(f *testing.F) {
 	f.Add(`key = "`, `" # ours`)
 	f.Add(string(Shared)+":", "\n"+format(Signing, key))
 	f.Fuzz(func(t *testing.T, before, after string) {
-		if found := SecretsIn(before + format(Shared, key) + after); !slices.ContainsFunc(found, func(k []byte) bool { return bytes.Equal(k, key) }) {
+		found := SecretsIn(before + format(Shared, key) + after)
+		if !slices.ContainsFunc(found, func(k []byte) bool { return bytes.Equal(k, key) }) {
 			t.Fatalf("found only %x", found)
 		}
 	})
