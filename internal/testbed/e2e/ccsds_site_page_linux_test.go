@@ -21,10 +21,10 @@ func TestPageSteersCCSDSTransactions(t *testing.T) {
 	page.shows(1, ".transaction", "saved as")
 	page.shows(0, ".transaction button", "")
 
-	writeFile(t, host, "image.raw", 2*mebibyte)
+	writeFile(t, host, "image.raw", 32*mebibyte) // at this rate, it outlasts every wait below
 	craft := craftPuts(t, host, "image.raw", "--rate", "400k")
 	page.shows(1, ".transaction[data-state=active]", "from 11 · class 2")
-	page.await(`document.querySelector(".transaction progress").value > 0.03`)
+	page.await(`document.querySelector(".transaction progress").value > 0`)
 	page.press(".transaction .pause")
 	page.shows(1, ".transaction[data-state=suspended] .pause", "Resume")
 	page.screenshot("ccsds")

@@ -335,8 +335,8 @@ func TestCCSDSBadUsage(t *testing.T) {
 			t.Errorf("no example of %s in:\n%s", name, help)
 		}
 		for row := range strings.Lines(help) {
-			if len(row) > 101 {
-				t.Errorf("%s --help has a row of over 100 columns: %s", name, row)
+			if len(row) > 81 {
+				t.Errorf("%s --help has a row of over 80 columns: %s", name, row)
 			}
 		}
 	}

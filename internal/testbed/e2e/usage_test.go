@@ -31,7 +31,7 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 	wantOnly(t, host, ".")
 }
 
-func TestHelpEndsInExamples(t *testing.T) {
+func TestHelpHasExamples(t *testing.T) {
 	host := newLAN(t, lab.Options{}).Server
 	for _, line := range []string{"cfdpsrv", "cfdpsrv serve", "cfdpsrv send", "cfdpcln", "cfdpcln get", "cfdpcln listen", "cfdpcln ls"} {
 		words := strings.Fields(line + " --help")
@@ -40,8 +40,8 @@ func TestHelpEndsInExamples(t *testing.T) {
 			t.Errorf("no example of %s in:\n%s", line, help)
 		}
 		for row := range strings.Lines(help) {
-			if len(row) > 101 {
-				t.Errorf("%s --help has a row of over 100 columns: %s", line, row)
+			if len(row) > 81 {
+				t.Errorf("%s --help has a row of over 80 columns: %s", line, row)
 			}
 		}
 	}
