@@ -19,9 +19,10 @@ import (
 // New returns the ccsds command, with all its subcommands.
 func New(o *servercli.Options) *cli.Command {
 	return &cli.Command{
-		Name: "ccsds", Usage: "exchange files with a spacecraft, by CCSDS 727.0-B-5",
-		Description: "Run an entity with serve, and drive it with the others; put, get and ls also work alone.",
-		Warning:     "CCSDS has no security: whoever can reach the port can act as any peer.",
+		Name: "ccsds", Usage: "exchange files with a spacecraft or a ground station",
+		Description: "The protocol is CCSDS 727.0-B-5. Run an entity with serve, and drive it with the others; " +
+			"put, get and ls also work alone.",
+		Warning: "CCSDS has no security: whoever can reach the port can act as any peer.",
 		Examples: []cli.Example{
 			{Purpose: "Run entity 5, which speaks to entity 11",
 				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111" + cli.NextLine +

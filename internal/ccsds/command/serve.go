@@ -65,7 +65,7 @@ func serveCommand(o *servercli.Options) *cli.Command {
 			if err != nil {
 				return err
 			}
-			if !file.Gateway && !site.multicasts() {
+			if !file.Gateway && !site.gateway {
 				if err := refuseMulticastFlags(call, out); err != nil {
 					return err
 				}

@@ -13,7 +13,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/control/web"
 )
 
-// siteFlags is what 'ccsds serve' runs beside its entity: the page, and the gateway to the site's listeners.
+// siteFlags say what 'ccsds serve' runs beside its entity: the page, and the gateway to the site's listeners.
 type siteFlags struct {
 	web     servercli.HTTPFlags
 	gateway bool
@@ -24,9 +24,6 @@ func (s *siteFlags) flags() []ucli.Flag {
 	gateway := cli.Switch("gateway", &s.gateway, "multicast each file that arrives to the site's listeners")
 	return slices.Concat(s.web.Flags(), []ucli.Flag{gateway}, s.push.flags())
 }
-
-// multicasts reports whether --gateway was given.
-func (s *siteFlags) multicasts() bool { return s.gateway }
 
 // start starts the entity. Stop closes it and all that was started with it.
 func (s *siteFlags) start(

@@ -24,17 +24,17 @@ const DefaultState = "~/.local/state/cfdp/state.db"
 // Options holds cfdpsrv's global flags.
 type Options struct {
 	cli.Common
-	compress        string
-	Rate            cli.Rate
-	blockSize       int
-	ttl             int
-	DSCP            int
-	State           string
-	PacketDelay     cli.Duration
+
+	// CCSDS uses these too.
+	Rate           cli.Rate
+	PacketDelay    cli.Duration
+	DSCP           int
+	Allow          cli.Networks
+	State, Control string
+
+	compress, sign  string
+	blockSize, ttl  int
 	ackWait, retain cli.Duration
-	Control         string
-	sign            string
-	Allow           cli.Networks
 	broadcast       bool
 }
 
