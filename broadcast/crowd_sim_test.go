@@ -11,7 +11,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 )
 
-// The full size takes minutes: go test ./broadcast -run Crowd -crowd 10000 -v
+// The full size takes minutes: CFDP_TEST_LONG=1 go test ./broadcast -run Crowd -crowd 10000 -v
 var crowd = flag.Int("crowd", 500, "how many receivers the crowd test has")
 
 func TestACrowdCostsLittleMoreThanOneReceiver(t *testing.T) {

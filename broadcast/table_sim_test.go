@@ -1,6 +1,7 @@
 package broadcast_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math"
@@ -15,7 +16,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-var tableSeeds = flag.Int("table-seeds", 30, "seeds for each row of the CFTP draft's table")
+var tableSeeds = flag.Int("table-seeds", 0, "seeds for each row of the CFTP draft's table; default 3, or 30 in a long run")
 
 const (
 	tableBlocks, tableBlockSize = 400, 2500
@@ -93,10 +94,7 @@ func (trial oneWayTrial) parityOdds(loss float64) float64 {
 }
 
 func trialsOf(t *testing.T, row uint64, overCFTP bool, loss float64, options sender.PushOptions) (whole, trials int, last oneWayTrial) {
-	seeds := *tableSeeds
-	if !testbed.Long() {
-		seeds = 3
-	}
+	seeds := cmp.Or(*tableSeeds, testbed.Pick(3, 30))
 	for seed := range uint64(seeds) {
 		last = runOneWayTrial(t, row<<32|seed, overCFTP, loss, options)
 		whole += last.whole

@@ -79,7 +79,7 @@ func (j *journal) write(durably bool, work func(*sql.Tx) error) error {
 		commit = store.Durably
 	}
 	try := func() error { return commit(j.db, work) }
-	return j.explain(store.WhileLocked(store.LockPatience, try, func() bool { return true }))
+	return j.explain(store.WhileLocked(store.LockTimeout, try, func() bool { return true }))
 }
 
 func insertRecord(tx *sql.Tx, r record) error {

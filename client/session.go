@@ -100,7 +100,7 @@ func (s *session) close() {
 func (s *session) ask(name string, done func([]receiver.Offer, error)) {
 	s.receiver.Ask(time.Now(), receiver.Query{
 		Name: name, OneServer: s.link.server.IsValid(),
-		Patience: cmp.Or(s.config.Timeout, defaultQueryTimeout), Done: done,
+		Timeout: cmp.Or(s.config.Timeout, defaultQueryTimeout), Done: done,
 	})
 }
 

@@ -74,7 +74,7 @@ func (c sites) run(t *testing.T, arrange layout) siteFigures {
 			h.StartBehind(concentrators[i%len(concentrators)])
 		}
 		if c.pull {
-			h.Ask(receiver.Query{Name: "f", Patience: 10 * time.Second})
+			h.Ask(receiver.Query{Name: "f", Timeout: 10 * time.Second})
 		} else {
 			h.Receiver.Listen(s.Now(), false)
 		}

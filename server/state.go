@@ -72,11 +72,11 @@ func (f *stateFile) mergeWindows() {
 // retryWhileLocked repeats work while another program has the database locked, and says so once.
 func (f *stateFile) retryWhileLocked(work func() error) error {
 	warned := false
-	return store.WhileLocked(store.LockPatience, work, func() bool {
+	return store.WhileLocked(store.LockTimeout, work, func() bool {
 		running := f.engine.stopped() == nil
 		if running && !warned {
 			warned = true
-			f.logger.Warn("the state file is locked by another program; waiting", "path", f.path, "limit", store.LockPatience)
+			f.logger.Warn("the state file is locked by another program; waiting", "path", f.path, "limit", store.LockTimeout)
 		}
 		return running
 	})

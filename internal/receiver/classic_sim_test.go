@@ -120,7 +120,7 @@ func rfcSim(t *testing.T, blocks, clients int) (*sim.Sim, *transcript) {
 
 func getFromOneServer(h *sim.Host) {
 	h.Start()
-	h.Ask(receiver.Query{Name: "f", OneServer: true, Patience: time.Second})
+	h.Ask(receiver.Query{Name: "f", OneServer: true, Timeout: time.Second})
 }
 
 func TestRFCTimelineOfThreeClients(t *testing.T) {

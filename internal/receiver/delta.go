@@ -36,7 +36,7 @@ type deltaScan struct {
 
 func (d *deltaScan) begin(opened Opened) {
 	d.inPlace = opened.InPlace
-	if opened.Twin {
+	if opened.MaybeIdentical {
 		d.chunks.assumeIdentical()
 	}
 	// A folder's head says how to read the basis, so it is fetched.

@@ -11,7 +11,7 @@ import (
 // updating has an older version in which the given blocks differ, and has been told the hashes.
 func updating(changed ...int) *rig {
 	g := newRig()
-	g.basis, g.opened = slices.Clone(g.content), Opened{Basis: true, Twin: true}
+	g.basis, g.opened = slices.Clone(g.content), Opened{Basis: true, MaybeIdentical: true}
 	for _, block := range changed {
 		g.basis[block*16]++
 	}

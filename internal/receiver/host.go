@@ -29,9 +29,9 @@ type Sink interface {
 type Opened struct {
 	Record []byte // the last that was saved for the same destination
 
-	Basis   bool // the sink is a Basis, and has an older version
-	InPlace bool // that lies where the content is to go, so that what is good need not be copied
-	Twin    bool // that is the destination, and has the content's size, so it may be identical
+	Basis          bool // the sink is a Basis, and has an older version
+	InPlace        bool // that lies where the content is to go, so that what is good need not be copied
+	MaybeIdentical bool // that is the destination, and has the content's size, so it may be identical
 
 	Window int64 // the sink is Ordered, and holds this many bytes
 }

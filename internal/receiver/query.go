@@ -36,7 +36,7 @@ type Offer struct {
 type Query struct {
 	Name      string // empty asks for a listing
 	OneServer bool   // the request goes to a single server, so its answer is final
-	Patience  time.Duration
+	Timeout   time.Duration
 	// Done is called at the end of a listing, or when no ticket can be had. A ticket goes to Host.Accept.
 	Done func([]Offer, error)
 }
@@ -93,13 +93,13 @@ func (q *query) shortenSearch(now time.Time) {
 
 func (a *asker) start(now time.Time, q Query) {
 	search := a.newRequest(now, netip.AddrPort{}, "")
-	a.query = &query{Query: q, open: []*request{search}, search: search, giveUpAt: now.Add(q.Patience)}
+	a.query = &query{Query: q, open: []*request{search}, search: search, giveUpAt: now.Add(q.Timeout)}
 }
 
 // askAgain asks for the ticket anew, because the server no longer knows the old one.
 func (a *asker) askAgain(now time.Time) {
 	if q := a.query; q != nil && len(q.open) == 0 {
-		q.Patience = a.local.config.Timeout
+		q.Timeout = a.local.config.Timeout
 		a.start(now, q.Query)
 		a.query.rivals = q.rivals
 	}
@@ -145,7 +145,7 @@ func (a *asker) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal)
 		return
 	}
 	if m.Cause == wire.Busy {
-		q.busy, q.giveUpAt = true, now.Add(q.Patience)
+		q.busy, q.giveUpAt = true, now.Add(q.Timeout)
 		return
 	}
 	// Another server's lack of the name is nothing against the one that is working on it.
@@ -214,7 +214,7 @@ func (a *asker) tick(now time.Time) time.Time {
 	for _, req := range q.open {
 		if req == q.search {
 			deadline = loop.Earlier(deadline, q.giveUpAt)
-		} else if now.Sub(req.since) > q.Patience {
+		} else if now.Sub(req.since) > q.Timeout {
 			a.end(fmt.Errorf("the server at %v stopped answering", req.to))
 			return deadline
 		}

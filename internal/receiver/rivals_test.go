@@ -42,7 +42,7 @@ func TestASecondServerGivesAWarningUnlessItHasTheSameFile(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			h, codec, now := new(searchHost), new(native.Codec), time.Unix(1, 0)
 			r := New(Config{Host: h, Codec: codec, Random: rand.New(rand.NewPCG(1, 2)), Timeout: time.Minute})
-			r.Ask(now, Query{Name: "a", Patience: time.Minute, Done: func([]Offer, error) {}})
+			r.Ask(now, Query{Name: "a", Timeout: time.Minute, Done: func([]Offer, error) {}})
 			r.Tick(now)
 			first := wire.Ticket{
 				Number: 1, Answers: h.nonce, Serial: wire.Serial{1}, Name: "a", Sealed: true, Root: wire.Hash{1},

@@ -14,10 +14,7 @@ import (
 
 // sim.Sink fails the test if a receiver commits a mixture of versions.
 func TestACarouselOfTenThousandTurnsKeepsNothingOfOldVersions(t *testing.T) {
-	turns := 10_000
-	if !testbed.Long() {
-		turns = 1000
-	}
+	turns := testbed.Pick(1000, 10_000)
 	for _, oneWay := range []bool{false, true} {
 		t.Run(fmt.Sprint("one-way ", oneWay), func(t *testing.T) {
 			t.Parallel()

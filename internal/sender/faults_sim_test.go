@@ -1,6 +1,7 @@
 package sender_test
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -18,7 +19,7 @@ import (
 )
 
 // The long run: go test ./internal/sender -run Faults -faults 10000
-var faults = flag.Int("faults", 200, "how many seeded transfers the fault test runs")
+var faults = flag.Int("faults", 0, "how many seeded transfers the fault test runs; default 40, or 200 in a long run")
 
 var errSimDiskFull = errors.New("the disk is full")
 
@@ -183,10 +184,7 @@ func runWithFaults(t *testing.T, seed uint64) {
 
 // No mix of faults may hang a receiver, or have it commit anything but one whole version, which sim.Sink checks.
 func TestFaultsNeverGiveAWrongFileOrAHang(t *testing.T) {
-	runs := *faults
-	if !testbed.Long() {
-		runs /= 5
-	}
+	runs := cmp.Or(*faults, testbed.Pick(40, 200))
 	for seed := range uint64(runs) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()

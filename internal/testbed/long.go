@@ -19,3 +19,11 @@ func OnlyLong(t testing.TB) {
 		t.Skip("a long run; CFDP_TEST_LONG=1 turns it on")
 	}
 }
+
+// Pick returns the size of a test: the usual one, or the other if [Long].
+func Pick(usual, long int) int {
+	if Long() {
+		return long
+	}
+	return usual
+}

@@ -94,7 +94,7 @@ func TestTheBasisIsTheCopyThatLooksAlikeOrElseTheLatest(t *testing.T) {
 	for _, want := range []string{"latest", sample} {
 		f, opened := d.begin(Rename, "")
 		got := make([]byte, len(want))
-		if !f.ReadBasis(got, 0) || string(got) != want || opened.Twin != (want == sample) {
+		if !f.ReadBasis(got, 0) || string(got) != want || opened.MaybeIdentical != (want == sample) {
 			t.Errorf("found %q and %+v, want %q", got, opened, want)
 		}
 		f.Abandon(nil)

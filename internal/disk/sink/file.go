@@ -95,7 +95,7 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 	} else if likeliest, ok := f.likeliestCopy(); ok {
 		f.basis, err = f.root.Open(likeliest.name)
 		if err == nil {
-			opened.Basis, opened.Twin, f.basisInfo = true, likeliest.Size() == f.ticket.Layout.Size, likeliest
+			opened.Basis, opened.MaybeIdentical, f.basisInfo = true, likeliest.Size() == f.ticket.Layout.Size, likeliest
 		}
 	}
 	return opened, nil

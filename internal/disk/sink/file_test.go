@@ -188,7 +188,7 @@ func TestKeepRefusesADestinationThatHasChanged(t *testing.T) {
 		if changes {
 			d.must(d.WriteFile("a", []byte("new"), 0o600))
 		}
-		if err := f.Keep(); !opened.Twin || (err != nil) != changes || f.Delivery().UpToDate == changes {
+		if err := f.Keep(); !opened.MaybeIdentical || (err != nil) != changes || f.Delivery().UpToDate == changes {
 			t.Errorf("changed %v: found %+v, then %v", changes, opened, err)
 		}
 	}

@@ -8,8 +8,8 @@ import (
 	"github.com/mattn/go-sqlite3"
 )
 
-// LockPatience is how long a sender waits for another program to unlock the database.
-const LockPatience = time.Minute
+// LockTimeout is how long a sender waits for another program to unlock the database.
+const LockTimeout = time.Minute
 
 func codeOf(err error) sqlite3.ErrNo {
 	cause, _ := errors.AsType[sqlite3.Error](err)

@@ -30,7 +30,7 @@ func lockedPair(t *testing.T) (write func() error, holder *sql.Tx) {
 func TestWorkIsRepeatedUntilTheLockGoes(t *testing.T) {
 	write, holder := lockedPair(t)
 	waits := 0
-	must(t, WhileLocked(LockPatience, write, func() bool {
+	must(t, WhileLocked(LockTimeout, write, func() bool {
 		waits++
 		if waits == 3 {
 			must(t, holder.Rollback())

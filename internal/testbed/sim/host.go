@@ -107,7 +107,7 @@ func Listen(hosts []*Host) []*Host {
 // Get starts a client that pulls a file.
 func (h *Host) Get(name string) {
 	h.Start()
-	h.Ask(receiver.Query{Name: name, Patience: 10 * time.Second})
+	h.Ask(receiver.Query{Name: name, Timeout: 10 * time.Second})
 }
 
 // Ask has the running receiver send a query, whose error becomes the host's failure.
