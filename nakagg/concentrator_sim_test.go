@@ -181,3 +181,28 @@ func TestAReceiptIsNotRepeatedForLongAfterThePushHasClosed(t *testing.T) {
 		t.Errorf("it sent %d more packets; want three receipts, and at most a probe of the concentrator", sent)
 	}
 }
+
+func TestPackedStripesAreRepairedAsCheaplyThroughAConcentrator(t *testing.T) {
+	const size = 16 * sim.MiB
+	cost := func(relayed bool) float64 {
+		s := sim.New(t, 1)
+		s.Out.Rate = 20 * sim.Mbit
+		s.AddFile("f", size)
+		s.Text(s.Files["f"].Data)
+		via := s.AddConcentrator(nil, simnet.Link{})
+		for _, h := range s.AddHosts(4, simnet.Link{Loss: 0.05}) {
+			if relayed {
+				h.StartBehind(via)
+			} else {
+				h.Start()
+			}
+			h.Receiver.Listen(s.Now(), false)
+		}
+		s.Push("f", sender.PushOptions{})
+		t.Logf("relayed %t: %v", relayed, s.Await(s.Hosts, 1, time.Minute))
+		return s.Cost(size)
+	}
+	if without, with := cost(false), cost(true); with > 1.08*without {
+		t.Errorf("it costs %.3f times the file, and %.3f without the concentrator", with, without)
+	}
+}

@@ -64,9 +64,9 @@ func (t *ticketWindow) takeRequests(r *wire.Report) {
 	for _, w := range r.Wants {
 		merged, seen := t.wants[w.Stripe]
 		if !seen {
-			merged = polledWant{wire.Want{Stripe: w.Stripe}, poll}
+			merged = polledWant{w, poll}
 		}
-		merged.Need, merged.Blocks = max(merged.Need, w.Need), merged.Blocks.Union(w.Blocks)
+		merged.Want = merged.Merge(w)
 		t.wants[w.Stripe] = merged
 	}
 	for _, run := range r.Runs {
