@@ -61,7 +61,8 @@ func (s source) imports() (paths []string) {
 func sources(t *testing.T) (all []source) {
 	t.Helper()
 	err := filepath.WalkDir(".", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && path != "." && (entry.Name() == "testdata" || entry.Name() == "dist" || entry.Name()[0] == '.') {
+		if err == nil && entry.IsDir() && path != "." &&
+			(entry.Name() == "testdata" || entry.Name() == "dist" || entry.Name()[0] == '.') {
 			return fs.SkipDir
 		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
@@ -133,15 +134,17 @@ func TestWhatEachSideMustDoWithout(t *testing.T) {
 
 // Each entry is protocol logic, but for the files listed, which run it on the real system.
 var protocolLogic = map[string][]string{
-	"blockmap": nil, "broadcast": nil, "nakagg": nil, "internal/pace": nil, "internal/coding/fec": nil, "internal/receiver": nil,
-	"internal/wire": nil, "internal/wire/classic": nil, "internal/wire/native": nil, "internal/wire/cftp": nil,
+	"blockmap": nil, "broadcast": nil, "nakagg": nil, "internal/pace": nil, "internal/coding/fec": nil,
+	"internal/receiver": nil,
+	"internal/wire":     nil, "internal/wire/classic": nil, "internal/wire/native": nil, "internal/wire/cftp": nil,
 	"internal/wire/rfc1235": nil, "internal/ccsds/pdu": nil,
 	"ccsds":           {"entity.go", "driver.go"},
 	"internal/sender": nil,
 }
 
 func TestProtocolLogicOwnsNoSocketClockOrGoroutine(t *testing.T) {
-	banned := []string{"time.Now", "time.Since", "time.Until", "time.Sleep", "time.After", "time.AfterFunc", "time.NewTimer",
+	banned := []string{"time.Now", "time.Since", "time.Until", "time.Sleep", "time.After", "time.AfterFunc",
+		"time.NewTimer",
 		"time.NewTicker", "udp.Open", "udp.Conn", "net.Dial", "net.Listen", "net.ListenUDP"}
 	for _, s := range sources(t) {
 		if drivers, ok := protocolLogic[s.pkg]; !ok || slices.Contains(drivers, filepath.Base(s.path)) {

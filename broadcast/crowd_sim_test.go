@@ -48,7 +48,8 @@ func TestACrowdCostsLittleMoreThanOneReceiver(t *testing.T) {
 			took := s.Await(s.Hosts, 1, time.Minute)
 			s.Idle(10 * time.Second)
 			var receipts int
-			if err := s.DB.QueryRow(`SELECT count(*) FROM receipt`).Scan(&receipts); err != nil || receipts != receivers {
+			if err := s.DB.QueryRow(`SELECT count(*) FROM receipt`).Scan(&receipts); err != nil ||
+				receipts != receivers {
 				t.Fatalf("%d receipts: %v", receipts, err)
 			}
 			cost, feedback := s.Cost(size), float64(s.Back.Packets)/float64(receivers)

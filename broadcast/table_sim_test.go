@@ -16,7 +16,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-var tableSeeds = flag.Int("table-seeds", 0, "seeds for each row of the CFTP draft's table; default 3, or 30 in a long run")
+var tableSeeds = flag.Int("table-seeds", 0, "seeds for each row of the draft's table; default 3, or 30 in a long run")
 
 const (
 	tableBlocks, tableBlockSize = 400, 2500
@@ -28,7 +28,8 @@ const (
 var tableLoss = -math.Expm1(8 * tableBlockSize * math.Log1p(-1e-7))
 
 func tableLayout(parity float64) wire.Layout {
-	return wire.Layout{Size: tableBlocks * tableBlockSize, BlockSize: tableBlockSize, StripeBlocks: broadcast.StripeBlocks(true, parity)}
+	return wire.Layout{Size: tableBlocks * tableBlockSize, BlockSize: tableBlockSize,
+		StripeBlocks: broadcast.StripeBlocks(true, parity)}
 }
 
 // binomialAtMost is the chance of at most k hits in n tries. It is kept apart from the product's own arithmetic.
@@ -38,7 +39,8 @@ func binomialAtMost(k, n int, p float64) (sum float64) {
 		return value
 	}
 	for i := range k + 1 {
-		sum += math.Exp(logFactorial(n) - logFactorial(i) - logFactorial(n-i) + float64(i)*math.Log(p) + float64(n-i)*math.Log1p(-p))
+		sum += math.Exp(logFactorial(n) - logFactorial(i) - logFactorial(n-i) +
+			float64(i)*math.Log(p) + float64(n-i)*math.Log1p(-p))
 	}
 	return sum
 }
@@ -93,7 +95,9 @@ func (trial oneWayTrial) parityOdds(loss float64) float64 {
 	return odds * math.Pow(1-loss, float64(tableBlocks-covered))
 }
 
-func trialsOf(t *testing.T, row uint64, overCFTP bool, loss float64, options sender.PushOptions) (whole, trials int, last oneWayTrial) {
+func trialsOf(
+	t *testing.T, row uint64, overCFTP bool, loss float64, options sender.PushOptions,
+) (whole, trials int, last oneWayTrial) {
 	seeds := cmp.Or(*tableSeeds, testbed.Pick(3, 30))
 	for seed := range uint64(seeds) {
 		last = runOneWayTrial(t, row<<32|seed, overCFTP, loss, options)

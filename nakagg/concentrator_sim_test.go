@@ -86,7 +86,8 @@ func (c sites) run(t *testing.T, arrange layout) siteFigures {
 	took := s.Await(s.Hosts, 1, 2*time.Minute)
 	s.Idle(10 * time.Second)
 	var stored int
-	err := s.DB.QueryRow(`SELECT count(DISTINCT address) FROM receipt WHERE outcome = 'delivered' AND host = address`).Scan(&stored)
+	err := s.DB.QueryRow(`SELECT count(DISTINCT address) FROM receipt
+		WHERE outcome = 'delivered' AND host = address`).Scan(&stored)
 	if err != nil || stored != c.receivers {
 		t.Errorf("%d receipts have their own name and address: %v", stored, err)
 	}
@@ -119,8 +120,10 @@ func TestConcentratorsLeaveATenthOfThePackets(t *testing.T) {
 				// Requests for the ticket go straight to the server, concentrators or not.
 				without.packets, with.packets = without.packets-int64(c.receivers), with.packets-int64(c.receivers)
 			}
-			t.Logf("%v: %.1f%%; without: %v; with: %v", c, 100*float64(with.packets)/float64(without.packets), without, with)
-			if 10*with.packets > without.packets || with.cost > without.cost*1.08 || with.took > without.took*11/10+150*ms {
+			t.Logf("%v: %.1f%%; without: %v; with: %v", c, 100*float64(with.packets)/float64(without.packets), without,
+				with)
+			if 10*with.packets > without.packets || with.cost > without.cost*1.08 ||
+				with.took > without.took*11/10+150*ms {
 				t.Error("want a tenth of the packets, at about the same cost and speed")
 			}
 		})
@@ -177,7 +180,8 @@ func TestAReceiptIsNotRepeatedForLongAfterThePushHasClosed(t *testing.T) {
 	unanswered.Out.Loss = 1
 	before := unanswered.Out.Packets
 	s.Idle(time.Minute)
-	if sent := unanswered.Out.Packets - before; unanswered.Delivered != 1 || !unanswered.Receiver.Settled() || sent < 1 || sent > 4 {
+	if sent := unanswered.Out.Packets - before; unanswered.Delivered != 1 || !unanswered.Receiver.Settled() ||
+		sent < 1 || sent > 4 {
 		t.Errorf("it sent %d more packets; want three receipts, and at most a probe of the concentrator", sent)
 	}
 }

@@ -18,7 +18,9 @@ func TestWhatIsBroadcastIsThePlanInTheDatabase(t *testing.T) {
 		INSERT INTO wanted_stripe VALUES (new.transfer, new.lane, 1, 7, 255, 255, 0, 0); END`); err != nil {
 		t.Fatal(err)
 	}
-	sim.Listen(s.AddHosts(2, simnet.Link{}))[0].Alter(func(b *wire.Block) bool { return b.Stripe != 3 || b.Symbol != 0 })
+	sim.Listen(s.AddHosts(2, simnet.Link{}))[0].Alter(func(b *wire.Block) bool {
+		return b.Stripe != 3 || b.Symbol != 0
+	})
 	rows := 0
 	s.WatchBlocks(func(b *wire.Block) {
 		if b.Stripe == 1 && b.Symbol >= b.Blocks {

@@ -32,7 +32,8 @@ func jobOptions(name string, o control.Options) sender.PushOptions {
 	seconds := func(n float64) time.Duration { return time.Duration(n * float64(time.Second)) }
 	return sender.PushOptions{
 		Name: name, Expect: o.Expect, Gather: seconds(o.Gather), Timeout: seconds(o.Timeout), Priority: o.Priority,
-		Meta: o.Meta, To: o.To, Carousel: o.Carousel, Loss: o.Loss, OneWay: o.OneWay, Parity: o.Parity, Repeat: o.Repeat,
+		Meta: o.Meta, To: o.To, Carousel: o.Carousel,
+		Loss: o.Loss, OneWay: o.OneWay, Parity: o.Parity, Repeat: o.Repeat,
 	}
 }
 
@@ -45,7 +46,9 @@ func apiProgress(s sender.Status) control.Progress {
 }
 
 func apiLive(at time.Time, room sender.Room) control.Live {
-	live := control.Live{At: at, Transfers: []control.LiveTransfer{}, Machines: []control.Machine{}, Unlisted: room.Unlisted}
+	live := control.Live{
+		At: at, Transfers: []control.LiveTransfer{}, Machines: []control.Machine{}, Unlisted: room.Unlisted,
+	}
 	for _, t := range room.Transfers {
 		live.Transfers = append(live.Transfers, control.LiveTransfer{
 			Progress: apiProgress(t.Status), Job: t.Job, Pushed: t.Pushed, Started: t.Started, Active: t.Active,

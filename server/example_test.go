@@ -28,7 +28,8 @@ func ExampleServer_Push() {
 	defer stop()
 	for _, name := range []string{"desk-1", "desk-2"} {
 		go func() {
-			_ = client.Listen(ctx, client.Config{Interface: "127.0.0.1", Name: name}, filepath.Join(dir, name), client.ListenOptions{Count: 1})
+			_ = client.Listen(ctx, client.Config{Interface: "127.0.0.1", Name: name}, filepath.Join(dir, name),
+				client.ListenOptions{Count: 1})
 		}()
 	}
 
@@ -66,7 +67,8 @@ func ExampleServer_PushStream() {
 		log.Print(err)
 		return
 	}
-	err = client.ListenTo(context.Background(), client.Config{Interface: "127.0.0.1"}, os.Stdout, client.ListenOptions{})
+	err = client.ListenTo(context.Background(), client.Config{Interface: "127.0.0.1"}, os.Stdout,
+		client.ListenOptions{})
 	fmt.Println("error:", err)
 	// Output:
 	// from a pipe

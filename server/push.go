@@ -66,7 +66,9 @@ func (s *Server) openPath(path, name string, cut ticket.Cut, origin string) (*ti
 	return ticket.Filter(s.secrets.Check).OpenPush(path, name, cut, origin)
 }
 
-func (s *Server) preparePush(open opener, path string, options sender.PushOptions, origin string) (preparedPush, error) {
+func (s *Server) preparePush(
+	open opener, path string, options sender.PushOptions, origin string,
+) (preparedPush, error) {
 	cut := s.wires[0].Cut
 	if err := options.Check(cut.Wire); err != nil {
 		return preparedPush{}, err

@@ -83,7 +83,8 @@ func (s *Server) openFolder() (err error) {
 		return nil
 	}
 	host, _ := os.Hostname() // it only keeps tickets apart
-	catalogue, err := ticket.OpenCatalogue(c.Dir, fmt.Sprint(host, s.network.Interfaces[0].HardwareAddr, s.wires[0].Port))
+	identity := fmt.Sprint(host, s.network.Interfaces[0].HardwareAddr, s.wires[0].Port)
+	catalogue, err := ticket.OpenCatalogue(c.Dir, identity)
 	if err != nil {
 		return err
 	}

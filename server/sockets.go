@@ -95,7 +95,8 @@ func (s *sockets) open(c *Config, network udp.Network, w *sender.Wire) error {
 func (s *sockets) openBeside(options udp.Options, network udp.Network) (*udp.Conn, error) {
 	// This fails unless the port's holder shares it, as our servers do.
 	if _, err := s.add(udp.Options{
-		Address: network.Control, Shared: true, WantInterface: true, Group: options.Group, Interfaces: options.Interfaces,
+		Address: network.Control, Shared: true, WantInterface: true, Group: options.Group,
+		Interfaces: options.Interfaces,
 	}); err != nil {
 		return nil, err
 	}

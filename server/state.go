@@ -76,7 +76,8 @@ func (f *stateFile) retryWhileLocked(work func() error) error {
 		running := f.engine.stopped() == nil
 		if running && !warned {
 			warned = true
-			f.logger.Warn("the state file is locked by another program; waiting", "path", f.path, "limit", store.LockTimeout)
+			f.logger.Warn("the state file is locked by another program; waiting",
+				"path", f.path, "limit", store.LockTimeout)
 		}
 		return running
 	})

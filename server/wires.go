@@ -29,7 +29,8 @@ func chooseWires(c *Config, network udp.Network) (wires []sender.Wire, err error
 		return nil, fmt.Errorf("a DSCP of %d is outside 0 to %d", c.DSCP, maxDSCP)
 	}
 	if c.BlockSize != 0 && (c.BlockSize < wire.MinBlockSize || c.BlockSize > wire.MaxBlockSize) {
-		return nil, fmt.Errorf("a block size of %d is outside %d to %d", c.BlockSize, wire.MinBlockSize, wire.MaxBlockSize)
+		return nil, fmt.Errorf("a block size of %d is outside %d to %d", c.BlockSize, wire.MinBlockSize,
+			wire.MaxBlockSize)
 	}
 	var formats []wire.Traits
 	for _, name := range c.Wires {
@@ -52,7 +53,8 @@ func chooseWires(c *Config, network udp.Network) (wires []sender.Wire, err error
 	}
 	for _, traits := range formats {
 		if !traits.HasKeys() && (c.Key != "" || c.Sign != "") {
-			return nil, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire alone", traits.Name)
+			return nil, fmt.Errorf("the %s wire has no protection, so it takes no keys; use the native wire alone",
+				traits.Name)
 		}
 		w, err := wireMakers[traits](c, network)
 		if err != nil {

@@ -58,23 +58,42 @@ var gigabit = simnet.Link{Rate: 1000 * sim.Mbit}
 
 var courses = []course{
 	{name: "gigabit", receivers: 2, mib: 128, out: gigabit, efficiency: 0.97, cost: 1.05},
-	{name: "ten gigabits", receivers: 1, mib: 256, out: simnet.Link{Rate: 10000 * sim.Mbit}, efficiency: 0.88, cost: 1.05},
-	{name: "lossy", receivers: 16, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.01}, efficiency: 0.96, cost: 1.09},
-	{name: "heavy loss", receivers: 16, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.1}, efficiency: 0.92, cost: 1.24},
-	{name: "a third lost", receivers: 4, mib: 8, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.33}, back: simnet.Link{Loss: 0.33}, efficiency: 0.85, cost: 1.75},
-	{name: "bursts", receivers: 4, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.03, Burst: 20}, efficiency: 0.85, cost: 1.22},
-	{name: "jitter", receivers: 4, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.01, Jitter: 20 * ms}, efficiency: 0.9, cost: 1.1},
-	{name: "reordering", receivers: 4, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Jitter: 5 * ms, Reorder: true}, efficiency: 0.9, cost: 1.12},
-	{name: "loss that all share", receivers: 16, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, trunk: simnet.Link{Loss: 0.05}, efficiency: 0.96, cost: 1.12},
-	{name: "slow ports", receivers: 8, mib: 32, out: gigabit, in: simnet.Link{Rate: 50 * sim.Mbit, Buffer: 20 * ms, Loss: 0.01}, efficiency: 0.96, cost: 1.09},
-	{name: "slow ports, told too much", receivers: 8, mib: 32, out: gigabit, in: simnet.Link{Rate: 50 * sim.Mbit, Buffer: 20 * ms}, told: 1000 * sim.Mbit, efficiency: 0.93, cost: 1.2},
-	{name: "one megabit", receivers: 3, mib: 2, out: gigabit, trunk: simnet.Link{Rate: 1 * sim.Mbit, Buffer: 200 * ms}, efficiency: 0.93, cost: 1.25},
-	{name: "shallow buffer", receivers: 4, mib: 32, out: gigabit, trunk: simnet.Link{Rate: 100 * sim.Mbit, Buffer: 2 * ms}, efficiency: 0.9, cost: 1.12},
-	{name: "policer", receivers: 4, mib: 32, out: gigabit, trunk: simnet.Link{Rate: 50 * sim.Mbit, Buffer: 10 * ms, Policed: true}, efficiency: 0.95, cost: 1.25},
-	{name: "continent", receivers: 4, mib: 64, out: gigabit, trunk: simnet.Link{Rate: 200 * sim.Mbit, Buffer: 40 * ms, Delay: 30 * ms, Loss: 0.001}, efficiency: 0.88, cost: 1.12},
-	{name: "satellite", receivers: 8, mib: 32, out: simnet.Link{Rate: 40 * sim.Mbit}, trunk: simnet.Link{Delay: 300 * ms}, in: simnet.Link{Loss: 0.02}, told: 40 * sim.Mbit, efficiency: 0.95, cost: 1.11},
-	{name: "satellite, untold", receivers: 8, mib: 32, out: simnet.Link{Rate: 40 * sim.Mbit}, trunk: simnet.Link{Delay: 250 * ms}, in: simnet.Link{Loss: 0.1}, back: simnet.Link{Loss: 0.1}, efficiency: 0.85, cost: 1.27},
-	{name: "slow satellite, untold", receivers: 4, mib: 16, out: gigabit, trunk: simnet.Link{Rate: 8 * sim.Mbit, Buffer: 200 * ms, Delay: 300 * ms}, in: simnet.Link{Loss: 0.01}, efficiency: 0.88, cost: 1.25},
+	{name: "ten gigabits", receivers: 1, mib: 256, out: simnet.Link{Rate: 10000 * sim.Mbit}, efficiency: 0.88,
+		cost: 1.05},
+	{name: "lossy", receivers: 16, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.01},
+		efficiency: 0.96, cost: 1.09},
+	{name: "heavy loss", receivers: 16, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.1},
+		efficiency: 0.92, cost: 1.24},
+	{name: "a third lost", receivers: 4, mib: 8, out: simnet.Link{Rate: 40 * sim.Mbit}, in: simnet.Link{Loss: 0.33},
+		back: simnet.Link{Loss: 0.33}, efficiency: 0.85, cost: 1.75},
+	{name: "bursts", receivers: 4, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit},
+		in: simnet.Link{Loss: 0.03, Burst: 20}, efficiency: 0.85, cost: 1.22},
+	{name: "jitter", receivers: 4, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit},
+		in: simnet.Link{Loss: 0.01, Jitter: 20 * ms}, efficiency: 0.9, cost: 1.1},
+	{name: "reordering", receivers: 4, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit},
+		in: simnet.Link{Jitter: 5 * ms, Reorder: true}, efficiency: 0.9, cost: 1.12},
+	{name: "loss that all share", receivers: 16, mib: 16, out: simnet.Link{Rate: 40 * sim.Mbit},
+		trunk: simnet.Link{Loss: 0.05}, efficiency: 0.96, cost: 1.12},
+	{name: "slow ports", receivers: 8, mib: 32, out: gigabit,
+		in: simnet.Link{Rate: 50 * sim.Mbit, Buffer: 20 * ms, Loss: 0.01}, efficiency: 0.96, cost: 1.09},
+	{name: "slow ports, told too much", receivers: 8, mib: 32, out: gigabit,
+		in: simnet.Link{Rate: 50 * sim.Mbit, Buffer: 20 * ms}, told: 1000 * sim.Mbit, efficiency: 0.93, cost: 1.2},
+	{name: "one megabit", receivers: 3, mib: 2, out: gigabit, trunk: simnet.Link{Rate: 1 * sim.Mbit, Buffer: 200 * ms},
+		efficiency: 0.93, cost: 1.25},
+	{name: "shallow buffer", receivers: 4, mib: 32, out: gigabit,
+		trunk: simnet.Link{Rate: 100 * sim.Mbit, Buffer: 2 * ms}, efficiency: 0.9, cost: 1.12},
+	{name: "policer", receivers: 4, mib: 32, out: gigabit,
+		trunk: simnet.Link{Rate: 50 * sim.Mbit, Buffer: 10 * ms, Policed: true}, efficiency: 0.95, cost: 1.25},
+	{name: "continent", receivers: 4, mib: 64, out: gigabit, trunk: simnet.Link{Rate: 200 * sim.Mbit, Buffer: 40 * ms,
+		Delay: 30 * ms, Loss: 0.001}, efficiency: 0.88, cost: 1.12},
+	{name: "satellite", receivers: 8, mib: 32, out: simnet.Link{Rate: 40 * sim.Mbit},
+		trunk: simnet.Link{Delay: 300 * ms}, in: simnet.Link{Loss: 0.02}, told: 40 * sim.Mbit, efficiency: 0.95,
+		cost: 1.11},
+	{name: "satellite, untold", receivers: 8, mib: 32, out: simnet.Link{Rate: 40 * sim.Mbit},
+		trunk: simnet.Link{Delay: 250 * ms}, in: simnet.Link{Loss: 0.1}, back: simnet.Link{Loss: 0.1}, efficiency: 0.85,
+		cost: 1.27},
+	{name: "slow satellite, untold", receivers: 4, mib: 16, out: gigabit, trunk: simnet.Link{Rate: 8 * sim.Mbit,
+		Buffer: 200 * ms, Delay: 300 * ms}, in: simnet.Link{Loss: 0.01}, efficiency: 0.88, cost: 1.25},
 }
 
 func TestCoursesAreRunNearTheLimit(t *testing.T) {
@@ -86,7 +105,8 @@ func TestCoursesAreRunNearTheLimit(t *testing.T) {
 				efficiency, cost := c.run(t, seed)
 				t.Logf("efficiency %.3f, cost %.3f", efficiency, cost)
 				if efficiency < c.efficiency || cost > c.cost {
-					t.Errorf("seed %d: want efficiency %.2f or more at a cost of %.2f or less", seed, c.efficiency, c.cost)
+					t.Errorf("seed %d: want efficiency %.2f or more at a cost of %.2f or less", seed, c.efficiency,
+						c.cost)
 				}
 			}
 		})
@@ -122,7 +142,8 @@ func TestLaggardsSlowNobodyAndStillFinish(t *testing.T) {
 		{"one slow port in eight", 7, 1, simnet.Link{Rate: 10 * sim.Mbit, Buffer: 20 * ms}, 0, 10 * sim.Mbit, 0.96},
 		{"one of two", 1, 1, simnet.Link{Rate: 10 * sim.Mbit, Buffer: 20 * ms}, 0, 10 * sim.Mbit, 0.96},
 		{"three in forty", 37, 3, simnet.Link{Rate: 20 * sim.Mbit, Buffer: 50 * ms}, 0, 20 * sim.Mbit, 0.96},
-		{"a policed port", 7, 1, simnet.Link{Rate: 10 * sim.Mbit, Buffer: 20 * ms, Policed: true}, 0, 10 * sim.Mbit, 0.96},
+		{"a policed port", 7, 1, simnet.Link{Rate: 10 * sim.Mbit, Buffer: 20 * ms, Policed: true}, 0, 10 * sim.Mbit,
+			0.96},
 		{"a slow disk", 3, 1, simnet.Link{}, 10 * sim.Mbit, 10 * sim.Mbit, 0.85},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -203,7 +224,8 @@ func TestSeveralFilesShareTheRate(t *testing.T) {
 	}
 	for _, h := range hosts {
 		if h.DoneAt < took*9/10 {
-			t.Errorf("%v was done after %v and the last after %v: the files did not share evenly", h.Address, h.DoneAt, took)
+			t.Errorf("%v was done after %v and the last after %v: the files did not share evenly", h.Address, h.DoneAt,
+				took)
 		}
 	}
 }

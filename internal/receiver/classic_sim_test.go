@@ -186,7 +186,8 @@ func recipientSim(t *testing.T) (*sim.Sim, *transcript, *sim.Host) {
 	s.SpeakCFTP()
 	s.AddFile("f", 8*512-100)
 	h := s.AddHosts(1, simnet.Link{})[0]
-	h.Config.Timeout, h.Config.Classic = timeout3, receiver.ClassicTimers{Quiet: timeout1, Repeat: timeout2, Rounds: retryLimit, AckCopies: 1}
+	h.Config.Timeout, h.Config.Classic = timeout3, receiver.ClassicTimers{Quiet: timeout1, Repeat: timeout2,
+		Rounds: retryLimit, AckCopies: 1}
 	sim.Listen(s.Hosts)
 	return s, transcribe(s), h
 }
@@ -199,7 +200,8 @@ func TestRecipientAsksAtEOT(t *testing.T) {
 	wantAfter(t, "the request", c.askedAt[0]-c.blockAt[7], 0)
 	wantAfter(t, "the second round", c.blockAt[8]-c.blockAt[7], sender.DefaultRoundWait)
 	wantAfter(t, "the end", s.Elapsed()-c.blockAt[9], sender.DefaultRoundWait)
-	if !slices.Equal(c.blocks[8:], []int{2, 4}) || p.Err != nil || len(p.Receipts) != 1 || p.Receipts[0].Outcome != sender.Delivered {
+	if !slices.Equal(c.blocks[8:], []int{2, 4}) || p.Err != nil || len(p.Receipts) != 1 ||
+		p.Receipts[0].Outcome != sender.Delivered {
 		t.Errorf("sent %v, and ended with %v, %+v", c.blocks, p.Err, p.Receipts)
 	}
 }
@@ -280,7 +282,8 @@ func TestCFTPReachesALossyCrowd(t *testing.T) {
 		s := sim.New(t, seed)
 		s.SpeakCFTP()
 		s.AddFile("f", 300_000)
-		for _, h := range s.AddHosts(20, simnet.Link{Loss: 0.1, Duplicate: 0.01, Corrupt: 0.01, Jitter: ms, Reorder: true}) {
+		for _, h := range s.AddHosts(20, simnet.Link{Loss: 0.1, Duplicate: 0.01, Corrupt: 0.01, Jitter: ms,
+			Reorder: true}) {
 			h.Config.Classic = receiver.ClassicTimers{Quiet: 300 * ms, Repeat: 300 * ms, Rounds: 50, AckCopies: 3}
 		}
 		sim.Listen(s.Hosts)

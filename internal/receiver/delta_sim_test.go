@@ -72,7 +72,8 @@ func TestEveryShapeEndsAsIdenticalBytes(t *testing.T) {
 			}
 			return data
 		}
-		s.AddFile("f", rapid.IntRange(0, 40).Draw(t, "chunks")*chunk+rapid.SampledFrom([]int{0, 1, 5000}).Draw(t, "rest"))
+		s.AddFile("f", rapid.IntRange(0, 40).Draw(t, "chunks")*chunk+rapid.SampledFrom([]int{0, 1, 5000}).Draw(t,
+			"rest"))
 		data := scribble(s.Files["f"].Data, rapid.IntRange(0, 30).Draw(t, "scribbles"))
 		s.Trunk, s.Back = sim.DrawLink(t, "trunk"), sim.DrawLink(t, "back")
 		for range rapid.IntRange(1, 4).Draw(t, "receivers") {
@@ -81,7 +82,8 @@ func TestEveryShapeEndsAsIdenticalBytes(t *testing.T) {
 			h.Disk.Updates = rapid.Bool().Draw(t, "updates")
 			if h.Disk.Updates {
 				old := scribble(slices.Clone(data), rapid.IntRange(0, 10).Draw(t, "changes"))
-				h.Disk.Files["f"] = append(old, make([]byte, 9000)...)[:max(len(old)+rapid.SampledFrom([]int{0, 0, -9000, 9000}).Draw(t, "longer"), 0)]
+				h.Disk.Files["f"] = append(old, make([]byte,
+					9000)...)[:max(len(old)+rapid.SampledFrom([]int{0, 0, -9000, 9000}).Draw(t, "longer"), 0)]
 			} else if rapid.Bool().Draw(t, "pipe") {
 				h.Disk.Window = int64(rapid.SampledFrom([]int{3, 100}).Draw(t, "window") * chunk)
 			}

@@ -99,7 +99,8 @@ func TestAWrongKeyIsNamed(t *testing.T) {
 	for _, c := range []struct {
 		server, client native.Keys
 		want           error
-	}{{right, wrong, wire.ErrWrongKey}, {right, native.Keys{}, wire.ErrNeedsKey}, {native.Keys{}, right, wire.ErrNotSealed}} {
+	}{{right, wrong, wire.ErrWrongKey}, {right, native.Keys{}, wire.ErrNeedsKey}, {native.Keys{}, right,
+		wire.ErrNotSealed}} {
 		s := sim.New(t, 1)
 		s.NewServerCodec = func() wire.Codec { return native.New(c.server) }
 		s.NewCodec = func() wire.Codec { return native.New(c.client) }
@@ -108,7 +109,8 @@ func TestAWrongKeyIsNamed(t *testing.T) {
 		s.Push("f", sender.PushOptions{})
 		getter.Get("f")
 		s.Idle(2 * time.Second)
-		if !errors.Is(getter.Failure, c.want) || len(listener.Warnings) == 0 || !strings.Contains(listener.Warnings[0], c.want.Error()) {
+		if !errors.Is(getter.Failure, c.want) || len(listener.Warnings) == 0 ||
+			!strings.Contains(listener.Warnings[0], c.want.Error()) {
 			t.Errorf("want %q; get: %v; listen: %q", c.want, getter.Failure, listener.Warnings)
 		}
 	}

@@ -46,7 +46,8 @@ func TestAFloodOfReceiptsIsBoundedAndSpoilsNoOtherTransfer(t *testing.T) {
 			}
 		}
 		for range 2 {
-			other.conclude(now, nakagg.Receipt{Receiver: 1, Address: address, Outcome: string(Delivered), Host: "pc1", At: now})
+			other.conclude(now, nakagg.Receipt{Receiver: 1, Address: address, Outcome: string(Delivered), Host: "pc1",
+				At: now})
 		}
 		if kept := len(flooded.peers.byID) + len(other.peers.byID); kept != room || budget.text > maxPeerText {
 			t.Errorf("keeps %d peers and %d bytes", kept, budget.text)

@@ -35,7 +35,8 @@ func TestACarouselOfTenThousandTurnsKeepsNothingOfOldVersions(t *testing.T) {
 				turnTo(50 * version)
 				for _, h := range hosts {
 					if !bytes.Equal(h.Disk.Files["f"], s.Files["f"].Data) || len(h.Receiver.Transfers()) > 0 {
-						t.Fatalf("%v lacks version %d, or has %d transfers open: %v", h.Address, version, len(h.Receiver.Transfers()), h.Failure)
+						t.Fatalf("%v lacks version %d, or has %d transfers open: %v", h.Address, version,
+							len(h.Receiver.Transfers()), h.Failure)
 					}
 				}
 				if kept := s.Engine.Kept(); kept != [3]int{1, 1, 1} || len(p.Peers()) > len(hosts) {
@@ -43,7 +44,8 @@ func TestACarouselOfTenThousandTurnsKeepsNothingOfOldVersions(t *testing.T) {
 				}
 			}
 			var plans int
-			if err := s.DB.QueryRow(`SELECT count(*) FROM (SELECT transfer FROM wanted_run UNION SELECT transfer FROM wanted_stripe)`).
+			if err := s.DB.QueryRow(`SELECT count(*)
+				FROM (SELECT transfer FROM wanted_run UNION SELECT transfer FROM wanted_stripe)`).
 				Scan(&plans); err != nil || plans > 1 {
 				t.Errorf("the database has %d plans: %v", plans, err)
 			}

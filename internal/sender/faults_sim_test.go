@@ -122,7 +122,8 @@ func (o *faultRun) injectFault() {
 
 // forge sends a host blocks that have the right ticket, checksum and source, and the wrong content.
 func (o *faultRun) forge(h *sim.Host) {
-	if o.Engine == nil || len(o.Engine.Snapshot(o.Now()).Transfers) == 0 || o.size == 0 || o.NewCodec().Traits().Sealed {
+	if o.Engine == nil || len(o.Engine.Snapshot(o.Now()).Transfers) == 0 || o.size == 0 ||
+		o.NewCodec().Traits().Sealed {
 		return
 	}
 	t := o.Engine.Snapshot(o.Now()).Transfers[0]
@@ -148,7 +149,8 @@ func runWithFaults(t *testing.T, seed uint64) {
 	}
 	o.AddFile("f", o.size)
 	for range 1 + o.Random.IntN(3) {
-		h := o.AddHosts(1, simnet.Link{Loss: pick(o, 0, 0.02, 0.2), Corrupt: pick(o, 0, 0.01), Duplicate: pick(o, 0, 0.05)})[0]
+		h := o.AddHosts(1, simnet.Link{Loss: pick(o, 0, 0.02, 0.2), Corrupt: pick(o, 0, 0.01),
+			Duplicate: pick(o, 0, 0.05)})[0]
 		h.Config.Memory = pick(o, 0, 4*128*o.BlockSize)
 		o.startHost(h)
 	}
@@ -164,7 +166,9 @@ func runWithFaults(t *testing.T, seed uint64) {
 			return h.Delivered > 0 || h.Failure != nil && h.Receiver != nil && len(h.Receiver.Transfers()) == 0
 		}
 		calm := func() bool {
-			return o.Elapsed() >= o.calmFrom && !slices.ContainsFunc(o.Hosts, func(h *sim.Host) bool { return !ended(h) })
+			return o.Elapsed() >= o.calmFrom && !slices.ContainsFunc(o.Hosts, func(h *sim.Host) bool {
+				return !ended(h)
+			})
 		}
 		if !o.Run(max(o.Elapsed(), o.calmFrom)+2*time.Minute, calm) && !calm() {
 			t.Fatalf("seed %d: a receiver hangs", seed)

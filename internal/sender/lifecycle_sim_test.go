@@ -22,11 +22,14 @@ func TestAPushEndsAsItsOptionsSay(t *testing.T) {
 		want          error
 		after, before time.Duration
 	}{
-		{"all expected", 3, sender.PushOptions{Expect: 3}, nil, sender.LingerForTheUnheard, sender.LingerForTheUnheard + 100*ms},
+		{"all expected", 3, sender.PushOptions{Expect: 3}, nil, sender.LingerForTheUnheard,
+			sender.LingerForTheUnheard + 100*ms},
 		{"whoever answers", 3, sender.PushOptions{}, nil, 0, time.Second},
-		{"one is missing", 2, sender.PushOptions{Expect: 3, Timeout: 5 * time.Second}, sender.ErrIncomplete, 5 * time.Second, 6 * time.Second},
+		{"one is missing", 2, sender.PushOptions{Expect: 3, Timeout: 5 * time.Second}, sender.ErrIncomplete,
+			5 * time.Second, 6 * time.Second},
 		{"nobody", 0, sender.PushOptions{}, sender.ErrNobodyAnswered, time.Second, 5 * time.Second},
-		{"gathered", 3, sender.PushOptions{Expect: 3, Gather: time.Minute}, nil, sender.LingerForTheUnheard, sender.LingerForTheUnheard + 100*ms},
+		{"gathered", 3, sender.PushOptions{Expect: 3, Gather: time.Minute}, nil, sender.LingerForTheUnheard,
+			sender.LingerForTheUnheard + 100*ms},
 		{"gathered in vain", 2, sender.PushOptions{Gather: 40 * time.Second}, nil, 40 * time.Second, 42 * time.Second},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -35,7 +38,8 @@ func TestAPushEndsAsItsOptionsSay(t *testing.T) {
 			sim.Listen(s.AddHosts(c.present, simnet.Link{Loss: 0.02}))
 			p := s.Push("f", c.options)
 			s.AwaitEnd(p, 2*time.Minute)
-			if !errors.Is(p.Err, c.want) || p.Delivered != c.present || s.Elapsed() < c.after || s.Elapsed() > c.before {
+			if !errors.Is(p.Err, c.want) || p.Delivered != c.present || s.Elapsed() < c.after ||
+				s.Elapsed() > c.before {
 				t.Errorf("ended after %v with %d delivered: %v", s.Elapsed(), p.Delivered, p.Err)
 			}
 			if took := s.Await(s.Hosts, 1, 0); c.present == c.options.Expect && took > 100*ms {

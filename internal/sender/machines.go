@@ -190,8 +190,9 @@ func (s *machineTable) list(now time.Time, open *transferTable) []Machine {
 	for _, m := range s.byProcess {
 		quiet := s.quiet(now, m)
 		shown := Machine{
-			Receiver: cmp.Or(m.identity, m.Receiver), Host: m.Host, Address: m.address, Listening: m.Listening && !quiet,
-			Name: m.name, Ticket: m.Ticket, Share: m.Share.Float(), Loss: m.Loss.Float(), Heard: m.heard,
+			Receiver: cmp.Or(m.identity, m.Receiver), Host: m.Host, Address: m.address,
+			Listening: m.Listening && !quiet,
+			Name:      m.name, Ticket: m.Ticket, Share: m.Share.Float(), Loss: m.Loss.Float(), Heard: m.heard,
 		}
 		shown.State, shown.Reason = m.state(quiet, open.byTicket[m.Ticket] != nil)
 		if shown.State == MachineDone {

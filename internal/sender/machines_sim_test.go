@@ -45,8 +45,10 @@ func TestAWatcherSeesWhatEachMachineIsDoing(t *testing.T) {
 	watch(s, 3)
 	gone.Receiver = nil
 	live := watch(s, 9)
-	wantStates(t, live, map[sender.MachineState]int{sender.MachineReceiving: 19, sender.MachineLagging: 1, sender.MachineSilent: 1})
-	if got := live.Transfers[0]; got.Share < 0.6 || got.Share > 0.9 || got.Unicast < 14*got.Sent || got.Unicast > 21*got.Sent {
+	wantStates(t, live, map[sender.MachineState]int{sender.MachineReceiving: 19, sender.MachineLagging: 1,
+		sender.MachineSilent: 1})
+	if got := live.Transfers[0]; got.Share < 0.6 || got.Share > 0.9 || got.Unicast < 14*got.Sent ||
+		got.Unicast > 21*got.Sent {
 		t.Errorf("after 12 of 14 seconds: %+v", got)
 	}
 	wantStates(t, watch(s, 70), map[sender.MachineState]int{sender.MachineDone: 20, sender.MachineSilent: 1})

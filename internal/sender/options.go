@@ -45,7 +45,8 @@ func (o PushOptions) Check(traits wire.Traits) error {
 	case !traits.HasParity() && (o.Parity > 0 || o.Loss > 0):
 		return fmt.Errorf("the %s wire has no parity; use --repeat, or the native wire", traits.Name)
 	case !(o.Parity >= 0 && o.Parity <= maxParity):
-		return fmt.Errorf("parity of %g%% is outside 0 to %d%%; for more, repeat the passes", 100*o.Parity, 100*maxParity)
+		return fmt.Errorf("parity of %g%% is outside 0 to %d%%; for more, repeat the passes", 100*o.Parity,
+			100*maxParity)
 	case o.Loss != 0 && (!o.OneWay || o.Parity > 0 || !(o.Loss > 0 && o.Loss < 1)):
 		return errors.New("a loss to plan for is under 100%, is for a one-way push, and takes the place of a parity")
 	case o.OneWay && (o.Expect > 0 || o.Gather > 0):

@@ -128,7 +128,8 @@ func (s *peerTable) identify(
 func (s *peerTable) keyFor(now time.Time, identity wire.Identity, address netip.Addr) wire.ReceiverID {
 	clone := identity.ID ^ nakagg.ReceiverAt(netip.AddrPortFrom(address, 0))
 	first := s.byID[identity.ID]
-	if s.byID[clone] != nil || first != nil && first.address != address && first.heard.After(now.Add(-identity.Uptime)) {
+	overlaps := first != nil && first.address != address && first.heard.After(now.Add(-identity.Uptime))
+	if overlaps || s.byID[clone] != nil {
 		return clone
 	}
 	return identity.ID

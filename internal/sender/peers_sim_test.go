@@ -52,7 +52,8 @@ func TestAListenerThatRestartsIsOneReceiver(t *testing.T) {
 			p := s.Push("f", sender.PushOptions{Expect: 2, Timeout: 30 * time.Second})
 			wantEnd(s, p, sender.ErrIncomplete, outcomes{sender.Delivered: 1})
 			var stored int
-			if err := s.DB.QueryRow(`SELECT count(*) FROM receipt`).Scan(&stored); err != nil || stored != 1 || len(hosts[0].Accepted) != 2 {
+			if err := s.DB.QueryRow(`SELECT count(*) FROM receipt`).Scan(&stored); err != nil || stored != 1 ||
+				len(hosts[0].Accepted) != 2 {
 				t.Errorf("%d receipts are stored for %d processes: %v", stored, len(hosts[0].Accepted), err)
 			}
 		})
@@ -122,7 +123,8 @@ func TestWhicheverMachineDiesIsNamed(t *testing.T) {
 				p := s.Push("f", sender.PushOptions{Expect: 39})
 				wantEnd(s, p, sender.ErrIncomplete, outcomes{sender.Delivered: 39, sender.Silent: 1})
 				name := dead.Address.Addr().String()
-				if r := receiptWith(p, sender.Silent); r.Host != name || !strings.Contains(p.Err.Error(), name+": silent") {
+				if r := receiptWith(p, sender.Silent); r.Host != name ||
+					!strings.Contains(p.Err.Error(), name+": silent") {
 					t.Errorf("%+v: %v", r, p.Err)
 				}
 			})

@@ -15,7 +15,8 @@ func TestEveryReceiverEndsWithIdenticalBytes(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := sim.New(t, rapid.Uint64().Draw(t, "seed"))
 		s.BlockSize = rapid.SampledFrom([]int{16, 100, 512, sender.DefaultBlockSize}).Draw(t, "block size")
-		size := s.BlockSize*rapid.SampledFrom([]int{0, 1, 2, 127, 128, 256, 700}).Draw(t, "blocks") + rapid.IntRange(-1, 1).Draw(t, "odd")
+		size := s.BlockSize*rapid.SampledFrom([]int{0, 1, 2, 127, 128, 256, 700}).Draw(t, "blocks") + rapid.IntRange(-1,
+			1).Draw(t, "odd")
 		s.AddFile("f", max(size, 0))
 		s.Trunk, s.Back = sim.DrawLink(t, "trunk"), sim.DrawLink(t, "back")
 		pull := rapid.Bool().Draw(t, "pull")
@@ -36,7 +37,8 @@ func TestEveryReceiverEndsWithIdenticalBytes(t *testing.T) {
 			s.Await(s.Hosts, 1, 10*time.Minute)
 			return
 		}
-		p := s.Push("f", sender.PushOptions{Expect: len(s.Hosts), Parity: rapid.SampledFrom([]float64{0, 0, 0.1}).Draw(t, "parity")})
+		p := s.Push("f", sender.PushOptions{Expect: len(s.Hosts),
+			Parity: rapid.SampledFrom([]float64{0, 0, 0.1}).Draw(t, "parity")})
 		s.Await(s.Hosts, 1, 10*time.Minute)
 		s.AwaitEnd(p, 5*time.Minute)
 		if p.Err != nil || p.Delivered != len(s.Hosts) {

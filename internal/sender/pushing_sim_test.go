@@ -24,7 +24,8 @@ func queueSim(t *testing.T, sizes map[string]int) (*sim.Sim, []*sim.Host) {
 }
 
 func TestPushesGoByPriorityThenInOrder(t *testing.T) {
-	s, hosts := queueSim(t, map[string]int{"first": 2 * sim.MiB, "second": sim.MiB, "third": sim.MiB / 8, "urgent": sim.MiB / 2})
+	s, hosts := queueSim(t, map[string]int{"first": 2 * sim.MiB, "second": sim.MiB, "third": sim.MiB / 8,
+		"urgent": sim.MiB / 2})
 	sim.Listen(hosts)
 	for _, name := range []string{"first", "second", "third"} {
 		s.Push(name, sender.PushOptions{})
@@ -48,7 +49,8 @@ func TestCancelledPushRecordsWhoWasCutOff(t *testing.T) {
 	cancelled.Cancel()
 	s.Await(hosts, 1, time.Minute)
 	stored, err := jobs.Receipts(s.DB, control.Filter{Name: "a"})
-	if err != nil || len(stored) != len(hosts) || !errors.Is(cancelled.Err, sender.ErrCancelled) || hosts[0].Disk.Files["a"] != nil {
+	if err != nil || len(stored) != len(hosts) || !errors.Is(cancelled.Err, sender.ErrCancelled) ||
+		hosts[0].Disk.Files["a"] != nil {
 		t.Errorf("ended with %v, and stored %+v, %v", cancelled.Err, stored, err)
 	}
 }

@@ -83,7 +83,8 @@ func TestAStreamWaitsForAPausedReaderAndAPausedProducer(t *testing.T) {
 	}
 	sim.Listen(s.Hosts)
 	s.After(500*ms, func() { s.Hosts[4].Disk.FreeAt = 3 * time.Minute })
-	p := pushStream(s, &simStream{window: 8 * sim.MiB, bytesEachTenMs: sim.MiB, pausedFrom: 181 * time.Second, till: 5 * time.Minute}, sender.PushOptions{})
+	p := pushStream(s, &simStream{window: 8 * sim.MiB, bytesEachTenMs: sim.MiB, pausedFrom: 181 * time.Second,
+		till: 5 * time.Minute}, sender.PushOptions{})
 	s.Await(s.Hosts, 1, 6*time.Minute)
 	s.AwaitEnd(p, time.Minute)
 	if p.Err != nil || s.Cost(32*sim.MiB) > 1.6 {
@@ -95,7 +96,8 @@ func TestALatecomerReachesBackOneWindow(t *testing.T) {
 	s := sim.New(t, 1)
 	s.Out.Rate = 100 * sim.Mbit
 	s.AddFile("f", 48*sim.MiB)
-	first, inTime, tooLate := sim.Listen(s.AddHosts(1, simnet.Link{}))[0], s.AddHosts(1, simnet.Link{})[0], s.AddHosts(1, simnet.Link{})[0]
+	first, inTime, tooLate := sim.Listen(s.AddHosts(1, simnet.Link{}))[0], s.AddHosts(1,
+		simnet.Link{})[0], s.AddHosts(1, simnet.Link{})[0]
 	s.After(500*ms, func() { inTime.Get("f") })
 	s.After(3500*ms, func() { sim.Listen([]*sim.Host{tooLate}) })
 	pushStream(s, &simStream{window: 16 * sim.MiB, bytesEachTenMs: sim.MiB / 8}, sender.PushOptions{})
@@ -126,7 +128,8 @@ func TestEveryStreamEndsAsIdenticalBytes(t *testing.T) {
 		s := sim.New(t, rapid.Uint64().Draw(t, "seed"))
 		s.BlockSize, s.Out.Rate = 64, 10*sim.Mbit
 		const chunk = 128 * 64
-		s.AddFile("f", max(rapid.IntRange(0, 60).Draw(t, "chunks")*chunk+rapid.SampledFrom([]int{0, 1, -1, 64, 5000}).Draw(t, "rest"), 0))
+		s.AddFile("f", max(rapid.IntRange(0, 60).Draw(t,
+			"chunks")*chunk+rapid.SampledFrom([]int{0, 1, -1, 64, 5000}).Draw(t, "rest"), 0))
 		switch data := s.Files["f"].Data; rapid.IntRange(0, 2).Draw(t, "ending") {
 		case 1:
 			clear(data[len(data)/2:])
@@ -135,10 +138,12 @@ func TestEveryStreamEndsAsIdenticalBytes(t *testing.T) {
 		}
 		s.Trunk, s.Back = sim.DrawLink(t, "trunk"), sim.DrawLink(t, "back")
 		for range rapid.IntRange(1, 3).Draw(t, "receivers") {
-			s.AddHosts(1, simnet.Link{Loss: 0.1})[0].Disk.Window = int64(rapid.SampledFrom([]int{0, 4, 100}).Draw(t, "window") * chunk)
+			s.AddHosts(1, simnet.Link{Loss: 0.1})[0].Disk.Window = int64(rapid.SampledFrom([]int{0, 4, 100}).Draw(t,
+				"window") * chunk)
 		}
 		sim.Listen(s.Hosts)
-		pushStream(s, &simStream{window: 10 * chunk, bytesEachTenMs: rapid.SampledFrom([]int64{1000, sim.MiB}).Draw(t, "rate")}, sender.PushOptions{Expect: len(s.Hosts)})
+		pushStream(s, &simStream{window: 10 * chunk, bytesEachTenMs: rapid.SampledFrom([]int64{1000, sim.MiB}).Draw(t,
+			"rate")}, sender.PushOptions{Expect: len(s.Hosts)})
 		s.Await(s.Hosts, 1, 10*time.Minute)
 	})
 }

@@ -29,7 +29,8 @@ func (p *Push) verdict(now time.Time, quiet bool, notice keyNotice) error {
 	case options.OneWay && (quiet || options.Carousel):
 		return nil
 	case options.OneWay:
-		return fmt.Errorf("%w: the passes were not over after %v; allow a longer --timeout", ErrIncomplete, options.Timeout)
+		return fmt.Errorf("%w: the passes were not over after %v; allow a longer --timeout", ErrIncomplete,
+			options.Timeout)
 	case len(t.peers.byID) == 0:
 		return fmt.Errorf("%w; %s", ErrNobodyAnswered, p.adviceIfUnanswered(notice))
 	}

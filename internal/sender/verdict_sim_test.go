@@ -77,7 +77,8 @@ func TestARefusalFailsAPushOnlyWhereThatMachineMatters(t *testing.T) {
 	}{
 		{"alone", 0, sender.PushOptions{}, sender.ErrIncomplete},
 		{"a bystander", 1, sender.PushOptions{}, nil},
-		{"named", 1, sender.PushOptions{To: []string{"10.0.0.2", "10.0.0.3"}, Timeout: 10 * time.Second}, sender.ErrIncomplete},
+		{"named", 1, sender.PushOptions{To: []string{"10.0.0.2", "10.0.0.3"}, Timeout: 10 * time.Second},
+			sender.ErrIncomplete},
 		{"named, and one is enough", 1, sender.PushOptions{To: []string{"10.0.0.2", "10.0.0.3"}, Expect: 1}, nil},
 	} {
 		t.Run(c.name, func(t *testing.T) {

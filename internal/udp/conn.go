@@ -98,12 +98,14 @@ func Open(o Options) (*Conn, error) {
 		return nil, fmt.Errorf("UDP port %d: %w", o.Address.Port(), ErrPortInUse)
 	}
 	if errors.Is(err, os.ErrPermission) {
-		return nil, fmt.Errorf("UDP port %d needs root or CAP_NET_BIND_SERVICE; or give both ends a --port above 1023", o.Address.Port())
+		return nil, fmt.Errorf("UDP port %d needs root or CAP_NET_BIND_SERVICE; or give both ends a --port above 1023",
+			o.Address.Port())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("opening UDP port %d: %w", o.Address.Port(), err)
 	}
-	c := &Conn{socket: socket, port: socket.LocalAddr().(*net.UDPAddr).AddrPort().Port(), group: o.Group, source: o.Source}
+	c := &Conn{socket: socket, port: socket.LocalAddr().(*net.UDPAddr).AddrPort().Port(), group: o.Group,
+		source: o.Source}
 	c.ipv6 = o.Address.Addr().Is6()
 	c.ip = newIPOptions(socket, c.ipv6)
 	if err := c.setUp(o); err != nil {
@@ -146,7 +148,8 @@ func listenWildcard(o Options) (*net.UDPConn, error) {
 	if address.Is6() {
 		network = "udp6"
 	}
-	socket, err := config.ListenPacket(context.Background(), network, netip.AddrPortFrom(address, o.Address.Port()).String())
+	socket, err := config.ListenPacket(context.Background(), network,
+		netip.AddrPortFrom(address, o.Address.Port()).String())
 	if err != nil {
 		return nil, err
 	}

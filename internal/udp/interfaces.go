@@ -21,7 +21,9 @@ type Interface struct {
 
 // Reaches reports whether an address is on one of the interface's subnets.
 func (i *Interface) Reaches(address netip.Addr) bool {
-	return address.Zone() == i.Name || slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Contains(address) })
+	return address.Zone() == i.Name || slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool {
+		return p.Contains(address)
+	})
 }
 
 func (i *Interface) String() string {
@@ -29,7 +31,9 @@ func (i *Interface) String() string {
 }
 
 func (i *Interface) isNamed(name string) bool {
-	return i.Name == name || slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Addr().String() == name })
+	return i.Name == name || slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool {
+		return p.Addr().String() == name
+	})
 }
 
 func (i *Interface) multicasts() bool {
@@ -54,7 +58,8 @@ func chooseInterfaces(names string, ipv6 bool) ([]*Interface, error) {
 		return nil, fmt.Errorf("no network interface is up with an %s address; connect one and try again", version)
 	}
 	if names == "" {
-		if wanted := slices.DeleteFunc(slices.Clone(all), func(i *Interface) bool { return !i.multicasts() }); len(wanted) > 0 {
+		wanted := slices.DeleteFunc(slices.Clone(all), func(i *Interface) bool { return !i.multicasts() })
+		if len(wanted) > 0 {
 			return wanted, nil
 		}
 		return all, nil
@@ -64,7 +69,8 @@ func chooseInterfaces(names string, ipv6 bool) ([]*Interface, error) {
 		name = strings.TrimSpace(name)
 		at := slices.IndexFunc(all, func(i *Interface) bool { return i.isNamed(name) })
 		if at < 0 {
-			err := fmt.Errorf("no interface %q is up with an %s address; this machine has %s", name, version, Describe(all))
+			err := fmt.Errorf("no interface %q is up with an %s address; this machine has %s", name, version,
+				Describe(all))
 			if _, missing := net.InterfaceByName(name); missing == nil {
 				err = notReadyError{err}
 			}

@@ -165,7 +165,8 @@ func withZoneName(address netip.Addr) (netip.Addr, error) {
 		return address, err
 	}
 	if len(links) > 1 {
-		return address, fmt.Errorf("a link-local address needs its interface, as in %v", address.WithZone(links[0].Name))
+		return address, fmt.Errorf("a link-local address needs its interface, as in %v",
+			address.WithZone(links[0].Name))
 	}
 	return address.WithZone(links[0].Name), nil
 }

@@ -47,9 +47,11 @@ func (r *reader) init(blocking bool) {
 	}
 	r.call = func(fd uintptr) bool {
 		// This cannot block, so the scheduler need not be told of it.
-		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch, unix.MSG_DONTWAIT, 0, 0)
+		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch,
+			unix.MSG_DONTWAIT, 0, 0)
 		if errno == unix.EAGAIN && blocking {
-			n, _, errno = unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch, unix.MSG_WAITFORONE, 0, 0)
+			n, _, errno = unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers)), readBatch,
+				unix.MSG_WAITFORONE, 0, 0)
 		}
 		r.count, r.errno = int(n), errno
 		if errno != 0 {

@@ -92,7 +92,8 @@ func (c *Conn) setOptions(o Options) error {
 		if c.ipv6 {
 			level, packetInfo, everyGroup = unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, unix.IPV6_MULTICAST_ALL
 		}
-		// Otherwise the socket gets every group that any program on the machine has joined. IPv6 has it since Linux 4.20.
+		// Otherwise the socket gets every group that any program on the machine has joined.
+		// IPv6 has it since Linux 4.20.
 		_ = unix.SetsockoptInt(fd, level, everyGroup, 0)
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),

@@ -56,7 +56,8 @@ func (s *Sim) Open(name string, options sender.PushOptions) *ticket.File {
 	f := s.Files[name]
 	cut := options.Cut(ticket.Cut{Wire: s.NewCodec().Traits(), StripeBlocks: classic.StripeBlocks})
 	t := wire.Ticket{
-		Name: name, Layout: wire.Layout{Size: int64(len(f.Data)), BlockSize: s.BlockSize, StripeBlocks: cut.StripeBlocks},
+		Name:   name,
+		Layout: wire.Layout{Size: int64(len(f.Data)), BlockSize: s.BlockSize, StripeBlocks: cut.StripeBlocks},
 	}
 	sum := sha256.Sum256(fmt.Append(nil, name, len(f.Data), f.Data[:min(len(f.Data), 64)]))
 	copy(t.Serial[:], sum[:])

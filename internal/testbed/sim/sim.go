@@ -198,7 +198,8 @@ func (s *Sim) Await(hosts []*Host, files int, limit time.Duration) (longest time
 	})
 	for _, h := range hosts {
 		if h.Delivered < files {
-			s.T.Fatalf("%v has %d of %d files after %v; failure: %v", h.Address, h.Delivered, files, s.Elapsed(), h.Failure)
+			s.T.Fatalf("%v has %d of %d files after %v; failure: %v", h.Address, h.Delivered, files, s.Elapsed(),
+				h.Failure)
 		}
 		longest = max(longest, h.DoneAt-h.startedAt)
 	}

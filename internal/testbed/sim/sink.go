@@ -42,7 +42,8 @@ func (k *Sink) Open() (receiver.Opened, error) {
 	disk.Parts[k.name], k.data = part, part.Data
 	old := disk.Files[k.name]
 	return receiver.Opened{
-		Record: part.record, Basis: old != nil && disk.Updates, MaybeIdentical: len(old) == len(k.want), Window: disk.Window,
+		Record: part.record, Basis: old != nil && disk.Updates,
+		MaybeIdentical: len(old) == len(k.want), Window: disk.Window,
 	}, nil
 }
 

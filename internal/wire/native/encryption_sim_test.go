@@ -16,7 +16,8 @@ func TestEncryptionShowsNothingAndRepeatsNoNonce(t *testing.T) {
 	seen := map[string]bool{}
 	s.Tap = func(packet []byte) {
 		header := string(packet[:17])
-		if seen[header] || bytes.Contains(packet, []byte("secret")) || bytes.Contains(packet, s.Files["a-secret-name"].Data[:16]) {
+		if seen[header] || bytes.Contains(packet, []byte("secret")) ||
+			bytes.Contains(packet, s.Files["a-secret-name"].Data[:16]) {
 			t.Fatalf("% x repeats or leaks", header)
 		}
 		seen[header] = true
