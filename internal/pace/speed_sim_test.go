@@ -198,9 +198,9 @@ func followChanges(t *testing.T, s *sim.Sim) {
 	for _, rate := range []float64{100 * sim.Mbit, 10 * sim.Mbit, 200 * sim.Mbit, 50 * sim.Mbit} {
 		s.Trunk.Rate = rate
 		s.Idle(700 * ms)
-		before := s.Out.Octets
+		before := s.Out.Bytes
 		s.Idle(time.Second)
-		if share := 8 * float64(s.Out.Octets-before) / rate; share < 0.95 || share > 1.05 {
+		if share := 8 * float64(s.Out.Bytes-before) / rate; share < 0.95 || share > 1.05 {
 			t.Errorf("0.7 s after the link became %.0f Mbit/s, %.2f of that was being sent", rate/sim.Mbit, share)
 		}
 	}
@@ -271,11 +271,11 @@ func TestAReceiverThatStallsIsWaitedForOnlyIfItIsAlone(t *testing.T) {
 		sim.Listen(s.AddHosts(1+others, simnet.Link{}))
 		s.Push("f", sender.PushOptions{})
 		s.Idle(200 * ms)
-		before := s.Out.Octets
+		before := s.Out.Bytes
 		s.Hosts[0].Paused = true
 		s.Idle(time.Second)
 		s.Hosts[0].Paused = false
-		if sent := s.Out.Octets - before; others == 0 && sent > 5*sim.MiB || others > 0 && sent < 30*sim.MiB {
+		if sent := s.Out.Bytes - before; others == 0 && sent > 5*sim.MiB || others > 0 && sent < 30*sim.MiB {
 			t.Errorf("with %d others, %d MiB were sent during the stall", others, sent/sim.MiB)
 		}
 		s.Await(s.Hosts, 1, time.Minute)

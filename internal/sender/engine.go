@@ -144,7 +144,7 @@ func (e *Engine) Merged(now time.Time, plans []nakagg.Plan) {
 	}
 	acks := ackBatch{outbox: &e.outbox, relays: e.wires.relays}
 	for i, stored := range m.window.Receipts {
-		news := e.countReceipt(now, m.senders[i].process, stored)
+		news := e.countReceipt(now, m.senders[i], stored)
 		// A refusal is a check-in, and an ack of it would be taken for a later receipt's.
 		if stored.Outcome != string(Refused) {
 			acks.add(stored.Ticket, m.senders[i], news)

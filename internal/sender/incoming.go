@@ -138,7 +138,7 @@ func (e *Engine) takePresence(now time.Time, from origin, m *wire.Presence) {
 		t.checkIn(now, p, m)
 	case p.outcome == Silent:
 		t.peers.hear(now, p)
-		e.inbox.add(receiptSender{from, m.Receiver}, nakagg.Receipt{
+		e.inbox.add(receiptSender{origin: from, process: m.Receiver, awaitedBy: t}, nakagg.Receipt{
 			Ticket: m.Ticket, Receiver: p.id, Host: m.Host, Address: address,
 			Outcome: string(Refused), Detail: m.Reason, At: now,
 		})

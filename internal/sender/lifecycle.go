@@ -96,6 +96,9 @@ func (t *transfer) endsAt(now, quietSince time.Time, quiet bool) time.Time {
 	if p != nil && p.options.Timeout > 0 {
 		end = p.began.Add(p.options.Timeout)
 	}
+	if t.unstored > 0 {
+		return end // a slow database must not make a receiver look silent
+	}
 	satisfied := p != nil && t.satisfied()
 	if satisfied {
 		end = loop.Earlier(end, t.lastCall(now))

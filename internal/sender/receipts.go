@@ -33,7 +33,8 @@ type receiptInbox struct {
 // receiptSender is whom a receipt's ack is for.
 type receiptSender struct {
 	origin
-	process wire.ReceiverID
+	process   wire.ReceiverID
+	awaitedBy *transfer // stays open until the receipt is stored; nil if it can say nothing new
 }
 
 // addReceipt takes a receipt for a transfer, which is nil if its ticket has closed.
@@ -52,7 +53,13 @@ func (in *receiptInbox) addReceipt(now time.Time, from origin, t *transfer, m *w
 		t.peers.hear(now, p)
 		receiver = p.id
 	}
-	in.add(receiptSender{from, m.Receiver}, nakagg.Receipt{
+	sender := receiptSender{origin: from, process: m.Receiver}
+	if t != nil {
+		if p := t.peers.find(receiver); p == nil || p.outcome == Silent {
+			sender.awaitedBy = t
+		}
+	}
+	in.add(sender, nakagg.Receipt{
 		Ticket: m.Ticket, Receiver: receiver, Host: m.Host, Address: from.address.Addr(),
 		Outcome: string(outcome), Detail: m.Detail, At: now,
 	})
@@ -61,6 +68,9 @@ func (in *receiptInbox) addReceipt(now time.Time, from origin, t *transfer, m *w
 func (in *receiptInbox) add(from receiptSender, r nakagg.Receipt) {
 	if len(in.receipts) < maxReceipts && (in.untold == nil || in.untold() < maxReceipts) {
 		in.receipts, in.senders = append(in.receipts, r), append(in.senders, from)
+		if from.awaitedBy != nil {
+			from.awaitedBy.unstored++
+		}
 	}
 }
 
@@ -79,9 +89,12 @@ func (in *receiptInbox) collect(now time.Time, w *nakagg.Window) (senders []rece
 }
 
 // countReceipt gives a stored receipt to its transfer, and reports whether it said anything new.
-func (e *Engine) countReceipt(now time.Time, process wire.ReceiverID, stored nakagg.Receipt) bool {
+func (e *Engine) countReceipt(now time.Time, from receiptSender, stored nakagg.Receipt) bool {
+	if from.awaitedBy != nil {
+		from.awaitedBy.unstored--
+	}
 	t := e.transfers.byTicket[stored.Ticket]
-	e.machines.noteReceipt(now, process, t, stored)
+	e.machines.noteReceipt(now, from.process, t, stored)
 	if t == nil {
 		return false
 	}

@@ -22,8 +22,9 @@ type transfer struct {
 	file   *ticket.File
 	push   *Push // nil for a file that is pulled
 
-	routes routeSet
-	peers  peerTable
+	routes   routeSet
+	peers    peerTable
+	unstored int // receipts that have come, and wait for the database
 
 	askedAt    time.Time // when somebody last showed interest, other than by a report
 	beaconAt   time.Time

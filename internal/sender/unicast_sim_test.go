@@ -67,10 +67,10 @@ func TestNothingLargeGoesToAnAddressThatHasNotProvedItself(t *testing.T) {
 		&wire.Report{Ticket: number, Receiver: 1, Runs: all, Direct: wire.Direct{Wanted: true, Cookie: 12345}},
 		&wire.Receipt{Ticket: number, Receiver: 1}, &wire.Bundle{},
 	} {
-		packet, before := new(native.Codec).Append(nil, m), victim.In.Octets
+		packet, before := new(native.Codec).Append(nil, m), victim.In.Bytes
 		s.ToServer(packet, victim.Address)
 		s.Idle(5 * time.Second)
-		if answer := victim.In.Octets - before; answer > int64(len(packet)+42) {
+		if answer := victim.In.Bytes - before; answer > int64(len(packet)+42) {
 			t.Errorf("%T of %d bytes drew %d", m, len(packet)+42, answer)
 		}
 	}

@@ -28,12 +28,8 @@ const (
 	Mbit = 1e6
 )
 
-const (
-	// mergeTime is about what a small transaction takes.
-	mergeTime = 300 * time.Microsecond
-	// socketBacklog is the bytes at which the server's real socket would block it.
-	socketBacklog = 2 * MiB
-)
+// socketBacklog is the bytes at which the server's real socket would block it.
+const socketBacklog = 2 * MiB
 
 // ServerAddress is where the server's packets come from.
 var ServerAddress = netip.MustParseAddrPort("10.0.0.1:6120")
@@ -64,8 +60,9 @@ type Sim struct {
 	NewSink          func(Sink) receiver.Sink
 	Files            map[string]*File
 
-	DB     *sql.DB
-	Engine *sender.Engine // nil while the server is down
+	DB        *sql.DB
+	MergeTime time.Duration  // by default about what a small transaction takes
+	Engine    *sender.Engine // nil while the server is down
 
 	aggregator *nakagg.Aggregator
 	alarm      *simnet.Alarm
@@ -81,7 +78,7 @@ func New(t Tester, seed uint64) *Sim {
 	}
 	t.Cleanup(func() { db.Close() })
 	s := &Sim{
-		World: simnet.New(seed), T: t, DB: db, BlockSize: sender.DefaultBlockSize,
+		World: simnet.New(seed), T: t, DB: db, MergeTime: 300 * time.Microsecond, BlockSize: sender.DefaultBlockSize,
 		NewCodec: func() wire.Codec { return new(native.Codec) },
 		NewSink:  func(k Sink) receiver.Sink { return &k },
 		Files:    map[string]*File{}, byAddress: map[netip.AddrPort]*Host{}, versions: map[wire.Serial]*File{},
@@ -130,7 +127,7 @@ func (s *Sim) step() {
 	}
 	out := e.Step(s.Now())
 	if out.Window != nil {
-		s.After(mergeTime, func() { s.merge(e, out.Window) })
+		s.After(s.MergeTime, func() { s.merge(e, out.Window) })
 	}
 	for _, p := range out.Packets {
 		for i := range p.Batch.Ends {
@@ -208,7 +205,7 @@ func (s *Sim) Await(hosts []*Host, files int, limit time.Duration) (longest time
 
 // Cost is what the server has sent, as a multiple of the given size.
 func (s *Sim) Cost(size int) float64 {
-	return float64(s.Out.Octets) / float64(size)
+	return float64(s.Out.Bytes) / float64(size)
 }
 
 // Efficiency is the time that no protocol can beat, over the time taken.

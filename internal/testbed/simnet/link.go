@@ -23,7 +23,7 @@ type Link struct {
 	Corrupt   float64
 	Down      bool
 
-	Packets, Octets int64 // offered to the link, headers included
+	Packets, Bytes int64 // offered to the link, headers included
 
 	busyUntil time.Duration
 	lastOut   time.Duration
@@ -38,7 +38,7 @@ func (l *Link) Backlog(w *World) time.Duration {
 // Send passes a packet over the link. Neither side may change the packet afterwards.
 func (l *Link) Send(w *World, packet []byte, deliver func([]byte)) {
 	l.Packets++
-	l.Octets += int64(len(packet) + headers)
+	l.Bytes += int64(len(packet) + headers)
 	wait := l.Delay
 	if l.Rate > 0 {
 		if l.Buffer > 0 && l.Backlog(w) > l.Buffer {
