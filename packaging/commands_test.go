@@ -44,7 +44,8 @@ func TestGenerated(t *testing.T) {
 }
 
 func testReferenceIsCurrent(t *testing.T) {
-	want := preface + "\n" + output(t, "cfdpsrv", "manual", "markdown") + "\n" + output(t, "cfdpcln", "manual", "markdown")
+	want := preface + "\n" + output(t, "cfdpsrv", "manual", "markdown") + "\n" + output(t, "cfdpcln", "manual",
+		"markdown")
 	if *update {
 		if err := os.WriteFile(reference, []byte(want), 0o666); err != nil {
 			t.Fatal(err)
@@ -67,7 +68,8 @@ func flagsOf(t *testing.T, program string) (names []string) {
 
 // With a flag missing from the list, a variable that is set for the other program draws a warning.
 func testEachProgramListsTheOthersFlags(t *testing.T) {
-	for _, c := range []struct{ program, list, other string }{{"cfdpsrv", "receiverFlags", "cfdpcln"}, {"cfdpcln", "senderFlags", "cfdpsrv"}} {
+	for _, c := range []struct{ program, list, other string }{{"cfdpsrv", "receiverFlags", "cfdpcln"},
+		{"cfdpcln", "senderFlags", "cfdpsrv"}} {
 		own := flagsOf(t, c.program)
 		want := slices.DeleteFunc(flagsOf(t, c.other), func(name string) bool { return slices.Contains(own, name) })
 		_, list, _ := strings.Cut(read(t, "../cmd/"+c.program+"/main.go"), "const "+c.list+" = `")

@@ -68,7 +68,8 @@ func TestEveryCopyMatches(t *testing.T) {
 	host := lab.ForTest(t, lab.Options{}).Server
 	process := startExample(t, host)
 	wantCleanExit(t, host, process, 0)
-	for _, want := range []string{"received:" + strings.Repeat(" 100%", pupils), "All 8 copies match", "Sent ", "128 MiB"} {
+	for _, want := range []string{"received:" + strings.Repeat(" 100%", pupils), "All 8 copies match", "Sent ",
+		"128 MiB"} {
 		if !strings.Contains(process.Stdout(), want) {
 			t.Errorf("the output lacks %q", want)
 		}

@@ -31,9 +31,10 @@ func openLoopback(t *testing.T, o Options) (*Conn, Destination) {
 func forEachMode(t *testing.T, test func(t *testing.T, writer, reader Options)) {
 	for mode := range 8 {
 		writer, reader := Options{Offload: mode&1 != 0}, Options{Offload: mode&2 != 0, Stream: mode&4 != 0}
-		t.Run(fmt.Sprintf("gso=%v,gro=%v,stream=%v", writer.Offload, reader.Offload, reader.Stream), func(t *testing.T) {
-			test(t, writer, reader)
-		})
+		t.Run(fmt.Sprintf("gso=%v,gro=%v,stream=%v", writer.Offload, reader.Offload, reader.Stream),
+			func(t *testing.T) {
+				test(t, writer, reader)
+			})
 	}
 }
 
@@ -55,7 +56,8 @@ func TestMixedBatchesArriveIntact(t *testing.T) {
 					t.Fatalf("after %d of %d packets: %v", n, len(sizes), err)
 				}
 				for _, p := range packets {
-					if n == len(sizes) || !bytes.Equal(p.Data, batch.Packet(n)) || p.From != from.Address || p.Arrival.IsZero() {
+					if n == len(sizes) || !bytes.Equal(p.Data, batch.Packet(n)) || p.From != from.Address ||
+						p.Arrival.IsZero() {
 						t.Fatalf("packet %d is wrong: %d bytes from %v at %v", n, len(p.Data), p.From, p.Arrival)
 					}
 					n++

@@ -89,7 +89,8 @@ func TestRealTransfers(t *testing.T) {
 		listen   []string // nil for a pull
 		messages []string
 	}{
-		"native push":    {"native", false, []string{}, []string{"Ticket", "Block", "Poll", "Report", "Receipt", "Ack"}},
+		"native push": {"native", false, []string{},
+			[]string{"Ticket", "Block", "Poll", "Report", "Receipt", "Ack"}},
 		"native offload": {"native", true, nil, []string{"Request", "Ticket", "Block", "Poll", "Report"}},
 		"rfc1235":        {"rfc1235", false, nil, []string{"RQTK", "TIYT", "FULREQ", "Data", "PARREQ"}},
 		"cftp":           {"cftp", false, []string{}, []string{"Ticket", "Block", "Request", "Ack"}},
@@ -113,7 +114,8 @@ func TestRealTransfers(t *testing.T) {
 					start(t, lan.Server, "serving", cfdpsrv, "serve", "served", "--wire", c.wire)
 					finish(t, host, cfdpcln, "get", "f", "--wire", c.wire, "--timeout", patience.String())
 				} else {
-					start(t, host, "listening", cfdpcln, append([]string{"listen", "--dir", "in", "--wire", c.wire}, c.listen...)...)
+					start(t, host, "listening", cfdpcln,
+						append([]string{"listen", "--dir", "in", "--wire", c.wire}, c.listen...)...)
 					finish(t, lan.Server, cfdpsrv, "send", "served/f", "--wire", c.wire, "--expect", "1")
 				}
 			})
@@ -130,7 +132,8 @@ func TestRealTransfers(t *testing.T) {
 					t.Errorf("there is no %s among %d messages", message, len(seen))
 				}
 			}
-			if overTCP := len(column(t, capture, "cfdpmc && tcp", info)) > 0; overTCP != slices.Contains(c.listen, "--tcp") {
+			if overTCP := len(column(t, capture, "cfdpmc && tcp", info)) > 0; overTCP != slices.Contains(c.listen,
+				"--tcp") {
 				t.Errorf("requests over TCP: %v", overTCP)
 			}
 		})

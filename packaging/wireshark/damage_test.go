@@ -85,7 +85,8 @@ func TestClassicDamageIsFlaggedWhereTheCodecRefusesIt(t *testing.T) {
 			for _, packet := range damage(fixture.Data) {
 				datagrams = append(datagrams, lab.Datagram{From: fixture.From, To: fixture.To, Data: packet})
 				if fixture.Data[0] == 1 { // RQTK and TIYT have no checksum
-					datagrams = append(datagrams, lab.Datagram{From: fixture.From, To: fixture.To, Data: wiretest.Summed(packet)})
+					datagrams = append(datagrams,
+						lab.Datagram{From: fixture.From, To: fixture.To, Data: wiretest.Summed(packet)})
 				}
 			}
 		}
@@ -96,7 +97,8 @@ func TestClassicDamageIsFlaggedWhereTheCodecRefusesIt(t *testing.T) {
 	}
 }
 
-// Here the dissector must guess the wire too. Without the key, a cut in an encrypted packet shows only below the least length.
+// Here the dissector must guess the wire too. Without the key, a cut in an encrypted packet shows only below the least
+// length.
 func TestEveryCutIsFlagged(t *testing.T) {
 	t.Parallel()
 	var datagrams []lab.Datagram
@@ -130,7 +132,8 @@ func captureOf(t *testing.T, transport string, payloads ...[]byte) []byte {
 
 func TestAShortSnapshotIsNoFault(t *testing.T) {
 	t.Parallel()
-	whole := captureOf(t, "-u6120,6121", fixtures["plain/report"].Data, fixtures["sealed/ticket"].Data, fixtures["cftp/ticket"].Data)
+	whole := captureOf(t, "-u6120,6121", fixtures["plain/report"].Data, fixtures["sealed/ticket"].Data,
+		fixtures["cftp/ticket"].Data)
 	cut := run(t, whole, "editcap", "-s", "72", "-", "-")
 	got := column(t, cut, "cfdpmc.cut && !("+strings.Join(faults, " || ")+")", "cfdpmc.message")
 	if !slices.Equal(got, []string{"Report", "Encrypted", "Ticket"}) {
@@ -141,7 +144,8 @@ func TestAShortSnapshotIsNoFault(t *testing.T) {
 func TestRequestsAreFramedAcrossTCPSegments(t *testing.T) {
 	t.Parallel()
 	request, ack := fixtures["cftp/request"].Data, fixtures["cftp/acknowledgement"].Data
-	capture := captureOf(t, "-T50000,6120", request[:3], request[3:11], slices.Concat(request[11:], request, ack[:9]), ack[9:])
+	capture := captureOf(t, "-T50000,6120", request[:3], request[3:11], slices.Concat(request[11:], request, ack[:9]),
+		ack[9:])
 	got := column(t, capture, "cfdpmc.checksum.good == 1 || _ws.lua.error", "cfdpmc.message")
 	if !slices.Equal(got, []string{"Request,Request", "Ack"}) {
 		t.Errorf("got %q", got)

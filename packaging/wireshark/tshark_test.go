@@ -78,7 +78,8 @@ func run(t *testing.T, input []byte, program string, args ...string) []byte {
 // column returns a field of each packet of a capture that passes a filter.
 func column(t *testing.T, capture []byte, filter, field string, options ...string) []string {
 	t.Helper()
-	output := run(t, capture, "tshark", append(options, loadScript, "-n", "-r", "-", "-Y", filter, "-T", "fields", "-e", field)...)
+	output := run(t, capture, "tshark", append(options, loadScript, "-n", "-r", "-", "-Y", filter, "-T", "fields", "-e",
+		field)...)
 	return strings.FieldsFunc(string(output), func(r rune) bool { return r == '\n' })
 }
 
@@ -100,7 +101,8 @@ func toData(packet []byte) lab.Datagram {
 var fixtures = func() map[string]lab.Datagram {
 	all := map[string]lab.Datagram{}
 	for set, path := range map[string]string{
-		"plain": "native/testdata/plain.txt", "signed": "native/testdata/signed.txt", "sealed": "native/testdata/sealed.txt",
+		"plain": "native/testdata/plain.txt", "signed": "native/testdata/signed.txt",
+		"sealed":  "native/testdata/sealed.txt",
 		"rfc1235": "rfc1235/testdata/packets.txt", "cftp": "cftp/testdata/packets.txt",
 	} {
 		for name, packet := range wiretest.Fixtures("../../internal/wire/" + path) {

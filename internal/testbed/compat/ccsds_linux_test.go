@@ -129,7 +129,8 @@ func makeTransactions(t *testing.T) {
 
 func describe(transactions []ccsds.Transaction) (lines []string) {
 	for _, t := range transactions {
-		lines = append(lines, fmt.Sprintf("from %d: %s class %d %s %d, frozen %v", t.ID.Source, t.State, t.Class, t.Destination, t.Size, t.Frozen))
+		lines = append(lines, fmt.Sprintf("from %d: %s class %d %s %d, frozen %v", t.ID.Source, t.State, t.Class,
+			t.Destination, t.Size, t.Frozen))
 	}
 	return lines
 }
@@ -175,7 +176,8 @@ func TestConfigurationFileMeansTheSame(t *testing.T) {
 		Listen: netip.MustParseAddrPort("127.0.0.1:5111"), Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 		DSCP: 8, NoOffload: true, State: stateFile, Settings: &common,
 		Dir: site + "ground", Buckets: map[string]string{"ground": site + "ground", "logs": site + "ground/logs"},
-		Subdirectories: true, Overwrite: true, MaxRenames: 9, MaxFileSize: 65_536, MaxIncoming: 7, MaxOutgoing: 3, Remember: time.Minute,
+		Subdirectories: true, Overwrite: true, MaxRenames: 9, MaxFileSize: 65_536, MaxIncoming: 7, MaxOutgoing: 3,
+		Remember:       time.Minute,
 		RefuseRequests: true, FilestoreRequests: true, NoGet: true, NoList: true, Terminators: []string{"/"},
 		Locals: []ccsds.Local{{ID: 11, Name: "ground"}},
 		Peers: []ccsds.Peer{

@@ -34,7 +34,8 @@ func exportedNames(t *testing.T) (lines []string) {
 
 var wireType = regexp.MustCompile(`internal/wire\.(\w+)`)
 
-// withWireTypes adds the messages that public signatures lead to. A program cannot name them, but it can use their fields.
+// withWireTypes adds the messages that public signatures lead to. A program cannot name them, but it can use their
+// fields.
 func withWireTypes(lines []string, wire *types.Package) []string {
 	seen := map[string]bool{}
 	for i := 0; i < len(lines); i++ {
@@ -76,7 +77,8 @@ func describeType(t types.Type) (lines []string) {
 	case *types.Struct:
 		lines = append(describeFields(shape), " type struct")
 		// One with hidden fields is a handle, which programs hold by its pointer.
-		if types.Comparable(t) && !slices.ContainsFunc(slices.Collect(shape.Fields()), func(f *types.Var) bool { return !f.Exported() }) {
+		if types.Comparable(t) && !slices.ContainsFunc(slices.Collect(shape.Fields()),
+			func(f *types.Var) bool { return !f.Exported() }) {
 			lines = append(lines, " is comparable")
 		}
 	default:
@@ -86,7 +88,8 @@ func describeType(t types.Type) (lines []string) {
 	for receiver, set := range map[string]types.Type{"value": t, "pointer": types.NewPointer(t)} {
 		for method := range types.NewMethodSet(set).Methods() {
 			if method.Obj().Exported() {
-				lines = append(lines, fmt.Sprintf(".%s %s method %s", method.Obj().Name(), receiver, spell(method.Type())))
+				lines = append(lines, fmt.Sprintf(".%s %s method %s", method.Obj().Name(), receiver,
+					spell(method.Type())))
 			}
 		}
 	}

@@ -32,7 +32,8 @@ func TestInterfacesOnlyGrow(t *testing.T) {
 				must(t, os.MkdirAll(filepath.Dir(path), 0o777))
 				must(t, os.WriteFile(path, []byte(strings.Join(all, "\n")+"\n"), 0o666))
 			} else if len(added) > 0 {
-				t.Errorf("these are new; to promise them for good, run: go test ./internal/testbed/compat -update\n%s", strings.Join(added, "\n"))
+				t.Errorf("these are new; to promise them for good, run: go test ./internal/testbed/compat -update\n%s",
+					strings.Join(added, "\n"))
 			}
 		})
 	}

@@ -19,18 +19,21 @@ const (
 )
 
 func signing(t *testing.T) server.Config {
-	return server.Config{State: store.Memory, Key: read(t, site+"keys/shared.key"), Sign: read(t, site+"keys/signing.key")}
+	return server.Config{State: store.Memory, Key: read(t, site+"keys/shared.key"),
+		Sign: read(t, site+"keys/signing.key")}
 }
 
 func listenTrusting(t *testing.T) listener {
 	t.Setenv("XDG_STATE_HOME", stateHome)
-	config := client.Config{Name: "kiosk", Key: read(t, site+"keys/shared.key"), Trust: read(t, site+"keys/signing.pub")}
+	config := client.Config{Name: "kiosk", Key: read(t, site+"keys/shared.key"),
+		Trust: read(t, site+"keys/signing.pub")}
 	return listen(t, config, client.ListenOptions{Count: 1})
 }
 
 func deliverSignedPush(t *testing.T) {
 	kiosk := listenTrusting(t)
-	push, err := startServer(t, signing(t)).Push(write(t, t.TempDir()+"/policy.txt", contentOf("policy.txt")), server.PushOptions{Expect: 1})
+	push, err := startServer(t, signing(t)).Push(write(t, t.TempDir()+"/policy.txt", contentOf("policy.txt")),
+		server.PushOptions{Expect: 1})
 	must(t, err)
 	_, err = push.Wait(bounded(t))
 	must(t, err)

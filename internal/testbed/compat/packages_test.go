@@ -25,18 +25,21 @@ type checkedPackage struct {
 	info  *types.Info
 }
 
-// checkPackages reads the packages whose paths within the module are wanted. What they import comes from the build cache.
+// checkPackages reads the packages whose paths within the module are wanted. What they import comes from the build
+// cache.
 func checkPackages(t *testing.T, wanted func(path string) bool) (checked []checkedPackage) {
 	t.Helper()
 	var complaints strings.Builder
-	list := exec.CommandContext(t.Context(), "go", "list", "-export", "-deps", "-json=ImportPath,Dir,GoFiles,Export", ".", "./cmd/...")
+	list := exec.CommandContext(t.Context(), "go", "list", "-export", "-deps", "-json=ImportPath,Dir,GoFiles,Export",
+		".", "./cmd/...")
 	list.Dir, list.Stderr = "../../..", &complaints
 	output, err := list.Output()
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", list, err, &complaints)
 	}
 	fileSet, exports := token.NewFileSet(), map[string]string{}
-	config := types.Config{Importer: importer.ForCompiler(fileSet, "gc", func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) })}
+	config := types.Config{Importer: importer.ForCompiler(fileSet, "gc",
+		func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) })}
 	for decoder := json.NewDecoder(bytes.NewReader(output)); decoder.More(); {
 		var listed struct {
 			ImportPath, Dir, Export string

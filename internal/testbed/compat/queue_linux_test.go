@@ -69,9 +69,12 @@ func openState(t *testing.T) *sql.DB {
 func makeQueue(t *testing.T) {
 	write(t, site+"served/slides.pdf", contentOf("slides.pdf"))
 	s, q := serveQueue(t, server.Config{Retain: century, Rate: 100e3})
-	desks := []listener{listen(t, client.Config{Name: "desk-1"}, client.ListenOptions{}), listen(t, client.Config{Name: "desk-2"}, client.ListenOptions{})}
-	q.await(q.submit(control.File{Name: "notes.txt"}, control.Options{Expect: 2, Meta: map[string]string{"room": "12"}}, "notes.txt"), control.Done)
-	q.await(q.submit(control.File{Served: "slides.pdf"}, control.Options{To: []string{"desk-1", "desk-9"}, Timeout: 3}), control.Failed)
+	desks := []listener{listen(t, client.Config{Name: "desk-1"}, client.ListenOptions{}),
+		listen(t, client.Config{Name: "desk-2"}, client.ListenOptions{})}
+	q.await(q.submit(control.File{Name: "notes.txt"}, control.Options{Expect: 2, Meta: map[string]string{"room": "12"}},
+		"notes.txt"), control.Done)
+	q.await(q.submit(control.File{Served: "slides.pdf"}, control.Options{To: []string{"desk-1", "desk-9"}, Timeout: 3}),
+		control.Failed)
 	for i, desk := range desks {
 		desk.stop()
 		must(t, os.RemoveAll(fmt.Sprint(site, "desk-", i+1)))
@@ -82,7 +85,8 @@ func makeQueue(t *testing.T) {
 	// A listener that comes late and loses packets leaves both kinds of row in the plan.
 	update := q.submit(control.File{Name: "update.bin"}, control.Options{Expect: 1, Priority: 5}, "update.bin")
 	run := control.Entry{Path: "bin/run", Size: int64(sizes["kit/bin/run"]), Executable: true}
-	q.submit(control.File{Name: "kit", Entries: []control.Entry{run}}, control.Options{Expect: 1, Gather: patience.Seconds(), To: []string{"desk-3"}}, "kit/bin/run")
+	q.submit(control.File{Name: "kit", Entries: []control.Entry{run}},
+		control.Options{Expect: 1, Gather: patience.Seconds(), To: []string{"desk-3"}}, "kit/bin/run")
 	eventually(t, "a stripe has passed", func() bool {
 		job, err := q.Transfer(t.Context(), update)
 		return err == nil && job.Passed > job.Size/3
@@ -116,7 +120,8 @@ func TestServerListsTheStoredJobsAndReceipts(t *testing.T) {
 			if j.Ended.IsZero() {
 				state = "open" // it may have begun again by now
 			}
-			lines = append(lines, fmt.Sprintln(j.ID, state, j.Name, j.Size-j.FolderHead, j.Delivered, j.Error != "", o.Priority, o.Expect, o.To, o.Meta))
+			lines = append(lines, fmt.Sprintln(j.ID, state, j.Name, j.Size-j.FolderHead, j.Delivered, j.Error != "",
+				o.Priority, o.Expect, o.To, o.Meta))
 		}
 		wantLines(t, lines,
 			"1 done notes.txt 300 2 false 0 2 [] map[room:12]\n",
@@ -160,7 +165,8 @@ func TestServerSendsTheQueuedJobsFromTheSpool(t *testing.T) {
 	})
 }
 
-// A copy of the spool has other inodes, and so other tickets. The plan is therefore read as a server would for the old one.
+// A copy of the spool has other inodes, and so other tickets. The plan is therefore read as a server would for the old
+// one.
 func TestAggregatorReadsTheStoredPlan(t *testing.T) {
 	forEachRelease(t, func(t *testing.T) {
 		db, change := openState(t), nakagg.Change{Load: true}

@@ -21,8 +21,10 @@ func TestKeep(t *testing.T) {
 		t.Skip("it is a recipe, and runs only with -keep")
 	}
 	folder := filepath.Join("testdata", *keep)
-	if _, err := os.Lstat(folder); !errors.Is(err, fs.ErrNotExist) || !regexp.MustCompile(`^v[0-9.]+$`).MatchString(*keep) {
-		t.Fatalf("a release's fixtures are never made again; give -keep a new version, such as v2, in place of %q", *keep)
+	if _, err := os.Lstat(folder); !errors.Is(err, fs.ErrNotExist) ||
+		!regexp.MustCompile(`^v[0-9.]+$`).MatchString(*keep) {
+		t.Fatalf("a release's fixtures are never made again; give -keep a new version, such as v2, in place of %q",
+			*keep)
 	}
 	cfdpsrv := lab.Program(t, "cfdpsrv")
 	mountEmptySite(t)

@@ -10,7 +10,8 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 )
 
-// routesAndSchemas reads the API's description, which tests in internal/control/web and internal/testbed/e2e hold equal to the server.
+// routesAndSchemas reads the API's description, which tests in internal/control/web and internal/testbed/e2e hold equal
+// to the server.
 func routesAndSchemas(t *testing.T) (lines []string) {
 	doc, err := openapi3.NewLoader().LoadFromFile("../../control/api/openapi.yaml")
 	must(t, err)
@@ -19,7 +20,8 @@ func routesAndSchemas(t *testing.T) (lines []string) {
 			route := method + " " + url
 			lines = append(lines, route)
 			for _, p := range slices.Concat(item.Parameters, operation.Parameters) {
-				lines = append(lines, schemaLines(p.Value.Schema, fmt.Sprintf("%s %s %s", route, p.Value.In, p.Value.Name))...)
+				lines = append(lines, schemaLines(p.Value.Schema,
+					fmt.Sprintf("%s %s %s", route, p.Value.In, p.Value.Name))...)
 			}
 			if body := operation.RequestBody; body != nil {
 				lines = append(lines, contentLines(body.Value.Content, route+" takes")...)

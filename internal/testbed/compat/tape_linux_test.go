@@ -28,7 +28,8 @@ func recordPush(t *testing.T, config server.Config, name string, parity float64)
 	config.State, config.Rate = store.Memory, 1e6
 	s := startServer(t, config)
 	defer s.Close()
-	push, err := s.Push(write(t, t.TempDir()+"/"+name, contentOf(name)), server.PushOptions{OneWay: true, Parity: parity})
+	push, err := s.Push(write(t, t.TempDir()+"/"+name, contentOf(name)),
+		server.PushOptions{OneWay: true, Parity: parity})
 	must(t, err)
 	ended := make(chan error, 1)
 	ctx := bounded(t)

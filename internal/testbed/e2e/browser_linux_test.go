@@ -47,8 +47,10 @@ func openTab(t *testing.T, host *lab.Host, link string) tab {
 	ctx, stop := context.WithTimeout(context.Background(), tabLifetime)
 	t.Cleanup(stop)
 	// The defaults turn background networking off.
-	ctx, stop = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), onHost,
-		chromedp.NoSandbox, chromedp.DisableGPU, chromedp.Flag("no-proxy-server", true), chromedp.Flag("disable-component-update", true))...)
+	ctx, stop = chromedp.NewExecAllocator(ctx,
+		append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), onHost,
+			chromedp.NoSandbox, chromedp.DisableGPU, chromedp.Flag("no-proxy-server",
+				true), chromedp.Flag("disable-component-update", true))...)
 	t.Cleanup(stop)
 	ctx, stop = chromedp.NewContext(ctx)
 	t.Cleanup(stop)
@@ -92,7 +94,8 @@ func (b tab) shows(count int, selector, text string) {
 // press works a control with the keyboard.
 func (b tab) press(selector string) {
 	b.t.Helper()
-	b.await(fmt.Sprintf("(e => { e?.focus(); return e === document.activeElement })(document.querySelector(%q))", selector))
+	b.await(fmt.Sprintf("(e => { e?.focus(); return e === document.activeElement })(document.querySelector(%q))",
+		selector))
 	b.do(chromedp.KeyEvent("\r"))
 }
 
@@ -113,7 +116,8 @@ func (b tab) drop(paths ...string) {
 		input.DispatchDragEventTypeDragEnter, input.DispatchDragEventTypeDragOver, input.DispatchDragEventTypeDrop,
 	} {
 		_, err := chromedp.Call(b.ctx, input.DispatchDragEvent, input.DispatchDragEventParams{
-			Type: step, X: 100, Y: 100, Data: &input.DragData{Items: []*input.DragDataItem{}, Files: paths, DragOperationsMask: mayCopy},
+			Type: step, X: 100, Y: 100, Data: &input.DragData{Items: []*input.DragDataItem{}, Files: paths,
+				DragOperationsMask: mayCopy},
 		})
 		must(b.t, err)
 	}

@@ -59,7 +59,8 @@ func TestOnlyVisibleFilesInsideAreServed(t *testing.T) {
 	if got, want := listedNames(t, host), []string{"alias", "public"}; !slices.Equal(got, want) {
 		t.Errorf("listed %q, want %q", got, want)
 	}
-	for _, name := range []string{".hidden", ".private/file", "to-hidden", "to-private/file", "to-outside", "to-outside-folder/file", "absolute"} {
+	for _, name := range []string{".hidden", ".private/file", "to-hidden", "to-private/file", "to-outside",
+		"to-outside-folder/file", "absolute"} {
 		cfdpcln(t, host, "get", name, "--server", lan.Server.IP.String()).failsWith(name, "no such file")
 	}
 	cfdpcln(t, host, "get", "../outside/file").failsWith("inside a folder")

@@ -99,7 +99,8 @@ func TestGatewayRefusesWhatCannotWork(t *testing.T) {
 	siteStation(t, host, "--gateway").failsWith("another cfdpsrv", "--state")
 	siteStation(t, host, httpFlag).failsWith("in use", "--http")
 	siteStation(t, host, "--gateway", "--state", "own.db").prints("serving as")
-	for _, line := range []string{"GET " + transactions, "GET " + transactions + "/5:1", "POST " + transactions + "/5:1/cancel"} {
+	for _, line := range []string{"GET " + transactions, "GET " + transactions + "/5:1",
+		"POST " + transactions + "/5:1/cancel"} {
 		if body := a.call(line, 404); !strings.Contains(string(body), "ccsds serve") {
 			t.Errorf("%s: %s", line, body)
 		}
@@ -124,11 +125,13 @@ func (a api) transaction(line string) (t ccsds.Transaction) {
 func TestAPISteersAnEntityThatMulticastsNothing(t *testing.T) {
 	host := newLAN(t, lab.Options{}).Server
 	a := apiOf(siteStation(t, host, httpFlag).prints("serving as"), host)
-	if sockets := start(t, host, "cat", "/proc/net/udp", "/proc/net/udp6").succeeds().Stdout(); strings.Count(sockets, "\n") != 2+1 {
+	if sockets := start(t, host, "cat", "/proc/net/udp", "/proc/net/udp6").succeeds().Stdout(); strings.Count(sockets,
+		"\n") != 2+1 {
 		t.Errorf("want two headings and the entity's socket:\n%s", sockets)
 	}
 	a.await("/api/v1/server", `"wire":"","spool_limit":0,"queue":false,"ccsds":true`)
-	for _, path := range []string{transactions, "/api/v1/live", "/api/v1/pulls", "/api/v1/transfers", "/api/v1/receipts"} {
+	for _, path := range []string{transactions, "/api/v1/live", "/api/v1/pulls", "/api/v1/transfers",
+		"/api/v1/receipts"} {
 		a.await(path, "[]")
 	}
 	a.call("GET /healthz", 200)
@@ -140,7 +143,8 @@ func TestAPISteersAnEntityThatMulticastsNothing(t *testing.T) {
 	stranger := a
 	stranger.token = "wrong"
 	stranger.call("POST "+one+"/cancel", 401)
-	if got := stranger.transaction("GET " + one); !got.Outgoing || got.Peer != 11 || got.Size != kibibyte || got.State != ccsds.Active {
+	if got := stranger.transaction("GET " + one); !got.Outgoing || got.Peer != 11 || got.Size != kibibyte ||
+		got.State != ccsds.Active {
 		t.Errorf("got %+v", got)
 	}
 	a.await("/metrics", "cfdp_ccsds_open_transactions 1")
@@ -169,7 +173,8 @@ func TestGatewaySignsAndEncrypts(t *testing.T) {
 	sender, receiver := guardedLAN(t, lan)
 	listen(t, insider, receiver...)
 	listen(t, outsider)
-	a := apiOf(siteStation(t, host, with(sender, "--gateway", "--gateway-expect", "1", httpFlag)...).prints("serving as"), host)
+	a := apiOf(siteStation(t, host, with(sender, "--gateway", "--gateway-expect", "1",
+		httpFlag)...).prints("serving as"), host)
 	image := writeFile(t, host, "image", 300*kibibyte)
 	craftPuts(t, host, "image").succeeds()
 	if job := a.awaitJob(1); job.Delivered != 1 {
@@ -183,7 +188,8 @@ func TestGatewayPushesAFileOnceTheSpoolHasRoomForIt(t *testing.T) {
 	testbed.OnlyLong(t)
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, late := lan.Server, lan.Receivers[0]
-	gateway := siteStation(t, host, "--gateway", "--gateway-expect", "1", "--spool-limit", "400K", httpFlag).prints("serving as")
+	gateway := siteStation(t, host, "--gateway", "--gateway-expect", "1", "--spool-limit", "400K",
+		httpFlag).prints("serving as")
 	a := apiOf(gateway, host)
 	first, second := writeFile(t, host, "first", 300*kibibyte), writeFile(t, host, "second", 301*kibibyte)
 	craftPuts(t, host, "first").succeeds()

@@ -100,7 +100,8 @@ func TestCCSDSCommandsDriveARunningEntity(t *testing.T) {
 	ground := m.ground("")
 	m.run("put up").exits(exitUsage).prints("11, 5", "--entity")
 
-	m.run("put up --entity 5 --checksum crc32c --pdu-size 1000 --message", "two\nlines").succeeds().prints("transaction 5:", "delivered")
+	m.run("put up --entity 5 --checksum crc32c --pdu-size 1000 --message",
+		"two\nlines").succeeds().prints("transaction 5:", "delivered")
 	wantFile(t, m.host, "probe/up", up)
 	probe.prints(`"event":"done"`, `message from 5: two\nlines`)
 	m.run("put up blind --entity 5 --class 1").succeeds().prints("sent, not confirmed")
@@ -111,7 +112,8 @@ func TestCCSDSCommandsDriveARunningEntity(t *testing.T) {
 	wantFile(t, m.host, "probe/a:b", up)
 	m.run("put --entity 5 --filestore delete:blind").exits(exitFailure).prints("could not delete")
 
-	if path := m.run("get images/down --dir ground" + groundFlags).succeeds().Stdout(); path != at(m.host, "ground/down")+"\n" {
+	if path := m.run("get images/down --dir ground" + groundFlags).succeeds().Stdout(); path != at(m.host,
+		"ground/down")+"\n" {
 		t.Errorf("get printed %q", path)
 	}
 	wantFile(t, m.host, "ground/down", down)
@@ -141,7 +143,8 @@ func TestCCSDSCommandsWorkAlone(t *testing.T) {
 		t.Errorf("two puts were both %s", first)
 	}
 	wantFile(t, m.host, "probe/b", content)
-	for line, path := range map[string]string{"b": "b", "b new/c": "new/c", "b --dir in": "in/b", "b out/": "out/b", "b " + at(m.host, "d"): "d"} {
+	for line, path := range map[string]string{"b": "b", "b new/c": "new/c", "b --dir in": "in/b", "b out/": "out/b",
+		"b " + at(m.host, "d"): "d"} {
 		if done := m.run("get --json " + line + alone).succeeds().onlyEvent("done"); done.Path != at(m.host, path) {
 			t.Errorf("get %s gave %s", line, done.Path)
 		}

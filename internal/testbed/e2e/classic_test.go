@@ -67,7 +67,8 @@ func TestNativeAndRFC1235AreServedTogether(t *testing.T) {
 				if slices.Contains(flags, "--group") {
 					must(t, lan.Receivers[i].Drop("ip daddr 10.77.255.255"))
 				}
-				gets = append(gets, cfdpcln(t, lan.Receivers[i], append([]string{"get", "a", "--wire", wire}, flags...)...))
+				gets = append(gets, cfdpcln(t, lan.Receivers[i],
+					append([]string{"get", "a", "--wire", wire}, flags...)...))
 			}
 			for i, host := range lan.Receivers {
 				gets[i].succeeds()

@@ -15,7 +15,8 @@ const concentratorSilent = "the concentrator does not answer"
 
 func concentrate(t *testing.T, host, upstream *lab.Host, flags ...string) command {
 	t.Helper()
-	return cfdpsrv(t, host, append([]string{"concentrate", "--upstream", upstream.IP.String()}, flags...)...).prints("concentrating")
+	return cfdpsrv(t, host, append([]string{"concentrate", "--upstream", upstream.IP.String()},
+		flags...)...).prints("concentrating")
 }
 
 // wantDeliveries wants the file on each host, and a stored receipt with each host's own address.
@@ -65,7 +66,8 @@ func TestReceiversOutliveTheirConcentrator(t *testing.T) {
 				lan := newLAN(t, lab.Options{Receivers: 4})
 				upper, lower, receivers := lan.Receivers[0], lan.Receivers[1], lan.Receivers[2:]
 				content := writeFile(t, lan.Server, "a", 2*mebibyte)
-				chain := []command{concentrate(t, upper, lan.Server, "--wire", wire), concentrate(t, lower, upper, "--wire", wire)}
+				chain := []command{concentrate(t, upper, lan.Server, "--wire", wire),
+					concentrate(t, lower, upper, "--wire", wire)}
 				var listeners []command
 				for _, host := range receivers {
 					must(t, host.Lose(3, "udp dport 6121"))
@@ -108,7 +110,8 @@ func TestManyReceiversBehindFourConcentrators(t *testing.T) {
 		}
 		// The switch floods ARP and IGMP to the source whatever we do, so they are counted apart.
 		frames, datagrams := framesReceived(t, lan.Server), datagramsReceived(t, lan.Server)
-		send := cfdpsrv(t, lan.Server, "send", name, "--rate", "20M", "--expect", strconv.Itoa(len(receivers))).succeeds()
+		send := cfdpsrv(t, lan.Server, "send", name, "--rate", "20M", "--expect",
+			strconv.Itoa(len(receivers))).succeeds()
 		for _, listener := range listeners {
 			listener.succeeds()
 		}

@@ -51,7 +51,8 @@ func TestDestinationsOnOneHostAreCountedApart(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, content := lan.Receivers[0], writeFile(t, lan.Server, "a", 10*kibibyte)
 	var listeners []command
-	for _, to := range []string{"--dir one --count 1", "--dir two --count 1", "-o three", "-o four", "--stdout > five", "--stdout > six"} {
+	for _, to := range []string{"--dir one --count 1", "--dir two --count 1", "-o three", "-o four", "--stdout > five",
+		"--stdout > six"} {
 		listeners = append(listeners, pipeline(t, host, "$cln listen "+to).prints("listening"))
 	}
 	cfdpsrv(t, lan.Server, "send", "a", "--expect", "6", "--gather", "1h").succeeds().prints("6 of 6 confirmed")

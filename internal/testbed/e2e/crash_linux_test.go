@@ -26,7 +26,8 @@ func TestClientStoppedForLongerThanItsTimeoutCarriesOn(t *testing.T) {
 
 func TestDataIsSyncedBeforeEachRecordAndBeforeTheFinalName(t *testing.T) {
 	lan, content := crashLAN(t, 1)
-	if output, err := exec.CommandContext(t.Context(), "strace", "-o", os.DevNull, "true").CombinedOutput(); err != nil {
+	if output, err := exec.CommandContext(t.Context(), "strace", "-o", os.DevNull,
+		"true").CombinedOutput(); err != nil {
 		t.Skipf("strace does not run here: %v %s", err, output)
 	}
 	host := lan.Receivers[0]

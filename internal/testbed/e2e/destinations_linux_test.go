@@ -202,7 +202,8 @@ func TestMachinesThatShareAFolderTakeANewFolderOnce(t *testing.T) {
 		writeFile(t, lan.Server, fmt.Sprint("w/", i), kibibyte)
 	}
 	for i, host := range lan.Receivers {
-		cfdpcln(t, host, "listen", "--dir", at(shared, inbox), "--on-exists", []string{"rename", "replace"}[i%2]).prints("listening")
+		cfdpcln(t, host, "listen", "--dir", at(shared, inbox), "--on-exists",
+			[]string{"rename", "replace"}[i%2]).prints("listening")
 	}
 	cfdpsrv(t, lan.Server, "send", "w", "--expect", "4").succeeds()
 	wantOnly(t, shared, inbox, "w")

@@ -14,7 +14,8 @@ import (
 // loopDevice attaches the host's file "disk" as a disk, and returns the disk's path.
 func loopDevice(t *testing.T, host *lab.Host, flags ...string) string {
 	t.Helper()
-	out, err := exec.CommandContext(t.Context(), "losetup", with(flags, "--find", "--show", at(host, "disk"))...).CombinedOutput()
+	out, err := exec.CommandContext(t.Context(), "losetup",
+		with(flags, "--find", "--show", at(host, "disk"))...).CombinedOutput()
 	if err != nil && os.Getenv("CFDP_TEST_NO_SKIP") == "" {
 		t.Skipf("no loop device: %v: %s", err, out)
 	}

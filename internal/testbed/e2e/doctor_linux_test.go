@@ -49,18 +49,26 @@ func TestDoctor(t *testing.T) {
 		{name: "broadcast", serve: "--broadcast", verdicts: "ok ok ok ok ok"},
 		{name: "small blocks", serve: "--block-size 512", verdicts: "ok ok ok ok ok"},
 		{name: "no multicast in", damage: dropping("", anyMulticast), verdicts: "ok ok warn ok ok", advice: "querier"},
-		{name: "no multicast", damage: dropping(anyMulticast, anyMulticast), verdicts: "warn ok warn ok ok", advice: "--broadcast"},
-		{name: "no search", damage: dropping("ip daddr != 10.77.0.1", ""), doctor: "--server 10.77.0.1", verdicts: "warn ok ok ok ok", advice: "--server"},
+		{name: "no multicast", damage: dropping(anyMulticast, anyMulticast), verdicts: "warn ok warn ok ok",
+			advice: "--broadcast"},
+		{name: "no search", damage: dropping("ip daddr != 10.77.0.1", ""), doctor: "--server 10.77.0.1",
+			verdicts: "warn ok ok ok ok", advice: "--server"},
 		{name: "other group", serve: "--group 239.1.1.1", verdicts: "warn ok warn ok ok", advice: "--group 239.1.1.1"},
 		{name: "other port", serve: "--data-port 7000", verdicts: "ok ok warn ok ok", advice: "--data-port 7000"},
-		{name: "no way back", damage: dropping("udp dport 6120", ""), verdicts: "fail skipped skipped skipped skipped", advice: "--one-way"},
-		{name: "no unicast back", damage: dropping("ip daddr 10.77.0.1", ""), verdicts: "ok fail skipped skipped skipped", advice: "--one-way"},
-		{name: "data port only", damage: dropping("", "udp dport != 6121"), verdicts: "ok warn ok ok ok", advice: "any port"},
+		{name: "no way back", damage: dropping("udp dport 6120", ""), verdicts: "fail skipped skipped skipped skipped",
+			advice: "--one-way"},
+		{name: "no unicast back", damage: dropping("ip daddr 10.77.0.1", ""),
+			verdicts: "ok fail skipped skipped skipped", advice: "--one-way"},
+		{name: "data port only", damage: dropping("", "udp dport != 6121"), verdicts: "ok warn ok ok ok",
+			advice: "any port"},
 		{name: "small MTU", damage: withMTU(1300), verdicts: "ok ok ok warn ok", advice: "--block-size 1216"},
 		{name: "tiny MTU", damage: withMTU(576), verdicts: "ok ok ok fail skipped", advice: "1228"},
-		{name: "loss", damage: func(_, client *lab.Host) error { return client.Lose(15, "") }, verdicts: "ok ok ok ok warn", advice: "cables"},
-		{name: "same key", serve: "--key-file keys/shared.key", doctor: "--key-file keys/shared.key", verdicts: "ok ok ok ok ok"},
-		{name: "no key", serve: "--key-file keys/shared.key", verdicts: "fail skipped skipped skipped skipped", advice: "--key-file"},
+		{name: "loss", damage: func(_, client *lab.Host) error { return client.Lose(15, "") },
+			verdicts: "ok ok ok ok warn", advice: "cables"},
+		{name: "same key", serve: "--key-file keys/shared.key", doctor: "--key-file keys/shared.key",
+			verdicts: "ok ok ok ok ok"},
+		{name: "no key", serve: "--key-file keys/shared.key", verdicts: "fail skipped skipped skipped skipped",
+			advice: "--key-file"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			longUnlessNamed(t, "IPv6", "no multicast", "other port", "no unicast back", "small MTU", "loss", "no key")
@@ -93,6 +101,7 @@ func TestDoctor(t *testing.T) {
 func TestDoctorPrintsALineForEachCheck(t *testing.T) {
 	lan := essentialLAN(t, lab.Options{Receivers: 1})
 	serve(t, lan.Server)
-	doctor := cfdpcln(t, lan.Receivers[0], "doctor").succeeds().prints("discovery", "return-path", "multicast", "mtu", "loss", "buffers")
+	doctor := cfdpcln(t, lan.Receivers[0], "doctor").succeeds().prints("discovery", "return-path", "multicast", "mtu",
+		"loss", "buffers")
 	t.Log("\n" + doctor.Stdout())
 }

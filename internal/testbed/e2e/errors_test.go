@@ -57,7 +57,8 @@ func TestPortInUse(t *testing.T) {
 // unprivileged runs a command without root's power to ignore file modes.
 func unprivileged(t *testing.T, host *lab.Host, name string, args ...string) command {
 	t.Helper()
-	return start(t, host, "setpriv", append([]string{"--bounding-set=-all", "--inh-caps=-all", lab.Program(t, name)}, args...)...)
+	return start(t, host, "setpriv", append([]string{"--bounding-set=-all", "--inh-caps=-all", lab.Program(t, name)},
+		args...)...)
 }
 
 func TestUnreadableSource(t *testing.T) {

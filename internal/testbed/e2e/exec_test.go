@@ -20,7 +20,8 @@ func TestExecRunsOnceWithTheSendersWordsAsText(t *testing.T) {
 		printf '%s\n' "$CFDP_FILE_NAME" "$CFDP_META_RELEASE_NOTE" "$CFDP_FILE_SIZE $CFDP_FILE_CHANGED $CFDP_FILE_SENDER" >> log`)...)
 	want := ""
 	for _, changed := range []bool{true, false} {
-		cfdpsrv(t, lan.Server, with(sender, "send", "a", "--name", name, "--meta", "release-note="+note, "--repeat", "2", "--expect", "1")...).succeeds()
+		cfdpsrv(t, lan.Server, with(sender, "send", "a", "--name", name, "--meta", "release-note="+note, "--repeat",
+			"2", "--expect", "1")...).succeeds()
 		want += fmt.Sprintf("%s\n%s\n%d %v %v\n", name, note, len(content), changed, lan.Server.IP)
 		wantFile(t, host, "log", []byte(want))
 	}
@@ -53,7 +54,8 @@ func TestSlowExecIsWaitedForAndLosesNoOtherPush(t *testing.T) {
 	host := lan.Receivers[0]
 	writeFile(t, lan.Server, "slow", kibibyte)
 	content := writeFile(t, lan.Server, "next", 8*mebibyte)
-	listen(t, host, "--timeout", "3s", "--exec-untrusted", "--exec", `[ "$CFDP_FILE_NAME" = next ] || sleep 8; echo "$CFDP_FILE_NAME" >> log`)
+	listen(t, host, "--timeout", "3s", "--exec-untrusted", "--exec",
+		`[ "$CFDP_FILE_NAME" = next ] || sleep 8; echo "$CFDP_FILE_NAME" >> log`)
 	cfdpsrv(t, lan.Server, "send", "slow", "next").succeeds()
 	wantFile(t, host, "log", []byte("slow\nnext\n"))
 	wantFile(t, host, "inbox/next", content)

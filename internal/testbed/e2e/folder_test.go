@@ -29,7 +29,8 @@ func inventory(t *testing.T, host *lab.Host, folder string) map[string]string {
 		case info.Mode().IsRegular():
 			var content []byte
 			content, err = os.ReadFile(path)
-			all[name] = fmt.Sprintf("%x of %d, mode %v", sha256.Sum256(content), when, info.Mode()&(0o100|fs.ModeSetuid|fs.ModeSetgid))
+			all[name] = fmt.Sprintf("%x of %d, mode %v", sha256.Sum256(content), when,
+				info.Mode()&(0o100|fs.ModeSetuid|fs.ModeSetgid))
 		default:
 			all[name], err = os.Readlink(path)
 		}
@@ -53,14 +54,16 @@ func writeVariedFolder(t *testing.T, host *lab.Host, folder string) map[string]s
 	t.Helper()
 	in := func(name string) string { return at(host, folder+"/"+name) }
 	for name, size := range map[string]int{
-		"film.bin": mebibyte, "nothing": 0, "bin/run": 300, "bin/su": 300, "week 1/übung $(x).txt": 5000, "a/b/c/d": 1, ".git/config": 9,
+		"film.bin": mebibyte, "nothing": 0, "bin/run": 300, "bin/su": 300, "week 1/übung $(x).txt": 5000, "a/b/c/d": 1,
+		".git/config": 9,
 	} {
 		writeFile(t, host, folder+"/"+name, size)
 	}
 	must(t, os.MkdirAll(in("empty/inner"), 0o755))
 	must(t, os.Chmod(in("bin/run"), 0o755))
 	must(t, os.Chmod(in("bin/su"), 0o755))
-	for link, target := range map[string]string{"latest": "week 1", "bin/film": "../film.bin", "up": "../elsewhere", "absolute": at(host, folder)} {
+	for link, target := range map[string]string{"latest": "week 1", "bin/film": "../film.bin", "up": "../elsewhere",
+		"absolute": at(host, folder)} {
 		must(t, os.Symlink(target, in(link)))
 	}
 	for i, name := range []string{"film.bin", "empty", "a/b", "."} {

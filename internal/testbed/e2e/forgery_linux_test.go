@@ -58,7 +58,8 @@ func overhear[M wire.Message](t *testing.T, s specSocket) (none M) {
 
 func TestATrustingListenerOutlastsForgedBlocks(t *testing.T) {
 	t.Parallel()
-	for mode, flags := range map[string][]string{"two-way": {"--expect", "1"}, "one-way": {"--one-way", "--repeat", "3"}} {
+	for mode, flags := range map[string][]string{"two-way": {"--expect", "1"},
+		"one-way": {"--one-way", "--repeat", "3"}} {
 		t.Run(mode, func(t *testing.T) {
 			longUnlessNamed(t, "two-way")
 			lan := newLAN(t, lab.Options{Receivers: 2})
@@ -74,7 +75,8 @@ func TestATrustingListenerOutlastsForgedBlocks(t *testing.T) {
 			listener.prints("receiving")
 			for stripe := range layout.Stripes() {
 				forgers[stripe%2].forge(dataGroup,
-					&wire.Block{Ticket: number, Stripe: stripe, Blocks: layout.Blocks(stripe), Symbol: 1, Data: make([]byte, layout.SymbolLen(stripe, 1))},
+					&wire.Block{Ticket: number, Stripe: stripe, Blocks: layout.Blocks(stripe), Symbol: 1,
+						Data: make([]byte, layout.SymbolLen(stripe, 1))},
 					&wire.Digests{Ticket: number, First: stripe, Hashes: make([]wire.Hash, 1)},
 					&wire.Zeros{Ticket: number, Runs: []blockmap.Range{layout.All()}},
 					&wire.Refusal{Ticket: number, Cause: wire.Cancelled})
@@ -170,10 +172,13 @@ func floodListener(t *testing.T, holes int64, flags ...string) {
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	host, f, content := lan.Receivers[0], newForger(t, lan.Receivers[1]), writeFile(t, lan.Server, "real", mebibyte)
 	// Forged pushes that have brought a block keep their places until they time out.
-	listener := capped(t, host, 256, "cfdpcln", with(flags, "listen", "--dir", inbox, "--timeout", "2s")...).prints("listening")
+	listener := capped(t, host, 256, "cfdpcln",
+		with(flags, "listen", "--dir", inbox, "--timeout", "2s")...).prints("listening")
 	layouts := []wire.Layout{
-		{Size: 1 << 47, BlockSize: 1408, StripeBlocks: 128}, {Size: 1 << 40, BlockSize: wire.MaxBlockSize, StripeBlocks: 255},
-		{Size: 16 * mebibyte, BlockSize: 16, StripeBlocks: 1}, {Size: 16 * mebibyte, BlockSize: 1408, StripeBlocks: 255},
+		{Size: 1 << 47, BlockSize: 1408, StripeBlocks: 128},
+		{Size: 1 << 40, BlockSize: wire.MaxBlockSize, StripeBlocks: 255},
+		{Size: 16 * mebibyte, BlockSize: 16, StripeBlocks: 1},
+		{Size: 16 * mebibyte, BlockSize: 1408, StripeBlocks: 255},
 		{Size: 16 * mebibyte, BlockSize: 16000, StripeBlocks: 255},
 	}
 	if holes > 0 {
@@ -192,7 +197,8 @@ func floodListener(t *testing.T, holes int64, flags ...string) {
 				Name: fmt.Sprint("forged", number), Push: true, Holes: min(holes, layout.Size)},
 			&wire.Digests{Ticket: number, First: stripe, Hashes: make([]wire.Hash, wire.MaxDigests)},
 			&wire.Zeros{Ticket: number, Runs: []blockmap.Range{{First: uint64(stripe), End: layout.All().End}}},
-			&wire.Block{Ticket: number, Stripe: stripe, Blocks: layout.Blocks(stripe), Data: make([]byte, layout.SymbolLen(stripe, 0))})
+			&wire.Block{Ticket: number, Stripe: stripe, Blocks: layout.Blocks(stripe),
+				Data: make([]byte, layout.SymbolLen(stripe, 0))})
 	}
 	listener.prints("receiving forged")
 	cfdpsrv(t, lan.Server, "send", "real", "--expect", "1").succeeds()
@@ -211,7 +217,8 @@ func TestAServerOutlastsAFlood(t *testing.T) {
 		id := wire.ReceiverID(i+1) << 32
 		f.forge(to,
 			&wire.Request{Nonce: i + 2, Name: fmt.Sprint("missing", i)}, &wire.ListRequest{Nonce: i + 2},
-			&wire.Report{Ticket: ticket.Number, Receiver: id, Runs: []blockmap.Range{ticket.Layout.All()}, Direct: wire.Direct{Wanted: i%2 == 0}},
+			&wire.Report{Ticket: ticket.Number, Receiver: id, Runs: []blockmap.Range{ticket.Layout.All()},
+				Direct: wire.Direct{Wanted: i%2 == 0}},
 			&wire.Receipt{Ticket: ticket.Number, Receiver: id + 1, Outcome: wire.Failed, Host: long, Detail: long})
 	}
 	server.prints(long)

@@ -48,7 +48,8 @@ func apiOf(server command, from *lab.Host) api {
 		})
 		return conn, err
 	}
-	return api{t, link[1], link[2], &http.Client{Timeout: patience, Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}, router}
+	return api{t, link[1], link[2], &http.Client{Timeout: patience,
+		Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}, router}
 }
 
 // call sends any parts as a form.
@@ -78,8 +79,9 @@ func (a api) call(line string, want int, parts ...string) []byte {
 	route, parameters, err := a.router.FindRoute(request)
 	must(a.t, err)
 	input := &openapi3filter.ResponseValidationInput{
-		RequestValidationInput: &openapi3filter.RequestValidationInput{Request: request, Route: route, PathParams: parameters},
-		Status:                 answer.StatusCode, Header: answer.Header,
+		RequestValidationInput: &openapi3filter.RequestValidationInput{Request: request, Route: route,
+			PathParams: parameters},
+		Status: answer.StatusCode, Header: answer.Header,
 	}
 	must(a.t, openapi3filter.ValidateResponse(a.t.Context(), input.SetBodyBytes(body)))
 	return body
@@ -150,7 +152,8 @@ func TestAPIKeepsToItsFolderAndItsSpool(t *testing.T) {
 	for _, path := range []string{"../private", at(host, "private"), "link"} {
 		a.call(upload, 422, `{"files":[{"name":"a","served":"`+path+`"}]}`)
 	}
-	for _, entry := range []string{`"../a","size":1`, `"/a","size":1`, `"a","size":2`, `"a"`, `"a","size":-1`, `"a","size":1},{"path":"a/b"`} {
+	for _, entry := range []string{`"../a","size":1`, `"/a","size":1`, `"a","size":2`, `"a"`, `"a","size":-1`,
+		`"a","size":1},{"path":"a/b"`} {
 		a.call(upload, 400, `{"files":[{"name":"a","entries":[{"path":`+entry+`}]}]}`, "x", "")
 	}
 	const waiting = `{"files":[{"name":"a"}],"options":{"expect":1}}`
@@ -163,7 +166,8 @@ func TestAPIKeepsToItsFolderAndItsSpool(t *testing.T) {
 	if a.ended(1).Resendable {
 		t.Error("a job whose copy has gone is resendable")
 	}
-	cfdpsrv(t, host, "send", "private", httpFlag, "--port=7000", "--data-port=7001").failsWith("127.0.0.1:6180", "in use", "--http")
+	cfdpsrv(t, host, "send", "private", httpFlag, "--port=7000", "--data-port=7001").failsWith("127.0.0.1:6180",
+		"in use", "--http")
 }
 
 func TestSendIsWatchedAndCancelledFromAnotherMachine(t *testing.T) {
@@ -196,7 +200,8 @@ func TestSendIsWatchedAndCancelledFromAnotherMachine(t *testing.T) {
 	sender.exits(exitFailure).prints("cancelled")
 	events, err := io.ReadAll(stream.Body)
 	must(t, err)
-	if text := string(events); strings.Count(text, "event: live\ndata: {") < 2 || strings.Count(text, "event: transfers\ndata: {\"transfers\":[]}\n\n") != 1 {
+	if text := string(events); strings.Count(text, "event: live\ndata: {") < 2 ||
+		strings.Count(text, "event: transfers\ndata: {\"transfers\":[]}\n\n") != 1 {
 		t.Errorf("the events were %s", text)
 	}
 }

@@ -85,7 +85,8 @@ func TestSignedFilesArrive(t *testing.T) {
 	must(t, err)
 
 	server := serve(t, lan.Server, signing...)
-	cfdpcln(t, host, "get", "a", "--trust", "wrong/signing.pub", "--trust", string(public)).succeeds().prints("signed and verified")
+	cfdpcln(t, host, "get", "a", "--trust", "wrong/signing.pub", "--trust",
+		string(public)).succeeds().prints("signed and verified")
 	wantFile(t, host, "a", content)
 	server.interrupt().succeeds()
 
@@ -142,8 +143,10 @@ func TestEncryptionHidesNamesAndContent(t *testing.T) {
 			must(t, lan.Server.Drop("ip saddr != "+relay.IP.String()))
 			data, feedback := capture(t, relay, dataPort), capture(t, relay, controlPort)
 			concentrate(t, relay, lan.Server, flags...)
-			listener := listen(t, host, with(flags, with(trusting, "--count", "1", "--nak-to", relay.IP.String())...)...)
-			cfdpsrv(t, lan.Server, with(flags, with(signing, "send", name, "--expect", "1", "--rate", "20M")...)...).succeeds()
+			listener := listen(t, host, with(flags,
+				with(trusting, "--count", "1", "--nak-to", relay.IP.String())...)...)
+			cfdpsrv(t, lan.Server, with(flags,
+				with(signing, "send", name, "--expect", "1", "--rate", "20M")...)...).succeeds()
 			listener.succeeds()
 			wantFile(t, host, inbox+"/"+name, content)
 
@@ -155,7 +158,8 @@ func TestEncryptionHidesNamesAndContent(t *testing.T) {
 			for offset := 0; offset < len(content); offset += 64 * kibibyte {
 				shown += bytes.Count(all, content[offset:offset+16])
 			}
-			for what, seen := range map[string]bool{"the name": bytes.Contains(all, []byte(name)), "content": shown > 0, "a NAK": holdsNAK(up)} {
+			for what, seen := range map[string]bool{"the name": bytes.Contains(all, []byte(name)), "content": shown > 0,
+				"a NAK": holdsNAK(up)} {
 				if seen != (flags == nil) {
 					t.Errorf("%s is seen: %v", what, seen)
 				}

@@ -39,7 +39,9 @@ func getImage(t *testing.T, host *lab.Host, content []byte, flags ...string) com
 }
 
 // pushImage pushes a file to listeners that each take one, and checks it on their hosts.
-func pushImage(t *testing.T, from *lab.Host, to []*lab.Host, listenFlags []string, sendFlags ...string) (sender command, listeners []command) {
+func pushImage(
+	t *testing.T, from *lab.Host, to []*lab.Host, listenFlags []string, sendFlags ...string,
+) (sender command, listeners []command) {
 	t.Helper()
 	content := writeFile(t, from, "pushed", mebibyte)
 	for _, host := range to {
@@ -124,9 +126,10 @@ func TestFallbackOnUnicast(t *testing.T) {
 		atReceiver, atServer []string
 		flags                []string
 	}{
-		"one way":       {atReceiver: []string{anyMulticast}},
-		"both ways":     {atReceiver: []string{anyMulticast}, atServer: []string{anyMulticast}},
-		"nor broadcast": {[]string{anyMulticast, anyBroadcast}, []string{anyMulticast, anyBroadcast}, []string{"--server", "10.77.0.1"}},
+		"one way":   {atReceiver: []string{anyMulticast}},
+		"both ways": {atReceiver: []string{anyMulticast}, atServer: []string{anyMulticast}},
+		"nor broadcast": {[]string{anyMulticast, anyBroadcast}, []string{anyMulticast, anyBroadcast},
+			[]string{"--server", "10.77.0.1"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			longUnlessNamed(t, "one way", "nor broadcast")
@@ -207,7 +210,8 @@ func TestStockSocketBuffer(t *testing.T) {
 
 func TestSnoopingSwitch(t *testing.T) {
 	t.Parallel()
-	for name, snooping := range map[string]lab.Snooping{"querier": lab.SnoopWithQuerier, "no querier": lab.SnoopWithoutQuerier} {
+	for name, snooping := range map[string]lab.Snooping{"querier": lab.SnoopWithQuerier,
+		"no querier": lab.SnoopWithoutQuerier} {
 		t.Run(name, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 2, Snooping: snooping})
 			_, listeners := pushImage(t, lan.Server, lan.Receivers[:1], nil)

@@ -17,7 +17,8 @@ func TestOneWayParityRepairsLoss(t *testing.T) {
 		must(t, host.Lose(10, ""))
 		listeners = append(listeners, listen(t, host, "--silent", "--count", "1"))
 	}
-	cfdpsrv(t, lan.Server, "send", "update", "--one-way", "--fec", "40%", "--rate", "20M").succeeds().prints("unconfirmed")
+	cfdpsrv(t, lan.Server, "send", "update", "--one-way", "--fec", "40%", "--rate",
+		"20M").succeeds().prints("unconfirmed")
 	for i, host := range lan.Receivers {
 		listeners[i].succeeds()
 		wantFile(t, host, "inbox/update", content)

@@ -43,7 +43,8 @@ func (c command) link() string {
 // listenAs is listen under a host name of its own.
 func listenAs(t *testing.T, host *lab.Host, name string, flags ...string) command {
 	t.Helper()
-	args := []string{"--uts", "sh", "-c", `hostname "$0" && exec "$@"`, name, lab.Program(t, "cfdpcln"), "listen", "--dir", inbox}
+	args := []string{"--uts", "sh", "-c", `hostname "$0" && exec "$@"`, name, lab.Program(t, "cfdpcln"), "listen",
+		"--dir", inbox}
 	return start(t, host, "unshare", append(args, flags...)...).prints("listening")
 }
 
@@ -211,11 +212,13 @@ func TestPageOutlivesTheServerAndAsksForTheToken(t *testing.T) {
 
 // crowd is a made-up room, with every kind of trouble among the last machines.
 func crowd(size int) (live control.Live) {
-	trouble := []control.MachineState{control.MachineUnicast, control.MachineLagging, control.MachineSilent, control.MachineFailed}
+	trouble := []control.MachineState{control.MachineUnicast, control.MachineLagging, control.MachineSilent,
+		control.MachineFailed}
 	for i := range size {
 		machine := control.Machine{
-			Receiver: fmt.Sprint(i), Host: fmt.Sprintf("node-%04d", i), Address: netip.AddrFrom4([4]byte{10, 77, byte(i >> 8), byte(i)}),
-			State: control.MachineReceiving, Name: "disk.img", Share: float64(60+i%9) / 100, Loss: float64(i%7) / 200,
+			Receiver: fmt.Sprint(i), Host: fmt.Sprintf("node-%04d", i),
+			Address: netip.AddrFrom4([4]byte{10, 77, byte(i >> 8), byte(i)}),
+			State:   control.MachineReceiving, Name: "disk.img", Share: float64(60+i%9) / 100, Loss: float64(i%7) / 200,
 		}
 		if rank := size - 1 - i; rank < 2*len(trouble) {
 			machine.State, machine.Reason = trouble[rank/2], markup

@@ -33,7 +33,8 @@ func TestIPv6WhenChosen(t *testing.T) {
 	usedTheGroup(listeners...)
 	_, content := offerImage(t, lan.Server, "--group", group6)
 	local := linkLocal(t, lan.Server)
-	for i, flag := range []string{"--group=" + group6, "--server=fd77::1", "--server=[fd77::1]:6120", "--server=" + local + "%eth0", "--server=" + local} {
+	for i, flag := range []string{"--group=" + group6, "--server=fd77::1", "--server=[fd77::1]:6120",
+		"--server=" + local + "%eth0", "--server=" + local} {
 		name := fmt.Sprint("copy", i)
 		usedTheGroup(cfdpcln(t, receiver, "get", "image", "-o", name, flag).succeeds())
 		wantFile(t, receiver, name, content)
@@ -44,7 +45,8 @@ func TestIPv6WhenChosen(t *testing.T) {
 
 func TestIPv6Untold(t *testing.T) {
 	t.Parallel()
-	for name, flush := range map[string]string{"global": "-4 address flush dev eth0", "link-local": "address flush dev eth0 scope global"} {
+	for name, flush := range map[string]string{"global": "-4 address flush dev eth0",
+		"link-local": "address flush dev eth0 scope global"} {
 		t.Run(name, func(t *testing.T) {
 			lan := newLAN(t, lab.Options{Receivers: 1, IPv6: true})
 			for _, host := range lan.Hosts() {

@@ -15,7 +15,8 @@ import (
 // pipeline runs a bash line in which $srv and $cln are the commands. It fails if any part does.
 func pipeline(t *testing.T, host *lab.Host, line string) command {
 	t.Helper()
-	return start(t, host, "bash", "-o", "pipefail", "-c", "srv=$0 cln=$1; "+line, lab.Program(t, "cfdpsrv"), lab.Program(t, "cfdpcln"))
+	return start(t, host, "bash", "-o", "pipefail", "-c", "srv=$0 cln=$1; "+line, lab.Program(t, "cfdpsrv"),
+		lab.Program(t, "cfdpcln"))
 }
 
 const (
@@ -150,7 +151,8 @@ func TestFailingReaderGivesNoReceiptForSuccess(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	writeFile(t, lan.Server, "a", 4*mebibyte)
 	listener := pipeline(t, lan.Receivers[0], "$cln listen --stdout | head -c 1000 >/dev/null").prints("listening")
-	cfdpsrv(t, lan.Server, "send", "a", "--timeout", time.Minute.String()).exits(exitFailure).prints("the reader of the output has gone")
+	cfdpsrv(t, lan.Server, "send", "a", "--timeout",
+		time.Minute.String()).exits(exitFailure).prints("the reader of the output has gone")
 	listener.failsWith("the reader of the output has gone")
 }
 

@@ -96,7 +96,8 @@ func TestGetFromNamedServerReplacesNamedFile(t *testing.T) {
 	content := writeFile(t, lan.Server, "served/a", 300*kibibyte)
 	writeFile(t, host, "inbox/b", mebibyte)
 	serve(t, lan.Server)
-	get := cfdpcln(t, host, "--json", "get", "a", "-o", "inbox/b", "--server", lan.Server.IP.String(), "--quiet").succeeds()
+	get := cfdpcln(t, host, "--json", "get", "a", "-o", "inbox/b", "--server", lan.Server.IP.String(),
+		"--quiet").succeeds()
 	if done := get.onlyEvent("done"); done.Name != "a" || done.Path != "inbox/b" || done.Size != int64(len(content)) {
 		t.Errorf("got %+v", done)
 	}

@@ -140,7 +140,8 @@ func TestRecipientsAndMetadataChooseWhoTakesAFile(t *testing.T) {
 		host, maths, art := lan.Server, lan.Receivers[0], lan.Receivers[1]
 		writeFile(t, host, "sums", kibibyte)
 		writeFile(t, host, "named", kibibyte)
-		must(t, os.WriteFile(at(host, "room"), []byte("\ufeff# room 4\r\n "+art.IP.String()+" # by the door\r\n"), 0o644))
+		must(t, os.WriteFile(at(host, "room"), []byte("\ufeff# room 4\r\n "+art.IP.String()+" # by the door\r\n"),
+			0o644))
 		listen(t, maths, wire, "--match", "class=*")
 		listen(t, art, wire, "--match", "class=art*")
 		flags := []string{wire}
@@ -196,7 +197,8 @@ func TestReceiptsShowWhatSendDidInEachFormat(t *testing.T) {
 	cfdpsrv(t, host, "send", "=1+1", "--to", address+",ghost").exits(exitFailure).prints("absent")
 	cfdpsrv(t, host, "receipts").succeeds().prints("OUTCOME", address, "never confirmed")
 	events := cfdpsrv(t, host, "receipts", "--json", "--name", "=*").succeeds().events("receipt")
-	if len(events) != 2 || events[0].Address != address || events[0].Outcome != "delivered" || events[1].Outcome != "absent" {
+	if len(events) != 2 || events[0].Address != address || events[0].Outcome != "delivered" ||
+		events[1].Outcome != "absent" {
 		t.Errorf("got %+v", events)
 	}
 	rows, err := csv.NewReader(strings.NewReader(cfdpsrv(t, host, "receipts", "--csv").succeeds().Stdout())).ReadAll()
@@ -236,7 +238,8 @@ func TestLossChoosesTheParity(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	content := writeFile(t, lan.Server, "a", 500*kibibyte)
 	listen(t, lan.Receivers[0], "--silent")
-	cfdpsrv(t, lan.Server, "send", "a", "--one-way", "--loss", "2%", "--json").succeeds().prints(`"odds":0.9999`, "99.99")
+	cfdpsrv(t, lan.Server, "send", "a", "--one-way", "--loss", "2%", "--json").succeeds().prints(`"odds":0.9999`,
+		"99.99")
 	awaitContent(t, lan.Receivers[0], "inbox/a", content)
 }
 

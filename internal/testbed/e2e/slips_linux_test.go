@@ -16,7 +16,8 @@ func TestSecretKeysAreNeverHandedOut(t *testing.T) {
 	serve(t, lan.Server, flags...)
 	for _, name := range []string{"keys/signing.key", "keys/shared.key", "copy"} {
 		cfdpcln(t, host, "get", name).exits(exitFailure)
-		cfdpsrv(t, lan.Server, with(flags, "send", "served/"+name)...).exits(exitFailure).prints("cannot send served/"+name, "never sent")
+		cfdpsrv(t, lan.Server, with(flags, "send",
+			"served/"+name)...).exits(exitFailure).prints("cannot send served/"+name, "never sent")
 	}
 	if got, want := listedNames(t, host), []string{"keys/signing.pub"}; !slices.Equal(got, want) {
 		t.Errorf("listed %q, want %q", got, want)
@@ -56,7 +57,8 @@ func TestUnknownAndEmptyVariablesDrawAWarning(t *testing.T) {
 		must(t, pipeline(t, host, c.setting+" "+c.line).prints(c.want).Kill())
 	}
 	// One environment may serve both programs.
-	if said := pipeline(t, host, "CFDP_SIGN=a "+listener).prints("listening").Stderr(); strings.Contains(said, "CFDP_SIGN") {
+	if said := pipeline(t, host, "CFDP_SIGN=a "+listener).prints("listening").Stderr(); strings.Contains(said,
+		"CFDP_SIGN") {
 		t.Errorf("the sender's variable draws a warning: %s", said)
 	}
 }

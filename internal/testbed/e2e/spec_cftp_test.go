@@ -32,14 +32,17 @@ const cftpWait = 750 * time.Millisecond
 // and the peer and the source would both have to be quicker than that.
 func startCFTPPeer(t *testing.T, flags ...string) *cftpPeer {
 	lan := newLAN(t, lab.Options{Receivers: 1})
-	p := &cftpPeer{t: t, lan: lan, content: writeFile(t, lan.Server, "map.png", 3*512+77), source: netip.AddrPortFrom(lan.Server.IP, 6120)}
-	p.control, p.data = openSpecSocket(t, lan.Receivers[0], "0.0.0.0:0"), openSpecSocket(t, lan.Receivers[0], "239.255.12.35:6121")
+	p := &cftpPeer{t: t, lan: lan, content: writeFile(t, lan.Server, "map.png", 3*512+77),
+		source: netip.AddrPortFrom(lan.Server.IP, 6120)}
+	p.control, p.data = openSpecSocket(t, lan.Receivers[0], "0.0.0.0:0"), openSpecSocket(t, lan.Receivers[0],
+		"239.255.12.35:6121")
 	lab.Program(t, "cfdpsrv") // built before the clock starts
 	p.waitEnds = time.Now()
 	p.send = cfdpsrv(t, lan.Server, with(flags, "send", "map.png", "--wire", "cftp", "--block-size", "512",
 		"--meta", "area=north", "--expect", "1")...)
 	p.announcement = p.data.next()
-	want := slices.Concat([]byte{'T', 0, 0, 11, 0, 4, 2, 0}, []byte("map.png"), make([]byte, 248), []byte("area=north\n"))
+	want := slices.Concat([]byte{'T', 0, 0, 11, 0, 4, 2, 0}, []byte("map.png"), make([]byte, 248),
+		[]byte("area=north\n"))
 	if wordSum(p.announcement) != 0 || !bytes.Equal(p.announcement[8:], want) {
 		t.Fatalf("the ticket is %x", p.announcement)
 	}
@@ -75,7 +78,8 @@ func (p *cftpPeer) wantBlocks(endsRound bool, numbers ...int) {
 		for tries := 0; i == 0 && p.waiting && p.isReminder(packet) && tries < 100; tries++ {
 			packet = p.data.nextSummed(p.ticket)
 		}
-		if packet[8] != 'B' || (packet[9] != 0) != eot || field16(packet, 10) != number || !bytes.Equal(packet[12:], blockOf(p.content, number)) {
+		if packet[8] != 'B' || (packet[9] != 0) != eot || field16(packet, 10) != number ||
+			!bytes.Equal(packet[12:], blockOf(p.content, number)) {
 			p.t.Fatalf("want block %d with EOT %v, got %d bytes after %x", number, eot, len(packet)-12, packet[:12])
 		}
 	}
@@ -172,9 +176,11 @@ func TestSpecCFTPDropsARequestForAClosedTicket(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	writeFile(t, lan.Server, "short", 1)
 	writeFile(t, lan.Server, "long", 30*512)
-	control, data := openSpecSocket(t, lan.Receivers[0], "0.0.0.0:0"), openSpecSocket(t, lan.Receivers[0], "239.255.12.35:6121")
+	control, data := openSpecSocket(t, lan.Receivers[0], "0.0.0.0:0"), openSpecSocket(t, lan.Receivers[0],
+		"239.255.12.35:6121")
 	source := netip.AddrPortFrom(lan.Server.IP, 6120)
-	send := cfdpsrv(t, lan.Server, "send", "short", "long", "--wire", "cftp", "--block-size", "512", "--packet-delay", "50ms", "--ack-wait", "300ms")
+	send := cfdpsrv(t, lan.Server, "send", "short", "long", "--wire", "cftp", "--block-size", "512", "--packet-delay",
+		"50ms", "--ack-wait", "300ms")
 	closed, asked := netOrder.Uint32(data.next()), false
 	for range 2 + 1 + 3 + 30 {
 		packet := data.next()

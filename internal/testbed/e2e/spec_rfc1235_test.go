@@ -26,7 +26,8 @@ func startRFCPeerOn(t *testing.T, lan *lab.LAN, broadcast bool, flags ...string)
 	p := &rfcPeer{t: t, content: writeFile(t, lan.Server, "served/boot/image", 7*512+101)}
 	serve(t, lan.Server, append([]string{"--wire", "rfc1235"}, flags...)...)
 	// Bound to the subnet's broadcast address, it hears nothing that is sent to any other.
-	p.control, p.data = openSpecSocket(t, lan.Receivers[0], "0.0.0.0:0"), openSpecSocket(t, lan.Receivers[0], "10.77.255.255:6121")
+	p.control, p.data = openSpecSocket(t, lan.Receivers[0], "0.0.0.0:0"), openSpecSocket(t, lan.Receivers[0],
+		"10.77.255.255:6121")
 	to := lan.Server.IP
 	if broadcast {
 		to = netip.MustParseAddr("10.77.255.255")
@@ -36,8 +37,10 @@ func startRFCPeerOn(t *testing.T, lan *lab.LAN, broadcast bool, flags ...string)
 	if len(reply) != 24 || string(reply[:4]) != "TIYT" {
 		t.Fatalf("the reply is %x", reply)
 	}
-	p.ticket, p.server = netOrder.Uint32(reply[4:]), netip.AddrPortFrom(netip.AddrFrom4([4]byte(reply[16:])), netOrder.Uint16(reply[22:]))
-	if netOrder.Uint32(reply[8:]) != 512 || int(netOrder.Uint32(reply[12:])) != len(p.content) || p.server.Addr() != lan.Server.IP || field16(reply, 20) != 6121 {
+	p.ticket, p.server = netOrder.Uint32(reply[4:]), netip.AddrPortFrom(netip.AddrFrom4([4]byte(reply[16:])),
+		netOrder.Uint16(reply[22:]))
+	if netOrder.Uint32(reply[8:]) != 512 || int(netOrder.Uint32(reply[12:])) != len(p.content) ||
+		p.server.Addr() != lan.Server.IP || field16(reply, 20) != 6121 {
 		t.Fatalf("the ticket is %x", reply)
 	}
 	return p
@@ -79,7 +82,8 @@ func TestSpecRFC1235Requests(t *testing.T) {
 func TestSpecRFC1235BadRequestsDrawNothing(t *testing.T) {
 	p := startRFCPeer(t, false)
 	for _, packet := range [][]byte{
-		damaged(p.fulreq()), damaged(p.parreq(1)), p.parreq(), summed(p.ticket+1, 'F'<<8, 0), summed(p.ticket, 'X'<<8, 0),
+		damaged(p.fulreq()), damaged(p.parreq(1)), p.parreq(), summed(p.ticket+1, 'F'<<8, 0),
+		summed(p.ticket, 'X'<<8, 0),
 		summed(p.ticket, 'P'<<8, 4, 1), []byte("RQTKabsent\x00"), []byte("RQTKboot/image"), {},
 	} {
 		p.control.send(packet, p.server)

@@ -33,7 +33,8 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 
 func TestHelpHasExamples(t *testing.T) {
 	host := newLAN(t, lab.Options{}).Server
-	for _, line := range []string{"cfdpsrv", "cfdpsrv serve", "cfdpsrv send", "cfdpcln", "cfdpcln get", "cfdpcln listen", "cfdpcln ls"} {
+	for _, line := range []string{"cfdpsrv", "cfdpsrv serve", "cfdpsrv send", "cfdpcln", "cfdpcln get",
+		"cfdpcln listen", "cfdpcln ls"} {
 		words := strings.Fields(line + " --help")
 		help := start(t, host, lab.Program(t, words[0]), words[1:]...).succeeds().Stdout()
 		if _, examples, _ := strings.Cut(help, "EXAMPLES:"); !strings.Contains(examples, line) {
@@ -51,9 +52,11 @@ func TestVariablesStandInForFlags(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host, content := lan.Receivers[0], writeFile(t, lan.Server, "served/a", 10*kibibyte)
 	serve(t, lan.Server, "--port", "7000", "--data-port", "7001", "--group", "239.255.0.9")
-	get := start(t, host, "env", "CFDP_PORT=7000", "CFDP_DATA_PORT=7001", "CFDP_GROUP=239.255.0.9", "CFDP_JSON=1", "CFDP_OUTPUT=overridden",
+	get := start(t, host, "env", "CFDP_PORT=7000", "CFDP_DATA_PORT=7001", "CFDP_GROUP=239.255.0.9", "CFDP_JSON=1",
+		"CFDP_OUTPUT=overridden",
 		lab.Program(t, "cfdpcln"), "get", "a", "-o", "b").succeeds()
 	wantFile(t, host, get.onlyEvent("done").Path, content)
 	wantOnly(t, host, ".", "b")
-	start(t, lan.Server, "env", "CFDP_RATE=fast", lab.Program(t, "cfdpsrv"), "serve", served).exits(exitUsage).prints("CFDP_RATE")
+	start(t, lan.Server, "env", "CFDP_RATE=fast", lab.Program(t, "cfdpsrv"), "serve",
+		served).exits(exitUsage).prints("CFDP_RATE")
 }

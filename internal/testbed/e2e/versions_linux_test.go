@@ -152,7 +152,9 @@ func TestCarouselLeavesACopyThatWasEditedHere(t *testing.T) {
 	listen(t, host)
 	send := cfdpsrv(t, lan.Server, "send", "w", "--carousel", "--rate", "1M").prints("delivered")
 	awaitContent(t, host, "inbox/w/b", next())
-	eventually(t, "the second version is confirmed", func() bool { return strings.Count(send.Stdout(), "delivered") >= 2 })
+	eventually(t, "the second version is confirmed", func() bool {
+		return strings.Count(send.Stdout(), "delivered") >= 2
+	})
 	edited := writeFile(t, host, "inbox/w/a", 2*kibibyte)
 	awaitContent(t, host, "inbox/w (1)/b", next())
 	wantFile(t, host, "inbox/w/a", edited)
@@ -163,7 +165,8 @@ func TestCommandThatFailedIsToldOfAChangeUntilItSucceeds(t *testing.T) {
 	host := lan.Receivers[0]
 	writeFile(t, lan.Server, "a", kibibyte)
 	for _, status := range []int{1, 0, 0} {
-		listener := listen(t, host, "--count", "1", "--exec-untrusted", "--exec", fmt.Sprint("echo $CFDP_FILE_CHANGED >> told; exit ", status))
+		listener := listen(t, host, "--count", "1", "--exec-untrusted", "--exec",
+			fmt.Sprint("echo $CFDP_FILE_CHANGED >> told; exit ", status))
 		cfdpsrv(t, lan.Server, "send", "a").exits(status)
 		listener.exits(status)
 	}

@@ -100,7 +100,8 @@ func TestBuildCompilesOnce(t *testing.T) {
 	source := filepath.Join(module, "cmd", "hello")
 	must(t, os.MkdirAll(source, 0o700))
 	must(t, os.WriteFile(filepath.Join(module, "go.mod"), []byte("module example\n"), 0o600))
-	must(t, os.WriteFile(filepath.Join(source, "main.go"), []byte(`package main; func main() { print("hello") }`), 0o600))
+	must(t, os.WriteFile(filepath.Join(source, "main.go"), []byte(`package main; func main() { print("hello") }`),
+		0o600))
 	t.Chdir(source)
 	must(t, Build(bin))
 	must(t, os.WriteFile(filepath.Join(source, "main.go"), []byte("broken"), 0o600))
