@@ -21,14 +21,15 @@ func smallProject(t *testing.T) string {
 	}
 	root := t.TempDir()
 	err = os.CopyFS(root, fstest.MapFS{
-		"packaging/release":   {Data: script, Mode: 0o755},
-		"go.mod":              {Data: []byte("module example.invalid/small\n")},
-		"cmd/cfdpcln/main.go": {Data: []byte("package main\n\nfunc main() {}\n")},
-		".gitignore":          {Data: []byte("dist\n")},
-		"README.md":           {},
-		"LICENSE":             {},
-		"docs/install.md":     {},
-		"dist/earlier":        {},
+		"packaging/release":             {Data: script, Mode: 0o755},
+		"go.mod":                        {Data: []byte("module example.invalid/small\n")},
+		"cmd/cfdpcln/main.go":           {Data: []byte("package main\n\nfunc main() {}\n")},
+		".gitignore":                    {Data: []byte("dist\n")},
+		"README.md":                     {},
+		"LICENSE":                       {},
+		"docs/install.md":               {},
+		"packaging/wireshark/README.md": {},
+		"dist/earlier":                  {},
 	})
 	if err != nil {
 		t.Fatal(err)
