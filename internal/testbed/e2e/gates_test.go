@@ -3,9 +3,13 @@ package e2e
 // Helpers that keep a transfer from ending before the test has acted, so that no test races the product.
 
 import (
+	"errors"
 	"fmt"
 	"math/bits"
+	"net"
+	"net/netip"
 	"os"
+	"syscall"
 	"testing"
 	"time"
 
@@ -88,6 +92,19 @@ func throttle(t *testing.T, host *lab.Host) (release func()) {
 	t.Helper()
 	must(t, host.Cap(lab.Mbit/2))
 	return func() { must(t, host.Cap(1000*lab.Mbit)) }
+}
+
+// resolveAddress has ARP done between two hosts. A throttled link may drop the reply, and the first host's packets
+// would then wait a second for the next.
+func resolveAddress(t *testing.T, from, to *lab.Host) {
+	t.Helper()
+	err := from.Do(func() error {
+		_, err := net.DialTimeout("tcp", netip.AddrPortFrom(to.IP, 9).String(), patience)
+		return err
+	})
+	if !errors.Is(err, syscall.ECONNREFUSED) {
+		t.Fatalf("%s did not refuse a connection from %s: %v", to.Name, from.Name, err)
+	}
 }
 
 // withEnoughTime is for a test that needs something done within one of the product's timers, and the timer to run out.

@@ -92,6 +92,7 @@ func sendToAll(t *testing.T, lan *lab.LAN, args ...string) command {
 	t.Helper()
 	before := map[*lab.Host]int64{}
 	for _, host := range lan.Receivers {
+		resolveAddress(t, host, lan.Server)
 		before[host] = datagramsSent(t, host)
 	}
 	release := throttle(t, lan.Server)
