@@ -36,8 +36,8 @@ type sendLog struct {
 	latest  map[uint32]int // the number of each stripe's last visit
 }
 
-// begun is the number that the next visit will have.
-func (l *sendLog) begun() int {
+// count is the number that the next visit will have.
+func (l *sendLog) count() int {
 	return l.first + len(l.entries)
 }
 
@@ -50,9 +50,9 @@ func (l *sendLog) add(v visit) {
 		l.latest = map[uint32]int{}
 	}
 	if number, ok := l.latest[v.stripe]; ok {
-		v.before = l.begun() - number
+		v.before = l.count() - number
 	}
-	l.latest[v.stripe] = l.begun()
+	l.latest[v.stripe] = l.count()
 	l.entries = append(l.entries, v)
 }
 

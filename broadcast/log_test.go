@@ -118,8 +118,8 @@ func TestTrim(t *testing.T) {
 		}
 		log.trim(at(c.horizon), c.keep)
 		_, knowsFirst := log.latest[0]
-		if log.first != c.first || log.begun() != c.visits || knowsFirst != (c.first == 0) {
-			t.Errorf("%s: it has visits %d to %d, and stripes %v", c.name, log.first, log.begun(), log.latest)
+		if log.first != c.first || log.count() != c.visits || knowsFirst != (c.first == 0) {
+			t.Errorf("%s: it has visits %d to %d, and stripes %v", c.name, log.first, log.count(), log.latest)
 		}
 		got, _ := log.discount(wire.Want{Stripe: 1, Need: 200, Blocks: blockmap.Span(0, 200)}, 0)
 		if need := 200 - (c.visits - max(c.first, 1)); got.Need != need {

@@ -102,7 +102,7 @@ func (p *picker) tailParity() (visit, bool) {
 	if loss < noticeableLoss || p.passing() || p.plan.more {
 		return visit{}, false
 	}
-	confirmed := p.pilots.confirmed(log.begun())
+	confirmed := p.pilots.confirmed(log.count())
 	unreported := float64(len(log.since(confirmed)))
 	p.tailChecked = max(p.tailChecked, confirmed, log.first)
 	for _, sent := range log.since(p.tailChecked) {

@@ -33,7 +33,7 @@ func (p *picker) oneWay() bool {
 
 // requestPass asks for the whole file, as of that many visits from now.
 func (p *picker) requestPass(after int) {
-	p.plan.request([]blockmap.Range{p.source.layout.All()}, nil, p.plan.log.begun()+after)
+	p.plan.request([]blockmap.Range{p.source.layout.All()}, nil, p.plan.log.count()+after)
 	p.plan.urgent = true
 }
 
@@ -42,7 +42,7 @@ func (p *picker) followStream() {
 	first, end := p.source.first, p.source.end
 	p.plan.runs.Remove(blockmap.Range{End: uint64(first)})
 	if p.source.isStream() && p.passes > 0 && end > p.requested {
-		p.plan.request([]blockmap.Range{{First: uint64(p.requested), End: uint64(end)}}, nil, p.plan.log.begun())
+		p.plan.request([]blockmap.Range{{First: uint64(p.requested), End: uint64(end)}}, nil, p.plan.log.count())
 		p.requested = end
 	}
 }

@@ -62,8 +62,8 @@ func (p *pilot) observe(now, arrival time.Time, at mark, r *wire.Report) {
 	}
 }
 
-// window is how many more packets the pilot can take.
-func (p *pilot) window(packets uint32, blockSize int) int {
+// bufferRoom is how many more packets the pilot can take.
+func (p *pilot) bufferRoom(packets uint32, blockSize int) int {
 	return int(float64(p.room)+p.path.InFlight())/blockSize - int(packets-p.acked.Packets)
 }
 

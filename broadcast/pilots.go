@@ -242,13 +242,13 @@ func (s *pilotSet) confirmed(begun int) int {
 	return most
 }
 
-// window is how many packets may be sent before some pilot's buffers would overflow. The network's rate is the
+// bufferRoom is how many packets may be sent before some pilot's buffers would overflow. The network's rate is the
 // governor's business; this is what keeps a fast network from drowning a busy machine.
-func (s *pilotSet) window(now time.Time, packets uint32, blockSize int) int {
+func (s *pilotSet) bufferRoom(now time.Time, packets uint32, blockSize int) int {
 	least, ready, waitedFor := math.MaxInt, 0, 0
 	for _, p := range s.pilots {
 		if p.waitedFor() {
-			left := p.window(packets, blockSize)
+			left := p.bufferRoom(packets, blockSize)
 			least = min(least, left)
 			waitedFor++
 			if left*blockSize > p.mostRoom/2 {
@@ -258,7 +258,7 @@ func (s *pilotSet) window(now time.Time, packets uint32, blockSize int) int {
 	}
 	for _, p := range s.pilots {
 		if p.waitedFor() {
-			p.charge(now, p.window(packets, blockSize) <= 0 && 2*ready >= waitedFor)
+			p.charge(now, p.bufferRoom(packets, blockSize) <= 0 && 2*ready >= waitedFor)
 		}
 	}
 	return least

@@ -157,7 +157,7 @@ func TestTheWindowIsThatOfTheFullestPilot(t *testing.T) {
 		for i, room := range c.rooms {
 			measure(speaker{tag: uint32(i + 1), lagging: c.lagging && i == 0}.speak(at(0), s), room)
 		}
-		if got := s.window(at(20*ms), c.sent, 1000); got != c.window {
+		if got := s.bufferRoom(at(20*ms), c.sent, 1000); got != c.window {
 			t.Errorf("%s: window %d, want %d", c.name, got, c.window)
 		}
 	}
@@ -170,7 +170,7 @@ func TestAPilotThatBlocksAReadyGroupIsLeftBehindForATrial(t *testing.T) {
 	measure(s.pilots[1], 100_500)
 	// blocksFor is how long the group waits for the slow pilot from then on, up to 10 s.
 	blocksFor := func(from time.Duration) (waited time.Duration) {
-		for waited < 10*time.Second && s.window(at(from+waited), 110, 1000) <= 0 && slow.waitedFor() {
+		for waited < 10*time.Second && s.bufferRoom(at(from+waited), 110, 1000) <= 0 && slow.waitedFor() {
 			waited += 10 * ms
 		}
 		return waited
@@ -178,7 +178,7 @@ func TestAPilotThatBlocksAReadyGroupIsLeftBehindForATrial(t *testing.T) {
 	if got := blocksFor(time.Second); got != firstCredit {
 		t.Fatalf("the group waited %v, want %v", got, firstCredit)
 	}
-	if got := s.window(at(2*time.Second), 110, 1000); got != 100 {
+	if got := s.bufferRoom(at(2*time.Second), 110, 1000); got != 100 {
 		t.Errorf("without it the window is %d, want 100", got)
 	}
 	answer(slow, time.Second+firstCredit+trial, 100, 500)
@@ -195,7 +195,7 @@ func TestAPilotThatIsAloneIsAlwaysWaitedFor(t *testing.T) {
 	s := pilotsOf(1)
 	measure(s.pilots[0], 500)
 	for now := time.Duration(0); now < 10*firstCredit; now += 10 * ms {
-		if got := s.window(at(now), 110, 1000); got != 0 {
+		if got := s.bufferRoom(at(now), 110, 1000); got != 0 {
 			t.Fatalf("at %v the window is %d", now, got)
 		}
 	}

@@ -135,7 +135,7 @@ func (p *plan) collect(now time.Time) (c nakagg.Change, ok bool) {
 	p.sentWhole.Clear()
 	p.repaired.Clear()
 	p.merging, p.mergingRuns, p.abandoned = true, len(c.Runs) > 0 || c.Load, false
-	p.mergedAt, p.mergedFrom = now, p.log.begun()
+	p.mergedAt, p.mergedFrom = now, p.log.count()
 	return c, true
 }
 
@@ -204,7 +204,7 @@ func (p *plan) takeRepair(small int) (wire.Want, bool) {
 
 // record logs a visit. The log keeps what is younger than the horizon, and what the merge in progress needs.
 func (p *plan) record(v visit, horizon time.Duration) {
-	keep := p.log.begun()
+	keep := p.log.count()
 	if p.merging {
 		keep = p.mergedFrom
 	}

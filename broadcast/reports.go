@@ -17,7 +17,7 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 	if ticket.OneWay {
 		return
 	}
-	seen := t.plan.log.begun()
+	seen := t.plan.log.count()
 	if !t.lane.traits.HasPolls() {
 		// RFC 1235 has a full request ignored while the whole file is going out anyway.
 		goingOut := t.plan.runs.Len() > 0 || t.plan.mergingRuns || t.stripes.sendingWhole()

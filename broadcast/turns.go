@@ -86,7 +86,7 @@ func (t *Transfer) sendData(now time.Time, batch *wire.Batch) (worked, yield boo
 		return false, false
 	}
 	defer t.countBytes(t.lane.bytes)
-	room := min(turn, t.pilots.window(now, t.stripes.packets, t.source.layout.BlockSize))
+	room := min(turn, t.pilots.bufferRoom(now, t.stripes.packets, t.source.layout.BlockSize))
 	if t.lane.oneByOne() {
 		room = min(room, 1)
 	}
@@ -191,7 +191,7 @@ func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
 		poll.Extent = t.source.end
 	}
 	t.picker.listPlanned(poll)
-	visits := t.plan.log.begun()
+	visits := t.plan.log.count()
 	if t.stripes.active() {
 		visits--
 	}

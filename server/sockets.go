@@ -103,7 +103,8 @@ func (s *sockets) openBeside(options udp.Options, network udp.Network) (*udp.Con
 	options.Address, options.Group, options.ThenShare = udp.Any(options.Group, 0), netip.Addr{}, false
 	conn, err := s.add(options)
 	if err == nil {
-		s.logger.Info("another server has the control port, so this one answers from its own", "port", conn.Port())
+		s.logger.Info("another server on this machine has the usual UDP port, so this one answers from another", "port",
+			conn.Port())
 	}
 	return conn, err
 }

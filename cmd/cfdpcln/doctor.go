@@ -31,7 +31,8 @@ func doctorCommand(o *options) *cli.Command {
 			{Title: "Security", Common: "key-file"},
 			outputGroup,
 		},
-		Wording: map[string]cli.Wording{"timeout": queryTimeout},
+		Explains: "wire",
+		Wording:  map[string]cli.Wording{"timeout": queryTimeout},
 		Action: o.queryAction(func(call *ucli.Context, out *cli.Output) error {
 			var failure error
 			err := client.Doctor(call.Context, o.config(out), func(f client.Finding) {

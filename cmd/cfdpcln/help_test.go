@@ -40,8 +40,8 @@ func TestCommandsListExactlyTheGlobalFlagsThatReachTheirConfig(t *testing.T) {
 			switch flag {
 			case "json", "quiet", "key-file": // every command's action reads them
 				used = true
-			case "trust": // the doctor's probes are not signed
-				used = command.Name != "doctor"
+			case "trust": // neither probes nor lists are signed
+				used = command.Name == "get" || command.Name == "listen"
 			case "wire": // the others take only the default
 				used = command.Name == "get" || command.Name == "listen"
 			}

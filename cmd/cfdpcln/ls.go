@@ -30,9 +30,11 @@ func listCommand(o *options) *cli.Command {
 		Flags: []ucli.Flag{o.serverFlag()},
 		Groups: []cli.FlagGroup{
 			{Title: "Network", Common: "server interface timeout", Rare: rareNetworkFlags},
-			securityGroup, outputGroup,
+			{Title: "Security", Common: "key-file"},
+			outputGroup,
 		},
-		Wording: map[string]cli.Wording{"timeout": queryTimeout},
+		Explains: "wire",
+		Wording:  map[string]cli.Wording{"timeout": queryTimeout},
 		Action: o.queryAction(func(call *ucli.Context, out *cli.Output) error {
 			entries, err := client.List(call.Context, o.config(out))
 			if err != nil {

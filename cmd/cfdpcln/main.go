@@ -50,6 +50,7 @@ func newProgram(o *options) cli.Program {
 			{Title: "Security", Rare: "trust key-file"},
 			outputGroup,
 		},
+		Explains:    "broadcast", // it asks for what is done anyway
 		Subcommands: []*cli.Command{getCommand(o), listenCommand(o), listCommand(o), doctorCommand(o)},
 	}}
 }

@@ -125,7 +125,7 @@ func TestQueueCommandsListExactlyTheFlagsThatTheyUse(t *testing.T) {
 	outcome := func(args ...string) string {
 		status, output := clitest.Run(t, fresh(), args...)
 		_, failure := clitest.Run(t, fresh(), append(args, "absent")...)
-		return fmt.Sprint(status, output, failure, asked())
+		return fmt.Sprint(status, clitest.WithoutUnusedFlags(output+failure), asked())
 	}
 	root := fresh().Root
 	for line, untried := range map[string]string{
@@ -154,7 +154,7 @@ func TestKeygenListsExactlyTheFlagsThatItUses(t *testing.T) {
 	outcome := func(args ...string) string {
 		t.Chdir(t.TempDir())
 		_, output := clitest.Run(t, fresh(), args...)
-		return anyKey.ReplaceAllString(output, "")
+		return anyKey.ReplaceAllString(clitest.WithoutUnusedFlags(output), "")
 	}
 	root, plain := fresh().Root, outcome("keygen")
 	for _, flag := range clitest.Names(root.Flags) {

@@ -42,6 +42,7 @@ func submitCommand(o *servercli.Options) *cli.Command {
 			{Title: "Which server", Rare: "state control"},
 			servercli.OutputGroup,
 		},
+		Explains: serverFlags,
 		Wording: map[string]cli.Wording{
 			"wire": {Usage: "fail unless the server pushes in this wire format: native or cftp"},
 		},
@@ -50,6 +51,9 @@ func submitCommand(o *servercli.Options) *cli.Command {
 			err = cmp.Or(err, refuseServerFlags(call), o.RequireWire("submit", wire.Traits.CanPush))
 			if err != nil {
 				return err
+			}
+			if slices.Contains(call.Args().Slice(), "-") {
+				return cli.Usagef("a pipe cannot be queued; save it to a file first, or use 'cfdpsrv send -'")
 			}
 			client, err := queueClient(o)
 			if err != nil {

@@ -30,7 +30,10 @@ type Command struct {
 	Flags []ucli.Flag
 	// Groups lists the flags that the command uses, its own and the global ones. The others are left out of its help
 	// and completion, but are still parsed, since a script or the environment may give them to every command.
+	// On the command line they cause a warning.
 	Groups []FlagGroup
+	// Explains names, with spaces between, the unused flags for which it, and those below it, need no such warning.
+	Explains string
 	// Wording says what flags mean for this command, where their own text is more general.
 	Wording map[string]Wording
 

@@ -33,7 +33,8 @@ func printHelp(w io.Writer, p page, all bool) error {
 		parts = append(parts, paragraph(helpFooter(p)))
 	case len(options) > 0:
 		parts = append(parts, paragraph(fmt.Sprintf("Options may stand anywhere on the line. "+
-			"One that is left out is read from its variable: %s from %s.", options[0].Names[0], options[0].Variable)))
+			"One that is left out is read from its variable: %s from %s. --version prints the version.",
+			options[0].Names[0], options[0].Variable)))
 	}
 	_, err := io.WriteString(w, strings.Join(parts, "\n\n")+"\n")
 	return err

@@ -10,7 +10,8 @@ import (
 	ucli "github.com/urfave/cli/v2"
 )
 
-// This file finds settings that were meant and have no effect: misspelt or empty variables, and empty values.
+// This file finds settings that were meant and have no effect: misspelt or empty variables, empty values, and
+// flags that the command does not use.
 
 const variablePrefix = "CFDP_"
 
@@ -46,9 +47,17 @@ func (c *invocation) ineffective(otherFlags string, environment []string) (warni
 		// Flags with an action, and other kinds of value, refuse an empty one themselves.
 		if flag, ok := s.flag.(*ucli.StringFlag); ok && s.value == "" && flag.Action == nil {
 			warnings = append(warnings, s.source+" is empty, and so has no effect")
+		} else if isFlag(s.source) && c.path.ignores(s.flag.Names()[0]) {
+			warnings = append(warnings, fmt.Sprintf("%s has no effect on '%s'", s.source, c.path.name()))
 		}
 	}
 	return warnings
+}
+
+// ignores reports whether the command would neither use a flag nor say why not.
+func (p commandPath) ignores(flag string) bool {
+	explains := func(c *Command) bool { return slices.Contains(strings.Fields(c.Explains), flag) }
+	return !slices.Contains(p.last().Listed(), flag) && !slices.ContainsFunc(p, explains)
 }
 
 func variablesBelow(command *Command) (variables []string) {

@@ -3,6 +3,8 @@ package cli
 import (
 	"strings"
 	"testing"
+
+	ucli "github.com/urfave/cli/v2"
 )
 
 func warningsOf(t testing.TB, line string, environment ...string) string {
@@ -73,4 +75,26 @@ func FuzzUnknownVariable(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestAFlagThatTheCommandDoesNotUseIsWarnedOf(t *testing.T) {
+	var rate, port, sign string
+	program := Program{Root: &Command{
+		Name:  "tool",
+		Flags: []ucli.Flag{Text("rate", &rate, "", ""), Text("port", &port, "", ""), Text("sign", &sign, "", "")},
+		Subcommands: []*Command{{
+			Name: "merge", Groups: []FlagGroup{{Rare: "port"}}, Explains: "sign",
+			Action: func(*ucli.Context) error { return nil },
+		}},
+	}}
+	t.Setenv("CFDP_RATE", "1M") // it may be meant for another command
+	for line, want := range map[string]string{
+		"merge --port 1 --sign a": "",
+		"--rate 1M merge":         "--rate has no effect on 'tool merge'",
+	} {
+		call, err := parse(program, strings.Fields(line))
+		if got := strings.Join(call.ineffective("", nil), "\n"); err != nil || got != want {
+			t.Errorf("%s: got %q, want %q: %v", line, got, want, err)
+		}
+	}
 }

@@ -96,13 +96,19 @@ func (p commandPath) option(flag ucli.Flag) option {
 			o.Default = text
 		}
 	}
+	o.takePlaceholder()
+	if wording, found := p.last().Wording[flag.Names()[0]]; found {
+		o.Usage, o.Default = wording.Usage, wording.Default
+		o.takePlaceholder()
+	}
+	return o
+}
+
+// takePlaceholder moves the value's name out of a usage that starts with it, in backquotes.
+func (o *option) takePlaceholder() {
 	if rest, found := strings.CutPrefix(o.Usage, "`"); found {
 		o.Placeholder, o.Usage, _ = strings.Cut(rest, "` ")
 	}
-	if wording, found := p.last().Wording[flag.Names()[0]]; found {
-		o.Usage, o.Default = wording.Usage, wording.Default
-	}
-	return o
 }
 
 // Synopsis is how the flag is written: "--output, -o PATH".

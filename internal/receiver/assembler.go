@@ -148,7 +148,7 @@ func (a *assembler) complete(s *stripe) {
 	task.stripe, task.blocks, task.packed = s.number, s.blocks, s.packed
 	task.data, task.owned = s.buf, s.buf
 	task.displaced = append(task.displaced, s.displaced...)
-	task.copies = !a.chunks.maybeIdentical
+	task.mustWrite = !a.chunks.maybeIdentical
 	a.disk.run(task)
 
 	a.scan.remove(only(s.number))

@@ -65,7 +65,7 @@ func (d *deltaScan) feedWorker() {
 		}
 		task := d.disk.newTask(compareChunk)
 		task.stripe, task.hash = chunk, d.chunks.hashes.Get(chunk)
-		task.copies = !d.chunks.maybeIdentical && !d.inPlace
+		task.mustWrite = !d.chunks.maybeIdentical && !d.inPlace
 		d.run(task)
 	}
 }
@@ -92,7 +92,7 @@ func (d *deltaScan) compared(task *Task) {
 	case task.matched:
 		d.misses, d.unmatched = 0, 0
 		d.assembler.forget(chunk)
-		if !task.copies && !d.inPlace {
+		if !task.mustWrite && !d.inPlace {
 			d.chunks.noteUncopied(chunk)
 		}
 		d.chunks.assembled(chunk, 0)

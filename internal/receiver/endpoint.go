@@ -38,8 +38,9 @@ func (e *endpoint) send(m wire.Message, to netip.AddrPort) {
 	}
 }
 
-// route returns where feedback for a server goes: to the concentrator if there is one, it is alive, and it may be used.
-func (e *endpoint) route(now time.Time, server netip.AddrPort, mayRelay bool) netip.AddrPort {
+// feedbackAddress returns where feedback for a server goes: to the concentrator if there is one, it is alive, and it
+// may be used.
+func (e *endpoint) feedbackAddress(now time.Time, server netip.AddrPort, mayRelay bool) netip.AddrPort {
 	if e.relay.silent(now) {
 		// Trying it with real feedback would stall the transfer each time.
 		if e.relay.probeDue(now) {

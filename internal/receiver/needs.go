@@ -67,16 +67,16 @@ func (n *needs) list(now time.Time, poll *wire.Poll, report *wire.Report) (due b
 	if !n.enabled {
 		return false
 	}
-	pass := askPass{now: now, poll: poll, random: n.random, asking: report != nil}
+	look := needsScan{now: now, poll: poll, random: n.random, asking: report != nil}
 	// The sender takes off what is in flight, so asking twice in a round trip costs nothing, and covers a lost report.
 	retry := poll.RoundTrip/2 + 2*turnaround
-	if digests := n.digests(now); digests.Len() > 0 && n.askDigests.due(&pass, retry) {
+	if digests := n.digests(now); digests.Len() > 0 && n.askDigests.due(&look, retry) {
 		due = true
 		if report != nil {
 			report.Digests = digests
 		}
 	}
-	if prints := n.scan.needPrints.Ranges(); len(prints) > 0 && n.askPrints.due(&pass, retry) {
+	if prints := n.scan.needPrints.Ranges(); len(prints) > 0 && n.askPrints.due(&look, retry) {
 		due = true
 		if report != nil {
 			report.Prints = prints[:min(len(prints), wire.MaxRuns/2)]
@@ -88,13 +88,13 @@ func (n *needs) list(now time.Time, poll *wire.Poll, report *wire.Report) (due b
 	}
 	if runs := n.unplanned(poll); len(runs) == 0 {
 		n.askRuns = askTimer{}
-	} else if n.askRuns.due(&pass, runsRetry) {
+	} else if n.askRuns.due(&look, runsRetry) {
 		due = true
 		if report != nil {
 			report.Runs = append(report.Runs, runs[:min(len(runs), wire.MaxRuns)]...)
 		}
 	}
-	return n.listWants(&pass, report, retry) || due
+	return n.listWants(&look, report, retry) || due
 }
 
 // digests returns the first hashes that something here waits for.
@@ -146,7 +146,7 @@ func (n *needs) unplanned(poll *wire.Poll) []blockmap.Range {
 }
 
 // listWants is the part of list for unfinished stripes. They get the room that is left in the report.
-func (n *needs) listWants(pass *askPass, report *wire.Report, retry time.Duration) (due bool) {
+func (n *needs) listWants(look *needsScan, report *wire.Report, retry time.Duration) (due bool) {
 	room, scan := wire.MaxListBytes, maxScan
 	if report != nil {
 		room -= (len(report.Runs) + len(report.Prints)) * wire.RunBytes
@@ -158,7 +158,7 @@ func (n *needs) listWants(pass *askPass, report *wire.Report, retry time.Duratio
 				return due
 			}
 			s := n.assembler.stripes[number]
-			if number == pass.poll.Current || !s.ask.due(pass, retry) {
+			if number == look.poll.Current || !s.ask.due(look, retry) {
 				continue
 			}
 			due = true
@@ -171,8 +171,8 @@ func (n *needs) listWants(pass *askPass, report *wire.Report, retry time.Duratio
 	return due
 }
 
-// askPass is one look through the needs.
-type askPass struct {
+// needsScan is one look through the needs.
+type needsScan struct {
 	now    time.Time
 	poll   *wire.Poll
 	random *rand.Rand
@@ -180,7 +180,7 @@ type askPass struct {
 }
 
 // backOff is a random wait that grows with the group, so that a few report first and the repair silences the rest.
-func (p *askPass) backOff() time.Duration {
+func (p *needsScan) backOff() time.Duration {
 	if p.poll.Audience <= firstReporters {
 		return 0
 	}
@@ -197,15 +197,15 @@ type askTimer struct {
 
 // due starts the timer of a need that is new, and says whether the need calls for a report.
 // If one is being filled anyway, it says whether the need belongs in it, and then sets the time to ask again.
-func (a *askTimer) due(pass *askPass, retry time.Duration) bool {
+func (a *askTimer) due(look *needsScan, retry time.Duration) bool {
 	if a.at.IsZero() {
-		a.at = pass.now.Add(pass.backOff())
+		a.at = look.now.Add(look.backOff())
 	}
-	due := !pass.now.Before(a.at)
-	if !pass.asking || !due && a.asked {
+	due := !look.now.Before(a.at)
+	if !look.asking || !due && a.asked {
 		return due
 	}
-	*a = askTimer{at: pass.now.Add(retry + pass.backOff()), asked: true}
+	*a = askTimer{at: look.now.Add(retry + look.backOff()), asked: true}
 	return true
 }
 

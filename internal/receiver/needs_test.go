@@ -35,9 +35,9 @@ func (s fixedShare) Uint64() uint64 { return uint64(s) << (53 - 10) }
 func TestEachTurnLetsEightTimesAsManyReport(t *testing.T) {
 	const turn = 10*ms + turnaround
 	for rank, turns := range map[fixedShare]float64{0: 0, 16: 0, 128: 1, 512: 5.0 / 3} {
-		pass := askPass{poll: &wire.Poll{Audience: 1024, RoundTrip: 10 * ms}, random: rand.New(rank)}
-		if off := float64(pass.backOff()) - turns*float64(turn); off < -1 || off > 1 {
-			t.Errorf("receiver %d of 1,024 waits %v, want %.2f turns of %v", rank, pass.backOff(), turns, turn)
+		look := needsScan{poll: &wire.Poll{Audience: 1024, RoundTrip: 10 * ms}, random: rand.New(rank)}
+		if off := float64(look.backOff()) - turns*float64(turn); off < -1 || off > 1 {
+			t.Errorf("receiver %d of 1,024 waits %v, want %.2f turns of %v", rank, look.backOff(), turns, turn)
 		}
 	}
 }

@@ -137,7 +137,7 @@ func (r *receipts) tick(now time.Time) time.Time {
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
 			rc.message.Identity = r.local.identity(now, rc.message.Identity.ID)
-			r.local.send(&rc.message, r.local.route(now, rc.server, rc.mayRelay()))
+			r.local.send(&rc.message, r.local.feedbackAddress(now, rc.server, rc.mayRelay()))
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 		}
 		deadline = loop.Earlier(deadline, rc.sendAt)

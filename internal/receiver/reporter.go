@@ -167,7 +167,7 @@ func (p *reporter) send(now time.Time, report *wire.Report) {
 	senderOnly := report.Direct.Wanted || report.Surveying || p.ticket.Kind == wire.Stream
 	// A concentrator that answers may still not be getting our requests to this sender.
 	stalled := now.Sub(p.contact.progressAt) >= 2*maxSilence+2*p.poll.RoundTrip
-	p.local.send(report, p.local.route(now, p.contact.server, !senderOnly && !stalled))
+	p.local.send(report, p.local.feedbackAddress(now, p.contact.server, !senderOnly && !stalled))
 }
 
 // tick reports unasked where polls have stopped or never came, and returns when to call it again.

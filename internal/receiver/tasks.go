@@ -36,11 +36,11 @@ type Task struct {
 	displaced []fec.Displaced
 	offsets   []int64 // of each block in data, for writeSlots
 
-	blocks int
-	packed bool
-	run    blockmap.Range
-	copies bool // a chunk is to be written even if the basis has it
-	prints []uint32
+	blocks    int
+	packed    bool
+	run       blockmap.Range
+	mustWrite bool // a chunk is to be written even if the basis has it
+	prints    []uint32
 
 	opened            Opened
 	hash              wire.Hash

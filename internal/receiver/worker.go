@@ -116,7 +116,7 @@ func (w *Worker) store(task *Task) (err error) {
 		}
 	}
 	task.hash = w.hasher.Chunk(chunk)
-	if !task.copies && task.data != nil {
+	if !task.mustWrite && task.data != nil {
 		// The destination may have this chunk too, and be the content already.
 		old := w.buffer(length)
 		task.matched = task.sink.(Basis).ReadBasis(old, layout.Offset(task.stripe)) && bytes.Equal(old, chunk)
@@ -136,7 +136,7 @@ func (w *Worker) compareChunk(task *Task) error {
 	offset := task.layout.Offset(task.stripe)
 	task.readable = task.sink.(Basis).ReadBasis(chunk, offset)
 	task.matched = task.readable && w.hasher.Chunk(chunk) == task.hash
-	if !task.matched || !task.copies {
+	if !task.matched || !task.mustWrite {
 		return nil
 	}
 	if task.hash == w.hasher.Zeros(task.layout.ChunkSize()) {

@@ -107,7 +107,7 @@ func (e *Engine) takeReport(now time.Time, from origin, m *wire.Report) {
 		e.outbox.send(from.format, &wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket}, from.lane.to)
 	case t == nil:
 		e.outbox.reply(from, &wire.Refusal{Ticket: m.Ticket, Cause: wire.NoSuchTicket})
-	case t.outruns(m):
+	case t.hasDroppedNeeded(m):
 		e.outbox.reply(from, &wire.Refusal{Ticket: m.Ticket, Cause: wire.Outrun})
 	case t.format == from.format:
 		if m.Direct.Wanted && !from.relayed() && !t.ticket().OneWay {

@@ -18,8 +18,8 @@ const (
 	streamPatience = time.Minute
 )
 
-// outruns reports whether the transfer is a stream that no longer has what a receiver needs.
-func (t *transfer) outruns(m *wire.Report) bool {
+// hasDroppedNeeded reports whether the transfer is a stream that no longer has what a receiver needs.
+func (t *transfer) hasDroppedNeeded(m *wire.Report) bool {
 	if t.ticket().Kind != wire.Stream || m.Receiver == 0 {
 		return false
 	}

@@ -56,7 +56,8 @@ func (t *transfer) takeReport(now time.Time, from origin, m *wire.Report) {
 			return // overtaken by its receipt
 		}
 		t.peers.hear(now, p)
-		// A floor falls only when a chunk has proved wrong. Until it stays down, the report may just be a late one.
+		// A lower floor than before is most likely an old report that came late. It is believed only if it lasts,
+		// as when a chunk has failed its hash.
 		if m.Floor >= p.floor || now.Sub(p.floorAt) > overtakenWithin {
 			p.floorAt, p.floor, p.waiting = now, m.Floor, false
 			p.share = max(p.share, shareHeld(m, t.ticket()))

@@ -28,10 +28,12 @@ func New(o *servercli.Options) *cli.Command {
 				Command: "cfdpsrv ccsds serve --entity 5 --listen 127.0.0.1:5111" + cli.NextLine +
 					"--peer 11=127.0.0.1:5222 --dir files"},
 			{Purpose: "Have it send a file", Command: "cfdpsrv ccsds put plan.bin"},
-			{Purpose: "Send one with no entity running",
-				Command: "cfdpsrv ccsds put plan.bin --entity 5 --peer 11=127.0.0.1:5222"},
+			{Purpose: "Send one alone, from the port that the peer sends to",
+				Command: "cfdpsrv ccsds put plan.bin --entity 5 --listen 127.0.0.1:5111" + cli.NextLine +
+					"--peer 11=127.0.0.1:5222"},
 		},
-		Groups: []cli.FlagGroup{servercli.OutputGroup},
+		Groups:   []cli.FlagGroup{servercli.OutputGroup},
+		Explains: "key-file sign " + multicastFlags,
 		Subcommands: append([]*cli.Command{serveCommand(o), putCommand(o), getCommand(o), listCommand(o)},
 			steeringCommands(o)...),
 	}

@@ -36,7 +36,7 @@ type steering struct {
 var steeringWording = map[string]cli.Wording{
 	"timeout": {Usage: "give up after this long", Default: "none"},
 	"entity":  {Usage: "which running entity, by number or name, if there are several"},
-	"peer":    {Usage: "which peer, if there are several; its ID or name is enough"},
+	"peer":    {Usage: "`PEER` which peer, by number or name, if there are several"},
 	"config":  {Usage: "the YAML file that the entity was started with"},
 	"state":   {Usage: "the database that the entity was started with", Default: servercli.DefaultState},
 	"control": {Usage: "the Unix socket that the entity was started with", Default: defaultControl},

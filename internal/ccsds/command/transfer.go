@@ -51,8 +51,9 @@ func putCommand(o *servercli.Options) *cli.Command {
 		Name: "put", Usage: "send a file, standard input (-), or only messages and requests", ArgsUsage: "FILE [DEST]",
 		Examples: []cli.Example{
 			{Purpose: "Have the running entity send a file", Command: "cfdpsrv ccsds put plan.bin"},
-			{Purpose: "Send one with no entity running, under another name",
-				Command: "cfdpsrv ccsds put plan.bin monday.bin --entity 5 --peer 11=127.0.0.1:5222"},
+			{Purpose: "Send one alone, under another name, from the port that the peer sends to",
+				Command: "cfdpsrv ccsds put plan.bin monday.bin --entity 5" + cli.NextLine +
+					"--listen 127.0.0.1:5111 --peer 11=127.0.0.1:5222"},
 			{Purpose: "Send what a command prints", Command: "tar c logs | cfdpsrv ccsds put - logs.tar --to 11"},
 			{Purpose: "Rename a file at the peer",
 				Command: "cfdpsrv ccsds put --filestore rename:new.bin:plan.bin"},

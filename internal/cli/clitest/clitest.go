@@ -24,17 +24,27 @@ func Run(t *testing.T, program cli.Program, args ...string) (status int, output 
 	return status, printed.String()
 }
 
+var unusedFlag = regexp.MustCompile(`(?m)^warning: \S+ has no effect on '.*'\n`)
+
+// WithoutUnusedFlags takes out of a program's output the warnings about flags that the command does not use.
+func WithoutUnusedFlags(output string) string {
+	return unusedFlag.ReplaceAllString(output, "")
+}
+
 // Parse sets a program's flags from a command line, and fails the test if it is refused. No command runs.
-func Parse(t *testing.T, program cli.Program, args ...string) {
+// It returns the warnings about flags that the command does not use.
+func Parse(t *testing.T, program cli.Program, args ...string) (unused []string) {
 	t.Helper()
 	walk(program.Root, nil, func(_ []string, command *cli.Command) {
 		if command.Action != nil {
 			command.Action = func(*ucli.Context) error { return nil }
 		}
 	})
-	if status, output := Run(t, program, args...); status != 0 || output != "" {
+	status, output := Run(t, program, args...)
+	if status != 0 || WithoutUnusedFlags(output) != "" {
 		t.Errorf("%q: status %d: %s", args, status, output)
 	}
+	return unusedFlag.FindAllString(output, -1)
 }
 
 // Samples has a value for each flag that takes one, unlike its default. A switch has none.
@@ -163,6 +173,8 @@ func checkExamples(t *testing.T, newProgram func() cli.Program, name string, exa
 			}
 			args = append(args, strings.Trim(word, "'"))
 		}
-		Parse(t, newProgram(), args...)
+		if unused := Parse(t, newProgram(), args...); len(unused) > 0 {
+			t.Errorf("%s: %s", example.Command, unused)
+		}
 	}
 }
