@@ -54,9 +54,10 @@ func (o *options) show(out *cli.Output, e client.Event) {
 	case client.Skipped:
 		out.Printf("%s", display.Printable(e.Err.Error()))
 	case client.Done:
-		if e.LeftOut > 0 {
-			out.Printf("%s: the sender left out %d (hidden files, special files, or links that lead outside it)", name,
-				e.LeftOut)
+		if e.LeftOut == 1 {
+			out.Printf("the sender left a hidden file, special file or outward link out of %s", name)
+		} else if e.LeftOut > 1 {
+			out.Printf("the sender left %d hidden files, special files or outward links out of %s", e.LeftOut, name)
 		}
 		if e.UpToDate {
 			out.Printf("%s is up to date, %s", display.Printable(e.Path), o.checkedAs())

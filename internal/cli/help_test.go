@@ -29,7 +29,7 @@ FILES:
   --meta, -m VALUE
 
 Options may stand anywhere on the line. One that is left out is read from its
-variable: --rate from CFDP_RATE.
+variable: --rate from CFDP_RATE. --version prints the version.
 `
 	for line, want := range map[string]string{
 		"send --help": short, "help send": short, "-h send": short, "send a --oops -h": short,
