@@ -14,19 +14,18 @@ import (
 	"github.com/coherentcast/cfdp/blockmap"
 )
 
-var field reedsolomon.LowLevel
-
 func coefficient(symbol, block int) byte {
 	return reedsolomon.Inv(byte(symbol ^ block))
 }
 
 // Parity writes one parity row of a stripe into row. The stripe is a whole number of blocks of len(row) bytes.
 func Parity(row, stripe []byte, symbol int) {
-	size := len(row)
-	field.GalMulSlice(coefficient(symbol, 0), stripe[:size], row)
-	for block := 1; block*size < len(stripe); block++ {
-		field.GalMulSliceXor(coefficient(symbol, block), stripe[block*size:][:size], row)
+	var weights [order]byte
+	for block := range len(stripe) / len(row) {
+		weights[block] = coefficient(symbol, block)
 	}
+	clear(row)
+	addProducts([][]byte{row}, stripe, weights[:])
 }
 
 // Displaced is a symbol that is stored in another block's slot.
@@ -36,72 +35,92 @@ type Displaced struct {
 
 // Decoder decodes stripes. The zero value is ready; it keeps its working memory between calls.
 type Decoder struct {
-	copies []byte // of the displaced symbols
-	matrix []byte
-	rows   []row
-	lost   []int
-}
-
-// row is one equation: data is the sum of the lost blocks, each times its weight.
-type row struct {
-	symbol        int
-	weights, data []byte
+	copies  []byte // of the displaced symbols: the parity rows, and then the blocks
+	rows    []int  // the parity rows' symbols
+	lost    []int  // as many blocks
+	sums    [][]byte
+	weights []byte
 }
 
 // Decode turns a full stripe into its blocks, in place. Each slot holds its own block, but for the displaced
 // symbols, which are distinct and are not in the stripe otherwise.
 func (d *Decoder) Decode(stripe []byte, blockSize int, displaced []Displaced) {
-	slot := func(i int) []byte { return stripe[i*blockSize:][:blockSize] }
-	blocks := len(stripe) / blockSize
+	lost := d.sortOut(stripe, blockSize, displaced)
+	n := len(d.rows)
+	if n == 0 {
+		return
+	}
+	rows, blocks := d.copies[:n*blockSize], len(stripe)/blockSize
+	d.weights = slices.Grow(d.weights[:0], blocks*n)[:blocks*n]
 
-	var lost blockmap.Bitmap
+	// With the known blocks taken off, each row is a sum of the lost ones alone.
+	clear(d.weights)
+	for block := range blockmap.Span(0, blocks).Without(lost).All() {
+		for i, symbol := range d.rows {
+			d.weights[block*n+i] = coefficient(symbol, block)
+		}
+	}
+	d.sums = slices.AppendSeq(d.sums[:0], slices.Chunk(rows, blockSize))
+	addProducts(d.sums, stripe, d.weights)
+
+	d.lost = slices.AppendSeq(d.lost[:0], lost.All())
+	for i, block := range d.lost {
+		d.sums[i] = stripe[block*blockSize:][:blockSize]
+		clear(d.sums[i])
+	}
+	invert(d.weights, d.rows, d.lost)
+	addProducts(d.sums, rows, d.weights)
+	clear(d.sums) // the stripe is not ours to keep alive
+}
+
+// sortOut copies the parity rows out of the stripe, moves displaced blocks to their own slots, and returns the rest.
+func (d *Decoder) sortOut(stripe []byte, blockSize int, displaced []Displaced) (lost blockmap.Bitmap) {
+	slot := func(i uint8) []byte { return stripe[int(i)*blockSize:][:blockSize] }
+	blocks := len(stripe) / blockSize
 	d.copies, d.rows = d.copies[:0], d.rows[:0]
 	for _, moved := range displaced {
-		d.copies = append(d.copies, slot(int(moved.Slot))...)
 		lost.Add(int(moved.Slot))
-	}
-	for i, moved := range displaced {
-		symbol, data := int(moved.Symbol), d.copies[i*blockSize:][:blockSize]
-		if symbol < blocks {
-			copy(slot(symbol), data)
-			lost.Remove(symbol)
-		} else {
-			d.rows = append(d.rows, row{symbol: symbol, data: data})
+		if int(moved.Symbol) >= blocks {
+			d.copies, d.rows = append(d.copies, slot(moved.Slot)...), append(d.rows, int(moved.Symbol))
 		}
 	}
-	for block := range blockmap.Span(0, blocks).Without(lost).All() {
-		for _, r := range d.rows {
-			field.GalMulSliceXor(coefficient(r.symbol, block), slot(block), r.data)
+	for _, moved := range displaced {
+		if int(moved.Symbol) < blocks {
+			d.copies = append(d.copies, slot(moved.Slot)...)
 		}
 	}
-	d.lost = slices.AppendSeq(d.lost[:0], lost.All())
-	d.solve()
-	for i, block := range d.lost {
-		copy(slot(block), d.rows[i].data)
+	next := d.copies[len(d.rows)*blockSize:]
+	for _, moved := range displaced {
+		if int(moved.Symbol) < blocks {
+			next = next[copy(slot(moved.Symbol), next):]
+			lost.Remove(int(moved.Symbol))
+		}
+	}
+	return lost
+}
+
+// invert writes each row's weight in each lost block. The rows' coefficients are a Cauchy matrix, whose inverse has
+// a closed form: the same coefficient, times one factor for the row and one for the block.
+func invert(weights []byte, rows, lost []int) {
+	var blockFactors [order]int
+	for j, block := range lost {
+		blockFactors[j] = logFactor(block, lost, rows)
+	}
+	for i, symbol := range rows {
+		rowFactor := logFactor(symbol, rows, lost)
+		for j, block := range lost {
+			weights[i*len(lost)+j] = powers[(rowFactor+blockFactors[j]+order-int(logs[symbol^block]))%order]
+		}
 	}
 }
 
-// solve leaves lost block i in row i, by Gauss-Jordan elimination.
-// No square part of a Cauchy matrix is singular, so no pivot is ever zero.
-func (d *Decoder) solve() {
-	n := len(d.rows)
-	d.matrix = slices.Grow(d.matrix[:0], n*n)[:n*n]
-	for i := range d.rows {
-		r := &d.rows[i]
-		r.weights = d.matrix[i*n:][:n]
-		for j, block := range d.lost {
-			r.weights[j] = coefficient(r.symbol, block)
+// logFactor is the logarithm of a symbol's differences from all of the other kind, over those from its own kind.
+func logFactor(symbol int, own, others []int) (sum int) {
+	for k := range own {
+		sum += int(logs[symbol^others[k]])
+		if own[k] != symbol {
+			sum += order - int(logs[symbol^own[k]])
 		}
 	}
-	for i, pivot := range d.rows {
-		scale := reedsolomon.Inv(pivot.weights[i])
-		field.GalMulSlice(scale, pivot.weights, pivot.weights)
-		field.GalMulSlice(scale, pivot.data, pivot.data)
-		for j, r := range d.rows {
-			if factor := r.weights[i]; j != i {
-				field.GalMulSliceXor(factor, pivot.weights, r.weights)
-				field.GalMulSliceXor(factor, pivot.data, r.data)
-			}
-		}
-	}
+	return sum
 }

@@ -18,8 +18,22 @@ func noise(n int) []byte {
 	return data
 }
 
+// eachWay runs a test or a benchmark without SIMD, and with it where there is any.
+func eachWay[T interface{ Run(string, func(T)) bool }](t T, run func(T)) {
+	if hasVectors {
+		t.Run("vectors", run)
+		defer func() { hasVectors = true }()
+	}
+	hasVectors = false
+	t.Run("words", run)
+}
+
 func TestParityIsTheLibrarysCauchyCode(t *testing.T) {
-	for _, c := range []struct{ blocks, size int }{{1, 16}, {2, 17}, {13, 100}, {128, 1408}, {255, 63}} {
+	eachWay(t, matchTheLibrary)
+}
+
+func matchTheLibrary(t *testing.T) {
+	for _, c := range []struct{ blocks, size int }{{1, 16}, {2, 17}, {13, 100}, {128, 1408}, {255, 63}, {20, 8951}} {
 		encoder, err := reedsolomon.New(c.blocks, 256-c.blocks, reedsolomon.WithCauchyMatrix())
 		if err != nil {
 			t.Fatal(err)
@@ -39,6 +53,10 @@ func TestParityIsTheLibrarysCauchyCode(t *testing.T) {
 }
 
 func TestParityOfTheSpecificationsExample(t *testing.T) {
+	eachWay(t, matchTheExample)
+}
+
+func matchTheExample(t *testing.T) {
 	row := make([]byte, 16)
 	for symbol, want := range map[int]string{
 		2: "911f651e64ea901c66e8abd25d265e2b",
@@ -76,6 +94,10 @@ func gather(stripe []byte, size int, symbols []int) (slots []byte, displaced []D
 }
 
 func TestAnySymbolsInAnyOrderDecodeAStripe(t *testing.T) {
+	eachWay(t, decodeAnySymbols)
+}
+
+func decodeAnySymbols(t *testing.T) {
 	var d Decoder
 	rapid.Check(t, func(t *rapid.T) {
 		blocks, size := rapid.IntRange(1, 255).Draw(t, "blocks"), rapid.IntRange(16, 300).Draw(t, "size")
@@ -90,7 +112,29 @@ func TestAnySymbolsInAnyOrderDecodeAStripe(t *testing.T) {
 	})
 }
 
+func TestLongBlocksAreDecodedWithoutAllocating(t *testing.T) {
+	eachWay(t, func(t *testing.T) {
+		const size = 2*tileBytes + 5
+		stripe, row := noise(12*size), make([]byte, size)
+		slots, displaced := gather(stripe, size, []int{255, 12, 13, 14, 11, 15, 16, 17, 18, 19, 20, 3})
+		var d Decoder
+		work := make([]byte, len(slots))
+		allocations := testing.AllocsPerRun(3, func() {
+			copy(work, slots)
+			d.Decode(work, size, displaced)
+			Parity(row, stripe, 12)
+		})
+		if allocations > 0 || !bytes.Equal(work, stripe) {
+			t.Errorf("%v allocations; right blocks: %v", allocations, bytes.Equal(work, stripe))
+		}
+	})
+}
+
 func BenchmarkParity(b *testing.B) {
+	eachWay(b, timeParity)
+}
+
+func timeParity(b *testing.B) {
 	stripe, row := noise(128*1408), make([]byte, 1408)
 	b.SetBytes(int64(len(stripe)))
 	for b.Loop() {
@@ -99,6 +143,10 @@ func BenchmarkParity(b *testing.B) {
 }
 
 func BenchmarkDecode(b *testing.B) {
+	eachWay(b, timeDecode)
+}
+
+func timeDecode(b *testing.B) {
 	for _, lost := range []int{1, 4, 13, 64} {
 		b.Run(fmt.Sprint(lost, "lost"), func(b *testing.B) {
 			var symbols []int
