@@ -156,6 +156,7 @@ func (p *reporter) newReport() *wire.Report {
 func (p *reporter) send(now time.Time, report *wire.Report) {
 	if !p.unicast.on && p.contact.blockAt.After(p.reportedAt) {
 		p.unanswered = 0 // multicast arrives, and the polls were merely lost
+		p.unicast.noteGroup()
 	}
 	if p.unicast.switchOn(p.unanswered) {
 		p.polled, report.Polled, report.Prompt = false, false, false
@@ -208,7 +209,11 @@ func (p *reporter) startOver(now time.Time) {
 }
 
 func (p *reporter) takeCookie(now time.Time, m *wire.Cookie) {
+	p.unicast.noteAnswer(now)
 	if p.unicast.takeCookie(m.Value, p.unanswered) {
 		p.unaskedAt = loop.Earlier(p.unaskedAt, now.Add(p.pollTimeout()))
+	}
+	if !p.unicast.on && p.unicast.deaf(0) {
+		p.unaskedAt = now
 	}
 }

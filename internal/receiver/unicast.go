@@ -10,6 +10,10 @@ const (
 	// deafAfter reports without a poll, the receiver asks for a cookie. Getting one shows that the sender is there;
 	// if deafAfter more go by with no poll, the fault lies with multicast.
 	deafAfter = 2
+	// Where multicast has been arriving, a silence is far more likely an outage or a busy machine. It is believed only
+	// once lostCookies have come through it, over at least lostAfter.
+	lostCookies = 4
+	lostAfter   = time.Second
 	// starvedAfter is how long polls may arrive, and tell of starvedPackets or more, with no full block arriving.
 	starvedAfter   = 500 * time.Millisecond
 	starvedPackets = 16
@@ -25,6 +29,10 @@ type unicastFallback struct {
 	cookieAt int // how many reports were unanswered when it came
 	on       bool
 	pieces   int // how many of pieceSizes have been called for
+
+	heardGroup              bool // multicast has arrived at some time
+	cookies                 int  // that have come since it last did
+	firstCookie, lastCookie time.Time
 
 	sawFullBlock bool // one as long as any has arrived
 	starvedSince time.Time
@@ -52,8 +60,29 @@ func (u *unicastFallback) switchOn(unanswered int) bool {
 	if u.on || u.cookie == 0 {
 		return false
 	}
-	u.on = u.pieces > 0 || unanswered >= u.cookieAt+deafAfter
+	u.on = u.pieces > 0 || u.deaf(unanswered)
 	return u.on
+}
+
+// deaf reports whether the sender's answers arrive while its multicast does not. In an outage neither does.
+func (u *unicastFallback) deaf(unanswered int) bool {
+	if u.heardGroup {
+		return u.cookies >= lostCookies && u.lastCookie.Sub(u.firstCookie) >= lostAfter
+	}
+	return unanswered >= u.cookieAt+deafAfter
+}
+
+// noteGroup takes a sign that multicast arrives.
+func (u *unicastFallback) noteGroup() {
+	u.heardGroup, u.cookies = true, 0
+}
+
+// noteAnswer counts a cookie, new or not, as a sign that unicast arrives.
+func (u *unicastFallback) noteAnswer(now time.Time) {
+	if u.cookies == 0 {
+		u.firstCookie = now
+	}
+	u.cookies, u.lastCookie = u.cookies+1, now
 }
 
 // request is what a report says of unicast: nothing, a request for a cookie, or the cookie.
@@ -83,6 +112,9 @@ func (u *unicastFallback) noteFullBlock() {
 
 // notePoll watches for polls that get through while no full block ever does, and then calls for smaller pieces.
 func (u *unicastFallback) notePoll(now time.Time, m *wire.Poll) {
+	if !m.Direct {
+		u.noteGroup()
+	}
 	switch {
 	case u.sawFullBlock || u.pieces == len(pieceSizes):
 	case u.starvedSince.IsZero() || int32(m.Packets-u.starvedFrom) < 0:

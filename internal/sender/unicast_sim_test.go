@@ -35,6 +35,45 @@ func TestAReceiverThatMulticastDoesNotReachGetsUnicast(t *testing.T) {
 	}
 }
 
+func TestOutagesAreNotTakenForMulticastThatDoesNotArrive(t *testing.T) {
+	const ms = time.Millisecond
+	for _, c := range []struct {
+		outage, between time.Duration
+		groupOnly       bool
+	}{
+		{400 * ms, 100 * ms, false}, {700 * ms, 5 * ms, false}, {700 * ms, 300 * ms, false},
+		{2000 * ms, 250 * ms, false}, {1200 * ms, 200 * ms, true},
+	} {
+		s := sim.New(t, 1)
+		s.Out.Rate = 4 * sim.Mbit
+		s.AddFile("f", 4*sim.MiB)
+		h := sim.Listen(s.AddHosts(2, simnet.Link{Delay: ms}))[0]
+		s.Push("f", sender.PushOptions{})
+		s.Idle(300 * ms)
+		for range 4 {
+			h.In.Down, h.NoMulticast = !c.groupOnly, true
+			s.Idle(c.outage)
+			h.In.Down, h.NoMulticast = false, false
+			s.Idle(c.between)
+		}
+		s.Await(s.Hosts, 1, time.Minute)
+		if len(h.Warnings) > 0 {
+			t.Errorf("%+v: %q", c, h.Warnings)
+		}
+	}
+}
+
+func TestMulticastThatStopsForGoodIsReplacedByUnicast(t *testing.T) {
+	s := sim.New(t, 1)
+	s.Out.Rate = 20 * sim.Mbit
+	s.AddFile("f", 2*sim.MiB)
+	h := sim.Listen(s.AddHosts(2, simnet.Link{}))[0]
+	s.Push("f", sender.PushOptions{})
+	s.Idle(300 * time.Millisecond)
+	h.NoMulticast = true
+	s.Await(s.Hosts, 1, 4*time.Second)
+}
+
 func TestAPathWithASmallerMTUGetsBlocksInPieces(t *testing.T) {
 	for _, mtu := range []int{1400, 1280, 576} {
 		s := sim.New(t, 1)
