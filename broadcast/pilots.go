@@ -259,6 +259,8 @@ func (s *pilotSet) bufferRoom(now time.Time, packets uint32, blockSize int) int 
 	for _, p := range s.pilots {
 		if p.waitedFor() {
 			p.charge(now, p.bufferRoom(packets, blockSize) <= 0 && 2*ready >= waitedFor)
+		} else if waitedFor == 0 && p.onTrial() && !p.lagging {
+			least = min(least, p.bufferRoom(packets, blockSize)) // there is nobody left to hurry for
 		}
 	}
 	return least

@@ -181,11 +181,11 @@ func TestAPilotThatBlocksAReadyGroupIsLeftBehindForATrial(t *testing.T) {
 	if got := s.bufferRoom(at(2*time.Second), 110, 1000); got != 100 {
 		t.Errorf("without it the window is %d, want 100", got)
 	}
-	answer(slow, time.Second+firstCredit+trial, 100, 500)
+	answer(slow, time.Second+firstCredit+trialTime, 100, 500)
 	if slow.waitedFor() {
 		t.Error("it is waited for before the trial is over")
 	}
-	answer(slow, time.Second+firstCredit+trial+ms, 100, 500)
+	answer(slow, time.Second+firstCredit+trialTime+ms, 100, 500)
 	if got := blocksFor(2 * time.Second); got != 4*firstCredit {
 		t.Errorf("after the trial the group waited %v, want %v", got, 4*firstCredit)
 	}
