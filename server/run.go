@@ -4,6 +4,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/sender"
 	"github.com/coherentcast/cfdp/internal/udp"
 )
@@ -58,16 +59,18 @@ func (s *Server) receive(packets []udp.Packet) {
 
 // send is the only writer to the sockets. It returns once the engine has stopped and has nothing left to say or store.
 func (s *Server) send() {
+	defer s.outlets.close()
 	for {
+		s.outlets.retry()
 		var out sender.Output
 		s.engine.use(func(e *sender.Engine, now time.Time) { out = e.Step(now) })
 		if out.Window != nil {
 			s.state.windows <- out.Window
 		}
-		s.sockets.write(out.Packets)
+		s.outlets.write(out.Packets)
 		if out.Finished {
 			return
 		}
-		s.engine.wake.Wait(out.Deadline)
+		s.engine.wake.Wait(loop.Earlier(out.Deadline, time.Now().Add(s.outlets.retryIn())))
 	}
 }

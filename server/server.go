@@ -26,6 +26,7 @@ type Server struct {
 
 	engine  sharedEngine
 	sockets *sockets
+	outlets outlets
 	state   *stateFile
 	lister  *lister // nil if no folder is served
 	queue   queue
@@ -62,6 +63,7 @@ func (s *Server) openNetwork() (err error) {
 		return err
 	}
 	s.sockets, err = openSockets(c, s.network, s.wires)
+	s.outlets = outlets{sockets: s.sockets, logger: c.Logger}
 	return err
 }
 
@@ -101,7 +103,7 @@ func (s *Server) openEngine() (err error) {
 	c := &s.config
 	config := sender.Config{
 		Wires: s.wires, Ceiling: float64(c.Rate) / 8, PacketGap: c.PacketDelay, NoPacking: c.NoCompression,
-		Group: s.network.OwnGroup(), Allow: c.Allow, Logger: c.Logger,
+		Group: s.network.OwnGroup(), Allow: c.Allow, Logger: c.Logger, Full: s.outlets.full,
 	}
 	if s.lister != nil {
 		config.Served = s.lister

@@ -10,13 +10,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/sender"
 	"github.com/coherentcast/cfdp/internal/udp"
 )
 
 const (
-	// writeBuffer is small enough that a full interface blocks the sender before its queue drops packets.
+	// writeBuffer is small enough that a full interface stops its lanes before its queue drops packets.
 	writeBuffer = 1 << 20
 	readBuffer  = 4 << 20
 
@@ -36,8 +35,8 @@ type sockets struct {
 	closed chan struct{}
 	close  func()
 
-	logger     *slog.Logger
-	complaints loop.Throttle
+	options udp.Options // for writing
+	logger  *slog.Logger
 }
 
 // openSockets sets each wire's port to the one that it got.
@@ -74,6 +73,7 @@ func (s *sockets) open(c *Config, network udp.Network, w *sender.Wire) error {
 		Address: udp.Any(network.Data.Addr(), w.Port), Offload: !c.NoOffload, TTL: c.TTL, DSCP: c.DSCP,
 		ReadBuffer: readBuffer, WriteBuffer: writeBuffer, WantInterface: true, ThenShare: searched,
 	}
+	s.options = options
 	if searched {
 		options.Group, options.Interfaces = network.Control.Addr(), network.Interfaces
 	}
@@ -144,15 +144,6 @@ func (s *sockets) watchInterfaces(network udp.Network, takeUp func(*udp.Interfac
 				takeUp(i)
 				s.join([]*udp.Interface{i})
 			}
-		}
-	}
-}
-
-// write is for one goroutine. A failure counts as loss: the link may come back, and receivers ask again.
-func (s *sockets) write(all []sender.Packets) {
-	for _, p := range all {
-		if err := s.byPort[p.From].Write(p.Batch, p.To); err != nil && s.complaints.Allow(time.Now(), err.Error()) {
-			s.logger.Warn("cannot send; check the link and the firewall", "to", p.To.Address, "error", err)
 		}
 	}
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/coherentcast/cfdp/broadcast"
 	"github.com/coherentcast/cfdp/internal/loop"
+	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/nakagg"
 )
 
@@ -35,6 +36,9 @@ type Config struct {
 	OnReceipt func(Receipt)
 	// Untold, if set, is how many of those the caller has yet to deal with. While that is too many, no more are taken.
 	Untold func() int
+	// Full, if set, is asked in Step whether an interface has yet to take earlier packets. Its lanes then stand still,
+	// and the caller steps again once it has.
+	Full func(*udp.Interface) bool
 }
 
 // Engine sends any number of files to any number of receivers. It is not safe for concurrent use.
@@ -98,6 +102,9 @@ func (e *Engine) Step(now time.Time) Output {
 	e.transfers.agePushes(now)
 	deadline := now.Add(loop.Never)
 	for l := range e.wires.lanes() {
+		if e.config.Full != nil && e.config.Full(l.to.Interface) {
+			continue
+		}
 		l.batch.Reset()
 		deadline = loop.Earlier(deadline, l.broadcaster.Fill(now, &l.batch))
 		e.outbox.add(l.format, &l.batch, l.to)

@@ -33,12 +33,15 @@ type writer struct {
 	count int
 	sent  int
 	errno unix.Errno
+
+	impatient bool // a full socket is an error
+	written   int  // packets of the batch that went before an error
 }
 
 func (w *writer) send(fd uintptr) bool {
 	n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&w.headers)), uintptr(w.count), 0, 0, 0)
 	w.sent, w.errno = int(n), errno
-	return errno != unix.EAGAIN
+	return errno != unix.EAGAIN || w.impatient
 }
 
 // pack makes messages of the batch's packets from the given one on, as many as one call takes.
@@ -88,6 +91,7 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 			// One narrow path must not cost the others their offload.
 			segment, w.segment = false, w.errno != unix.EIO
 		default:
+			w.written = from
 			return w.errno
 		}
 	}

@@ -89,6 +89,29 @@ func TestOnlySubnetsThatAskAreServed(t *testing.T) {
 	}
 }
 
+func TestASlowInterfaceDoesNotSlowAnother(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 2, Segments: [][]int{{1}}})
+	slow := lan.Server.Segment(1)
+	// With a queue that never drops, it fills the sender's socket at once, and would take an hour to empty it.
+	must(t, lan.Server.Command("tc", "qdisc", "replace", "dev", slow.Interface, "root", "tbf",
+		"rate", "8kbit", "burst", "70000", "limit", "100000000").Run())
+	content := writeFile(t, lan.Server, "served/image", 8*mebibyte)
+	listener := listen(t, lan.Receivers[0], "--count", "1")
+	cfdpsrv(t, lan.Server, "send", "served/image", "--expect", "1", "--rate", "200M")
+	usedTheGroup(listener.succeeds())
+	wantFile(t, lan.Receivers[0], "inbox/image", content)
+}
+
+func TestAFullInterfaceLosesNothing(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	must(t, lan.Server.Cap(40*lab.Mbit))
+	content := writeFile(t, lan.Server, "pushed", 6*mebibyte)
+	listener := listen(t, lan.Receivers[0], "--count", "1")
+	cfdpsrv(t, lan.Server, "send", "pushed", "--one-way", "--fec", "1%", "--rate", "400M").succeeds()
+	listener.succeeds()
+	wantFile(t, lan.Receivers[0], "inbox/pushed", content)
+}
+
 func TestInterfacesThatComeUpLateAreUsed(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 2})
 	for _, host := range lan.Hosts() {
