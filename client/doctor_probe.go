@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -103,7 +104,7 @@ func (p *prober) run(ctx context.Context, t trial) (echoes []echo) {
 			if len(sentAt) == tries {
 				return echoes
 			}
-			probe.Number, sentAt = uint16(len(sentAt)), append(sentAt, time.Now())
+			probe.Number, sentAt = uint16(len(sentAt)), append(sentAt, loop.Now())
 			p.send(&probe, t.to)
 			timer.Reset(t.gap)
 			if len(sentAt) == tries {

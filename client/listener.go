@@ -14,6 +14,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/disk/sink"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -80,7 +81,7 @@ func (l *listener) run(ctx context.Context) error {
 	s.accept = func(t *wire.Ticket, from netip.AddrPort) (*hookedPlace, error) { return l.accept(ctx, t, from) }
 	s.Identity() // now, so that no first packet waits for it
 	s.receiver.Warm()
-	s.receiver.Listen(time.Now(), s.link.server.IsValid())
+	s.receiver.Listen(loop.Now(), s.link.server.IsValid())
 	if l.dir != "" {
 		go l.expireParts(ctx)
 	}

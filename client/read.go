@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
 )
 
@@ -17,7 +18,7 @@ const (
 // read feeds a socket's packets to the receiver until the socket is closed.
 func (s *session) read(conn *udp.Conn) {
 	var drops uint32
-	gauge := rateGauge{since: time.Now()}
+	gauge := rateGauge{since: loop.Now()}
 	for {
 		packets, more, err := conn.Read()
 		s.mu.Lock()
@@ -28,7 +29,7 @@ func (s *session) read(conn *udp.Conn) {
 		}
 		s.receiver.AddHostDrops(conn.Drops() - drops)
 		drops = conn.Drops()
-		now, sooner := time.Now(), false
+		now, sooner := loop.Now(), false
 		for _, p := range packets {
 			gauge.bytes += len(p.Data)
 			if s.link.hears(conn, &p) && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {

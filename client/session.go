@@ -85,7 +85,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 		keepsAll: silent || !codec.Traits().HasPolls(),
 	}
 	s.receiver = receiver.New(receiver.Config{
-		Host: s, Codec: codec, Random: s.random, Name: config.Name, Started: time.Now(),
+		Host: s, Codec: codec, Random: s.random, Name: config.Name, Started: loop.Now(),
 		InOrder: inOrder, Silent: silent, Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
 		Group: link.network.OwnGroup(), Relay: link.relay(), Classic: timers,
 	})
@@ -98,7 +98,7 @@ func (s *session) close() {
 }
 
 func (s *session) ask(name string, done func([]receiver.Offer, error)) {
-	s.receiver.Ask(time.Now(), receiver.Query{
+	s.receiver.Ask(loop.Now(), receiver.Query{
 		Name: name, OneServer: s.link.server.IsValid(),
 		Timeout: cmp.Or(s.config.Timeout, defaultQueryTimeout), Done: done,
 	})
@@ -155,7 +155,7 @@ func (s *session) run(ctx context.Context) error {
 func (s *session) step(ctx context.Context, progressAt *time.Time) (deadline time.Time, over bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now := time.Now()
+	now := loop.Now()
 	if ctx.Err() != nil && !s.receiver.Committing() {
 		s.finish(context.Cause(ctx))
 	}
@@ -195,7 +195,7 @@ func (s *session) work() {
 	for task := range s.tasks.All() {
 		worker.Do(task)
 		s.mu.Lock()
-		sooner := s.receiver.Done(time.Now(), task)
+		sooner := s.receiver.Done(loop.Now(), task)
 		s.mu.Unlock()
 		if sooner {
 			s.wake.Ring()

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -58,7 +59,7 @@ func (c *Conn) Read() (packets []Packet, more bool, err error) {
 		return nil, true, nil
 	}
 	from = netip.AddrPortFrom(from.Addr().Unmap(), from.Port())
-	c.packets = append(c.packets[:0], Packet{Data: c.buf[:n], From: from, Arrival: time.Now()})
+	c.packets = append(c.packets[:0], Packet{Data: c.buf[:n], From: from, Arrival: loop.Now()})
 	return c.packets, true, nil
 }
 
