@@ -71,6 +71,7 @@ type Path struct {
 	seen        int           // samples
 	arrived     uint64        // packets
 	answerDelay time.Duration // smoothed
+	clock       clockFilter
 	delay       delayFilter
 	// forward filters the trip out, which is known but for the offset between two clocks. It is blind to a busy
 	// receiver and to the way back, and the round trip is blind to a clock that is set: a queue shows in both.
@@ -105,6 +106,7 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	if p.seen > 0 && !s.Sent.After(p.back(0).Sent) && s.Bytes <= p.back(0).Bytes {
 		return // overtaken or repeated
 	}
+	s = p.clock.mend(s)
 	if p.seen > 0 {
 		p.arrived += uint64(s.Received - p.back(0).Received)
 		p.oneWay += time.Duration(int32(s.Arrival-p.back(0).Arrival))*time.Microsecond - s.Sent.Sub(p.back(0).Sent)

@@ -23,7 +23,8 @@ type course struct {
 	trunk     simnet.Link
 	in        simnet.Link
 	back      simnet.Link
-	told      int64 // --rate
+	told      int64           // --rate
+	ticks     []time.Duration // of the receivers' clocks, in turn
 
 	efficiency float64 // at least
 	cost       float64 // at most
@@ -47,7 +48,13 @@ func (c course) run(t *testing.T, seed uint64) (efficiencyWon, cost float64) {
 	s.Out.Rate, s.Back.Loss = c.out.Rate, c.back.Loss
 	s.Back.Delay += c.trunk.Delay
 	s.AddFile("f", c.mib*sim.MiB)
-	hosts := sim.Listen(s.AddHosts(c.receivers, c.in))
+	hosts := s.AddHosts(c.receivers, c.in)
+	for i, h := range hosts {
+		if len(c.ticks) > 0 {
+			h.Tick = c.ticks[i%len(c.ticks)]
+		}
+	}
+	sim.Listen(hosts)
 	s.Push("f", sender.PushOptions{Expect: c.receivers})
 	took := s.Await(hosts, 1, 10*time.Minute)
 	loss := 1 - (1-c.in.Loss)*(1-c.trunk.Loss)
@@ -107,6 +114,29 @@ func TestCoursesAreRunNearTheLimit(t *testing.T) {
 				if efficiency < c.efficiency || cost > c.cost {
 					t.Errorf("seed %d: want efficiency %.2f or more at a cost of %.2f or less", seed, c.efficiency,
 						c.cost)
+				}
+			}
+		})
+	}
+}
+
+func TestCoarseClocksCostLittle(t *testing.T) {
+	groups := [][]time.Duration{{sim.WindowsTick}, {0, sim.WindowsTick}, {ms, 4 * ms, 10 * ms}}
+	for _, c := range courses {
+		if c.mib > 64 || c.name != "shallow buffer" && !testbed.Long() {
+			continue
+		}
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			if c.back.Loss > 0 {
+				c.efficiency -= 0.05 // whether the last request is lost, and waits for a timer, is luck with any clock
+			}
+			for seed, ticks := range groups {
+				c.ticks = ticks
+				efficiency, cost := c.run(t, uint64(seed))
+				t.Logf("ticks %v: efficiency %.3f, cost %.3f", ticks, efficiency, cost)
+				if efficiency < c.efficiency || cost > c.cost {
+					t.Errorf("want efficiency %.2f or more at a cost of %.2f or less", c.efficiency, c.cost)
 				}
 			}
 		})

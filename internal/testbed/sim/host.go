@@ -20,6 +20,7 @@ type Host struct {
 	NoMulticast, NoBroadcast bool
 	Deliver                  func(packet []byte) // takes what comes over In; by default Handle
 	Paused                   bool                // it hears nothing, and its timers wait
+	Tick                     time.Duration       // the step of its clock; 0 is exact
 	Disk                     Disk
 
 	// The receiver's settings, which count from its next start.
@@ -52,7 +53,7 @@ func (s *Sim) AddHosts(n int, in simnet.Link) []*Host {
 		h.Deliver, h.Identity = h.Handle, nakagg.ReceiverAt(h.Address)
 		h.alarm = s.NewAlarm(func() {
 			if h.Receiver != nil && !h.Paused {
-				h.alarm.Set(h.Receiver.Tick(s.Now()))
+				h.alarm.Set(h.whenClockShows(h.Receiver.Tick(h.now())))
 			}
 		})
 		s.Hosts = append(s.Hosts, h)
@@ -74,7 +75,7 @@ func (h *Host) Start() {
 func (h *Host) start(via *Concentrator) {
 	s, config := h.sim, h.Config
 	config.Host, config.Codec, config.Name = &process{host: h, via: via}, h.codec(), h.Address.Addr().String()
-	config.Started, config.Random = s.Now(), rand.New(rand.NewPCG(s.Random.Uint64(), 0))
+	config.Started, config.Random = h.now(), rand.New(rand.NewPCG(s.Random.Uint64(), 0))
 	config.Timeout, config.SocketRoom = cmp.Or(config.Timeout, 30*time.Second), cmp.Or(config.SocketRoom, 4*MiB)
 	if via != nil {
 		config.Relay = via.host.Address
@@ -99,7 +100,7 @@ func (h *Host) Wake() {
 func Listen(hosts []*Host) []*Host {
 	for _, h := range hosts {
 		h.Start()
-		h.Receiver.Listen(h.sim.Now(), false)
+		h.Receiver.Listen(h.now(), false)
 	}
 	return hosts
 }
@@ -113,7 +114,7 @@ func (h *Host) Get(name string) {
 // Ask has the running receiver send a query, whose error becomes the host's failure.
 func (h *Host) Ask(q receiver.Query) {
 	q.Done = func(_ []receiver.Offer, err error) { h.Failure = err }
-	h.Receiver.Ask(h.sim.Now(), q)
+	h.Receiver.Ask(h.now(), q)
 }
 
 // Handle gives the receiver a packet from the server.
@@ -122,7 +123,7 @@ func (h *Host) Handle(packet []byte) {
 }
 
 func (h *Host) handleFrom(from netip.AddrPort, packet []byte) {
-	if now := h.sim.Now(); h.Receiver != nil && !h.Paused && h.Receiver.Handle(now, now, from, packet) {
+	if h.Receiver != nil && !h.Paused && h.Receiver.Handle(h.now(), h.arrival(), from, packet) {
 		h.Wake()
 	}
 }
@@ -191,7 +192,7 @@ func (p *process) Run(task *receiver.Task) {
 	h.Disk.FreeAt = max(h.Disk.FreeAt, s.Elapsed())
 	p.worker.Do(task)
 	s.After(h.Disk.FreeAt-s.Elapsed(), func() {
-		if r == h.Receiver && r.Done(s.Now(), task) {
+		if r == h.Receiver && r.Done(h.now(), task) {
 			h.Wake()
 		}
 	})
