@@ -23,6 +23,7 @@ type hashSender struct {
 	digests   blockmap.Set // stripes whose digest is to be sent
 	prints    blockmap.Set // stripes whose prints are
 	digestsAt time.Time    // the time of the last data when digests were last sent
+	awaiting  bool         // what is due needs a chunk that the disk has yet to give
 
 	scratch []byte // its own buffer, so that the visit in progress is not disturbed
 	message wire.Digests
@@ -40,7 +41,7 @@ func (h *hashSender) queuePrints(runs []blockmap.Range) {
 
 // due reports whether there is something to send now. While data flows, digests wait to fill a packet.
 func (h *hashSender) due(doing activity) bool {
-	if h.source.err != nil || !h.lane.maySendHashes() {
+	if h.source.err != nil || h.awaiting || !h.lane.maySendHashes() {
 		return false
 	}
 	waiting := h.digests.Len()
@@ -50,16 +51,19 @@ func (h *hashSender) due(doing activity) bool {
 
 // send sends what is due, prints first.
 func (h *hashSender) send(batch *wire.Batch, doing activity) {
+	h.awaiting = false
 	for reads := 0; reads < readsPerTurn && h.lane.open() && len(batch.Bytes) < maxBatch && h.due(doing); {
 		var m wire.Message
 		if h.prints.Len() > 0 {
 			m = h.nextPrints()
 			reads++
 		} else {
-			reads += h.nextDigests()
-			m, h.digestsAt = &h.message, doing.lastData
+			reads += h.hashNext()
+			if !h.awaiting {
+				m, h.digestsAt = h.nextDigests(), doing.lastData
+			}
 		}
-		if h.source.err != nil {
+		if h.source.err != nil || h.awaiting {
 			return
 		}
 		h.lane.emitHashes(batch, m)
@@ -75,30 +79,53 @@ func (h *hashSender) read(stripe uint32) []byte {
 	return h.scratch[:h.source.layout.ChunkLen(stripe)]
 }
 
-// nextDigests fills the message with the first digests that wait, and returns how many chunks it had to read.
-func (h *hashSender) nextDigests() (reads int) {
+// nextRun is the first digests that wait, as many as fill a packet.
+func (h *hashSender) nextRun() blockmap.Range {
 	run, _ := h.digests.Next(0)
 	run.End = min(run.End, run.First+wire.MaxDigests)
+	return run
+}
+
+// hashNext reads what the next digests need, as far as the disk has given it, and returns how many chunks that was.
+func (h *hashSender) hashNext() (reads int) {
+	run := h.nextRun()
+	for stripe := uint32(run.First); stripe < uint32(run.End); stripe++ {
+		if _, known := h.source.file.Digest(stripe); known {
+			continue
+		}
+		h.awaiting = !h.source.readyAmong(stripe, &h.digests)
+		if h.awaiting {
+			break
+		}
+		h.read(stripe)
+		reads++
+	}
+	return reads
+}
+
+func (h *hashSender) nextDigests() *wire.Digests {
+	run := h.nextRun()
 	h.digests.Remove(run)
 	h.message = wire.Digests{Ticket: h.source.ticket().Number, First: uint32(run.First), Hashes: h.message.Hashes[:0]}
 	if h.lane.traits.Signs {
 		h.message.Serial = h.source.ticket().Serial
 	}
 	for stripe := uint32(run.First); stripe < uint32(run.End); stripe++ {
-		if _, known := h.source.file.Digest(stripe); !known {
-			h.read(stripe)
-			reads++
-		}
 		hash, _ := h.source.file.Digest(stripe)
 		h.message.Hashes = append(h.message.Hashes, hash)
 	}
-	return reads
+	return &h.message
 }
 
+// nextPrints returns nil while the disk is awaited.
 func (h *hashSender) nextPrints() *wire.Prints {
 	run, _ := h.prints.Next(0)
-	h.prints.Remove(blockmap.One(run.First))
 	stripe := uint32(run.First)
+	h.awaiting = !h.source.readyAmong(stripe, &h.prints)
+	if h.awaiting {
+		return nil
+	}
+	h.prints.Remove(blockmap.One(run.First))
 	prints := digest.Prints(nil, h.read(stripe), h.source.layout.BlockSize)
 	return &wire.Prints{Ticket: h.source.ticket().Number, Stripe: stripe, Prints: prints}
 }

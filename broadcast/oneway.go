@@ -100,6 +100,10 @@ func (p *picker) nextScheduled(sender *stripeSender) (visit, bool) {
 		return visit{}, false
 	}
 	stripe := s.stripe
+	// The later rounds find the segment in the page cache.
+	if s.round == 0 && !p.source.readyInOrder(stripe, s.segmentStart(s.segment+1)) {
+		return visit{}, false
+	}
 	if s.round == 0 && s.passed == 0 {
 		if blocks := sender.stash(stripe); blocks > 0 {
 			s.packed[stripe] = uint8(blocks)

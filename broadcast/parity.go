@@ -99,7 +99,7 @@ func (p *picker) rowsAhead(blocks int) int {
 // On a long path that is what saves the last round trips.
 func (p *picker) tailParity() (visit, bool) {
 	log, loss := &p.plan.log, p.pilots.randomLoss
-	if loss < noticeableLoss || p.passing() || p.plan.more {
+	if loss < noticeableLoss || p.passing() || p.plan.more || p.plan.hasWork() {
 		return visit{}, false
 	}
 	confirmed := p.pilots.confirmed(log.count())
@@ -119,6 +119,10 @@ func (p *picker) tailParity() (visit, bool) {
 		risk := tailRisk / (float64(exposed) * unreported)
 		most := spare + p.rows.fresh(p.source.layout, sent.stripe)/2
 		if rows := fec.RowsFor(carried, loss, risk, most) - spare; rows > 0 {
+			if !p.source.ready(sent.stripe) {
+				p.tailChecked--
+				break
+			}
 			return visit{stripe: sent.stripe, rows: rows, packed: sent.packed, tail: true}, true
 		}
 	}

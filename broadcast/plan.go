@@ -30,7 +30,8 @@ type asked[T wire.Want | blockmap.Range] struct {
 // plan is the sender's copy of what the aggregator says is wanted. Requests never enter it directly:
 // they go out with collect, and come back merged with adopt.
 type plan struct {
-	log sendLog
+	log    sendLog
+	source *source // nothing is taken that cannot be read at once
 
 	runs       blockmap.Set // stripes that are wanted whole
 	repairs    []wire.Want
@@ -173,6 +174,9 @@ func (p *plan) takeWhole() (stripe uint32, ok bool) {
 			return 0, false
 		}
 	}
+	if !p.source.readyAmong(uint32(run.First), &p.runs) {
+		return 0, false
+	}
 	stripe, p.wholeFrom = uint32(run.First), run.First+1
 	p.runs.Remove(blockmap.One(run.First))
 	p.sentWhole.Add(blockmap.One(run.First))
@@ -186,10 +190,14 @@ func (p *plan) takeRepair(small int) (wire.Want, bool) {
 		return wire.Want{}, false
 	}
 	i := max(slices.IndexFunc(p.repairs, func(w wire.Want) bool { return w.Need <= small }), 0)
-	p.overtaken++
-	if i == 0 || p.overtaken > maxOvertaken {
-		i, p.overtaken = 0, 0
+	overtaken := p.overtaken + 1
+	if i == 0 || overtaken > maxOvertaken {
+		i, overtaken = 0, 0
 	}
+	if !p.source.readyToRepair(p.repairs[i].Stripe, p.repairs) {
+		return wire.Want{}, false
+	}
+	p.overtaken = overtaken
 	want := p.repairs[i]
 	p.repairs = slices.Delete(p.repairs, i, i+1)
 	p.repaired.Add(blockmap.One(uint64(want.Stripe)))

@@ -60,6 +60,7 @@ type activity struct {
 func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Transfer {
 	t := &Transfer{lane: l, options: options, lastData: now, source: source{file: file}}
 	t.source.grow()
+	t.plan.source = &t.source
 	t.pilots = newPilotSet(options.Audience)
 	t.picker = picker{source: &t.source, plan: &t.plan, pilots: &t.pilots, traits: l.traits, parity: options.Parity}
 	t.stripes = stripeSender{lane: l, source: &t.source}

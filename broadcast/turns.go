@@ -143,7 +143,8 @@ func (t *Transfer) rest(now time.Time, batch *wire.Batch, leader *Transfer) time
 	}
 	defer t.countBytes(t.lane.bytes)
 	stripe, unread := t.source.file.Unread()
-	if unread && stripe < t.source.end && !t.paused && t.drained() && t.pilots.count() > 0 {
+	if unread && stripe < t.source.end && !t.paused && t.drained() && t.pilots.count() > 0 &&
+		t.source.readyInOrder(stripe, t.source.end) {
 		t.hashes.read(stripe) // the receivers lack no block, but they need the seal
 		return now
 	}

@@ -101,9 +101,11 @@ func (s *Server) openFolder() (err error) {
 
 func (s *Server) openEngine() (err error) {
 	c := &s.config
+	s.engine.wake = loop.NewBell()
 	config := sender.Config{
 		Wires: s.wires, Ceiling: float64(c.Rate) / 8, PacketGap: c.PacketDelay, NoPacking: c.NoCompression,
 		Group: s.network.OwnGroup(), Allow: c.Allow, Logger: c.Logger, Full: s.outlets.full,
+		Background: ticket.Background{Go: func(work func()) { go work() }, Wake: s.engine.wake.Ring},
 	}
 	if s.lister != nil {
 		config.Served = s.lister
@@ -111,7 +113,7 @@ func (s *Server) openEngine() (err error) {
 	if c.OnReceipt != nil {
 		config.OnReceipt, config.Untold = s.receipts.Put, s.receipts.Len
 	}
-	s.engine.wake, s.engine.engine = loop.NewBell(), sender.New(config)
+	s.engine.engine = sender.New(config)
 	for _, i := range s.network.Interfaces {
 		s.addLanes(i)
 	}

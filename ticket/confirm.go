@@ -4,15 +4,18 @@ import (
 	"fmt"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/disk/steady"
 	"github.com/coherentcast/cfdp/internal/disk/tree"
 )
 
 // This file reads a second time what may have changed unnoticed, so that no mixture of versions gets a root.
 // If each chunk reads the same after all were first read, then there was a moment at which the file held them all.
 
-// confirmStep is about how much one call of Confirm reads.
-const confirmStep = 1 << 20
+const (
+	// confirmStep is about how much one call of Confirm reads.
+	confirmStep = 1 << 20
+	// confirmAhead is how many chunks it has a slow disk read ahead.
+	confirmAhead = 8
+)
 
 // recheck is the state of that second reading.
 type recheck struct {
@@ -22,19 +25,19 @@ type recheck struct {
 }
 
 func (f *File) planRecheck() {
-	content, ok := f.content.(steady.Content)
-	if !ok {
-		return
-	}
 	size := uint64(f.ticket.Layout.ChunkSize())
-	for _, bytes := range content.Doubts() {
+	for _, bytes := range f.reader.doubts() {
 		chunks := blockmap.Range{First: bytes.First / size, End: (bytes.End + size - 1) / size}
 		f.recheck.chunks.Add(chunks)
 		f.recheck.unconfirmed.Add(chunks)
 	}
+	if f.recheck.unconfirmed.Len() > 0 {
+		f.fetcher.forget() // what was read before now confirms nothing
+	}
 }
 
 // Confirm does a little of the second reading that the seal may wait for, and reports whether more is left.
+// While the file is Awaiting, a further call will not help.
 func (f *File) Confirm() (more bool, err error) {
 	r, layout := &f.recheck, f.ticket.Layout
 	for read := 0; r.unconfirmed.Len() > 0; read += layout.ChunkSize() {
@@ -46,6 +49,13 @@ func (f *File) Confirm() (more bool, err error) {
 		}
 		run, _ := r.unconfirmed.Next(0)
 		stripe := uint32(run.First)
+		ready := f.Ready(stripe)
+		for next := run.First + 1; next < min(run.End, run.First+confirmAhead) && f.Slow(); next++ {
+			f.Expect(uint32(next))
+		}
+		if !ready {
+			return true, nil
+		}
 		if err := f.Read(stripe, 0, layout.Blocks(stripe), r.buf); err != nil {
 			return false, err
 		}
@@ -83,6 +93,5 @@ func (f *File) Compare(later *File) (touched, doubted bool) {
 	if other, ok := later.content.(*tree.Source); ok && isFolder {
 		touched = !folder.SameFiles(other)
 	}
-	content, ok := f.content.(steady.Content)
-	return touched, ok && len(content.Doubts()) > 0
+	return touched, len(f.reader.doubts()) > 0
 }

@@ -31,6 +31,8 @@ type Content interface {
 type File struct {
 	ticket  wire.Ticket
 	content Content
+	reader  reader
+	fetcher fetcher
 	hasher  digest.Hasher
 	hashes  digest.Table
 	hashed  blockmap.Set // chunks that have been read
@@ -43,7 +45,7 @@ type File struct {
 
 // NewFile puts content under a ticket.
 func NewFile(t wire.Ticket, content Content) *File {
-	f := &File{ticket: t, content: content}
+	f := &File{ticket: t, content: content, reader: reader{content: content}}
 	f.sealIfHashed()
 	return f
 }
@@ -53,16 +55,19 @@ func (f *File) Ticket() *wire.Ticket {
 	return &f.ticket
 }
 
-// Close closes the content.
+// Close closes the content, or has that done once a read in the background has returned.
 func (f *File) Close() error {
 	if f.stash != nil {
 		f.stash.Close()
+	}
+	if f.fetcher.close() {
+		return nil
 	}
 	return f.content.Close()
 }
 
 // Read fills at least the blocks from first up to end of a stripe, at their places in buf, which has room for
-// a whole stripe. A short last block is padded with zeros.
+// a whole stripe. A short last block is padded with zeros. It waits for the disk unless the stripe is Ready.
 func (f *File) Read(stripe uint32, first, end int, buf []byte) error {
 	layout := f.ticket.Layout
 	fresh := !f.hashed.Has(uint64(stripe))
@@ -70,12 +75,13 @@ func (f *File) Read(stripe uint32, first, end int, buf []byte) error {
 		first, end = 0, layout.Blocks(stripe)
 	}
 	from, to := first*layout.BlockSize, min(end*layout.BlockSize, layout.ChunkLen(stripe))
-	n, err := f.content.ReadAt(buf[from:to], layout.Offset(stripe)+int64(from))
-	// Checked after the read: whatever was read before a change shows is of the old version.
-	if changed := f.content.Check(); changed != nil {
-		err = changed
-	} else if n == to-from {
-		err = nil
+	var holeEnd int64
+	var err error
+	if x := f.fetcher.take(stripe); x != nil {
+		copy(buf[from:to], (*x.buf)[from:to])
+		holeEnd, err = x.holeEnd, x.err
+	} else {
+		holeEnd, err = f.reader.read(buf[from:to], layout.Offset(stripe)+int64(from), fresh)
 	}
 	if err != nil {
 		return fmt.Errorf("reading %s: %w", f.ticket.Name, err)
@@ -83,7 +89,7 @@ func (f *File) Read(stripe uint32, first, end int, buf []byte) error {
 	clear(buf[to : end*layout.BlockSize])
 	if fresh {
 		if allZero(buf[:to]) {
-			f.noteZeros(stripe)
+			f.noteZeros(stripe, holeEnd)
 		} else {
 			f.hashes.Set(stripe, f.hasher.Chunk(buf[:to]))
 			f.hashed.Add(blockmap.One(uint64(stripe)))

@@ -23,14 +23,10 @@ func allZero(chunk []byte) bool {
 }
 
 // noteZeros records a chunk of zeros, and with it the rest of the hole that it may lie in, unread.
-func (f *File) noteZeros(stripe uint32) {
-	layout, end := f.ticket.Layout, stripe+1
-	if content, ok := f.content.(sparse); ok {
-		dataAt := content.nextData(layout.Offset(stripe)) / int64(layout.ChunkSize())
-		if f.content.Check() == nil {
-			end = max(end, uint32(min(dataAt, int64(layout.Stripes()), int64(stripe)+maxHoleChunks)))
-		}
-	}
+func (f *File) noteZeros(stripe uint32, holeEnd int64) {
+	layout := f.ticket.Layout
+	dataAt := holeEnd / int64(layout.ChunkSize())
+	end := max(stripe+1, uint32(min(dataAt, int64(layout.Stripes()), int64(stripe)+maxHoleChunks)))
 	f.hashes.SetRun(stripe, end-1, f.hasher.Zeros(layout.ChunkLen(stripe)))
 	f.hashes.Set(end-1, f.hasher.Zeros(layout.ChunkLen(end-1)))
 	f.zeros.Add(blockmap.Range{First: uint64(stripe), End: uint64(end)})

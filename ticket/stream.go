@@ -153,6 +153,11 @@ func (b *backlog) ReadAt(p []byte, offset int64) (int, error) {
 	return n + rest, err
 }
 
+// Cached is true since most of what is read has just been written.
+func (*backlog) Cached(int64, int) bool {
+	return true
+}
+
 func (b *backlog) Check() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -18,6 +18,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/nakagg"
+	"github.com/coherentcast/cfdp/ticket"
 )
 
 // Config sets an engine up.
@@ -31,6 +32,9 @@ type Config struct {
 	Allow  []netip.Prefix // if any are given, packets from elsewhere are ignored
 	Served Served         // nil if nothing can be pulled
 	Logger *slog.Logger   // nil logs nothing
+
+	// Background, if set, reads what is not in memory, so that no call waits for a file's disk. Step after its Wake.
+	Background ticket.Background
 
 	// OnReceipt, if set, is told of each receipt that says something new, once it is stored. It must not block.
 	OnReceipt func(Receipt)
@@ -81,6 +85,7 @@ func New(config Config) *Engine {
 	e.log.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	e.inbox.untold = config.Untold
 	e.transfers = transferTable{byTicket: map[uint32]*transfer{}, group: config.Group, window: &e.window, log: &e.log}
+	e.transfers.background = config.Background
 	e.pulls = pullServer{served: config.Served, transfers: &e.transfers, outbox: &e.outbox, log: &e.log}
 	e.unicast = newUnicaster(&e.wires, &e.outbox, &e.log)
 	return e

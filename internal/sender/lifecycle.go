@@ -49,6 +49,9 @@ func (e *Engine) review(now time.Time, t *transfer) time.Time {
 	if t.rereadFail == nil {
 		more, err := t.file.Confirm()
 		t.rereadFail = err
+		if more && t.file.Awaiting() {
+			return now.Add(loop.Never)
+		}
 		if more {
 			return now
 		}

@@ -17,9 +17,10 @@ type transferTable struct {
 
 	sent, sentRepair int64 // by transfers that are gone
 
-	group  netip.Addr
-	window *nakagg.Window
-	log    *throttledLog
+	group      netip.Addr
+	background ticket.Background
+	window     *nakagg.Window
+	log        *throttledLog
 }
 
 // open takes a file over. The push is nil for a file that is pulled.
@@ -29,6 +30,7 @@ func (s *transferTable) open(now time.Time, f *format, file *ticket.File, push *
 		s.log.Warn("left out of the folder "+tk.Name, "names", leftOut)
 	}
 	tk.Group = s.group
+	file.ReadInBackground(s.background)
 	t := &transfer{id: transferID(file), format: f, file: file, push: push, sealed: tk.Sealed, askedAt: now}
 	s.budget.join(&t.peers)
 	s.all, s.byTicket[tk.Number] = append(s.all, t), t

@@ -19,11 +19,12 @@ var ErrChanged = errors.New("it changed while it was being sent")
 // File is a regular file or a disk that is watched for changes.
 type File struct {
 	*os.File
-	Size    int64
-	opened  disk.Version
-	device  *device // nil for a regular file
-	watch   *watch  // nil where a new writer always shows in the times
-	doubted bool
+	Size     int64
+	opened   disk.Version
+	device   *device // nil for a regular file
+	watch    *watch  // nil where a new writer always shows in the times
+	doubted  bool
+	inMemory bool
 }
 
 // Watch takes an open file over, and closes it if it fails.
@@ -47,12 +48,17 @@ func Watch(file *os.File) (_ *File, err error) {
 		f.Size, err = file.Seek(0, io.SeekEnd)
 	case info.Mode().IsRegular():
 		f.watch, f.Size = watchWriters(file), info.Size()
-		f.doubted = MayBeWritten(file, info)
+		f.doubted, f.inMemory = MayBeWritten(file, info), isInMemory(file)
 	default:
 		return nil, errors.New("it is not a file, a folder or a disk; send a pipe as \"-\", with --name")
 	}
 	f.opened = disk.VersionOf(info)
 	return f, err
+}
+
+// InMemory reports whether the file is known to have no disk behind it.
+func (f *File) InMemory() bool {
+	return f.inMemory
 }
 
 // Version is the same for as long as the file is, also in another process.

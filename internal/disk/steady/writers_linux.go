@@ -31,6 +31,10 @@ func inMemory(kind uint32) bool {
 	return kind == unix.TMPFS_MAGIC || kind == unix.RAMFS_MAGIC
 }
 
+func isInMemory(file *os.File) bool {
+	return inMemory(fileSystemOf(file))
+}
+
 // MayBeWritten reports whether a file's bytes could change while its times do not, as they do through a mapping.
 func MayBeWritten(file *os.File, info fs.FileInfo) bool {
 	// A read lease is refused while anybody has the file open for writing. Only its owner may ask.

@@ -27,3 +27,5 @@ func (*device) seesAllWrites() bool { return false }
 func (*device) version() uint64     { return 0 }
 func (*device) written() bool       { return false }
 func (*device) close()              {}
+
+func isInMemory(*os.File) bool { return false }

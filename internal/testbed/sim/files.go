@@ -17,10 +17,19 @@ import (
 type File struct {
 	Data    []byte
 	Changed bool // it was rewritten after it was opened
+	Cold    bool // none of it is in memory, so it is read at the pace of Sim.SourceWait
+
+	sim *Sim
 }
+
+// Cached reports whether the file can be read without waiting.
+func (f *File) Cached(int64, int) bool { return !f.Cold }
 
 // ReadAt implements ticket.Content.
 func (f *File) ReadAt(p []byte, offset int64) (int, error) {
+	if f.Cold && !f.sim.inBackground {
+		f.sim.SourceWaits++
+	}
 	return bytes.NewReader(f.Data).ReadAt(p, offset)
 }
 
@@ -62,7 +71,7 @@ func (s *Sim) Open(name string, options sender.PushOptions) *ticket.File {
 	sum := sha256.Sum256(fmt.Append(nil, name, len(f.Data), f.Data[:min(len(f.Data), 64)]))
 	copy(t.Serial[:], sum[:])
 	t.Number = uint32(sum[0])<<16 | uint32(sum[1])<<8 | uint32(sum[2])
-	s.versions[t.Serial] = f
+	s.versions[t.Serial], f.sim = f, s
 	return ticket.NewFile(t, f)
 }
 
@@ -81,3 +90,12 @@ func (d served) Open(name string, _ ticket.Cut) (*ticket.File, error) {
 func (d served) QueueFolder(sender.FolderRequest) {}
 
 func (d served) QueueList(sender.ListRequest) {}
+
+// background does the engine's reading, all at once after SourceWait.
+func (s *Sim) background(work func()) {
+	s.After(s.SourceWait, func() {
+		s.inBackground = true
+		work()
+		s.inBackground = false
+	})
+}

@@ -20,6 +20,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/native"
 	"github.com/coherentcast/cfdp/nakagg"
+	"github.com/coherentcast/cfdp/ticket"
 )
 
 // Units.
@@ -60,6 +61,10 @@ type Sim struct {
 	NewSink          func(Sink) receiver.Sink
 	Files            map[string]*File
 
+	SourceWait   time.Duration // for a cold file's disk to give what it has been asked for
+	SourceWaits  int           // how often the engine itself has read a cold file
+	inBackground bool
+
 	DB        *sql.DB
 	MergeTime time.Duration  // by default about what a small transaction takes
 	Engine    *sender.Engine // nil while the server is down
@@ -98,6 +103,7 @@ func (s *Sim) Start() {
 	s.Engine = sender.New(sender.Config{
 		Wires:   []sender.Wire{{Codec: s.NewServerCodec(), Port: ServerAddress.Port(), RoundWait: s.RoundWait}},
 		Ceiling: float64(s.Rate) / 8, PacketGap: s.PacketGap, Served: served{s}, Untold: func() int { return s.Untold },
+		Background: ticket.Background{Go: s.background, Wake: s.Wake},
 	})
 	s.Engine.AddLane(s.Now(), 0, udp.Destination{
 		Address: netip.AddrPortFrom(wire.DefaultGroup, wire.DefaultDataPort),
