@@ -131,6 +131,7 @@ func (b *Broadcaster) fill(now time.Time, batch *wire.Batch) time.Time {
 	for _, t := range b.transfers {
 		t.review(now, leader)
 	}
+	b.fitFeedback()
 	b.steer(now)
 	bucket := &b.lane.bucket
 	if now.Before(b.resumeAt) {

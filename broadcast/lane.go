@@ -18,6 +18,7 @@ type lane struct {
 
 	governor pace.Governor
 	bucket   pace.Bucket
+	wayBack  pace.WayBack
 	// lossLimit is the loss above which a receiver is a laggard, and waits until the group is done.
 	lossLimit float64
 

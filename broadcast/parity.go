@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/coherentcast/cfdp/internal/coding/fec"
@@ -88,8 +89,9 @@ func Odds(size int64, blockSize int, parity, loss float64, passes int) float64 {
 // rowsAhead is the parity that goes out with a whole stripe.
 func (p *picker) rowsAhead(blocks int) int {
 	rows := budgetRows(blocks, p.source.layout.StripeBlocks, p.parity)
-	if audience := p.pilots.audience(); audience > sureTakers {
-		risk, most := sureTakers/float64(audience), (wire.MaxSymbols-blocks)/2
+	takers := min(cmp.Or(p.pilots.askers, sureTakers), sureTakers)
+	if audience := float64(p.pilots.audience()); audience > takers {
+		risk, most := takers/audience, (wire.MaxSymbols-blocks)/2
 		rows = max(rows, fec.RowsFor(blocks, p.pilots.randomLoss, risk, most))
 	}
 	return rows

@@ -43,6 +43,10 @@ type pilotSet struct {
 	roundTrip  time.Duration // the longest
 	randomLoss float64       // the mean of the sample
 	leastRoom  int
+
+	// These are 0 but on a thin way back.
+	askers  float64 // how many receivers it lets ask for each stripe
+	unasked int     // how many visits the others' requests may lag behind the pilots' answers
 }
 
 // newPilotSet starts by inviting twice as many of the expected audience as the sample needs.
@@ -170,8 +174,8 @@ func (s *pilotSet) sampleLoss() float64 {
 	return sum / max(n, 1)
 }
 
-// review drops silent pilots, sums up the rest, and widens or narrows the invitation. It is given the number of the
-// last poll, and whether the transfer is awaiting its audience.
+// review drops silent pilots, sums up the rest, and widens or narrows the invitation. It is given the count of
+// calls, and whether the transfer is awaiting its audience.
 func (s *pilotSet) review(now, lastHeard time.Time, poll uint32, awaiting bool) {
 	s.pilots = slices.DeleteFunc(s.pilots, func(p *pilot) bool {
 		if p.lastPoll != poll {
@@ -239,7 +243,7 @@ func (s *pilotSet) confirmed(begun int) int {
 	for _, p := range s.pilots {
 		most = max(most, p.acked.visits)
 	}
-	return most
+	return max(most-s.unasked, 0)
 }
 
 // bufferRoom is how many packets may be sent before some pilot's buffers would overflow. The network's rate is the

@@ -25,7 +25,8 @@ const (
 // mark is the sender's state at one poll.
 type mark struct {
 	pace.Mark
-	visits int // how many visits to stripes were complete
+	visits int     // how many visits to stripes were complete
+	named  float64 // how many answers of pilots had been called for
 }
 
 // poller decides when a transfer polls, and remembers its polls, so that an answer can be dated.
@@ -33,6 +34,8 @@ type poller struct {
 	lane      *lane
 	pilots    *pilotSet
 	blockSize int
+	caller    caller
+	turnout   turnout
 
 	number     uint32 // of the last poll
 	sent       int
@@ -55,7 +58,7 @@ func (p *poller) hurry() {
 
 // earliest is how soon a hurried poll can go. However often receivers ask, polls take little of the lane.
 func (p *poller) earliest() time.Time {
-	return p.last.Sent.Add(max(minPollGap, min(p.lane.airTime(p.blockSize), maxPollGap)))
+	return p.last.Sent.Add(max(minPollGap, p.caller.gap/4, min(p.lane.airTime(p.blockSize), maxPollGap)))
 }
 
 // dueAtOnce reports whether the first poll or a hurried one should go now, ahead of any data.
@@ -66,6 +69,9 @@ func (p *poller) dueAtOnce(now time.Time) bool {
 // dueInStream reports whether a poll should go before the next block, when that many have been sent.
 func (p *poller) dueInStream(now time.Time, sent uint32) bool {
 	packets, elapsed := int(sent-p.last.Packets), now.Sub(p.last.Sent)
+	if elapsed < p.caller.gap/2 {
+		return false // every poll draws requests
+	}
 	if packets == 0 || p.sent < openingPolls && packets >= openingPackets {
 		return packets > 0
 	}
@@ -91,12 +97,12 @@ func (p *poller) dueAtRest(now time.Time, doing activity) time.Time {
 
 // streamGap is the usual time between polls while data flows.
 func (p *poller) streamGap() time.Duration {
-	return max(pollGap, p.pilots.roundTrip/8, min(p.lane.airTime(pollPackets*p.blockSize), maxPollGap))
+	return max(pollGap, p.pilots.roundTrip/8, p.caller.gap/2, min(p.lane.airTime(pollPackets*p.blockSize), maxPollGap))
 }
 
 // restGap is the time between polls when no data has flowed for that long.
 func (p *poller) restGap(quiet time.Duration) time.Duration {
-	return min(max(quiet/4, p.pilots.roundTrip/8, 2*minPollGap), maxPollGap)
+	return min(max(quiet/4, p.pilots.roundTrip/8, p.caller.gap/4, 2*minPollGap), maxPollGap)
 }
 
 // draft returns the next poll, which says who should answer and when. The caller adds what it says of the file.
@@ -110,20 +116,20 @@ func (p *poller) draft(now time.Time, doing activity) *wire.Poll {
 		Packets:   doing.packets,
 		RoundTrip: p.pilots.roundTrip,
 		Interval:  interval,
-		Invite:    p.pilots.invite,
 		Audience:  p.pilots.audience(),
 		LossLimit: wire.FractionOf(p.lane.lossLimit),
 		Direct:    p.lane.config.Direct,
-		Pilots:    p.pilots.appendTags(p.message.Pilots[:0]),
+		Pilots:    p.message.Pilots[:0],
 		Planned:   p.message.Planned[:0],
 	}
+	p.caller.address(now, &p.message, p.pilots, doing.flowing)
 	return &p.message
 }
 
 // send sends a drafted poll, and remembers that it followed that many complete visits.
 func (p *poller) send(now time.Time, batch *wire.Batch, poll *wire.Poll, visits int) {
 	p.lane.emit(batch, poll)
-	p.number, p.last, p.urgent = poll.Number, mark{p.lane.mark(now, poll.Packets), visits}, false
+	p.number, p.last, p.urgent = poll.Number, mark{p.lane.mark(now, poll.Packets), visits, p.caller.named}, false
 	if len(p.marks) < pollMemory {
 		p.marks = append(p.marks, p.last)
 	} else {

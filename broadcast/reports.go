@@ -36,6 +36,7 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 	if pilot != nil && known && r.Prompt {
 		pilot.observe(now, arrival, poll, r)
 	}
+	t.poller.measureWayBack(arrival, r, poll, known, pilot)
 	t.hashes.queueDigests(blockmap.Range{First: r.Digests.First, End: min(r.Digests.End, uint64(t.source.end))})
 	t.hashes.queuePrints(t.source.clipRuns(r.Prints))
 

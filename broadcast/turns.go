@@ -42,7 +42,7 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 	if !t.polled() {
 		return
 	}
-	t.pilots.review(now, t.lastHeard, t.poller.number, t.awaitsAudience(now))
+	t.pilots.review(now, t.lastHeard, t.poller.caller.calls, t.awaitsAudience(now))
 	// Everybody has been invited to speak and nobody has: the receivers are gone, so the sender goes quiet.
 	silent := t.poller.unanswered > silentPolls && now.Sub(t.lastHeard) > max(time.Second, 4*t.pilots.roundTrip)
 	if silent && t.pilots.deserted() && !t.Passing() && t.plan.hasWork() {

@@ -30,6 +30,8 @@ const (
 // Governor finds the rate for a group: that of its slowest receiver, laggards apart.
 type Governor struct {
 	Ceiling float64 // 0 is none
+	// AnswerGap is how far apart a thin way back keeps each receiver's answers, or 0.
+	AnswerGap time.Duration
 
 	rate       float64
 	steeredAt  time.Time // when a path last set the rate
@@ -58,7 +60,7 @@ func (g *Governor) Steer(now time.Time, paths []*Path, bytes uint64) (pause time
 		ceiling = math.Inf(1)
 	}
 	for _, p := range paths {
-		p.slack = g.lateness
+		p.slack, p.answerGap = g.lateness, g.AnswerGap
 	}
 	slowest := g.slowest(now, paths, ceiling)
 	g.burst = 0

@@ -75,9 +75,10 @@ type Path struct {
 	delay       delayFilter
 	// forward filters the trip out, which is known but for the offset between two clocks. It is blind to a busy
 	// receiver and to the way back, and the round trip is blind to a clock that is set: a queue shows in both.
-	forward delayFilter
-	oneWay  time.Duration
-	tester  lossTester
+	forward  delayFilter
+	backward delayFilter // the rest of the round trip
+	oneWay   time.Duration
+	tester   lossTester
 
 	limit    float64
 	flowRate float64 // of the latest span, less what a full queue dropped
@@ -88,6 +89,7 @@ type Path struct {
 	queued        int           // samples in a row with a queue
 	queueShare    float64       // bytes of ours to keep in the queue
 	slack         time.Duration // for the sender's own delays
+	answerGap     time.Duration // see Governor.AnswerGap
 	shallowTarget time.Duration // replaces the usual target where the buffer is too small for that
 }
 
@@ -115,6 +117,8 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	p.seen++
 	p.delay.add(now, max(s.RoundTrip, time.Microsecond))
 	p.forward.add(now, p.oneWay)
+	p.backward.add(now, s.RoundTrip-p.oneWay)
+	s.RoundTrip -= p.backward.queue() // which says nothing of the way out
 	p.answerDelay += (s.Delay - p.answerDelay) / time.Duration(min(p.seen, 8))
 	if capacity := p.tester.observe(now, &s, p.delay.base()); capacity > 0 {
 		p.overflowed(now, capacity)
@@ -146,7 +150,24 @@ func (p *Path) Observe(now time.Time, s Sample) {
 }
 
 func (p *Path) queue() time.Duration {
+	if p.answerGap > longPath {
+		// Answers are too rare to wait for a second look.
+		return min(p.delay.last[0]-p.delay.base(), p.forward.last[0]-p.forward.base())
+	}
 	return min(p.delay.queue(), p.forward.queue())
+}
+
+// backWait is how long the latest answer was queued on its way back. A clock that is set does not show in the round trip.
+func (p *Path) backWait() time.Duration {
+	return min(p.backward.last[0]-p.backward.base(), p.delay.last[0]-p.delay.base())
+}
+
+// unheard is the time for which a thin way back keeps us from knowing what has arrived.
+func (p *Path) unheard() time.Duration {
+	if p.answerGap == 0 {
+		return 0
+	}
+	return 2*p.answerGap + p.backWait()
 }
 
 func (p *Path) jitter() time.Duration {
@@ -252,13 +273,13 @@ func (p *Path) RoundTrip() time.Duration {
 
 // InFlight is how many bytes the network holds on the way to this receiver and back.
 func (p *Path) InFlight() float64 {
-	return p.flowRate * (p.delay.base() + min(p.queue(), p.target())).Seconds()
+	return p.flowRate * (p.delay.base() + min(p.queue(), p.target()) + p.unheard()).Seconds()
 }
 
 // allowance is how many bytes may be sent beyond the last answered poll. The rate is the usual limit; this
 // stops a sender whose polls are all being lost in the congestion that it makes.
 func (p *Path) allowance(rate float64) float64 {
-	distance := 2 * rate * p.delay.base().Seconds()
+	distance := rate * (2*p.delay.base() + p.unheard()).Seconds()
 	if !p.Measured() {
 		return 2*openingBytes + distance
 	}

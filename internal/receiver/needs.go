@@ -70,6 +70,9 @@ func (n *needs) list(now time.Time, poll *wire.Poll, report *wire.Report) (due b
 	look := needsScan{now: now, poll: poll, random: n.random, asking: report != nil}
 	// The sender takes off what is in flight, so asking twice in a round trip costs nothing, and covers a lost report.
 	retry := poll.RoundTrip/2 + 2*turnaround
+	if poll.Spacing > 0 {
+		retry *= 2 // but on a thin way back, it takes another's place
+	}
 	if digests := n.digests(now); digests.Len() > 0 && n.askDigests.due(&look, retry) {
 		due = true
 		if report != nil {

@@ -31,7 +31,7 @@ func (t *Transfer) checkIn(now time.Time) time.Time {
 	if !t.ticket.CheckIn || t.reporter.mute || t.state == discarding {
 		return now.Add(loop.Never)
 	}
-	if local := t.local; t.checkIns.due(now, t.reporter.poll.Audience, local.within) {
+	if local := t.local; t.checkIns.due(now, &t.reporter.poll, local.within) {
 		m := presenceOf(t)
 		m.Identity = local.identity(now, local.config.Host.Identity())
 		local.send(m, local.relayOr(t.contact.server))
@@ -49,15 +49,15 @@ type checkInTimer struct {
 }
 
 // due reports whether to check in now, and sets the next time. within returns a random part of a time.
-func (c *checkInTimer) due(now time.Time, audience int, within func(time.Duration) time.Duration) bool {
+func (c *checkInTimer) due(now time.Time, poll *wire.Poll, within func(time.Duration) time.Duration) bool {
 	if now.Before(c.at) {
 		return false
 	}
 	if !c.spread {
-		c.spread, c.at = true, now.Add(within(wire.CheckInSpread(audience)))
+		c.spread, c.at = true, now.Add(within(wire.CheckInSpread(poll.Audience, poll.Spacing)))
 		return false
 	}
-	c.at = now.Add(wire.CheckInGap(audience))
+	c.at = now.Add(wire.CheckInGap(poll.Audience, poll.Spacing))
 	return true
 }
 

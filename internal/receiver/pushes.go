@@ -136,7 +136,7 @@ func (t *pushTable) notify(now time.Time, from netip.AddrPort, m *wire.Ticket, p
 	if !m.CheckIn || now.Before(p.noticeAt) || p.state == refusing && p.notices >= refusalCopies {
 		return
 	}
-	p.noticeAt = now.Add(min(firstNoticeGap<<min(p.notices, 8), wire.CheckInGap(1)))
+	p.noticeAt = now.Add(min(firstNoticeGap<<min(p.notices, 8), wire.CheckInGap(1, 0)))
 	t.sendNotice(now, pushKey{from, m.Number}, p)
 }
 

@@ -52,10 +52,11 @@ func (rc *receipt) close() {
 // add writes the receipt of a transfer that has ended.
 func (r *receipts) add(now time.Time, t *Transfer) {
 	config, traits, poll := &r.local.config, &r.local.traits, &t.reporter.poll
+	crowd := wire.RequestSpread(poll.Audience, poll.Spacing) / 2 // what all receipts take on a thin way back
 	rc := &receipt{
 		message: wire.Receipt{Ticket: t.ticket.Number, Receiver: r.local.id, Host: config.Name},
 		serial:  t.ticket.Serial, server: t.contact.server, acked: t.reporter.mute,
-		tries: receiptTries, sendAt: now, gap: receiptGap + poll.RoundTrip*5/4,
+		tries: receiptTries, sendAt: now, gap: receiptGap + poll.RoundTrip*5/4 + crowd,
 	}
 	if t.ticket.CheckIn {
 		rc.message.Identity.ID = config.Host.Identity()
@@ -86,7 +87,7 @@ func (r *receipts) add(now time.Time, t *Transfer) {
 	}
 	// A whole group finishes in the same instant. The sender waits on its pilots, so they send at once.
 	if !t.reporter.pilot {
-		rc.sendAt = now.Add(r.local.within(time.Duration(poll.Audience) * spacing))
+		rc.sendAt = now.Add(r.local.within(max(time.Duration(poll.Audience)*spacing, crowd)))
 	}
 	if !rc.acked {
 		r.unacked = append(r.unacked, rc)

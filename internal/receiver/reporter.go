@@ -40,6 +40,8 @@ type reporter struct {
 
 	report     wire.Report // reused
 	reportedAt time.Time
+	askedAt    time.Time // of the last report but a pilot's bare answer
+	turn       float64   // the random part of a thin way back's spread that must pass after that
 	unaskedAt  time.Time // when to report if no poll comes; zero until worked out
 	unanswered int       // reports since the last poll
 }
@@ -103,14 +105,15 @@ func (p *reporter) answer(now, arrival time.Time, m *wire.Poll) {
 	if m.RoundTrip == 0 || m.Held {
 		gap = max(gap, time.Second)
 	}
-	gapOver := now.Sub(p.reportedAt) >= gap
+	inTurn := now.Sub(p.askedAt) >= p.turnGap(m)
+	gapOver := inTurn && now.Sub(p.reportedAt) >= gap
 	report := p.newReport()
 	report.Called = p.calledOn(now, m, gapOver)
 	wanted := report.Called
 	// Until the sender has heard anybody, it cannot tell a crowd to be quiet; so one report each must do.
 	if report.Loss <= m.LossLimit && (gapOver || m.RoundTrip > 0) {
-		wanted = wanted || p.needs.anyDue(now, m)
-		if wanted {
+		wanted = wanted || p.needs.anyDue(now, m) && inTurn
+		if wanted && inTurn {
 			p.needs.addTo(report, now, m)
 		}
 	}
@@ -118,6 +121,17 @@ func (p *reporter) answer(now, arrival time.Time, m *wire.Poll) {
 		report.Prompt, report.Delay, report.Arrival = true, now.Sub(arrival), uint32(arrival.UnixMicro())
 		p.send(now, report)
 	}
+}
+
+// turnGap is how long after its last request a thin way back lets this receiver make the next.
+func (p *reporter) turnGap(m *wire.Poll) time.Duration {
+	if m.Spacing == 0 {
+		return 0
+	}
+	if p.turn == 0 {
+		p.turn = p.local.config.Random.Float64()
+	}
+	return time.Duration(p.turn * float64(wire.RequestSpread(m.Audience, m.Spacing)))
 }
 
 // calledOn reports whether a poll must be answered even if nothing is missing.
@@ -164,6 +178,9 @@ func (p *reporter) send(now time.Time, report *wire.Report) {
 	}
 	report.Direct = p.unicast.request(p.unanswered)
 	p.reportedAt = now
+	if !p.pilot || len(report.Runs)+len(report.Wants) > 0 {
+		p.askedAt, p.turn = now, 0
+	}
 
 	senderOnly := report.Direct.Wanted || report.Surveying || p.ticket.Kind == wire.Stream
 	// A concentrator that answers may still not be getting our requests to this sender.

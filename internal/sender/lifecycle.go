@@ -25,6 +25,8 @@ const (
 	lingerForTheSilent   = 10 * time.Second
 	// lingerPerReceiver is twice the time over which a receiver spreads its receipt, for each in the group.
 	lingerPerReceiver = 100 * time.Microsecond
+	// lingerSpacings outlasts the gaps between a group's receipts on a thin way back.
+	lingerSpacings = 16
 
 	// lingerForTheUnheard is how long after its last new receiver a push that has its number waits for more to show.
 	lingerForTheUnheard = 300 * time.Millisecond
@@ -124,9 +126,10 @@ func (t *transfer) linger() time.Duration {
 	case t.peers.takers() == 0:
 		return lingerWhenUnanswered
 	case t.peers.counts[Silent] > 0:
-		return lingerForTheSilent + 4*t.routes.roundTrip()
+		return lingerForTheSilent + 4*t.routes.roundTrip() + wire.RequestSpread(2*len(t.peers.byID), t.routes.spacing())
 	}
-	return lingerWhenDone + 4*t.routes.roundTrip() + time.Duration(len(t.peers.byID))*lingerPerReceiver
+	return lingerWhenDone + 4*t.routes.roundTrip() + lingerSpacings*t.routes.spacing() +
+		time.Duration(len(t.peers.byID))*lingerPerReceiver
 }
 
 // lastCall is when a push that has the receivers that it counts or names stops waiting for others that have begun.
@@ -138,7 +141,7 @@ func (t *transfer) lastCall(now time.Time) time.Time {
 	case !t.format.traits.HasPolls():
 		return now
 	}
-	return t.peers.joinedAt.Add(lingerForTheUnheard + roundTrip)
+	return t.peers.joinedAt.Add(lingerForTheUnheard + roundTrip + lingerSpacings*t.routes.spacing())
 }
 
 // withdraw tells the receivers that the ticket is no more.

@@ -37,7 +37,7 @@ func (t *transfer) cutOff(now time.Time) {
 
 // checkInGap is the longest that a receiver may take it to be. Polls round the audience up to a power of two.
 func (t *transfer) checkInGap() time.Duration {
-	return wire.CheckInGap(2 * max(len(t.peers.byID), t.push.options.Expect))
+	return wire.CheckInGap(2*max(len(t.peers.byID), t.push.options.Expect), t.routes.spacing())
 }
 
 func (t *transfer) receipt(p *peer) Receipt {

@@ -121,3 +121,11 @@ func (s *routeSet) describe(now time.Time, status *Status) {
 		status.Active = status.Active || !quiet && stats.Octets > 0
 	}
 }
+
+// spacing is the most time that a packet of feedback takes on any thin way back, or 0.
+func (s *routeSet) spacing() (widest time.Duration) {
+	for r := range s.live() {
+		widest = max(widest, r.sending.Spacing())
+	}
+	return widest
+}

@@ -34,14 +34,15 @@ type Presence struct {
 // checkInShare keeps a whole group to 100 check-ins a second.
 const checkInShare = 10 * time.Millisecond
 
-// CheckInSpread is the time over which a group spreads its first check-ins.
-func CheckInSpread(audience int) time.Duration {
-	return min(time.Duration(audience)*checkInShare, time.Hour)
+// CheckInSpread is the time over which a group spreads its first check-ins. They take at most a quarter of
+// a way back that has that spacing.
+func CheckInSpread(audience int, spacing time.Duration) time.Duration {
+	return min(time.Duration(audience)*max(checkInShare, 4*spacing), time.Hour)
 }
 
 // CheckInGap is the time between a receiver's later check-ins.
-func CheckInGap(audience int) time.Duration {
-	return max(CheckInSpread(audience), 3*time.Second)
+func CheckInGap(audience int, spacing time.Duration) time.Duration {
+	return max(CheckInSpread(audience, spacing), 3*time.Second)
 }
 
 // Probe tests the path to a sender, which returns it as an answer that is no longer than the question.

@@ -90,6 +90,15 @@ type Report struct {
 	Wants     []Want
 }
 
+// MaxSpacing is the most that a Poll's spacing is taken to be.
+const MaxSpacing = 250 * time.Millisecond
+
+// RequestSpread is the longest that a receiver leaves between its requests, on a way back that has that spacing.
+// Each wait is a random part of it, so that a group whose every receiver is in need just fills the way back.
+func RequestSpread(audience int, spacing time.Duration) time.Duration {
+	return min(2*time.Duration(audience)*spacing, 30*time.Second)
+}
+
 // Direct is a receiver's wish to be sent to by unicast.
 type Direct struct {
 	Wanted   bool

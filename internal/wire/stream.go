@@ -66,7 +66,8 @@ type Poll struct {
 	Crowded   bool          // more is planned than Planned lists
 	Pilots    []uint32      // tags of the receivers that answer every poll
 	Planned   []blockmap.Range
-	Extent    uint32 // of an open stream: how many chunks it has so far
+	Extent    uint32        // of an open stream: how many chunks it has so far
+	Spacing   time.Duration // that each packet of feedback takes on a thin way back, or 0
 }
 
 func (*Block) message()   {}

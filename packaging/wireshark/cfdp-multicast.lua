@@ -51,7 +51,7 @@ define("uint32", {
     chunks_held = "Chunks held", host_drops = "Dropped in the host", counter = "Counter",
     ["want.stripe"] = "Want of stripe",
     round_trip = "Round trip (µs)", interval = "Interval (µs)", delay = "Delay (µs)", arrival = "Arrival (µs)",
-    spread = "Spread (µs)",
+    spread = "Spread (µs)", spacing = "Spacing (µs)",
 }, base.DEC)
 define("uint64", { size = "Size", holes = "Holes", age = "Age (ms)", uptime = "Uptime (ms)" }, base.DEC)
 define("uint8", { version = "Version", flags = "Flags", ["want.form"] = "Form" }, base.HEX)
@@ -360,7 +360,10 @@ types[4] = { "Poll", function(r, a, b)
     r:fraction("loss_limit")
     for _ = 1, r:count(16) do r:uint("pilot") end
     return ("poll=%d packets=%d rtt=%dµs planned=%d%s"):format(poll, packets, round_trip, r:spans("planned", 8), words)
-end, { [3] = { "extent", function(r) return "extent=" .. r:uint("extent") end } } }
+end, {
+    [3] = { "extent", function(r) return "extent=" .. r:uint("extent") end },
+    [4] = { "spacing", function(r) return ("spacing=%dµs"):format(r:uint("spacing")) end },
+} }
 
 local function want_blocks(r)
     local PACKED = 255

@@ -47,6 +47,8 @@ var meanings = map[string][2]string{
 	"plain/poll": {"Poll ticket=01020304 poll=7 packets=3 rtt=1000µs planned=1 crowded",
 		"type=4 flags=0x02 crowded=1 audience=3 poll=7 packets=3 round_trip=1000 interval=20000 invitation=0x20000000 current=4294967295 " +
 			"loss_limit=50 count=1,1 pilot=0x11223344 planned.first=1 planned.count=1" + ticket},
+	"plain/poll-spacing": {"Poll ticket=01020304 poll=7 packets=0 rtt=0µs planned=0 spacing=25000µs",
+		"type=4 poll=7 current=4294967295 extension=4 spacing=25000" + ticket},
 	"plain/poll-extent": {"Poll ticket=01020304 poll=7 packets=0 rtt=0µs planned=0 direct extent=9",
 		"type=4 flags=0x04 direct=1 poll=7 current=4294967295 extension=3 extent=9" + ticket},
 	"plain/report": {"Report ticket=01020304 whole=6 wants=2 loss=5% polled prompt",

@@ -161,6 +161,9 @@ var goldens = []golden{
 		Answer: true, ToGroup: true, Nonce: exampleNonce, Number: 7, Padding: 2,
 		BlockSize: 1408, Data: netip.MustParseAddrPort("239.255.12.35:6121"),
 	}, "probe-answer"},
+	{&wire.Poll{
+		Ticket: exampleTicket, Number: 7, Current: wire.NoStripe, Audience: 1, Spacing: 25 * time.Millisecond,
+	}, "poll-spacing"},
 }
 
 func (g golden) packet() []byte {

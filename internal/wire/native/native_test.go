@@ -160,7 +160,10 @@ func TestLargestControlMessagesFit(t *testing.T) {
 		&wire.Digests{Hashes: make([]wire.Hash, wire.MaxDigests), Serial: exampleSerial},
 		&wire.Zeros{Runs: make([]blockmap.Range, wire.MaxRuns)},
 		&wire.Prints{Prints: make([]uint32, wire.MaxSymbols-1)},
-		&wire.Poll{Pilots: make([]uint32, wire.MaxPilots), Planned: make([]blockmap.Range, wire.MaxPlanned), Extent: 1},
+		&wire.Poll{
+			Pilots: make([]uint32, wire.MaxPilots), Planned: make([]blockmap.Range, wire.MaxPlanned), Extent: 1,
+			Spacing: time.Millisecond,
+		},
 		&wire.Presence{Host: long, Reason: long, Identity: wire.Identity{ID: 1}},
 		&wire.Receipt{Host: long, Detail: long, Identity: wire.Identity{ID: 1}},
 		&wire.Ack{Receivers: make([]wire.ReceiverID, wire.MaxAcked)}, &wire.Refusal{Detail: long},

@@ -93,8 +93,11 @@ func (r *reader) prints(h header) *wire.Prints {
 	return m
 }
 
-// extensionExtent is how far an open stream has come.
-const extensionExtent = 3
+// A Poll's extensions.
+const (
+	extensionExtent  = 3
+	extensionSpacing = 4
+)
 
 func appendPoll(dst []byte, m *wire.Poll) []byte {
 	audienceLog := uint8(bits.Len(uint(max(m.Audience, 1) - 1)))
@@ -109,6 +112,9 @@ func appendPoll(dst []byte, m *wire.Poll) []byte {
 	dst = appendSpans(dst, m.Planned)
 	if m.Extent > 0 {
 		dst = be.AppendUint32(append(dst, extensionExtent, 0, 4), m.Extent)
+	}
+	if m.Spacing > 0 {
+		dst = appendDuration(append(dst, extensionSpacing, 0, 4), m.Spacing)
 	}
 	return dst
 }
@@ -127,10 +133,15 @@ func (r *reader) poll(h header, m *wire.Poll) *wire.Poll {
 	}
 	m.Planned = r.spans(m.Planned, wire.MaxPlanned)
 	r.extensions(func(tag int) bool {
-		if tag == extensionExtent {
+		switch tag {
+		case extensionExtent:
 			m.Extent = r.u32()
+		case extensionSpacing:
+			m.Spacing = min(r.duration(), wire.MaxSpacing)
+		default:
+			return false
 		}
-		return tag == extensionExtent
+		return true
 	})
 	return m
 }
