@@ -19,7 +19,8 @@ type ticketWindow struct {
 	worst   *sample // the receiver that loses most, of those that were not called
 	wants   map[uint32]polledWant
 	runs    map[pollNumber]*blockmap.Set
-	digests blockmap.Range
+	digests blockmap.Set
+	prints  blockmap.Set
 }
 
 type sample struct {
@@ -46,8 +47,10 @@ func (t *ticketWindow) take(now time.Time, from netip.Addr, r *wire.Report) {
 		return
 	}
 	s := sample{from, *r, now}
-	s.report.Runs, s.report.Wants, s.report.Digests = nil, nil, blockmap.Range{}
-	if r.Called {
+	s.report.Runs, s.report.Wants, s.report.Prints, s.report.Digests = nil, nil, nil, blockmap.Range{}
+	// These hold for one receiver, and so cannot be merged.
+	personal := r.Surveying || r.Floor > 0 || r.Direct.Wanted
+	if r.Called || personal {
 		t.samples = append(t.samples, s)
 	} else if t.worst == nil || r.Loss > t.worst.report.Loss {
 		t.worst = &s
@@ -75,9 +78,10 @@ func (t *ticketWindow) takeRequests(r *wire.Report) {
 		}
 		t.runs[poll].Add(run)
 	}
-	if r.Digests.Len() > t.digests.Len() {
-		t.digests = r.Digests
+	for _, run := range r.Prints {
+		t.prints.Add(run)
 	}
+	t.digests.Add(r.Digests)
 }
 
 // measurements returns the reports that the sender steers by, each with our delay added to its own.
@@ -121,8 +125,16 @@ func (t *ticketWindow) requests(ticket uint32) (items []wire.Relayed) {
 		r := report(w.poll, w.Bytes())
 		r.Wants = append(r.Wants, w.Want)
 	}
-	if t.digests.Len() > 0 {
-		report(-1, 0).Digests = t.digests
+	return append(items, t.hashRequests(ticket)...)
+}
+
+// hashRequests is the part of requests for digests and prints. A report has room for one range of digests.
+func (t *ticketWindow) hashRequests(ticket uint32) (items []wire.Relayed) {
+	for _, run := range t.digests.Ranges() {
+		items = append(items, wire.Relayed{Message: &wire.Report{Ticket: ticket, Digests: run}})
+	}
+	for runs := range slices.Chunk(t.prints.Ranges(), wire.MaxRuns) {
+		items = append(items, wire.Relayed{Message: &wire.Report{Ticket: ticket, Prints: runs}})
 	}
 	return items
 }
