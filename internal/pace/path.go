@@ -285,7 +285,7 @@ func (p *Path) allowance(rate float64) float64 {
 	}
 	// Early on, a burst through a shaper can show any rate, so no more is risked than has been seen to arrive.
 	seenToArrive := distance + 2*frame*float64(p.arrived)
-	wait := 2*p.RoundTrip() + 2*p.answerDelay + 5*standingQueue
+	wait := 2*p.RoundTrip() + 2*p.answerDelay + p.unheard() + 5*standingQueue
 	return 2*openingBytes + min(seenToArrive, min(rate, 4*p.flowRate)*wait.Seconds())
 }
 
