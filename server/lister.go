@@ -14,21 +14,21 @@ const listingLife = 2 * time.Second
 // lister is the served folder, as the engine sees it. It walks folders away from the engine's lock.
 // The two kinds of request wait apart, so that a large folder holds up no list.
 type lister struct {
+	*fileOpener
 	catalogue *ticket.Catalogue
 	engine    *sharedEngine
-	folders   chan sender.FolderRequest
+	folders   chan sender.OpenRequest
 	lists     chan sender.ListRequest
 }
 
 func newLister(catalogue *ticket.Catalogue, engine *sharedEngine) *lister {
-	return &lister{catalogue, engine, make(chan sender.FolderRequest, 1024), make(chan sender.ListRequest, 64)}
+	return &lister{
+		newFileOpener(engine, catalogue.Open), catalogue, engine,
+		make(chan sender.OpenRequest, 1024), make(chan sender.ListRequest, 64),
+	}
 }
 
-func (l *lister) Open(name string, cut ticket.Cut) (*ticket.File, error) {
-	return l.catalogue.Open(name, cut)
-}
-
-func (l *lister) QueueFolder(r sender.FolderRequest) {
+func (l *lister) QueueFolder(r sender.OpenRequest) {
 	select {
 	case l.folders <- r:
 	default: // the client asks again
@@ -52,7 +52,7 @@ func (l *lister) stop() {
 // waiting, so that a room full of clients costs few listings.
 func (l *lister) answerFolders() {
 	for first := range l.folders {
-		waiting := map[string][]sender.FolderRequest{first.Name: {first}}
+		waiting := map[string][]sender.OpenRequest{first.Name: {first}}
 		for range len(l.folders) {
 			r := <-l.folders
 			waiting[r.Name] = append(waiting[r.Name], r)

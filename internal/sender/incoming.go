@@ -86,7 +86,7 @@ func (e *Engine) handle(now time.Time, from origin, message wire.Message) {
 			e.handle(now, from, item.Message)
 		}
 	case *wire.Request:
-		e.pulls.takeRequest(now, from, m)
+		e.pulls.takeRequest(from, m)
 	case *wire.ListRequest:
 		e.pulls.takeListRequest(from, m)
 	case *wire.Presence:

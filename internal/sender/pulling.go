@@ -18,19 +18,26 @@ const (
 	sealedAtOnce = 1 << 20
 )
 
-// Served is the files that clients may ask for. Walking a folder takes long, so that is queued, and answered later
-// through [Engine.AnswerFolder] or [Engine.AnswerList]. A request may be dropped: the client asks again.
+// Served is the files that clients may ask for. The disk may take long, so each request is queued, and answered later
+// through [Engine.AnswerFile], [Engine.AnswerFolder] or [Engine.AnswerList]. One may be dropped: the client asks again.
 type Served interface {
-	Open(name string, cut ticket.Cut) (*ticket.File, error)
-	QueueFolder(FolderRequest)
+	QueueFile(OpenRequest)
+	QueueFolder(OpenRequest)
 	QueueList(ListRequest)
 }
 
-// FolderRequest is a client's request for the ticket of a folder.
-type FolderRequest struct {
+// OpenRequest is a client's request for the ticket of a file or a folder.
+type OpenRequest struct {
 	*wire.Request
 	Cut  ticket.Cut
 	from origin
+}
+
+// Prepare does, away from the engine, the reading that the answer needs of a file that the engine does not have.
+func (r OpenRequest) Prepare(file *ticket.File) {
+	if r.from.format.traits.HasHashes() {
+		sealIfSmall(file)
+	}
 }
 
 // ListRequest is a client's request for a page of the served names.
@@ -39,8 +46,25 @@ type ListRequest struct {
 	from origin
 }
 
+// Has reports whether a file that was just opened is being sent already.
+func (e *Engine) Has(file *ticket.File) bool {
+	return e.transfers.byTicket[file.Ticket().Number] != nil
+}
+
+// AnswerFile is AnswerFolder for the first try at a name. If that is a folder's, the requests are queued as such.
+func (e *Engine) AnswerFile(now time.Time, requests []OpenRequest, file *ticket.File, err error) {
+	if e.stopped != nil || !errors.Is(err, ticket.ErrFolder) || requests[0].from.format.traits.OnlyPlainBlocks() {
+		e.AnswerFolder(now, requests, file, err)
+		return
+	}
+	for _, r := range requests {
+		e.pulls.served.QueueFolder(r)
+		e.outbox.answer(r.from, r.ToGroup, &wire.Refusal{Answers: r.Nonce, Cause: wire.Busy})
+	}
+}
+
 // AnswerFolder answers requests for one folder with the result of opening it, and takes the file over.
-func (e *Engine) AnswerFolder(now time.Time, requests []FolderRequest, file *ticket.File, err error) {
+func (e *Engine) AnswerFolder(now time.Time, requests []OpenRequest, file *ticket.File, err error) {
 	if e.stopped != nil {
 		if err == nil {
 			file.Close()
@@ -50,6 +74,9 @@ func (e *Engine) AnswerFolder(now time.Time, requests []FolderRequest, file *tic
 	var t *transfer
 	if err == nil {
 		t, err = e.pulls.adopt(now, requests[0].from.format, file)
+	}
+	if err == nil && t.ticket().Kind != wire.Folder {
+		requests[0].Prepare(t.file) // which has nothing to do, unless the file has just replaced one that was open
 	}
 	for _, r := range requests {
 		e.outbox.answer(r.from, r.ToGroup, e.pulls.ticketOrRefusal(now, r.from, r.Request, t, err))
@@ -69,7 +96,7 @@ type pullServer struct {
 	log       *throttledLog
 }
 
-func (s *pullServer) takeRequest(now time.Time, from origin, m *wire.Request) {
+func (s *pullServer) takeRequest(from origin, m *wire.Request) {
 	findsPushes := from.format.traits.HasDiscovery()
 	if findsPushes && m.Name == "" {
 		s.answerWithAnyPush(from, m.Nonce)
@@ -78,7 +105,7 @@ func (s *pullServer) takeRequest(now time.Time, from origin, m *wire.Request) {
 		answer.Answers, answer.To = m.Nonce, nil
 		s.outbox.answer(from, m.ToGroup, &answer)
 	} else if s.served != nil {
-		s.outbox.answer(from, m.ToGroup, s.open(now, from, m))
+		s.served.QueueFile(OpenRequest{new(*m), from.format.Cut, from})
 	}
 }
 
@@ -114,24 +141,6 @@ func (s *pullServer) pushNamed(name string) (named *transfer) {
 		}
 	}
 	return named
-}
-
-// open returns the answer to a request for a served name.
-func (s *pullServer) open(now time.Time, from origin, m *wire.Request) wire.Message {
-	f := from.format
-	file, err := s.served.Open(m.Name, f.Cut)
-	if errors.Is(err, ticket.ErrFolder) && !f.traits.OnlyPlainBlocks() {
-		s.served.QueueFolder(FolderRequest{m, f.Cut, from})
-		return &wire.Refusal{Answers: m.Nonce, Cause: wire.Busy}
-	}
-	var t *transfer
-	if err == nil {
-		t, err = s.adopt(now, f, file)
-	}
-	if err == nil && f.traits.HasHashes() {
-		sealIfSmall(t.file)
-	}
-	return s.ticketOrRefusal(now, from, m, t, err)
 }
 
 // sealIfSmall puts the root in a small file's first ticket, so that a client can tell whether two servers agree.

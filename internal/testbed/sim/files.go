@@ -80,14 +80,16 @@ type served struct {
 	sim *Sim
 }
 
-func (d served) Open(name string, _ ticket.Cut) (*ticket.File, error) {
-	if d.sim.Files[name] == nil {
-		return nil, ticket.ErrNoSuchName
+func (d served) QueueFile(r sender.OpenRequest) {
+	s, requests := d.sim, []sender.OpenRequest{r}
+	if s.Files[r.Name] == nil {
+		s.Engine.AnswerFile(s.Now(), requests, nil, ticket.ErrNoSuchName)
+	} else {
+		s.Engine.AnswerFile(s.Now(), requests, s.Open(r.Name, sender.PushOptions{}), nil)
 	}
-	return d.sim.Open(name, sender.PushOptions{}), nil
 }
 
-func (d served) QueueFolder(sender.FolderRequest) {}
+func (d served) QueueFolder(sender.OpenRequest) {}
 
 func (d served) QueueList(sender.ListRequest) {}
 
