@@ -28,6 +28,8 @@ type lane struct {
 	resting   bool   // no transfer has data that it may send
 	rests     uint32 // how often the lane has stood still
 
+	groupBytes int // of stripes that its transfers keep for interleaving
+
 	maxPiece int        // 0 sends blocks whole
 	piece    wire.Piece // reused, so that a packet costs no allocation
 }

@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -28,12 +29,33 @@ func (v *visit) reads() (first, end int) {
 	return v.blocks.Min(), v.blocks.Max() + 1
 }
 
+// takeOff returns what is left of a want for the same stripe after the visit.
+func (v *visit) takeOff(w wire.Want) wire.Want {
+	if v.packed == w.Packed && v.size > 0 {
+		w.Blocks = w.Blocks.Without(v.blocks)
+		w.Need = min(w.Need, w.Blocks.Len()) - v.rows
+	}
+	return w
+}
+
 // sendLog remembers recent visits. A report says what a receiver lacked at some poll;
 // taking off what was sent after that poll keeps a repair that is in flight from being sent twice.
 type sendLog struct {
 	entries []visit
 	first   int            // the number of entries[0]
 	latest  map[uint32]int // the number of each stripe's last visit
+	// unfinished is the interleaved visits that have begun. They get their numbers as they end, and until then
+	// no receiver has seen them.
+	unfinished []visit
+}
+
+func (l *sendLog) open(v visit) {
+	l.unfinished = append(l.unfinished, v)
+}
+
+func (l *sendLog) close(v visit) {
+	at := slices.Index(l.unfinished, v)
+	l.unfinished = slices.Delete(l.unfinished, at, at+1)
 }
 
 // count is the number that the next visit will have.
@@ -72,13 +94,15 @@ func (l *sendLog) trim(horizon time.Time, keep int) {
 
 // discount returns what is left of a want after the visits from the given number on.
 func (l *sendLog) discount(w wire.Want, from int) (wire.Want, bool) {
+	for i := range l.unfinished {
+		if v := &l.unfinished[i]; v.stripe == w.Stripe {
+			w = v.takeOff(w)
+		}
+	}
 	number, ok := l.latest[w.Stripe]
 	for ok && number >= max(from, l.first) {
 		v := &l.entries[number-l.first]
-		if v.packed == w.Packed && v.size > 0 {
-			w.Blocks = w.Blocks.Without(v.blocks)
-			w.Need = min(w.Need, w.Blocks.Len()) - v.rows
-		}
+		w = v.takeOff(w)
 		number, ok = number-v.before, v.before > 0
 	}
 	return w, w.Need > 0
@@ -86,9 +110,11 @@ func (l *sendLog) discount(w wire.Want, from int) (wire.Want, bool) {
 
 // discountRuns takes the stripes that were sent whole, from the given number on, out of runs.
 func (l *sendLog) discountRuns(runs *blockmap.Set, from int) {
-	for _, v := range l.since(from) {
-		if v.whole {
-			runs.Remove(blockmap.One(uint64(v.stripe)))
+	for _, visits := range [...][]visit{l.since(from), l.unfinished} {
+		for _, v := range visits {
+			if v.whole {
+				runs.Remove(blockmap.One(uint64(v.stripe)))
+			}
 		}
 	}
 }

@@ -55,13 +55,30 @@ func (p *picker) next(sender *stripeSender) (visit, bool) {
 	if want, ok := p.takeRepair(); ok {
 		return sender.loadRepair(p.repair(want))
 	}
-	if stripe, ok := p.plan.takeWhole(); ok {
-		return p.whole(stripe, sender), true
+	if v, ok := p.nextWhole(sender); ok {
+		return v, true
 	}
 	if tail, ok := p.tailParity(); ok {
 		return sender.loadRepair(tail)
 	}
 	return visit{}, false
+}
+
+func (p *picker) nextWhole(sender *stripeSender) (visit, bool) {
+	stripe, ok := p.plan.takeWhole()
+	if !ok {
+		return visit{}, false
+	}
+	return p.whole(stripe, sender), true
+}
+
+// nextRepair is for a caller that shares the lane between repairs and whole stripes by itself.
+func (p *picker) nextRepair(sender *stripeSender) (visit, bool) {
+	want, ok := p.plan.takeRepair(wire.MaxSymbols)
+	if !ok {
+		return visit{}, false
+	}
+	return sender.loadRepair(p.repair(want))
 }
 
 // takeRepair lets repairs go first, but take at most half the lane, so that endless NAKs starve nobody.
@@ -112,6 +129,22 @@ func (p *picker) whole(stripe uint32, sender *stripeSender) visit {
 
 // record notes that a visit begins, and returns the parity row that it starts at.
 func (p *picker) record(now time.Time, v visit) (firstRow int) {
+	p.log(now, v)
+	return p.rows.take(p.source.layout, v)
+}
+
+// open is record for a visit that others will overtake. It is logged by close.
+func (p *picker) open(v visit) (firstRow int) {
+	p.plan.log.open(v)
+	return p.rows.take(p.source.layout, v)
+}
+
+func (p *picker) close(now time.Time, v visit) {
+	p.plan.log.close(v)
+	p.log(now, v)
+}
+
+func (p *picker) log(now time.Time, v visit) {
 	if v.whole {
 		p.passed += int64(p.source.layout.ChunkLen(v.stripe))
 	}
@@ -119,7 +152,6 @@ func (p *picker) record(now time.Time, v visit) (firstRow int) {
 		v.at = now
 		p.plan.record(v, p.pilots.answerTime())
 	}
-	return p.rows.take(p.source.layout, v)
 }
 
 // endVisit counts the pass that a visit has ended, if any, and reports whether another pass follows that.
@@ -154,7 +186,7 @@ func (p *picker) listPlanned(poll *wire.Poll) {
 		from, _ := p.source.file.Unread()
 		coming := blockmap.Range{First: uint64(from), End: uint64(max(p.source.end, from))}
 		poll.Planned = append(poll.Planned[:min(len(poll.Planned), wire.MaxPlanned-1)], coming)
-	case len(planned) == 0:
+	case len(planned) == 0 && len(poll.Open) == 0:
 		poll.Planned = append(poll.Planned, p.source.layout.All()) // the pass is on its way through the aggregator
 	}
 }

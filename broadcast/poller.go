@@ -121,6 +121,7 @@ func (p *poller) draft(now time.Time, doing activity) *wire.Poll {
 		Direct:    p.lane.config.Direct,
 		Pilots:    p.message.Pilots[:0],
 		Planned:   p.message.Planned[:0],
+		Open:      p.message.Open[:0],
 	}
 	p.caller.address(now, &p.message, p.pilots, doing.flowing)
 	return &p.message

@@ -46,9 +46,12 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 		t.picker.passes = 0
 		t.plan.abandon(t.source.layout.All())
 	}
-	if !lagging {
-		t.plan.request(t.source.clipRuns(r.Runs), t.source.clipWants(r.Wants), seen)
+	if lagging {
+		return
 	}
+	runs, wants := t.source.clipRuns(r.Runs), t.source.clipWants(r.Wants)
+	t.plan.request(runs, wants, seen)
+	t.interleaver.note(now, r, runs, wants, seen)
 }
 
 // Leave says that a receiver has finished, one way or the other.

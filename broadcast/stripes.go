@@ -39,6 +39,7 @@ type stripeSender struct {
 // stripeCursor is what is left to send of the current stripe.
 type stripeCursor struct {
 	left    visit
+	data    []byte // the stripe's blocks
 	nextRow int
 	repair  bool // its blocks count as repair, as parity always does
 }
@@ -151,12 +152,24 @@ func (s *stripeSender) loadScheduled(v visit) {
 
 // begin starts a visit to the loaded stripe. Its parity starts at firstRow.
 func (s *stripeSender) begin(v visit, firstRow int, repair bool) {
-	s.cursor = stripeCursor{left: v, nextRow: firstRow, repair: repair}
+	s.cursor = stripeCursor{left: v, data: s.data, nextRow: firstRow, repair: repair}
+}
+
+// detach is begin for a visit that the caller sends with sendFrom. That keeps the loaded stripe, and gives a buffer
+// for the next.
+func (s *stripeSender) detach(v visit, firstRow int, next []byte) stripeCursor {
+	cursor := stripeCursor{left: v, data: s.data, nextRow: firstRow, repair: !v.whole}
+	s.data = next
+	return cursor
 }
 
 // active reports whether the visit has anything left to send.
 func (s *stripeSender) active() bool {
-	return s.cursor.left.rows > 0 || s.cursor.left.blocks != blockmap.Bitmap{}
+	return s.cursor.active()
+}
+
+func (c *stripeCursor) active() bool {
+	return c.left.rows > 0 || c.left.blocks != blockmap.Bitmap{}
 }
 
 // current returns the stripe that is being sent, or wire.NoStripe.
@@ -174,19 +187,23 @@ func (s *stripeSender) sendingWhole() bool {
 
 // send emits the visit's next block or, after those, its next parity row. lastVisit says that no other will follow.
 func (s *stripeSender) send(batch *wire.Batch, lastVisit bool) {
-	left, layout, repair := &s.cursor.left, &s.source.layout, s.cursor.repair
+	s.sendFrom(&s.cursor, batch, lastVisit)
+}
+
+func (s *stripeSender) sendFrom(c *stripeCursor, batch *wire.Batch, lastVisit bool) {
+	left, layout, repair := &c.left, &s.source.layout, c.repair
 	s.block = wire.Block{Ticket: s.source.ticket().Number, Stripe: left.stripe, Blocks: left.size, Packed: left.packed}
 	if symbol := left.blocks.Min(); symbol >= 0 {
 		s.block.Symbol = symbol
-		s.block.Data = s.data[symbol*layout.BlockSize:][:layout.SymbolLen(left.stripe, symbol)]
+		s.block.Data = c.data[symbol*layout.BlockSize:][:layout.SymbolLen(left.stripe, symbol)]
 		left.blocks.Remove(symbol)
 	} else {
-		s.block.Symbol, s.block.Data, repair = left.size+s.cursor.nextRow, s.row, true
-		fec.Parity(s.row, s.data[:left.size*layout.BlockSize], s.block.Symbol)
-		s.cursor.nextRow = (s.cursor.nextRow + 1) % rowCount(*layout, left.stripe)
+		s.block.Symbol, s.block.Data, repair = left.size+c.nextRow, s.row, true
+		fec.Parity(s.row, c.data[:left.size*layout.BlockSize], s.block.Symbol)
+		c.nextRow = (c.nextRow + 1) % rowCount(*layout, left.stripe)
 		left.rows--
 	}
-	s.block.Last = lastVisit && !s.active()
+	s.block.Last = lastVisit && !c.active()
 	bytes := s.lane.emitBlock(batch, &s.block)
 	if repair {
 		s.repairBytes += int64(bytes)

@@ -31,14 +31,15 @@ type Transfer struct {
 	lane    *lane
 	options Options
 
-	source    source
-	plan      plan
-	picker    picker
-	stripes   stripeSender
-	announcer announcer
-	hashes    hashSender
-	poller    poller
-	pilots    pilotSet
+	source      source
+	plan        plan
+	picker      picker
+	stripes     stripeSender
+	interleaver interleaver
+	announcer   announcer
+	hashes      hashSender
+	poller      poller
+	pilots      pilotSet
 
 	started   bool // it has had its turn, and is announced
 	paused    bool // another transfer has the lane, or this one waits for its audience
@@ -64,6 +65,7 @@ func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Tr
 	t.pilots = newPilotSet(options.Audience)
 	t.picker = picker{source: &t.source, plan: &t.plan, pilots: &t.pilots, traits: l.traits, parity: options.Parity}
 	t.stripes = stripeSender{lane: l, source: &t.source}
+	t.interleaver = interleaver{lane: l, source: &t.source, plan: &t.plan, picker: &t.picker, stripes: &t.stripes}
 	t.announcer = announcer{lane: l, ticket: file.Ticket(), sealed: file.Ticket().Sealed}
 	t.hashes = hashSender{lane: l, source: &t.source}
 	t.poller = newPoller(now, l, &t.pilots, t.source.layout.BlockSize)
@@ -96,7 +98,8 @@ func (t *Transfer) Again(now time.Time) {
 
 // Stats returns what has been sent so far.
 func (t *Transfer) Stats() Stats {
-	return Stats{Started: t.startedAt, Octets: t.bytes, RepairOctets: t.stripes.repairBytes, Passed: t.picker.passed}
+	passed := t.picker.passed + t.interleaver.passed()
+	return Stats{Started: t.startedAt, Octets: t.bytes, RepairOctets: t.stripes.repairBytes, Passed: passed}
 }
 
 // Err is why the file cannot be sent any further, or nil.
@@ -139,7 +142,7 @@ func (t *Transfer) hasWork() bool {
 	if t.picker.oneWay() {
 		return t.Passing()
 	}
-	return t.Err() == nil && (t.stripes.active() || t.plan.hasWork())
+	return t.Err() == nil && (t.stripes.active() || t.interleaver.active() || t.plan.hasWork())
 }
 
 // drained reports whether there is nothing to send, and nothing on its way through the aggregator.

@@ -42,6 +42,7 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 	if !t.polled() {
 		return
 	}
+	t.interleaver.review(now)
 	t.pilots.review(now, t.lastHeard, t.poller.caller.calls, t.awaitsAudience(now))
 	// Everybody has been invited to speak and nobody has: the receivers are gone, so the sender goes quiet.
 	silent := t.poller.unanswered > silentPolls && now.Sub(t.lastHeard) > max(time.Second, 4*t.pilots.roundTrip)
@@ -96,6 +97,13 @@ func (t *Transfer) sendData(now time.Time, batch *wire.Batch) (worked, yield boo
 		if polled && t.poller.dueInStream(now, t.stripes.packets) {
 			t.sendPoll(now, batch)
 		}
+		if did := t.sendInterleaved(now, batch); did == skippedZeros {
+			empty++
+			continue
+		} else if did != nothing {
+			sent++
+			continue
+		}
 		if !t.stripes.active() && !t.beginVisit(now) {
 			break
 		}
@@ -112,6 +120,25 @@ func (t *Transfer) sendData(now time.Time, batch *wire.Batch) (worked, yield boo
 	}
 	t.stripes.sendZeros(batch)
 	return sent+empty > 0, empty == zerosPerTurn
+}
+
+// sendInterleaved sends one packet of a group, unless stripes go one after another now.
+func (t *Transfer) sendInterleaved(now time.Time, batch *wire.Batch) progress {
+	il := &t.interleaver
+	if t.stripes.active() || !il.active() && il.depth() == 0 {
+		return nothing
+	}
+	did := il.send(now, batch, func(stripe uint32) { t.hashes.queueDigests(blockmap.One(uint64(stripe))) })
+	if did != nothing {
+		t.lastData = now
+	}
+	if did == endedGroup {
+		t.poller.hurry()
+	}
+	if !il.whole.active() {
+		t.endVisit()
+	}
+	return did
 }
 
 // beginVisit picks the next stripe and reads it, and reports whether there was one. It may leave nothing to send.
@@ -191,6 +218,7 @@ func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
 	if ticket.Open {
 		poll.Extent = t.source.end
 	}
+	t.interleaver.listOpen(poll)
 	t.picker.listPlanned(poll)
 	visits := t.plan.log.count()
 	if t.stripes.active() {

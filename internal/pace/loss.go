@@ -10,6 +10,9 @@ const (
 	roundPackets = 64
 	// suspectRounds in a row start an experiment. One burst can spoil two.
 	suspectRounds = 3
+	// Where lossy rounds come and go by themselves, it takes a run that has less than this chance, up to the limit.
+	chanceOfRun       = 0.0005
+	mostSuspectRounds = 12
 	// firstLoss is the most loss in the first round that is taken for random without an experiment. The rate is about
 	// to double, which will show whether it was.
 	firstLoss = 0.25
@@ -31,6 +34,7 @@ type lossTester struct {
 	random      float64 // the link's own loss
 	spread      float64 // how far calm rounds stray from random; bursts make it larger than chance would
 	lossyRounds int     // rounds in a row whose loss was too high
+	burstShare  float64 // of rounds, those whose loss passed by itself
 	mildest     span    // of those; the others may hold a burst or an outage
 	previous    span    // the round before this one
 
@@ -84,13 +88,22 @@ func (t *lossTester) observe(now time.Time, s *Sample, base time.Duration) float
 		if t.lossyRounds == 1 || round.loss < t.mildest.loss {
 			t.mildest = round
 		}
-		if t.lossyRounds < suspectRounds {
+		if t.lossyRounds < t.roundsToSuspect() {
 			break
 		}
 		t.trial, t.lossyRounds, t.capBefore, t.fullDelay = t.mildest, 0, t.cap, s.RoundTrip
 		t.capBelow(now, t.trial)
 	}
 	return 0
+}
+
+// roundsToSuspect is how many lossy rounds in a row are more than the link's bursts explain.
+func (t *lossTester) roundsToSuspect() int {
+	rounds := suspectRounds
+	for rounds < mostSuspectRounds && math.Pow(t.burstShare, float64(rounds)) > chanceOfRun {
+		rounds++
+	}
+	return rounds
 }
 
 // capBelow caps the rate a little under what got through in a round.
@@ -126,6 +139,10 @@ func (t *lossTester) conclude(round span, base time.Duration) float64 {
 
 // calm takes a round with no more than the usual loss: it refines the random loss, and lifts the cap.
 func (t *lossTester) calm(now time.Time, round span) {
+	for range t.lossyRounds {
+		t.burstShare += (1 - t.burstShare) / float64(min(t.rounds+4, 32))
+	}
+	t.burstShare -= t.burstShare / float64(min(t.rounds+4, 32))
 	t.lossyRounds = 0
 	t.rounds++
 	weight := 1 / float64(min(t.rounds, 16))

@@ -5,7 +5,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// joinedLate: a first stripe that is entered past this block was joined, and did not suffer loss.
+// joinedLate: the first stripes, if entered past this block, were joined and did not suffer loss.
 const joinedLate = 8
 
 // outcome is what the assembler did with a block.
@@ -34,7 +34,7 @@ type assembler struct {
 	current     *stripe // the last that was looked up
 	spare       spares[stripe]
 	writes      writeBuffer
-	sawBlock    bool       // other than parity
+	sawStart    bool       // of any stripe; where stripes are interleaved, a latecomer enters many in the middle
 	lastDropped wire.Block // the last for which no stripe could be begun, without its data
 	closed      bool
 }
@@ -95,7 +95,7 @@ func (a *assembler) begin(m *wire.Block) (s *stripe, needed bool) {
 	case setAside && s.buf == nil:
 		return nil, false // the scan may write to its slots in the sink
 	case setAside:
-	case m.Symbol >= m.Blocks || !a.sawBlock && m.Symbol > joinedLate && a.hasPolls:
+	case m.Symbol >= m.Blocks || !a.sawStart && m.Symbol > joinedLate && a.hasPolls:
 		s.joinedAt = min(m.Symbol, m.Blocks)
 	default:
 		a.askForRest(s)
@@ -103,7 +103,7 @@ func (a *assembler) begin(m *wire.Block) (s *stripe, needed bool) {
 	a.pool.countStripes(1)
 	a.pipe.noteExtent(uint64(m.Stripe) + 1)
 	a.stripes[m.Stripe], a.current = s, s
-	a.sawBlock = a.sawBlock || m.Symbol < m.Blocks
+	a.sawStart = a.sawStart || m.Symbol <= joinedLate && m.Symbol < m.Blocks
 	return s, true
 }
 

@@ -137,7 +137,7 @@ func (n *needs) unplanned(poll *wire.Poll) []blockmap.Range {
 		}
 	}
 	coming := [...][]blockmap.Range{
-		poll.Planned, n.scan.unscanned.Ranges(), n.scan.comparing.Ranges(), n.scan.needPrints.Ranges(),
+		poll.Planned, poll.Open, n.scan.unscanned.Ranges(), n.scan.comparing.Ranges(), n.scan.needPrints.Ranges(),
 	}
 	for _, runs := range coming {
 		for _, run := range runs {
@@ -161,7 +161,7 @@ func (n *needs) listWants(look *needsScan, report *wire.Report, retry time.Durat
 				return due
 			}
 			s := n.assembler.stripes[number]
-			if number == look.poll.Current || !s.ask.due(look, retry) {
+			if look.beingSent(number) || !s.ask.due(look, retry) {
 				continue
 			}
 			due = true
@@ -180,6 +180,16 @@ type needsScan struct {
 	poll   *wire.Poll
 	random *rand.Rand
 	asking bool // a report is being filled
+}
+
+// beingSent reports whether the sender is in the middle of a stripe.
+func (p *needsScan) beingSent(stripe uint32) bool {
+	for _, run := range p.poll.Open {
+		if run.First <= uint64(stripe) && uint64(stripe) < run.End {
+			return true
+		}
+	}
+	return stripe == p.poll.Current
 }
 
 // backOff is a random wait that grows with the group, so that a few report first and the repair silences the rest.

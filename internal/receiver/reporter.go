@@ -91,7 +91,7 @@ func (p *reporter) notePoll(now time.Time, m *wire.Poll) {
 	}
 	p.meter.update(m.Packets, p.received-p.dropped)
 	p.poll, p.polled = *m, true
-	p.poll.Pilots, p.poll.Planned = nil, nil
+	p.poll.Pilots, p.poll.Planned, p.poll.Open = nil, nil, nil
 	p.pilot = slices.Contains(m.Pilots, p.local.id.Tag())
 	p.unaskedAt, p.unanswered = time.Time{}, 0
 }

@@ -68,6 +68,8 @@ type Poll struct {
 	Planned   []blockmap.Range
 	Extent    uint32        // of an open stream: how many chunks it has so far
 	Spacing   time.Duration // that each packet of feedback takes on a thin way back, or 0
+	// Open is the stripes that are being sent side by side. Like Current, they need not be asked for yet.
+	Open []blockmap.Range
 }
 
 func (*Block) message()   {}

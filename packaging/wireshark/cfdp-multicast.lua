@@ -79,6 +79,7 @@ define("bool", {
     waiting = "Waiting", refusing = "Refusing", check_in = "CheckIn",
 })
 for span, label in pairs {
+    open_stripes = "Open stripes",
     planned = "Planned stripes", run = "Stripes wanted whole", hashes = "Hashes wanted", prints = "Prints wanted",
     zeros = "Chunks of zeros",
 } do
@@ -363,6 +364,7 @@ types[4] = { "Poll", function(r, a, b)
 end, {
     [3] = { "extent", function(r) return "extent=" .. r:uint("extent") end },
     [4] = { "spacing", function(r) return ("spacing=%dµs"):format(r:uint("spacing")) end },
+    [8] = { "open", function(r) return "open=" .. r:spans("open_stripes", 8) end },
 } }
 
 local function want_blocks(r)

@@ -49,6 +49,9 @@ var meanings = map[string][2]string{
 			"loss_limit=50 count=1,1 pilot=0x11223344 planned.first=1 planned.count=1" + ticket},
 	"plain/poll-spacing": {"Poll ticket=01020304 poll=7 packets=0 rtt=0µs planned=0 spacing=25000µs",
 		"type=4 poll=7 current=4294967295 extension=4 spacing=25000" + ticket},
+	"plain/poll-open": {"Poll ticket=01020304 poll=7 packets=0 rtt=0µs planned=0 open=32",
+		"type=4 poll=7 current=4294967295 extension=8 count=0,0,1 open_stripes.first=16 open_stripes.count=32" +
+			ticket},
 	"plain/poll-extent": {"Poll ticket=01020304 poll=7 packets=0 rtt=0µs planned=0 direct extent=9",
 		"type=4 flags=0x04 direct=1 poll=7 current=4294967295 extension=3 extent=9" + ticket},
 	"plain/report": {"Report ticket=01020304 whole=6 wants=2 loss=5% polled prompt",

@@ -17,17 +17,20 @@ type Link struct {
 	Jitter  time.Duration // up to this much more, at random
 	Reorder bool          // jitter may let a packet overtake
 
-	Loss      float64 // share of packets
-	Burst     float64 // mean length of a run of lost packets; 0 makes losses independent
+	Loss      float64       // share of packets
+	Burst     float64       // mean length of a run of lost packets; 0 makes losses independent
+	Outage    time.Duration // if set, the loss comes as outages this long, which begin at random
 	Duplicate float64
 	Corrupt   float64
 	Down      bool
 
 	Packets, Bytes int64 // offered to the link, headers included
+	Lost           int64 // packets, to Loss
 
 	busyUntil time.Duration
 	lastOut   time.Duration
 	losing    bool
+	outageAt  time.Duration // when the next outage begins, or the present one began
 }
 
 // Backlog is how long a packet that came now would wait.
@@ -50,7 +53,11 @@ func (l *Link) Send(w *World, packet []byte, deliver func([]byte)) {
 			wait += l.Backlog(w)
 		}
 	}
-	if l.Down || l.loses(w) {
+	if l.Down {
+		return
+	}
+	if l.loses(w) {
+		l.Lost++
 		return
 	}
 	if l.Jitter > 0 {
@@ -77,9 +84,24 @@ func (l *Link) deliverAfter(w *World, wait time.Duration, packet []byte, deliver
 	w.After(wait, func() { deliver(packet) })
 }
 
-// loses is Gilbert's two-state model.
+func (l *Link) inOutage(w *World) bool {
+	between := func() time.Duration {
+		return 1 + time.Duration(w.Random.ExpFloat64()*float64(l.Outage)*(1-l.Loss)/l.Loss)
+	}
+	if l.outageAt == 0 {
+		l.outageAt = w.elapsed + between()
+	}
+	for l.outageAt+l.Outage <= w.elapsed {
+		l.outageAt += l.Outage + between()
+	}
+	return l.outageAt <= w.elapsed
+}
+
+// loses is Gilbert's two-state model, unless the link has outages.
 func (l *Link) loses(w *World) bool {
 	switch {
+	case l.Outage > 0 && l.Loss > 0:
+		return l.inOutage(w)
 	case l.Burst <= 1, l.Burst*(1-l.Loss) < l.Loss: // at such a loss, even independent losses make longer runs
 		return w.Chance(l.Loss)
 	case l.losing:

@@ -141,6 +141,10 @@ var goldens = []golden{
 	{&wire.Poll{
 		Ticket: exampleTicket, Number: 7, Current: wire.NoStripe, Audience: 1, Direct: true, Extent: 9,
 	}, "poll-extent"},
+	{&wire.Poll{
+		Ticket: exampleTicket, Number: 7, Current: wire.NoStripe, Audience: 1,
+		Open: []blockmap.Range{{First: 16, End: 48}},
+	}, "poll-open"},
 	{&wire.Report{
 		Ticket: exampleTicket, Receiver: exampleReceiver, Surveying: true, Floor: 2,
 		Prints: []blockmap.Range{{First: 3, End: 4}},

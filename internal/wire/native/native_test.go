@@ -162,7 +162,7 @@ func TestLargestControlMessagesFit(t *testing.T) {
 		&wire.Prints{Prints: make([]uint32, wire.MaxSymbols-1)},
 		&wire.Poll{
 			Pilots: make([]uint32, wire.MaxPilots), Planned: make([]blockmap.Range, wire.MaxPlanned), Extent: 1,
-			Spacing: time.Millisecond,
+			Spacing: time.Millisecond, Open: make([]blockmap.Range, wire.MaxPlanned),
 		},
 		&wire.Presence{Host: long, Reason: long, Identity: wire.Identity{ID: 1}},
 		&wire.Receipt{Host: long, Detail: long, Identity: wire.Identity{ID: 1}},

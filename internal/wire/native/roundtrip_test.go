@@ -126,6 +126,7 @@ func (d draw) messages() []wire.Message {
 			Invite: d.u32(), Current: d.u32(), Audience: 1 << d.upTo(30), LossLimit: d.fraction(), Held: d.flag(),
 			Crowded: d.flag(), Pilots: several(d, wire.MaxPilots, d.u32), Planned: several(d, wire.MaxPlanned, d.span),
 			Direct: d.flag(), Extent: d.u32(), Spacing: min(d.duration(), wire.MaxSpacing),
+			Open: several(d, wire.MaxPlanned, d.span),
 		},
 		&wire.Report{
 			Ticket: d.u32(), Receiver: d.receiver(), Polled: d.flag(), Prompt: d.flag(), Called: d.flag(),

@@ -97,6 +97,7 @@ func (r *reader) prints(h header) *wire.Prints {
 const (
 	extensionExtent  = 3
 	extensionSpacing = 4
+	extensionOpen    = 8
 )
 
 func appendPoll(dst []byte, m *wire.Poll) []byte {
@@ -116,6 +117,9 @@ func appendPoll(dst []byte, m *wire.Poll) []byte {
 	if m.Spacing > 0 {
 		dst = appendDuration(append(dst, extensionSpacing, 0, 4), m.Spacing)
 	}
+	if len(m.Open) > 0 {
+		dst = appendSized(append(dst, extensionOpen), func(dst []byte) []byte { return appendSpans(dst, m.Open) })
+	}
 	return dst
 }
 
@@ -124,7 +128,7 @@ func (r *reader) poll(h header, m *wire.Poll) *wire.Poll {
 		Ticket: h.ticket, Held: h.flag(0), Crowded: h.flag(1), Direct: h.flag(2), Audience: 1 << min(h.b, 30),
 		Number: r.u32(), Packets: r.u32(), RoundTrip: r.duration(), Interval: r.duration(),
 		Invite: r.u32(), Current: r.u32(), LossLimit: wire.Fraction(r.u16()),
-		Pilots: m.Pilots[:0], Planned: m.Planned[:0],
+		Pilots: m.Pilots[:0], Planned: m.Planned[:0], Open: m.Open[:0],
 	}
 	pilots := r.u8()
 	r.require(pilots <= wire.MaxPilots)
@@ -138,6 +142,8 @@ func (r *reader) poll(h header, m *wire.Poll) *wire.Poll {
 			m.Extent = r.u32()
 		case extensionSpacing:
 			m.Spacing = min(r.duration(), wire.MaxSpacing)
+		case extensionOpen:
+			m.Open = r.spans(m.Open[:0], wire.MaxPlanned)
 		default:
 			return false
 		}

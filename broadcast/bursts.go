@@ -1,0 +1,127 @@
+package broadcast
+
+import (
+	"math"
+	"time"
+
+	"github.com/coherentcast/cfdp/blockmap"
+	"github.com/coherentcast/cfdp/internal/wire"
+)
+
+const (
+	// shortestBurst is the fewest packets in a row that count as a burst. Parity absorbs shorter ones well.
+	shortestBurst = 6
+	// chanceOfRun is how unlikely a run of losses must be, if they were independent, to count as a burst.
+	chanceOfRun = 1e-6
+	// A receiver whose recent loss is above outageLoss has lost more than a stripe in its burst.
+	// Until it says how much more, that is taken to be unknownRest packets.
+	outageLoss  = 0.3
+	unknownRest = 1024
+	// recentPackets is twice the packets over which receivers take their recent loss.
+	recentPackets = 1024
+	// Bursts are forgotten once none has shown for burstMemory, and for burstMemoryPackets.
+	burstMemory        = 10 * time.Second
+	burstMemoryPackets = 1 << 15
+)
+
+// burstMeter finds bursts of loss in what receivers ask for. It needs no new report, so it works for every
+// receiver, and through concentrators.
+type burstMeter struct {
+	longest int // packets; 0 while losses look independent
+	seenAt  time.Time
+	sent    uint32 // packets by then
+}
+
+// lossPattern is the requests of one report.
+type lossPattern struct {
+	wants        []wire.Want
+	runs         []blockmap.Range
+	stripeBlocks int
+	loss         float64              // the share of packets that receivers usually lose, or this one lately if that is more
+	mostLost     int                  // packets that it can have lost lately. It lacks others because it came late
+	onItsWay     func(wire.Want) bool // the receiver had not seen all that was sent of that stripe
+}
+
+// mostLost is what a report's recent loss allows. A concentrator's merged report does not say.
+func mostLost(r *wire.Report) int {
+	if r.Receiver == 0 {
+		return recentPackets
+	}
+	return int(r.Loss.Float() * recentPackets)
+}
+
+func (m *burstMeter) note(now time.Time, sent uint32, p lossPattern) {
+	least := shortestBurst
+	if p.loss > 0 {
+		least = max(least, int(math.Ceil(math.Log(chanceOfRun)/math.Log(min(p.loss, 0.5)))))
+	}
+	if burst := max(p.burstAlong(least), p.burstAcross(least)); burst > 0 {
+		m.longest, m.seenAt, m.sent = max(m.longest, burst), now, sent
+	}
+}
+
+// review forgets bursts that have stopped.
+func (m *burstMeter) review(now time.Time, sent uint32) {
+	if m.longest > 0 && now.Sub(m.seenAt) > burstMemory && sent-m.sent > burstMemoryPackets {
+		m.longest = 0
+	}
+}
+
+// burstAlong returns the longest burst of at least so many packets, or 0, where stripes went one after another.
+// It shows as blocks in a row, and may go on through whole stripes.
+func (p lossPattern) burstAlong(least int) (longest int) {
+	for _, w := range p.wants {
+		// A concentrator's union of many receivers' losses has runs that none of them had.
+		if w.Need < least || 2*w.Need < w.Blocks.Len() {
+			continue
+		}
+		burst := longestRun(w.Blocks)
+		if burst < least || burst > p.mostLost || p.onItsWay(w) {
+			continue
+		}
+		if p.loss > outageLoss && (w.Blocks.Has(0) || w.Blocks.Has(p.stripeBlocks-1)) {
+			burst += unknownRest // the request for the whole stripes comes later
+		}
+		for _, run := range p.runs {
+			if run.First == uint64(w.Stripe)+1 || run.End == uint64(w.Stripe) {
+				burst += int(min(run.Len(), wire.MaxSymbols)) * p.stripeBlocks
+			}
+		}
+		longest = max(longest, burst)
+	}
+	return longest
+}
+
+// burstAcross is burstAlong where stripes were interleaved. It shows as stripes in a row that lack the same blocks.
+func (p lossPattern) burstAcross(least int) (longest int) {
+	var common blockmap.Bitmap
+	stripes := 0
+	for i, w := range p.wants {
+		if 2*w.Need < w.Blocks.Len() {
+			common = blockmap.Bitmap{}
+			continue
+		}
+		common = common.Without(common.Without(w.Blocks))
+		if common.Len() == 0 || w.Stripe != p.wants[i-1].Stripe+1 {
+			common, stripes = w.Blocks, 0
+		}
+		stripes++
+		// A latecomer lacks the start of every stripe.
+		if stripes >= least && !common.Has(0) && !p.onItsWay(w) {
+			longest = max(longest, stripes*longestRun(common))
+		}
+	}
+	return longest
+}
+
+func longestRun(blocks blockmap.Bitmap) (longest int) {
+	run, last := 0, -2
+	for block := range blocks.All() {
+		if block != last+1 {
+			run = 0
+		}
+		run, last = run+1, block
+		longest = max(longest, run)
+	}
+	return longest
+}
