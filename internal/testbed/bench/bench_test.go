@@ -12,6 +12,12 @@ func TestLimitCountsHeadersLossAndDelay(t *testing.T) {
 	if got := c.limit(8); math.Abs(got-4.028) > 1e-9 {
 		t.Errorf("the limit is %v s, want 4.028", got)
 	}
+	for multicast, want := range map[int64]float64{1: 6.056, 4: 3.028} {
+		c := course{size: 1000 * udpPayload, receivers: 4, multicastMbit: multicast}
+		if got := c.limit(8); math.Abs(got-want) > 1e-9 {
+			t.Errorf("with multicast at %d Mbit/s the limit is %v s, want %v", multicast, got, want)
+		}
+	}
 	if got := share(250_000, 2*time.Second, 4e6); got != 0.25 {
 		t.Errorf("the share is %v, want 0.25", got)
 	}

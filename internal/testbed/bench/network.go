@@ -43,9 +43,17 @@ func (n *network) shape(c course) error {
 	if c.oneWay {
 		failures = append(failures, n.lan.Server.Drop("meta protocol { ip, ip6, arp }"))
 	}
+	if c.bothWays {
+		failures = append(failures, n.lan.Server.Lose(c.loss, ""))
+	}
+	if c.returnKbit > 0 {
+		failures = append(failures, n.lan.Server.CapThinPort(c.returnKbit*1000))
+	}
 	for i, host := range n.lan.Receivers {
-		failures = append(failures, host.Lose(c.loss, "ip daddr 224.0.0.0/4"))
+		failures = append(failures, addLoss(c, host))
 		switch {
+		case c.multicastMbit > 0:
+			failures = append(failures, host.CapMulticast(c.multicastMbit*lab.Mbit))
 		case i >= c.timed():
 			failures = append(failures, host.CapPort(c.slowMbit*lab.Mbit))
 		case c.capAtPorts:
@@ -53,6 +61,31 @@ func (n *network) shape(c course) error {
 		}
 	}
 	return errors.Join(failures...)
+}
+
+func addLoss(c course, host *lab.Host) error {
+	switch {
+	case c.outage > 0:
+		return host.Fade(c.loss, c.outage, float64(c.mbit*lab.Mbit)/8/frameBytes)
+	case c.bothWays:
+		return host.Lose(c.loss, "")
+	}
+	return host.Lose(c.loss, "ip daddr 224.0.0.0/4")
+}
+
+// worstLoss is the percentage that sets a run's limit. Outages are few, so what each receiver lost is counted.
+func (n *network) worstLoss(c course) (worst float64, _ error) {
+	if c.outage == 0 {
+		return c.loss, nil
+	}
+	for _, host := range n.lan.Receivers {
+		lost, err := host.Faded()
+		if err != nil {
+			return 0, err
+		}
+		worst = max(worst, lost)
+	}
+	return worst, nil
 }
 
 func (n *network) close() {

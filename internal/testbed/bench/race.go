@@ -86,6 +86,10 @@ func (b *bench) runOnce(c course, tool commands, source string) (result, error) 
 	if err != nil {
 		return result{}, err
 	}
+	c.loss, err = n.worstLoss(c)
+	if err != nil {
+		return result{}, err
+	}
 	r := result{
 		Course: c.name, Tool: tool.name, Copies: c.timed(),
 		Wire:     float64(after.sentBytes-before.sentBytes) / float64(c.size),

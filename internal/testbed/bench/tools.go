@@ -70,7 +70,7 @@ func (b *bench) cfdpCommands(c course, source string) commands {
 	case c.oneWay:
 		send = []string{"send", source, "--one-way", "--fec", "19%"}
 	}
-	if c.oneWay || c.delay > 0 {
+	if c.told {
 		send = append(send, "--rate", fmt.Sprintf("%dM", c.mbit))
 	}
 	return commands{
@@ -91,7 +91,7 @@ func (b *bench) cfdpCommands(c course, source string) commands {
 }
 
 // peerKbit leaves room for the headers that the peers do not count.
-func peerKbit(c course) int64 { return c.mbit * 960 }
+func peerKbit(c course) int64 { return cmp.Or(c.multicastMbit, c.mbit) * 960 }
 
 func udpcastCommands(c course, source string) commands {
 	const common = " --interface eth0 --nokbd --no-progress"
@@ -104,7 +104,7 @@ func udpcastCommands(c course, source string) commands {
 	if c.delay > 0 {
 		send += " --slice-size 1024 --min-slice-size 1024"
 	}
-	if c.oneWay || c.capAtPorts {
+	if c.oneWay || c.capAtPorts || c.multicastMbit > 0 {
 		send += fmt.Sprintf(" --max-bitrate %dk", peerKbit(c))
 	}
 	return commands{
