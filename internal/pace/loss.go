@@ -44,7 +44,7 @@ type lossTester struct {
 	cappedAt   time.Time
 	trial      span          // the round whose loss the cap is meant to remove; empty outside an experiment
 	capBefore  float64       // the cap to go back to if the loss stays
-	fullDelay  time.Duration // the round trip when the loss was seen
+	fullDelay  time.Duration // the longest round trip with which the loss was seen
 }
 
 func (t *lossTester) capped(rate float64) float64 {
@@ -85,13 +85,17 @@ func (t *lossTester) observe(now time.Time, s *Sample, base time.Duration) float
 		t.calm(now, round)
 	default:
 		t.lossyRounds++
+		// By the last round the queue may be draining, and the buffer would seem shallow.
+		if t.lossyRounds == 1 || s.RoundTrip > t.fullDelay {
+			t.fullDelay = s.RoundTrip
+		}
 		if t.lossyRounds == 1 || round.loss < t.mildest.loss {
 			t.mildest = round
 		}
 		if t.lossyRounds < t.roundsToSuspect() {
 			break
 		}
-		t.trial, t.lossyRounds, t.capBefore, t.fullDelay = t.mildest, 0, t.cap, s.RoundTrip
+		t.trial, t.lossyRounds, t.capBefore = t.mildest, 0, t.cap
 		t.capBelow(now, t.trial)
 	}
 	return 0

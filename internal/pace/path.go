@@ -135,6 +135,7 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	delayed := min(s.RoundTrip-p.delay.base(), p.oneWay-p.forward.base())
 	if latest.loss > usual && delayed > 2*p.target() {
 		loss, queue = latest.loss, delayed // loss together with a long queue needs no second look
+		p.spilled(carried(loss), queue)
 	}
 	if flowRate := carried(loss); !latest.rested || flowRate > p.flowRate {
 		p.flowRate = flowRate
@@ -142,11 +143,20 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	p.lastLoss = latest.loss
 	// A correction shows after this long, and acting over twice that keeps the loop from swinging.
 	response := 2 * (p.RoundTrip() + interval + standingQueue).Seconds()
-	if queue >= p.target()/2 && p.flowRate*queue.Seconds() >= frame {
+	switch {
+	case queue >= p.target()/2 && p.flowRate*queue.Seconds() >= frame:
 		p.keepQueue(now, queue, response, latest)
-	} else {
+	case p.refilling(now, delayed, latest):
+		p.queued = 0
+	default:
 		p.probe(now, carried(latest.loss), response)
 	}
+}
+
+// refilling reports whether the latest sample shows the queue coming back. It takes three to believe in a queue,
+// and where polls are far apart, raising the limit meanwhile would overflow the buffer.
+func (p *Path) refilling(now time.Time, delayed time.Duration, latest span) bool {
+	return now.Sub(p.queuedAt) < capacityMemory && delayed >= p.target()/2 && latest.sendRate > 1.05*latest.flowRate
 }
 
 func (p *Path) queue() time.Duration {
@@ -221,6 +231,12 @@ func (p *Path) keepQueue(now time.Time, queue time.Duration, response float64, l
 		limit = max(limit, min(p.limit, latest.sendRate))
 	}
 	p.limit = limit
+}
+
+// spilled takes the news that a full buffer is dropping packets. A limit or a share from faster times must go at once.
+func (p *Path) spilled(carried float64, queue time.Duration) {
+	p.limit = max(min(p.limit, carried), minRate)
+	p.queueShare = min(p.queueShare, carried*queue.Seconds()/2)
 }
 
 // probe raises the limit while no queue stands: by doubling at first, and after a queue by small steps that grow.

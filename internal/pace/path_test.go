@@ -67,6 +67,34 @@ func TestPathLimit(t *testing.T) {
 	}
 }
 
+func TestAFullBufferEndsTheLimitOfFasterTimesAtOnce(t *testing.T) {
+	steady := stretch{polls: 300, packets: 100, out: 6 * ms}
+	p := observed(ms, clean(2), steady, stretch{polls: 1, packets: 100, lost: 90, out: 20 * ms})
+	if p.Limit() > 1e6 {
+		t.Errorf("limit %.0f, though a tenth of 10 MB/s gets through", p.Limit())
+	}
+	p = observed(ms, clean(2), steady, stretch{polls: 1, packets: 100, lost: 90, out: 6 * ms})
+	if p.Limit() < 9e6 {
+		t.Errorf("limit %.0f after a burst of loss that came with no longer queue", p.Limit())
+	}
+}
+
+func TestADeepBufferIsKnownThoughItDrainsBeforeTheExperiment(t *testing.T) {
+	lossy := func(out time.Duration) stretch { return stretch{polls: 1, packets: 100, lost: 50, out: out} }
+	p := observed(ms, clean(5), lossy(20*ms), lossy(17*ms), lossy(14*ms), stretch{polls: 4, packets: 48, out: 10 * ms})
+	if !p.tester.causedLoss || p.tester.step != deepStep {
+		t.Errorf("congestion shown: %v; the cap is lifted by %.3f", p.tester.causedLoss, p.tester.step)
+	}
+}
+
+func TestTheLimitWaitsWhileAQueueComesBack(t *testing.T) {
+	drained := []stretch{clean(2), {polls: 300, packets: 100, out: 6 * ms}, clean(2)}
+	before := observed(ms, drained...).Limit()
+	if after := observed(ms, append(drained, stretch{polls: 1, packets: 900, out: 5 * ms})...).Limit(); after > before {
+		t.Errorf("the limit rose from %.0f to %.0f", before, after)
+	}
+}
+
 func TestALongPathStartsFaster(t *testing.T) {
 	for distance, want := range map[time.Duration]float64{longPath: 20e6, longPath + ms: 30e6} {
 		if got := observed(distance, clean(2)).Limit(); !equal(got, want) {

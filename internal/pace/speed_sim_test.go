@@ -215,7 +215,7 @@ func TestASomewhatSlowerReceiverIsWaitedFor(t *testing.T) {
 
 func TestTheRateFollowsALinkThatChanges(t *testing.T) {
 	// Much depends on where the change falls between two polls.
-	for seed := range uint64(5) {
+	for seed := range uint64(testbed.Pick(5, 40)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) { followChanges(t, sim.New(t, seed)) })
 	}
 }
