@@ -190,7 +190,7 @@ func (b *Broadcaster) rest(now time.Time, batch *wire.Batch) time.Time {
 func (b *Broadcaster) leader(now time.Time) (leader *Transfer) {
 	rounds := b.lane.traits.InRounds()
 	for _, t := range b.transfers {
-		needsLane := t.Passing() || rounds && t.hasWork()
+		needsLane := t.Passing() || t.detour.owed > 0 || rounds && t.hasWork()
 		if !needsLane || t.awaitsAudience(now) {
 			continue
 		}
@@ -217,6 +217,7 @@ func (b *Broadcaster) steer(now time.Time) {
 			t.poller.hurry() // the first packet after the pause is the one that finds the queue empty
 		}
 	}
+	l.followDetours(now, b.transfers, len(b.paths) == 0)
 	rate := l.rate()
 	if gap := l.config.PacketGap; gap > 0 && gap < timerStep && l.lastBlock > 0 {
 		rate = min(rate, float64(l.lastBlock)/gap.Seconds())

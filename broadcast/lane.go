@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -21,6 +22,9 @@ type lane struct {
 	wayBack  pace.WayBack
 	// lossLimit is the loss above which a receiver is a laggard, and waits until the group is done.
 	lossLimit float64
+	// unheardRate takes the place of the governor's guess, where receivers that have left showed the rate.
+	unheardRate float64
+	still       bool // data waits while unicast is measured
 
 	bytes     uint64 // sent so far, on the wire
 	lastBlock int    // the last block's bytes on the wire
@@ -36,6 +40,9 @@ type lane struct {
 
 // rate is in bytes a second.
 func (l *lane) rate() float64 {
+	if l.unheardRate > 0 {
+		return min(l.unheardRate, cmp.Or(l.governor.Ceiling, l.unheardRate))
+	}
 	return l.governor.Rate()
 }
 
@@ -51,7 +58,7 @@ func (l *lane) open() bool {
 
 // maySendData reports whether data may be sent, or must wait for an answer to a poll.
 func (l *lane) maySendData() bool {
-	return l.governor.Allows(l.bytes)
+	return !l.still && l.governor.Allows(l.bytes)
 }
 
 // maySendHashes keeps most of a busy lane for data, however many hashes are asked for.

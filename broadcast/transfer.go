@@ -40,6 +40,7 @@ type Transfer struct {
 	hashes      hashSender
 	poller      poller
 	pilots      pilotSet
+	detour      Detour
 
 	started   bool // it has had its turn, and is announced
 	paused    bool // another transfer has the lane, or this one waits for its audience

@@ -25,9 +25,10 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 		t.source.grow()
 		t.picker.followStream()
 	}
+	t.detour.review(now)
 	needsLane := t.Passing() || t.lane.traits.InRounds() && (t.hasWork() || !t.started)
 	overtaken := t.behind(leader) && (needsLane || leader.options.Priority > t.options.Priority)
-	t.paused = overtaken || t.awaitsAudience(now)
+	t.paused = overtaken || t.awaitsAudience(now) || t.detour.Aside()
 
 	// Announce once the first plan is ready, so that data follows before receivers send NAKs.
 	planned := !t.Passing() || t.hasWork() || !t.plan.unsettled()
@@ -215,6 +216,7 @@ func (t *Transfer) sendPoll(now time.Time, batch *wire.Batch) {
 	poll := t.poller.draft(now, doing)
 	poll.Ticket, poll.Current = ticket.Number, t.stripes.current()
 	poll.Held = t.paused || ticket.Open && !doing.hasWork // a stream may be waiting for its input
+	poll.Held = poll.Held && !t.detour.justAside(now)
 	if ticket.Open {
 		poll.Extent = t.source.end
 	}

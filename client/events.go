@@ -44,7 +44,7 @@ type File struct {
 	Server    netip.AddrPort
 	Elapsed   time.Duration
 	Loss      float64 // the share of packets that did not arrive, where the sender polls
-	Unicast   bool    // the group's packets did not arrive, so it came by unicast
+	Unicast   bool    // the group's packets did not arrive, or were much slower, so it came by unicast
 	Kept      bool    // it failed, and what had come is kept for the next try
 	HostDrops int     // packets that reached this machine and were dropped in it
 }

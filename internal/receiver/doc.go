@@ -31,7 +31,8 @@
 // # The other files
 //
 // Of one transfer: checkpoint.go and record.go resume it; delta.go takes what an older version has; pipe.go passes
-// content on in order; zeros.go fills runs of zeros; unicast.go falls back on unicast; contact.go keeps the time-out.
+// content on in order; zeros.go fills runs of zeros; unicast.go falls back on unicast, and steering.go
+// follows a sender that finds it faster; contact.go keeps the time-out.
 //
 // Of the receiver: query.go and rivals.go ask for a file by name; admission.go and pushes.go choose which pushes
 // to take; receipts.go says how each ended; presence.go says who is here; endpoint.go has what all parts share.

@@ -140,6 +140,11 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 		if t := r.find(m.Ticket); t != nil && t.state == receiving {
 			t.reporter.takeCookie(now, m)
 		}
+	case *wire.Steer:
+		if t := r.find(m.Ticket); t != nil && t.state == receiving && from == t.contact.server {
+			t.reporter.follow(now, arrival, m)
+		}
+		return m.Order != wire.TimeTrain
 	case *wire.Ticket:
 		r.takeTicket(now, from, m)
 		if !r.local.traits.HasPolls() {

@@ -158,6 +158,7 @@ func (p *reporter) newReport() *wire.Report {
 		HostDrops: p.local.hostDrops,
 		Loss:      p.recentLoss(),
 		Surveying: p.scan.active,
+		Steerable: true,
 		Runs:      p.report.Runs[:0],
 		Wants:     p.report.Wants[:0],
 	}

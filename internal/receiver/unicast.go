@@ -19,6 +19,8 @@ const (
 	starvedPackets = 16
 )
 
+const slowMulticast = "multicast is much slower on this network, as on Wi-Fi"
+
 // pieceSizes are tried in turn: the first fits a tunnel or IPv6's least MTU, the second any IPv4 path.
 var pieceSizes = [...]int{1100, 480}
 
@@ -29,6 +31,9 @@ type unicastFallback struct {
 	cookieAt int // how many reports were unanswered when it came
 	on       bool
 	pieces   int // how many of pieceSizes have been called for
+
+	steered bool // it is on because the sender found it faster
+	train   trainTimer
 
 	heardGroup              bool // multicast has arrived at some time
 	cookies                 int  // that have come since it last did
@@ -46,6 +51,8 @@ func (u *unicastFallback) reason() string {
 		return ""
 	case u.pieces > 0:
 		return "the sender's packets are too large for the path"
+	case u.steered:
+		return slowMulticast
 	}
 	return "multicast does not reach this machine"
 }
@@ -127,7 +134,11 @@ func (u *unicastFallback) notePoll(now time.Time, m *wire.Poll) {
 type errUnicast struct{ name, why string }
 
 func (e errUnicast) Error() string {
-	return e.name + " is coming by unicast, because " + e.why + "; 'cfdpcln doctor' can say more"
+	text := e.name + " is coming by unicast, because " + e.why
+	if e.why == slowMulticast {
+		return text // nothing is at fault
+	}
+	return text + "; 'cfdpcln doctor' can say more"
 }
 
 // pieceJoiner puts together a block that came in pieces.

@@ -93,6 +93,8 @@ func (e *Engine) handle(now time.Time, from origin, message wire.Message) {
 		e.takePresence(now, from, m)
 	case *wire.KeyNotice:
 		e.keyNotice = keyNotice{now, from.address.Addr(), m.Sealed}
+	case *wire.Timing:
+		e.unicast.takeTiming(now, from, e.transfers.byTicket[m.Ticket], m)
 	case *wire.Probe:
 		answerProbe(&e.outbox, from, m)
 	}
@@ -110,6 +112,7 @@ func (e *Engine) takeReport(now time.Time, from origin, m *wire.Report) {
 	case t.hasDroppedNeeded(m):
 		e.outbox.reply(from, &wire.Refusal{Ticket: m.Ticket, Cause: wire.Outrun})
 	case t.format == from.format:
+		group := from.lane
 		if m.Direct.Wanted && !from.relayed() && !t.ticket().OneWay {
 			if l := e.unicast.laneFor(now, from, t, m); l != nil {
 				from.lane = l
@@ -118,6 +121,7 @@ func (e *Engine) takeReport(now time.Time, from origin, m *wire.Report) {
 			}
 		}
 		t.takeReport(now, from, m)
+		e.unicast.noteReport(now, from, group, t, m)
 		e.machines.noteReport(now, from.address.Addr(), &e.transfers, m)
 	}
 }

@@ -42,6 +42,7 @@ func (e *Engine) tend(now time.Time, t *transfer) time.Time {
 		e.abort(now, t, err)
 		return deadline
 	}
+	deadline = loop.Earlier(deadline, t.routes.chooseWays(now))
 	deadline = loop.Earlier(deadline, e.unicast.beacon(now, t, len(e.transfers.all)))
 	return loop.Earlier(deadline, e.review(now, t))
 }

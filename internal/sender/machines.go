@@ -218,7 +218,7 @@ func (m *machineRecord) state(quiet, open bool) (state MachineState, reason stri
 	case quiet:
 		return MachineSilent, "it has stopped answering"
 	case m.Unicast:
-		return MachineUnicast, "multicast does not reach it, or our packets are too large for the path"
+		return MachineUnicast, "multicast does not reach it or is much slower, or our packets are too large for the path"
 	case m.Lagging:
 		return MachineLagging, "it cannot keep up with the others, and is served after them"
 	}

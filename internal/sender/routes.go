@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -15,6 +16,9 @@ type route struct {
 	lane     *lane
 	sending  *broadcast.Transfer
 	answered bool // a report has come for it
+
+	ways     *wayChooser     // of a route to a group, from its first report; may be nil
+	receiver wire.ReceiverID // of a unicast route
 }
 
 // routeSet is all the routes of one transfer.
@@ -89,6 +93,22 @@ func (s *routeSet) leave(now time.Time, process wire.ReceiverID) {
 	for _, r := range s.all {
 		r.sending.Leave(now, process)
 	}
+}
+
+// steered reports whether a receiver was moved to unicast because that is faster.
+func (s *routeSet) steered(process wire.ReceiverID) bool {
+	return slices.ContainsFunc(s.all, func(r *route) bool { return r.ways != nil && r.ways.moved[process] })
+}
+
+// chooseWays lets each route to a group choose between multicast and unicast, and returns when to call it again.
+func (s *routeSet) chooseWays(now time.Time) time.Time {
+	deadline := now.Add(loop.Never)
+	for _, r := range s.all {
+		if r.ways != nil {
+			deadline = loop.Earlier(deadline, r.ways.tend(now))
+		}
+	}
+	return deadline
 }
 
 // closeIdleUnicast drops the unicast routes that have fallen quiet, and has their plans dropped with the window.

@@ -28,7 +28,7 @@ const (
 	beaconShare = 200
 )
 
-// unicaster serves receivers that multicast does not reach.
+// unicaster serves receivers that multicast does not reach, or reaches too slowly.
 type unicaster struct {
 	secret [32]byte // behind cookies
 	wires  *wireSet
@@ -68,6 +68,9 @@ func (u *unicaster) laneFor(now time.Time, from origin, t *transfer, m *wire.Rep
 	l.broadcaster.CutInto(m.Direct.MaxPiece)
 	if t.routes.on(l) == nil {
 		t.routes.leave(now, m.Receiver)
+		if t.routes.steered(m.Receiver) {
+			return l // the trial has said why
+		}
 		why := "multicast does not reach it"
 		if m.Direct.MaxPiece > 0 {
 			why = "our packets are too large for the path to it; a smaller --block-size would serve it with the rest"
@@ -77,6 +80,37 @@ func (u *unicaster) laneFor(now time.Time, from origin, t *transfer, m *wire.Rep
 		}
 	}
 	return l
+}
+
+// noteReport takes a report that came from the interface of a group's lane, once its own route has had it.
+func (u *unicaster) noteReport(now time.Time, from origin, group *lane, t *transfer, m *wire.Report) {
+	if r := t.routes.on(from.lane); r != nil && from.lane != group {
+		r.receiver = m.Receiver
+	}
+	r := t.routes.on(group)
+	if r == nil || m.Receiver == 0 || !canChooseWays(t) {
+		return
+	}
+	if r.ways == nil {
+		r.ways = &wayChooser{unicast: u, transfer: t, lane: group, detour: broadcast.DetourOf(r.sending)}
+	}
+	r.ways.noteReport(now, from, m)
+}
+
+// steer sends a Steer, with its cookie, from the interface of a group's lane.
+func (u *unicaster) steer(group *lane, to netip.AddrPort, m *wire.Steer) {
+	m.Cookie = u.cookie(to, m.Ticket)
+	u.outbox.send(group.format, m, udp.Destination{Address: to, Interface: group.to.Interface})
+}
+
+// takeTiming hands the answer to a train to its trial. The transfer may be nil.
+func (u *unicaster) takeTiming(now time.Time, from origin, t *transfer, m *wire.Timing) {
+	if t == nil || m.Cookie != u.cookie(from.address, m.Ticket) {
+		return
+	}
+	if r := t.routes.on(from.lane); r != nil && r.ways != nil && r.ways.trial != nil {
+		r.ways.trial.take(now, from, m)
+	}
 }
 
 // beacon broadcasts a pushed ticket, one of so many that are open, if that is due. It returns when it next is.

@@ -82,6 +82,7 @@ type Report struct {
 	HostDrops uint32        // packets that reached its machine and were dropped there
 	Loss      Fraction      // recent loss, from any cause
 	Surveying bool          // it is scanning an older version, so whole passes may be wasted on it
+	Steerable bool          // it follows a Steer
 	Floor     uint32        // of a stream: the first chunk that it may still need
 	Prints    []blockmap.Range
 	Direct    Direct

@@ -43,7 +43,7 @@ define("uint8", {
 define("uint16", {
     block = "Block number", length = "Length", offset = "Offset in the symbol", block_count = "Block count",
     max_piece = "Largest piece", probe = "Probe number", data_port = "Data port", control_port = "Control port",
-    missing = "Missing block",
+    missing = "Missing block", train = "Train",
 }, base.DEC)
 define("uint32", {
     stripe = "Stripe", block_size = "Block size", head = "Manifest length", chunk = "First chunk", poll = "Poll number",
@@ -51,6 +51,7 @@ define("uint32", {
     chunks_held = "Chunks held", host_drops = "Dropped in the host", counter = "Counter",
     ["want.stripe"] = "Want of stripe",
     round_trip = "Round trip (µs)", interval = "Interval (µs)", delay = "Delay (µs)", arrival = "Arrival (µs)",
+    span = "First to last (µs)", longest = "Longest gap (µs)",
     spread = "Spread (µs)", spacing = "Spacing (µs)",
 }, base.DEC)
 define("uint64", { size = "Size", holes = "Holes", age = "Age (ms)", uptime = "Uptime (ms)" }, base.DEC)
@@ -63,6 +64,7 @@ define("uint32", {
 define("uint64", { receiver = "Receiver", addressee = "Addressee", cookie = "Cookie", identity = "Identity" }, base.HEX)
 define("uint8", { outcome = "Outcome" }, base.DEC, outcomes)
 define("uint8", { cause = "Cause" }, base.DEC, causes)
+define("uint8", { order = "Order" }, base.DEC, { [0] = "time this train", "take unicast", "go back to the group" })
 define("uint8", { kind = "Kind" }, base.DEC, kinds)
 define("double", { loss = "Loss (%)", loss_limit = "Loss limit (%)", share = "Share held (%)" })
 define("absolute_time", { modified = "Modified", issued = "Issued" }, base.UTC)
@@ -76,7 +78,7 @@ define("bool", {
     open = "Open", held = "Held", crowded = "Crowded", direct = "Direct", polled = "Polled", prompt = "Prompt",
     called = "Called", surveying = "Surveying", to_group = "ToGroup", more = "More", has_key = "The sender has a key",
     answer = "Answer", listening = "Listening", receiving = "Receiving", lagging = "Lagging", unicast = "Unicast",
-    waiting = "Waiting", refusing = "Refusing", check_in = "CheckIn",
+    waiting = "Waiting", refusing = "Refusing", check_in = "CheckIn", steerable = "Steerable",
 })
 for span, label in pairs {
     open_stripes = "Open stripes",
@@ -396,7 +398,7 @@ local function want_blocks(r)
 end
 
 types[5] = { "Report", function(r, a, b)
-    local _, words = a:flags("polled", "prompt", "called", "surveying")
+    local _, words = a:flags("polled", "prompt", "called", "surveying", "steerable")
     local wants = b:count(255)
     r:uints("receiver", "poll", "delay", "arrival", "packets", "room", "chunks_held", "host_drops")
     local loss = r:fraction("loss")
@@ -501,6 +503,22 @@ types[22] = { "Presence", function(r, a)
     local share, loss = r:fraction("share"), r:fraction("loss")
     return ('host="%s" has=%g%% loss=%g%%%s'):format(r:text("host", 255), share, loss, words)
 end, { [3] = identity, [4] = { "reason", function(r) return r:text("detail", 255) end } } }
+
+types[23] = { "Steer", function(r, a, b)
+    local order, left = a:uint("order"), b:uint("count")
+    r:uint("cookie")
+    local train = r:uint("train")
+    r:bytes("padding", (r:uint("length")))
+    return ("order=%d train=%d left=%d"):format(order, train, left)
+end }
+
+types[24] = { "Timing", function(r, _, b)
+    local packets = b:uint("count")
+    r:uint("cookie")
+    local train, span = r:uint("train"), r:uint("span")
+    r:uint("longest")
+    return ("train=%d packets=%d span=%gms"):format(train, packets, span / 1e3)
+end }
 
 local function extension(r, known, shared, info)
     local tag, item = r:uint("extension")

@@ -18,6 +18,7 @@ type Host struct {
 	Address                  netip.AddrPort
 	In, Out                  simnet.Link
 	NoMulticast, NoBroadcast bool
+	Wireless                 bool                // it is behind the simulator's Air
 	Deliver                  func(packet []byte) // takes what comes over In; by default Handle
 	Paused                   bool                // it hears nothing, and its timers wait
 	Tick                     time.Duration       // the step of its clock; 0 is exact

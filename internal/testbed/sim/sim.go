@@ -56,6 +56,7 @@ type Sim struct {
 	Untold               int   // see sender.Config
 
 	Out, Trunk, Back simnet.Link // the server's interface, a hop past it that all share, and the way back
+	Air              *simnet.Air // between the trunk and the hosts that are Wireless; may be nil
 	Hosts            []*Host
 	Tap              func(packet []byte) // sees what the server sends
 	NewSink          func(Sink) receiver.Sink
@@ -161,17 +162,28 @@ func (s *Sim) transmit(packet []byte, to netip.AddrPort) {
 	}
 	s.Out.Send(s.World, packet, func(packet []byte) {
 		s.Trunk.Send(s.World, packet, func(packet []byte) {
-			if h := s.byAddress[to]; h != nil {
+			switch h := s.byAddress[to]; {
+			case h != nil && h.Wireless:
+				s.Air.Send(s.World, h, packet, func() { h.In.Send(s.World, packet, h.Deliver) })
+			case h != nil:
 				h.In.Send(s.World, packet, h.Deliver)
-			} else if to.Port() == wire.DefaultDataPort {
-				for _, h := range s.Hosts {
-					if group := to.Addr().IsMulticast(); group && !h.NoMulticast || !group && !h.NoBroadcast {
-						h.In.Send(s.World, packet, h.Deliver)
-					}
+			case to.Port() == wire.DefaultDataPort:
+				s.flood(packet, to.Addr().IsMulticast(), false)
+				if s.Air != nil {
+					s.Air.Send(s.World, nil, packet, func() { s.flood(packet, to.Addr().IsMulticast(), true) })
 				}
 			}
 		})
 	})
+}
+
+// flood gives a packet for the group, or a broadcast, to the wired hosts or to the wireless ones.
+func (s *Sim) flood(packet []byte, group, wireless bool) {
+	for _, h := range s.Hosts {
+		if h.Wireless == wireless && (group && !h.NoMulticast || !group && !h.NoBroadcast) {
+			h.In.Send(s.World, packet, h.Deliver)
+		}
+	}
 }
 
 // ToServer puts a packet on the way back.

@@ -165,6 +165,12 @@ var goldens = []golden{
 		Answer: true, ToGroup: true, Nonce: exampleNonce, Number: 7, Padding: 2,
 		BlockSize: 1408, Data: netip.MustParseAddrPort("239.255.12.35:6121"),
 	}, "probe-answer"},
+	{&wire.Report{Ticket: exampleTicket, Receiver: exampleReceiver, Steerable: true}, "report-steerable"},
+	{&wire.Steer{Ticket: exampleTicket, Cookie: exampleCookie, Train: 7, Left: 3, Padding: 2}, "steer"},
+	{&wire.Timing{
+		Ticket: exampleTicket, Cookie: exampleCookie, Train: 7, Packets: 8, Span: time.Millisecond,
+		Longest: 200 * time.Microsecond,
+	}, "timing"},
 	{&wire.Poll{
 		Ticket: exampleTicket, Number: 7, Current: wire.NoStripe, Audience: 1, Spacing: 25 * time.Millisecond,
 	}, "poll-spacing"},

@@ -43,6 +43,8 @@ const (
 	typeProbe
 	typeRollCall
 	typePresence
+	typeSteer
+	typeTiming
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -161,6 +163,10 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendDuration(header{typeRollCall, 0, 0, 0}.append(dst), m.Spread)
 	case *wire.Presence:
 		return appendPresence(dst, m)
+	case *wire.Steer:
+		return appendSteer(dst, m)
+	case *wire.Timing:
+		return appendTiming(dst, m)
 	case *wire.KeyNotice:
 		return header{typeKeyNotice, flags(m.Sealed), 0, 0}.append(dst)
 	}
@@ -235,6 +241,10 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = &wire.RollCall{Spread: r.duration()}
 	case typePresence:
 		m = r.presence(h)
+	case typeSteer:
+		m = r.steer(h)
+	case typeTiming:
+		m = r.timing(h)
 	case typeKeyNotice:
 		m = &wire.KeyNotice{Sealed: h.flag(0)}
 	default:

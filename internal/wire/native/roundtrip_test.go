@@ -133,6 +133,7 @@ func (d draw) messages() []wire.Message {
 			Poll: d.u32(), Delay: d.duration(),
 			Arrival: d.u32(), Packets: d.u32(), Room: d.u32(), Held: d.u32(), HostDrops: d.u32(), Loss: d.fraction(),
 			Digests: d.span(), Runs: several(d, wire.MaxRuns, d.span), Wants: several(d, 15, d.want),
+			Steerable: d.flag(),
 			Surveying: d.flag(), Floor: d.u32(), Prints: several(d, 4, d.span), Direct: d.direct(),
 		},
 		&wire.Receipt{
@@ -145,6 +146,14 @@ func (d draw) messages() []wire.Message {
 		&wire.Refusal{Ticket: d.u32(), Answers: d.u32(), Cause: wire.Cause(d.upTo(255)), Detail: d.text(255)},
 		&wire.ListRequest{Nonce: d.u32(), ToGroup: d.flag(), After: d.text(wire.MaxName)},
 		&wire.RollCall{Spread: d.duration()},
+		&wire.Steer{
+			Ticket: d.u32(), Order: wire.Order(d.upTo(255)), Cookie: uint64(d.receiver()), Train: uint16(d.u32()),
+			Left: d.upTo(255), Padding: d.upTo(1000),
+		},
+		&wire.Timing{
+			Ticket: d.u32(), Cookie: uint64(d.receiver()), Train: uint16(d.u32()), Packets: d.upTo(255),
+			Span: d.duration(), Longest: d.duration(),
+		},
 		&wire.Presence{
 			Ticket: d.u32(), Receiver: d.receiver(), Listening: d.flag(), Receiving: d.flag(), Lagging: d.flag(),
 			Unicast: d.flag(),
