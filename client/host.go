@@ -16,6 +16,11 @@ func (s *session) Send(m wire.Message, to netip.AddrPort) {
 	s.link.send(m, to)
 }
 
+// Hail implements receiver.Hailer.
+func (s *session) Hail(m wire.Message, server netip.AddrPort) {
+	s.link.hail(m, server)
+}
+
 // Warn implements receiver.Host.
 func (s *session) Warn(err error) {
 	if s.warned.Allow(time.Now(), err.Error()) {

@@ -194,6 +194,19 @@ func (l *link) send(m wire.Message, to netip.AddrPort) {
 	}
 }
 
+// hail broadcasts a message to a server's port, if the server is on one of our IPv4 subnets.
+func (l *link) hail(m wire.Message, server netip.AddrPort) {
+	for _, i := range l.membership.interfaces() {
+		if server.Addr().Is4() && i.Broadcasts() && i.Prefixes[0].Contains(server.Addr()) {
+			l.batch.Reset()
+			l.batch.Add(l.codec, m)
+			everyone := udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), server.Port()), Interface: i}
+			_ = l.control.Write(&l.batch, everyone) // it is only a copy
+			return
+		}
+	}
+}
+
 // everyoneOn is the control port of every machine on an interface's subnet.
 func (l *link) everyoneOn(i *udp.Interface) udp.Destination {
 	return udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), l.network.Control.Port()), Interface: i}

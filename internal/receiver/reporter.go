@@ -30,6 +30,7 @@ type reporter struct {
 
 	needs   needs
 	unicast unicastFallback
+	hails   hails
 	meter   lossMeter
 
 	poll     wire.Poll // the last, without its lists
@@ -121,6 +122,10 @@ func (p *reporter) answer(now, arrival time.Time, m *wire.Poll) {
 		report.Prompt, report.Delay, report.Arrival = true, now.Sub(arrival), uint32(arrival.UnixMicro())
 		p.send(now, report)
 	}
+	hailer, canHail := p.local.config.Host.(Hailer)
+	if canHail && report.Called && !m.Direct && !p.local.config.Relay.IsValid() && p.hails.due(now, m) {
+		hailer.Hail(report, p.contact.server)
+	}
 }
 
 // turnGap is how long after its last request a thin way back lets this receiver make the next.
@@ -138,7 +143,7 @@ func (p *reporter) turnGap(m *wire.Poll) time.Duration {
 func (p *reporter) calledOn(now time.Time, m *wire.Poll, gapOver bool) bool {
 	// A sender that knows its audience has invited only a few. They answer every poll until it has heard them,
 	// which on a long path saves a round trip in finding the rate.
-	eager := m.RoundTrip == 0 && m.Audience > 1 && !m.Held
+	eager := awaitsFirstAnswer(m)
 	invited := (gapOver || eager) && p.local.id.Tag() <= m.Invite
 	heartbeatGap := heartbeat + time.Duration(m.Audience)*20*spacing
 	heartbeatDue := p.ticket.Kind == wire.Stream && now.Sub(p.reportedAt) > heartbeatGap
