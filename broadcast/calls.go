@@ -2,6 +2,7 @@ package broadcast
 
 import (
 	"math"
+	"sort"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -14,6 +15,8 @@ const (
 	// The rest is for check-ins, and for requests that are repeated.
 	pilotShare   = 3
 	requestShare = 10
+	// requestTries is how many turns a request may need, where a full way back drops some.
+	requestTries = 3
 	// maxCallGap keeps the rate in hand, however thin the way back.
 	maxCallGap = time.Second
 	// Until the first answer, blindAnswers receivers answer each call but the first. After blindCalls, which show the
@@ -87,14 +90,25 @@ func (b *Broadcaster) fitFeedback() {
 
 func (t *Transfer) fitFeedback(bare, spacing time.Duration) {
 	t.poller.caller.fit(bare, spacing, t.pilots.count())
-	t.pilots.askers, t.pilots.unasked = 0, 0
+	t.pilots.askers, t.pilots.doubt = 0, 0
 	if spacing == 0 {
 		return
 	}
 	stripeTime := t.lane.airTime(t.source.layout.ChunkSize())
 	t.pilots.askers = float64(stripeTime) / float64(spacing*requestShare)
 	held := wire.RequestSpread(t.pilots.audience(), spacing) + t.poller.caller.gap
-	t.pilots.unasked = int(held / max(stripeTime, 1))
+	t.pilots.doubt = requestTries * held
+}
+
+// settled is how many visits have drawn all the requests that they will, of those that a pilot has reported on.
+func (p *picker) settled(confirmed int) int {
+	log := &p.plan.log
+	reported := log.entries[:len(log.entries)-len(log.since(confirmed))]
+	if p.pilots.doubt == 0 || len(reported) == 0 {
+		return confirmed
+	}
+	from := reported[len(reported)-1].at.Add(-p.pilots.doubt)
+	return log.first + sort.Search(len(reported), func(i int) bool { return reported[i].at.After(from) })
 }
 
 // Spacing is the most time that polls have said each packet of feedback takes, or 0 if the way back is not thin.

@@ -37,8 +37,8 @@ func (c thinCourse) start(t *testing.T, seed uint64) (*sim.Sim, *sim.Push) {
 var thinCourses = []thinCourse{
 	{"satellite", 24, 12, 0.02, 32, 300, 1250, false, 0.88},
 	{"small buffer", 24, 12, 0.02, 32, 300, 200, false, 0.88},
-	{"no buffer", 24, 12, 0.02, 32, 300, 20, false, 0.5},
-	{"endless buffer", 24, 24, 0.02, 32, 300, 0, false, 0.8},
+	{"no buffer", 24, 12, 0.02, 32, 300, 20, false, 0.85},
+	{"endless buffer", 24, 24, 0.02, 32, 300, 0, false, 0.85},
 	{"untold", 24, 24, 0.02, 32, 300, 1250, true, 0.82},
 	{"less thin", 24, 12, 0.02, 128, 300, 700, false, 0.88},
 	{"lossy", 24, 24, 0.1, 32, 300, 1250, false, 0.8},

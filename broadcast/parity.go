@@ -104,12 +104,14 @@ func (p *picker) tailParity() (visit, bool) {
 	if loss < noticeableLoss || p.passing() || p.plan.more || p.plan.hasWork() {
 		return visit{}, false
 	}
-	confirmed := p.pilots.confirmed(log.count())
+	confirmed := p.settled(p.pilots.confirmed(log.count()))
 	unreported := float64(len(log.since(confirmed)))
 	p.tailChecked = max(p.tailChecked, confirmed, log.first)
 	for _, sent := range log.since(p.tailChecked) {
 		p.tailChecked++
-		superseded := log.latest[sent.stripe] >= p.tailChecked
+		// On a thin way back, a repair may have served only those who got a request through.
+		doubted := sent.whole && p.pilots.doubt > 0
+		superseded := log.latest[sent.stripe] >= p.tailChecked && !doubted
 		if sent.tail || sent.size == 0 || superseded {
 			continue
 		}
@@ -117,6 +119,9 @@ func (p *picker) tailParity() (visit, bool) {
 		exposed, carried, spare := min(p.pilots.audience(), 2), sent.rows+sent.blocks.Len(), 0
 		if sent.whole {
 			exposed, carried, spare = p.pilots.audience(), sent.blocks.Len(), sent.rows
+		}
+		if doubted {
+			spare = int(p.rows.of(sent.stripe).used)
 		}
 		risk := tailRisk / (float64(exposed) * unreported)
 		most := spare + p.rows.fresh(p.source.layout, sent.stripe)/2

@@ -45,8 +45,8 @@ type pilotSet struct {
 	leastRoom  int
 
 	// These are 0 but on a thin way back.
-	askers  float64 // how many receivers it lets ask for each stripe
-	unasked int     // how many visits the others' requests may lag behind the pilots' answers
+	askers float64       // how many receivers it lets ask for each stripe
+	doubt  time.Duration // how long after the pilots' answers the others' requests may come
 }
 
 // newPilotSet starts by inviting twice as many of the expected audience as the sample needs.
@@ -243,7 +243,7 @@ func (s *pilotSet) confirmed(begun int) int {
 	for _, p := range s.pilots {
 		most = max(most, p.acked.visits)
 	}
-	return max(most-s.unasked, 0)
+	return most
 }
 
 // bufferRoom is how many packets may be sent before some pilot's buffers would overflow. The network's rate is the
