@@ -17,18 +17,18 @@ type thinCourse struct {
 	receivers, mib  int
 	loss            float64
 	kbit            float64
-	delayMs, waitMs time.Duration // waitMs is the way back's buffer
+	delayMs, waitMs int // waitMs is the way back's buffer
 	untold          bool
 	efficiency      float64 // at least, in the mean of the seeds
 }
 
 func (c thinCourse) start(t *testing.T, seed uint64) (*sim.Sim, *sim.Push) {
 	s := sim.New(t, seed)
-	s.Out.Rate, s.Trunk.Delay = 20*sim.Mbit, c.delayMs*time.Millisecond
+	s.Out.Rate, s.Trunk.Delay = 20*sim.Mbit, time.Duration(c.delayMs)*time.Millisecond
 	if !c.untold {
 		s.Rate = 20 * sim.Mbit
 	}
-	s.Back = simnet.Link{Rate: c.kbit * 1e3, Buffer: c.waitMs * time.Millisecond, Delay: s.Trunk.Delay}
+	s.Back = simnet.Link{Rate: c.kbit * 1e3, Buffer: time.Duration(c.waitMs) * time.Millisecond, Delay: s.Trunk.Delay}
 	s.AddCrowdFile("f", c.mib*sim.MiB)
 	sim.Listen(s.AddHosts(c.receivers, simnet.Link{Loss: c.loss}))
 	return s, s.Push("f", sender.PushOptions{Expect: c.receivers})
