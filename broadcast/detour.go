@@ -38,6 +38,7 @@ func DetourOf(t *Transfer) *Detour {
 type Survey struct {
 	Rate       float64           // at which the network holds the group back, in bytes a second; 0 if it does not
 	Queued     bool              // a queue stands there now. A rate that loss alone has set may be an outage's doing
+	Testing    bool              // the rate is held down for an experiment on loss, so that Rate may be too low
 	Slow, Fast []wire.ReceiverID // the pilots that are behind that bottleneck, and the others
 	RoundTrip  time.Duration     // the longest among the slow, with no queue
 	ClearAt    time.Time         // when what is queued at the bottleneck will have passed, and a round trip more
@@ -58,6 +59,7 @@ func (d *Detour) Survey(now time.Time, s *Survey) {
 	}
 	var queued time.Duration // the round trip through the bottleneck
 	for _, p := range t.pilots.pilots {
+		s.Testing = s.Testing || p.path.Testing()
 		rate, found := p.path.Bottleneck(now)
 		// One that is far below the lane's rate is a laggard's, and holds nobody back.
 		if found && !t.paused && rate > t.lane.rate()/3 && (s.Rate == 0 || rate < s.Rate) {

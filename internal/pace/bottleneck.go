@@ -28,3 +28,8 @@ func (p *Path) LatestRoundTrip() time.Duration {
 func (p *Path) Queued() bool {
 	return p.queued > 0
 }
+
+// Testing reports whether the rate is being held down to tell congestion from random loss.
+func (p *Path) Testing() bool {
+	return p.tester.trial != span{}
+}

@@ -128,7 +128,7 @@ func (c *wayChooser) watch(now time.Time) {
 	// A far lower rate is another bottleneck, as when the wired receivers have finished.
 	tried := now.Before(c.retryAt) && s.Rate > c.triedRate/3
 	left := max(s.Rate*leastLeft.Seconds(), float64(leastBlocks*c.transfer.ticket().Layout.BlockSize))
-	believed := s.Rate > c.queuedRate/2 && s.Rate < 2*c.queuedRate
+	believed := !s.Testing && s.Rate > c.queuedRate/2 && s.Rate < 2*c.queuedRate
 	if !believed || c.recalled || tried || float64(s.Planned) < left {
 		return
 	}
