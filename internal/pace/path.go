@@ -133,7 +133,10 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	carried := func(loss float64) float64 { return latest.flowRate * min(1, (1-loss)/(1-usual)) }
 	loss, queue := min(latest.loss, p.lastLoss), p.queue()
 	delayed := min(s.RoundTrip-p.delay.base(), p.oneWay-p.forward.base())
-	if latest.loss > usual && delayed > 2*p.target() {
+	// An outage takes most of a span and leaves the queue as it was. For an overflow to take that much, it has grown.
+	grown := s.RoundTrip > p.back(1).RoundTrip+p.target() || latest.sendRate > 1.2*latest.flowRate
+	outage := latest.loss > 0.5 && !grown
+	if latest.loss > usual && delayed > 2*p.target() && !outage {
 		loss, queue = latest.loss, delayed // loss together with a long queue needs no second look
 		p.spilled(carried(loss), queue)
 	}

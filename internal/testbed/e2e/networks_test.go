@@ -252,7 +252,8 @@ func TestSnoopingSwitch(t *testing.T) {
 func TestMembershipOutlivesAForgetfulSwitch(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1, Snooping: lab.SnoopWithQuerier})
 	receiver := lan.Receivers[0]
-	content := writeFile(t, lan.Server, "served/image", mebibyte)
+	// Too short for unicast to be tried, which the release of the throttle would make look faster.
+	content := writeFile(t, lan.Server, "served/image", 640*kibibyte)
 	serve(t, lan.Server, "--rate", "8M")
 	release := throttle(t, lan.Server)
 	get := cfdpcln(t, receiver, "get", "image")
