@@ -133,9 +133,10 @@ func (p *Path) Observe(now time.Time, s Sample) {
 	carried := func(loss float64) float64 { return latest.flowRate * min(1, (1-loss)/(1-usual)) }
 	loss, queue := min(latest.loss, p.lastLoss), p.queue()
 	delayed := min(s.RoundTrip-p.delay.base(), p.oneWay-p.forward.base())
-	// An outage takes most of a span and leaves the queue as it was. For an overflow to take that much, it has grown.
+	// An outage takes most of a span out of a calm, settled stream, and leaves the queue as it was.
+	// An overflow has made it grow.
 	grown := s.RoundTrip > p.back(1).RoundTrip+p.target() || latest.sendRate > 1.2*latest.flowRate
-	outage := latest.loss > 0.5 && !grown
+	outage := latest.loss > 0.5 && !grown && p.lastLoss <= usual && p.seen > len(p.recent)
 	if latest.loss > usual && delayed > 2*p.target() && !outage {
 		loss, queue = latest.loss, delayed // loss together with a long queue needs no second look
 		p.spilled(carried(loss), queue)
