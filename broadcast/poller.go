@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"hash/crc32"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/loop"
@@ -49,7 +50,12 @@ type poller struct {
 
 func newPoller(now time.Time, l *lane, pilots *pilotSet, blockSize int) poller {
 	// Numbered from the clock, so that answers to the polls of an earlier process are not taken for ours.
-	return poller{lane: l, pilots: pilots, blockSize: blockSize, number: uint32(now.UnixMicro())}
+	number := uint32(now.UnixMicro())
+	if !l.config.Direct {
+		// Each group's lane has numbers of its own, so that an answer shows whose poll it is for.
+		number -= crc32.ChecksumIEEE([]byte(l.config.Lane)) % (1 << 16) * 2 * pollMemory
+	}
+	return poller{lane: l, pilots: pilots, blockSize: blockSize, number: number}
 }
 
 // hurry has the next poll sent as soon as may be.
@@ -150,9 +156,12 @@ func (p *poller) answer(r *wire.Report) (at mark, known bool) {
 	if !r.Prompt {
 		p.hurry() // the receiver is not hearing our polls, or there are none
 	}
-	age := p.number - r.Poll
-	if !r.Polled || age >= uint32(len(p.marks)) {
+	if !p.remembers(r) {
 		return mark{}, false
 	}
-	return p.marks[(p.sent-1-int(age))%pollMemory], true
+	return p.marks[(p.sent-1-int(p.number-r.Poll))%pollMemory], true
+}
+
+func (p *poller) remembers(r *wire.Report) bool {
+	return r.Polled && p.number-r.Poll < uint32(len(p.marks))
 }

@@ -58,6 +58,11 @@ func (t *Transfer) Report(now, arrival time.Time, r *wire.Report) {
 	}
 }
 
+// Answers reports whether a report answers one of a transfer's recent polls, and not another lane's.
+func Answers(r *wire.Report, t *Transfer) bool {
+	return t.poller.remembers(r)
+}
+
 // Leave says that a receiver has finished, one way or the other.
 func (t *Transfer) Leave(now time.Time, id wire.ReceiverID) {
 	if t.polled() {

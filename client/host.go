@@ -3,9 +3,11 @@ package client
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -19,6 +21,11 @@ func (s *session) Send(m wire.Message, to netip.AddrPort) {
 // Hail implements receiver.Hailer.
 func (s *session) Hail(m wire.Message, server netip.AddrPort) {
 	s.link.hail(m, server)
+}
+
+// IsNeighbour implements receiver.Neighbours.
+func (s *session) IsNeighbour(address netip.Addr) bool {
+	return slices.ContainsFunc(s.link.membership.interfaces(), func(i *udp.Interface) bool { return i.Reaches(address) })
 }
 
 // Warn implements receiver.Host.

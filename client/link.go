@@ -22,6 +22,7 @@ type link struct {
 	concentrator netip.AddrPort // likewise
 	source       netip.Addr     // the one sender that is heard on the data port, if valid
 	membership   *membership
+	named        bool // the user chose the interfaces
 	broadcast    bool // the group is not used, but each subnet's broadcast address
 
 	dataOptions udp.Options
@@ -37,7 +38,7 @@ type link struct {
 }
 
 func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error) {
-	l = &link{codec: codec, broadcast: codec.Traits().Broadcasts()}
+	l = &link{codec: codec, named: config.Interface != "", broadcast: codec.Traits().Broadcasts()}
 	err = l.locate(config)
 	if err != nil {
 		return nil, err
@@ -45,7 +46,7 @@ func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error)
 	group, buffer := l.network.Data.Addr(), cmp.Or(config.ReadBuffer, readBuffer)
 	l.dataOptions = udp.Options{
 		// Any address, so that broadcasts arrive as well as the group's packets.
-		Address: udp.Any(group, l.network.Data.Port()), Shared: true, WantInterface: config.Interface != "",
+		Address: udp.Any(group, l.network.Data.Port()), Shared: true, WantInterface: true,
 		Group: group, Source: l.source, Interfaces: l.network.Interfaces,
 		Offload: !config.NoOffload, ReadBuffer: buffer, Stream: true,
 	}
@@ -219,7 +220,7 @@ func (l *link) hears(conn *udp.Conn, p *udp.Packet) bool {
 		return false
 	}
 	cameIn := func(i *udp.Interface) bool { return i.Index == p.Interface }
-	return p.Interface == 0 || slices.ContainsFunc(l.network.Interfaces, cameIn)
+	return !l.named || p.Interface == 0 || slices.ContainsFunc(l.network.Interfaces, cameIn)
 }
 
 // searchAdvice says where no server answered, and what to try.

@@ -18,6 +18,7 @@ const (
 // read feeds a socket's packets to the receiver until the socket is closed.
 func (s *session) read(conn *udp.Conn) {
 	var drops uint32
+	copies := udp.CopyFilter{Rank: udp.RankOf}
 	gauge := rateGauge{since: loop.Now()}
 	for {
 		packets, more, err := conn.Read()
@@ -32,7 +33,8 @@ func (s *session) read(conn *udp.Conn) {
 		now, sooner := loop.Now(), false
 		for _, p := range packets {
 			gauge.bytes += len(p.Data)
-			if s.link.hears(conn, &p) && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
+			heard := s.link.hears(conn, &p) && !copies.IsCopy(&p)
+			if heard && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
 				sooner = s.receiver.Handle(now, p.Arrival, p.From, p.Data) || sooner
 			}
 		}

@@ -18,6 +18,9 @@ import (
 	"github.com/coherentcast/cfdp/nakagg"
 )
 
+// maxAsked bounds a concentrator's table of the addresses that were asked.
+const maxAsked = 1 << 17
+
 // ConcentratorConfig sets a concentrator up.
 type ConcentratorConfig struct {
 	Upstream string         // host or host:port of the sender, or of another concentrator
@@ -44,6 +47,7 @@ type concentrator struct {
 	batch      wire.Batch
 	below      cftp.Source
 	complaints loop.Throttle
+	asked      map[netip.Addr]netip.Addr // the address of ours that each receiver expects answers from
 }
 
 // tcpPort takes the requests of CFTP recipients. A refused connection is the only way to send them to the source.
@@ -92,7 +96,9 @@ func Concentrate(ctx context.Context, config ConcentratorConfig) error {
 	if err != nil {
 		return fmt.Errorf("cannot find %s: %w; check --upstream", config.Upstream, err)
 	}
-	c.conn, err = udp.Open(udp.Options{Address: udp.Any(c.upstream.Addr(), port), ReadBuffer: readBuffer})
+	c.conn, err = udp.Open(udp.Options{
+		Address: udp.Any(c.upstream.Addr(), port), ReadBuffer: readBuffer, WantInterface: true,
+	})
 	if errors.Is(err, udp.ErrPortInUse) {
 		err = fmt.Errorf("%w; choose another with --port, and name it in the receivers' --nak-to", err)
 	}
@@ -155,6 +161,10 @@ func (c *concentrator) receive(packets []udp.Packet) {
 
 func (c *concentrator) takeFromBelow(p *udp.Packet, message wire.Message, err error) {
 	if err == nil {
+		if c.asked == nil || len(c.asked) >= maxAsked {
+			c.asked = map[netip.Addr]netip.Addr{} // receivers repeat what goes unanswered
+		}
+		c.asked[p.From.Addr()] = p.To
 		c.core.FromBelow(p.Arrival, p.From, message)
 	} else if wire.KeysDisagree(err) && c.complaints.Allow(p.Arrival, "key") {
 		c.logger.Warn("cannot read a receiver", "address", p.From.Addr(), "error", err)
@@ -165,5 +175,5 @@ func (c *concentrator) takeFromBelow(p *udp.Packet, message wire.Message, err er
 func (c *concentrator) send(m wire.Message, to netip.AddrPort) {
 	c.batch.Reset()
 	c.batch.Add(c.native, m)
-	_ = c.conn.Write(&c.batch, udp.Destination{Address: cmp.Or(to, c.upstream)})
+	_ = c.conn.Write(&c.batch, udp.Destination{Address: cmp.Or(to, c.upstream), Source: c.asked[to.Addr()]})
 }

@@ -14,6 +14,7 @@ const abandonedAfter = time.Second
 // contact is where a transfer's sender is, when it was last heard, and when the transfer last got anywhere.
 type contact struct {
 	server     netip.AddrPort
+	origin     netip.AddrPort // that the ticket first came from
 	acceptedAt time.Time
 	progressAt time.Time // the time-out runs from here
 	polledAt   time.Time // acceptedAt, until the first poll
@@ -23,7 +24,7 @@ type contact struct {
 }
 
 func newContact(now time.Time, server netip.AddrPort) contact {
-	return contact{server: server, acceptedAt: now, progressAt: now, polledAt: now}
+	return contact{server: server, origin: server, acceptedAt: now, progressAt: now, polledAt: now}
 }
 
 // noteProgress restarts the time-out. It is also for a wait that is nobody's fault.

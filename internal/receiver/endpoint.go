@@ -19,6 +19,7 @@ type endpoint struct {
 	tasks     taskQueue
 	hasher    digest.Hasher // for chunks of zeros
 	relay     relayHealth
+	aliases   aliasTable
 	hostDrops uint32 // packets that reached this machine and were dropped in it
 }
 
@@ -33,8 +34,12 @@ func newEndpoint(config Config) *endpoint {
 }
 
 func (e *endpoint) send(m wire.Message, to netip.AddrPort) {
-	if !e.config.Silent {
-		e.config.Host.Send(m, to)
+	if e.config.Silent {
+		return
+	}
+	e.config.Host.Send(m, to)
+	if near := e.aliases.near(to); near.IsValid() {
+		e.config.Host.Send(m, near)
 	}
 }
 

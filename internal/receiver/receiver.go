@@ -246,6 +246,9 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 			t.contact.noteProgress(now)
 		}
 	}
+	if len(r.transfers)+len(r.receipts.unacked) == 0 {
+		r.local.aliases = nil
+	}
 	deadline := r.asker.tick(now)
 	deadline = loop.Earlier(deadline, r.receipts.tick(now))
 	deadline = loop.Earlier(deadline, r.rollCalls.tick(now, r.transfers))

@@ -17,6 +17,8 @@ const (
 	// Without polls, reports go out from minSilence to maxSilence apart.
 	minSilence = 200 * time.Millisecond
 	maxSilence = time.Second
+	// maxPollsMissed tells polls that go on from another address from those of another lane.
+	maxPollsMissed = 256
 )
 
 // reporter decides when to send a report, or PARREQ, on a wire that has polls. needs says what it asks for.
@@ -80,7 +82,9 @@ func (p *reporter) accepts(now time.Time, from netip.AddrPort, m *wire.Poll, pul
 		return true
 	}
 	if p.polled {
-		return from == p.contact.server && int32(m.Number-p.poll.Number) > 0
+		ahead := int32(m.Number - p.poll.Number)
+		// A server may go on from the address at which it answered us.
+		return ahead > 0 && (from == p.contact.server || pulled && from == p.contact.origin && ahead <= maxPollsMissed)
 	}
 	// A server that was asked at one of its addresses may send from another.
 	return from == p.contact.server || pulled

@@ -168,6 +168,7 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 	if m.Carousel || t.chunks.allHeld() && !t.ticket.Sealed {
 		t.contact.noteProgress(now)
 	}
+	t.local.noteAlias(t.contact.server, from)
 	if asked {
 		t.contact.moveTo(from)
 		t.reporter.startOver(now)
@@ -191,6 +192,7 @@ func (t *Transfer) takePoll(now, arrival time.Time, from netip.AddrPort, m *wire
 	if !t.reporter.accepts(now, from, m, t.pulled) {
 		return
 	}
+	t.local.noteAlias(from, t.contact.server)
 	t.contact.notePoll(now, from)
 	t.reporter.notePoll(now, m)
 	t.pipe.noteExtent(uint64(m.Extent))

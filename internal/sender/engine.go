@@ -43,6 +43,8 @@ type Config struct {
 	// Full, if set, is asked in Step whether an interface has yet to take earlier packets. Its lanes then stand still,
 	// and the caller steps again once it has.
 	Full func(*udp.Interface) bool
+	// Rank, if set, says how good a card is. Of several on one LAN, the highest carries the data; or else the first.
+	Rank func(*udp.Interface) int
 }
 
 // Engine sends any number of files to any number of receivers. It is not safe for concurrent use.

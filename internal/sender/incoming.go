@@ -13,14 +13,21 @@ import (
 // origin is where a message came from.
 type origin struct {
 	format  *format
-	lane    *lane
+	lane    *lane // that serves it
+	card    *lane // of the interface that it came in by
 	address netip.AddrPort
+	asked   netip.Addr     // our address that it was sent to, if it was sent to one
 	relay   netip.AddrPort // the concentrator that brought it, if one did
 	arrival time.Time
 }
 
 func (o origin) relayed() bool {
 	return o.relay.IsValid()
+}
+
+// back is the way to answer. Firewalls and NAT pass an answer only from the address that was asked.
+func (o origin) back() udp.Destination {
+	return udp.Destination{Address: o.address, Source: o.asked}
 }
 
 // Receive hands a packet to the part of the engine that it is for. It keeps none of the packet's bytes.
@@ -35,16 +42,17 @@ func (e *Engine) Receive(now time.Time, p *udp.Packet) {
 		}
 		return
 	}
-	from := origin{address: p.From, arrival: p.Arrival}
+	from := origin{address: p.From, asked: p.To, arrival: p.Arrival}
 	for _, f := range e.wires.formats {
 		message, err := f.Codec.Decode(p.Data)
 		if err == nil {
-			from.format, from.lane = f, f.laneFor(p.From.Addr(), p.Interface)
+			from.format, from.card = f, f.laneFor(p.From.Addr(), p.Interface)
+			from.lane = from.card.carrier()
 			e.handle(now, from, message)
 			return
 		}
 		if wire.KeysDisagree(err) && len(p.Data) >= wire.MaxControl {
-			e.outbox.sendTo(f, &wire.KeyNotice{Sealed: f.traits.Sealed}, p.From)
+			e.outbox.send(f, &wire.KeyNotice{Sealed: f.traits.Sealed}, from.back())
 			if e.log.Allow(now, "key") {
 				e.log.Warn("cannot read a client", "address", p.From.Addr(), "error", err)
 			}
@@ -54,7 +62,7 @@ func (e *Engine) Receive(now time.Time, p *udp.Packet) {
 	if f := e.wires.formats[0]; f != e.wires.relays && f.traits.CanPush() {
 		message, _ := e.wires.relays.Codec.Decode(p.Data)
 		if bundle, ok := message.(*wire.Bundle); ok {
-			from.format, from.lane = f, f.group[0]
+			from.format, from.card, from.lane = f, f.group[0], f.group[0].carrier()
 			e.handle(now, from, bundle)
 			return
 		}
@@ -79,13 +87,16 @@ func (e *Engine) handle(now time.Time, from origin, message wire.Message) {
 			e.inbox.addReceipt(now, from, t, m)
 		}
 	case *wire.Bundle:
-		e.outbox.sendTo(e.wires.relays, &wire.Ack{}, from.address) // so that the concentrator knows that we are here
+		e.outbox.send(e.wires.relays, &wire.Ack{}, from.back()) // so that the concentrator knows that we are here
 		from.relay = from.address
 		for _, item := range m.Items {
 			from.address = netip.AddrPortFrom(cmp.Or(item.From, from.relay.Addr()), 0)
 			e.handle(now, from, item.Message)
 		}
 	case *wire.Request:
+		if m.Name != "" {
+			from.lane.hear(now, from) // before it can settle on another subnet's source address
+		}
 		e.pulls.takeRequest(from, m)
 	case *wire.ListRequest:
 		e.pulls.takeListRequest(from, m)
@@ -112,7 +123,9 @@ func (e *Engine) takeReport(now time.Time, from origin, m *wire.Report) {
 	case t.hasDroppedNeeded(m):
 		e.outbox.reply(from, &wire.Refusal{Ticket: m.Ticket, Cause: wire.Outrun})
 	case t.format == from.format:
-		group := from.lane
+		group := t.routes.laneFor(from, m)
+		group.hear(now, from)
+		from.lane = group
 		if m.Direct.Wanted && !from.relayed() && !t.ticket().OneWay {
 			if l := e.unicast.laneFor(now, from, t, m); l != nil {
 				from.lane = l

@@ -44,6 +44,9 @@ type lane struct {
 	broadcaster *broadcast.Broadcaster
 	batch       wire.Batch
 	slowRoom    slowRoom // of a lane to a group
+
+	standsBy     *lane     // the lane of a better card on the same LAN, if there is one
+	sourceHeldAt time.Time // when a receiver last answered, or the source address last changed
 }
 
 // wireSet is the formats that the engine speaks, and their lanes.
@@ -76,14 +79,7 @@ func (e *Engine) AddLane(now time.Time, place int, to udp.Destination) {
 	f := e.wires.formats[place]
 	l := e.wires.newLane(f, to, broadcast.Config{Ceiling: e.config.Ceiling, PacketGap: e.config.PacketGap})
 	f.group = append(f.group, l)
-	for _, t := range e.transfers.all {
-		if t.format == f && t.push != nil && !t.ticket().OneWay && f.traits.HasPolls() {
-			options := t.push.options
-			t.addRoute(now, l, broadcast.Options{
-				Passes: 1, Resume: true, Priority: options.Priority, Audience: options.Expect,
-			})
-		}
-	}
+	e.shareLANs(now, f)
 }
 
 func (s *wireSet) newLane(f *format, to udp.Destination, config broadcast.Config) *lane {
@@ -100,12 +96,6 @@ func (f *format) laneFor(address netip.Addr, heardOn int) *lane {
 		at = slices.IndexFunc(f.group, func(l *lane) bool { return l.to.Interface.Reaches(address) })
 	}
 	return f.group[max(at, 0)]
-}
-
-// subnetBroadcast is the lane's port at its subnet's broadcast address, which reaches some that multicast does not.
-func (l *lane) subnetBroadcast() udp.Destination {
-	i := l.to.Interface
-	return udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), l.to.Address.Port()), Interface: i}
 }
 
 func (s *wireSet) lanes() iter.Seq[*lane] {

@@ -43,6 +43,7 @@ func (e *Engine) tend(now time.Time, t *transfer) time.Time {
 		return deadline
 	}
 	deadline = loop.Earlier(deadline, t.routes.chooseWays(now))
+	deadline = loop.Earlier(deadline, t.trySubnets(now))
 	deadline = loop.Earlier(deadline, e.unicast.beacon(now, t, len(e.transfers.all)))
 	return loop.Earlier(deadline, e.review(now, t))
 }

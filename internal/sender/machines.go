@@ -150,8 +150,10 @@ func (s *machineTable) callRoll(now time.Time, open *transferTable, wires *wireS
 			continue
 		}
 		out.send(l.format, call, l.to)
-		if l.to.Address.Addr().IsMulticast() && l.to.Interface.Broadcasts() {
-			out.send(l.format, call, l.subnetBroadcast())
+		if !l.broadcaster.Direct() {
+			for _, to := range l.subnetBroadcasts() {
+				out.send(l.format, call, to)
+			}
 		}
 	}
 	return s.callAt

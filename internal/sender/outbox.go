@@ -1,8 +1,6 @@
 package sender
 
 import (
-	"net/netip"
-
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -36,13 +34,9 @@ func (o *outbox) send(f *format, m wire.Message, to udp.Destination) {
 	}
 }
 
-func (o *outbox) sendTo(f *format, m wire.Message, to netip.AddrPort) {
-	o.send(f, m, udp.Destination{Address: to})
-}
-
 // reply goes to whoever sent a packet.
 func (o *outbox) reply(to origin, m wire.Message) {
-	o.sendTo(to.format, m, to.address)
+	o.send(to.format, m, to.back())
 }
 
 // answer is reply for a request, which may ask for a copy to the group.

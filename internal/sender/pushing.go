@@ -119,7 +119,10 @@ func (e *Engine) startTransfer(now time.Time, p *Push, file *ticket.File, earlie
 		sending.Passes, sending.Resume, sending.HoldTill = 1, true, now
 	}
 	for _, l := range f.group {
-		t.addRoute(now, l, sending)
+		if l.standsBy == nil {
+			l.resetSource(now)
+			t.addRoute(now, l, sending)
+		}
 	}
 	if earlier != nil {
 		for _, receipt := range earlier.receipts {

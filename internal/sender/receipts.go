@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/loop"
+	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/nakagg"
 )
@@ -153,7 +154,8 @@ func (b *ackBatch) send() {
 		for senders := range slices.Chunk(b.together[key], wire.MaxAcked) {
 			switch {
 			case key.relay.IsValid():
-				b.outbox.sendTo(b.relays, ackFor(key.ticket, senders...), key.relay)
+				to := udp.Destination{Address: key.relay, Source: senders[0].asked}
+				b.outbox.send(b.relays, ackFor(key.ticket, senders...), to)
 			case len(senders) >= groupAck:
 				b.outbox.send(senders[0].format, ackFor(key.ticket, senders...), key.lane.to)
 			default:

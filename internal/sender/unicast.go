@@ -1,6 +1,7 @@
 package sender
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
@@ -22,7 +23,7 @@ const (
 	// unicastLinger is how long a unicast route outlives its last report.
 	unicastLinger = 10 * time.Second
 
-	// Pushed tickets also go to the subnet's broadcast address, so that such a listener learns of them:
+	// Pushed tickets also go to each subnet's broadcast address, so that such a listener learns of them:
 	// once a second, and in no more than one part in beaconShare of the rate.
 	beaconGap   = time.Second
 	beaconShare = 200
@@ -61,7 +62,7 @@ func (u *unicaster) laneFor(now time.Time, from origin, t *transfer, m *wire.Rep
 		if len(f.unicast) >= maxUnicast {
 			return nil
 		}
-		to := udp.Destination{Address: from.address, Interface: from.lane.to.Interface}
+		to := udp.Destination{Address: from.address, Interface: from.lane.to.Interface, Source: from.asked}
 		at, f.unicast = len(f.unicast), append(f.unicast, u.wires.newLane(f, to, broadcast.Config{Direct: true}))
 	}
 	l := f.unicast[at]
@@ -69,7 +70,8 @@ func (u *unicaster) laneFor(now time.Time, from origin, t *transfer, m *wire.Rep
 	if t.routes.on(l) == nil {
 		t.routes.leave(now, m.Receiver)
 		if t.routes.steered(m.Receiver) {
-			return l // the trial has said why
+			l.to.Source = cmp.Or(from.lane.source(), from.asked) // the receiver expects no other
+			return l                                             // the trial has said why
 		}
 		why := "multicast does not reach it"
 		if m.Direct.MaxPiece > 0 {
@@ -100,7 +102,8 @@ func (u *unicaster) noteReport(now time.Time, from origin, group *lane, t *trans
 // steer sends a Steer, with its cookie, from the interface of a group's lane.
 func (u *unicaster) steer(group *lane, to netip.AddrPort, m *wire.Steer) {
 	m.Cookie = u.cookie(to, m.Ticket)
-	u.outbox.send(group.format, m, udp.Destination{Address: to, Interface: group.to.Interface})
+	way := udp.Destination{Address: to, Interface: group.to.Interface, Source: group.source()}
+	u.outbox.send(group.format, m, way)
 }
 
 // takeTiming hands the answer to a train to its trial. The transfer may be nil.
@@ -108,8 +111,10 @@ func (u *unicaster) takeTiming(now time.Time, from origin, t *transfer, m *wire.
 	if t == nil || m.Cookie != u.cookie(from.address, m.Ticket) {
 		return
 	}
-	if r := t.routes.on(from.lane); r != nil && r.ways != nil && r.ways.trial != nil {
-		r.ways.trial.take(now, from, m)
+	for _, r := range t.routes.all { // it may come in by any card, and a trial takes only what it waits for
+		if r.ways != nil && r.ways.trial != nil {
+			r.ways.trial.take(now, from, m)
+		}
 	}
 }
 
@@ -123,13 +128,12 @@ func (u *unicaster) beacon(now time.Time, t *transfer, open int) time.Time {
 	}
 	gap := beaconGap
 	for _, l := range t.format.group {
-		if !l.to.Interface.Broadcasts() || l.to.Address.Addr() == l.to.Interface.Broadcast() {
-			continue
-		}
 		bytes := 0
-		for page := range t.ticket().Pages() {
-			u.outbox.send(t.format, &page, l.subnetBroadcast())
-			bytes += 128 + page.DescriptionBytes() + 8*len(page.To)
+		for _, to := range t.routes.beaconsOn(l) {
+			for page := range t.ticket().Pages() {
+				u.outbox.send(t.format, &page, to)
+				bytes += 128 + page.DescriptionBytes() + 8*len(page.To)
+			}
 		}
 		gap = max(gap, time.Duration(float64(beaconShare*bytes*open)/l.broadcaster.Rate()*float64(time.Second)))
 	}

@@ -59,7 +59,7 @@ type Options struct {
 	WriteBuffer   int
 	TTL           int // for multicast; 0 is 1
 	DSCP          int
-	WantInterface bool // fill in Packet.Interface
+	WantInterface bool // fill in Packet.Interface, To and Multicast
 	// Stream is for a socket that only reads or only writes, and does so a lot. Packets that leave, or that arrive
 	// while nobody is in Read, then wake no thread.
 	Stream bool
@@ -71,12 +71,16 @@ type Packet struct {
 	From      netip.AddrPort
 	Interface int       // the index of the one it came in on, or 0 if not known
 	Arrival   time.Time // when the kernel got it, where that is known
+
+	To        netip.Addr // our own address that it was sent to; invalid for a group or a broadcast, or if not known
+	Multicast bool
 }
 
 // Destination is where packets go. For a group, it names the interface too.
 type Destination struct {
 	Address   netip.AddrPort
 	Interface *Interface
+	Source    netip.Addr // our address to send from; the system chooses if this is invalid, or no longer ours
 }
 
 // Conn is a UDP socket. One goroutine may read while one other writes.
@@ -179,5 +183,5 @@ func (c *Conn) Write(batch *wire.Batch, to Destination) error {
 		}
 		c.outgoing = to.Interface
 	}
-	return c.write(batch, to.Address)
+	return c.write(batch, to)
 }

@@ -63,9 +63,9 @@ func (c *Conn) Read() (packets []Packet, more bool, err error) {
 	return c.packets, true, nil
 }
 
-func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
+func (c *Conn) write(batch *wire.Batch, to Destination) error {
 	for i := range batch.Ends {
-		if _, err := c.socket.WriteToUDPAddrPort(batch.Packet(i), to); err != nil {
+		if _, err := c.socket.WriteToUDPAddrPort(batch.Packet(i), to.Address); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@
 package udp
 
 import (
+	"net/netip"
 	"time"
 	"unsafe"
 
@@ -108,9 +109,20 @@ func (r *reader) parseControl(i int, packet *Packet) (segment int) {
 		case header.Level == unix.SOL_SOCKET && header.Type == unix.SO_RXQ_OVFL:
 			r.drops = *(*uint32)(data)
 		case header.Level == unix.IPPROTO_IP && header.Type == unix.IP_PKTINFO:
-			packet.Interface = int((*unix.Inet4Pktinfo)(data).Ifindex)
+			info := (*unix.Inet4Pktinfo)(data)
+			to := netip.AddrFrom4(info.Addr)
+			packet.Interface, packet.Multicast = int(info.Ifindex), to.IsMulticast()
+			if info.Addr == info.Spec_dst { // they differ for a broadcast too
+				packet.To = to
+			}
 		case header.Level == unix.IPPROTO_IPV6 && header.Type == unix.IPV6_PKTINFO:
-			packet.Interface = int((*unix.Inet6Pktinfo)(data).Ifindex)
+			info := (*unix.Inet6Pktinfo)(data)
+			to := netip.AddrFrom16(info.Addr)
+			// What goes to all nodes stands for a broadcast.
+			packet.Interface, packet.Multicast = int(info.Ifindex), to.IsMulticast() && to != allNodes
+			if !to.IsMulticast() {
+				packet.To = to
+			}
 		case header.Level == unix.SOL_SOCKET && header.Type == unix.SCM_TIMESTAMPNS:
 			// The stamp is by the wall clock. Only its age is used, so that Arrival stays monotonic.
 			age := time.Duration(packet.Arrival.UnixNano() - (*unix.Timespec)(data).Nano())

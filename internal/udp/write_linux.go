@@ -14,10 +14,29 @@ import (
 
 const writeBatch = 64
 
-// segmentControl is the control message that asks for a send to be cut into packets.
-type segmentControl struct {
-	header unix.Cmsghdr
-	size   uint16
+// controls is one send's control messages: its source address, and the size of the packets to cut it into.
+type controls struct {
+	words  [8]uint64 // for alignment
+	length int
+}
+
+// add appends a message, and returns the place for its data.
+func (c *controls) add(level, kind int32, size int) unsafe.Pointer {
+	header := (*unix.Cmsghdr)(unsafe.Add(unsafe.Pointer(&c.words), c.length))
+	header.Level, header.Type = level, kind
+	header.SetLen(unix.CmsgLen(size))
+	c.length += unix.CmsgSpace(size)
+	return unsafe.Add(unsafe.Pointer(header), unix.CmsgLen(0))
+}
+
+func (c *controls) addSource(source netip.Addr) {
+	if source.Is4() {
+		info := (*unix.Inet4Pktinfo)(c.add(unix.IPPROTO_IP, unix.IP_PKTINFO, unix.SizeofInet4Pktinfo))
+		*info = unix.Inet4Pktinfo{Spec_dst: source.As4()}
+	} else if source.Is6() {
+		info := (*unix.Inet6Pktinfo)(c.add(unix.IPPROTO_IPV6, unix.IPV6_PKTINFO, unix.SizeofInet6Pktinfo))
+		*info = unix.Inet6Pktinfo{Addr: source.As16()}
+	}
 }
 
 type writer struct {
@@ -26,7 +45,7 @@ type writer struct {
 	zones    zones
 	headers  [writeBatch]mmsghdr
 	vectors  [writeBatch]unix.Iovec
-	controls [writeBatch]segmentControl
+	controls [writeBatch]controls
 	ends     [writeBatch]int // the packet after each message's last
 
 	call  func(fd uintptr) bool
@@ -53,7 +72,7 @@ func (w *writer) send(fd uintptr) bool {
 }
 
 // pack makes messages of the batch's packets from the given one on, as many as one call takes.
-func (w *writer) pack(batch *wire.Batch, from int, segment bool) {
+func (w *writer) pack(batch *wire.Batch, from int, segment bool, source netip.Addr) {
 	for w.count = 0; w.count < writeBatch && from < len(batch.Ends); w.count++ {
 		i, end := w.count, from+1
 		if segment {
@@ -64,29 +83,31 @@ func (w *writer) pack(batch *wire.Batch, from int, segment bool) {
 		h := &w.headers[i].header
 		*h = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&w.name)), Namelen: unix.SizeofSockaddrInet6, Iov: &w.vectors[i]}
 		h.SetIovlen(1)
+		control := &w.controls[i]
+		control.length = 0
+		control.addSource(source)
 		if end > from+1 {
-			control := &w.controls[i]
-			control.header.Level, control.header.Type = unix.IPPROTO_UDP, unix.UDP_SEGMENT
-			control.header.SetLen(unix.CmsgLen(2))
-			control.size = uint16(len(batch.Packet(from)))
-			h.Control = (*byte)(unsafe.Pointer(control))
-			h.SetControllen(unix.CmsgSpace(2))
+			*(*uint16)(control.add(unix.IPPROTO_UDP, unix.UDP_SEGMENT, 2)) = uint16(len(batch.Packet(from)))
+		}
+		if control.length > 0 {
+			h.Control = (*byte)(unsafe.Pointer(&control.words))
+			h.SetControllen(control.length)
 		}
 		w.ends[i], from = end, end
 	}
 }
 
-func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
+func (c *Conn) write(batch *wire.Batch, to Destination) error {
 	w := &c.writer
 	if w.call == nil {
 		w.call = w.send
 	}
-	if err := w.name.set(to, &w.zones); err != nil {
+	if err := w.name.set(to.Address, &w.zones); err != nil {
 		return err
 	}
-	segment := w.segment
+	segment, source := w.segment, to.Source
 	for from := 0; from < len(batch.Ends); {
-		w.pack(batch, from, segment)
+		w.pack(batch, from, segment, source)
 		if err := c.raw.Write(w.call); err != nil {
 			return err
 		}
@@ -98,6 +119,8 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 			// The interface cannot checksum segments, or they exceed this path's MTU. Single packets still go.
 			// One narrow path must not cost the others their offload.
 			segment, w.segment = false, w.errno != unix.EIO
+		case source.IsValid() && (w.errno == unix.ENETUNREACH || w.errno == unix.EINVAL):
+			source = netip.Addr{} // it is no longer ours
 		default:
 			w.written = from
 			return w.errno

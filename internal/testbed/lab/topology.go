@@ -17,6 +17,11 @@ func (l *Link) SetMTU(mtu int) error {
 	return l.host.IPCommand("link", "set", l.Interface, "mtu", strconv.Itoa(mtu))
 }
 
+// MoveToSegment0 plugs the link into the first switch. It keeps its addresses.
+func (l *Link) MoveToSegment0() error {
+	return l.host.lan.switchNS.run("", "ip", "link", "set", l.port, "master", "br0")
+}
+
 // ForgetMember has a snooping switch forget that the host joined a group, as it does in time if nobody asks.
 func (l *Link) ForgetMember(group netip.Addr) error {
 	bridge := fmt.Sprint("br", l.segment)
