@@ -65,12 +65,13 @@ func Doctor(ctx context.Context, config Config, report func(Finding)) error {
 	if err != nil {
 		return err
 	}
-	l, err := openLink(config, codec, false)
+	l, err := openLink(config, codec, listing)
 	if err != nil {
 		return err
 	}
 	d := &doctor{prober: startProber(l), passing: true}
 	defer d.close()
+	l.membership.keep(follower{changed: func() {}, warn: func(error) {}})
 	d.wait = cmp.Or(config.Timeout, searchWait)
 	for _, check := range []struct {
 		name string
@@ -84,7 +85,7 @@ func Doctor(ctx context.Context, config Config, report func(Finding)) error {
 	} {
 		finding := Finding{Verdict: Untested, Detail: "an earlier check failed"}
 		if d.passing {
-			finding = check.run(ctx)
+			finding = d.minding(ctx, check.run)
 		}
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
@@ -94,6 +95,22 @@ func Doctor(ctx context.Context, config Config, report func(Finding)) error {
 	}
 	report(buffers(l.data.Room()))
 	return nil
+}
+
+// minding runs a check, and names the reverse-path filter if that may be why it did not pass.
+func (d *doctor) minding(ctx context.Context, check func(context.Context) Finding) Finding {
+	before := udp.PathFilterDrops()
+	finding := check(ctx)
+	advice, drops := filterAdvice(d.link.membership.stacks()), udp.PathFilterDrops()-before
+	switch {
+	case finding.Verdict == Healthy || advice == "":
+	case drops > 0:
+		finding.Advice = fmt.Sprintf("rp_filter dropped %d packets meanwhile, so %s; otherwise %s",
+			drops, advice, finding.Advice)
+	case !d.server.from.IsValid():
+		finding.Advice += "; rp_filter drops the packets of a sender on another subnet unless you " + advice
+	}
+	return finding
 }
 
 func found(verdict Verdict, advice, format string, args ...any) Finding {

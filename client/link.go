@@ -17,12 +17,13 @@ const readBuffer = 4 << 20
 // link is a client's sockets. The data socket is shared with other clients on the machine. The control socket has
 // a port of its own, so that answers come to this client.
 type link struct {
-	network      udp.Network
+	network      udp.Network    // as it was at the start
 	server       netip.AddrPort // if one was named
 	concentrator netip.AddrPort // likewise
 	source       netip.Addr     // the one sender that is heard on the data port, if valid
 	membership   *membership
 	broadcast    bool // the group is not used, but each subnet's broadcast address
+	silent       bool
 
 	dataOptions udp.Options
 	data        *udp.Conn
@@ -36,39 +37,51 @@ type link struct {
 	sendErr  error // the last
 }
 
-func openLink(config Config, codec wire.Codec, silent bool) (l *link, err error) {
-	l = &link{codec: codec, broadcast: codec.Traits().Broadcasts()}
-	err = l.locate(config)
+func openLink(config Config, codec wire.Codec, as role) (l *link, err error) {
+	l = &link{codec: codec, broadcast: codec.Traits().Broadcasts(), silent: as == listeningSilently}
+	err = l.locate(config, as == listening || l.silent)
 	if err != nil {
 		return nil, err
 	}
-	group, buffer := l.network.Data.Addr(), cmp.Or(config.ReadBuffer, readBuffer)
+	group := l.network.Data.Addr()
 	l.dataOptions = udp.Options{
 		// Any address, so that broadcasts arrive as well as the group's packets.
 		Address: udp.Any(group, l.network.Data.Port()), Shared: true, WantInterface: config.Interface != "",
-		Group: group, Source: l.source, Interfaces: l.network.Interfaces,
-		Offload: !config.NoOffload, ReadBuffer: buffer, Stream: true,
+		Group: group, Source: l.source,
+		Offload: !config.NoOffload, ReadBuffer: cmp.Or(config.ReadBuffer, readBuffer), Stream: true,
 	}
 	if l.broadcast && !config.Group.IsValid() {
 		l.dataOptions.Group = netip.Addr{}
 	}
-	l.data, err = openData(l.dataOptions)
+	first, err := l.openStack(l.network)
 	if err != nil {
 		return nil, err
 	}
-	l.membership = keepMembership(l.data, l.network)
-	if silent {
-		return l, nil
-	}
-	l.control, err = udp.Open(udp.Options{Address: udp.Any(group, 0), Offload: !config.NoOffload, ReadBuffer: buffer})
-	if err != nil {
-		l.close()
-		return nil, err
-	}
-	if codec.Traits().OverTCP() && config.Classic.TCP {
+	l.data, l.control, l.membership = first.data, first.control, newMembership(first)
+	if !l.silent && codec.Traits().OverTCP() && config.Classic.TCP {
 		l.tcp = startTCPSender(l.concentrator, config.Logger)
 	}
 	return l, nil
+}
+
+func (l *link) openStack(network udp.Network) (s stack, err error) {
+	group, options := network.Data.Addr(), l.dataOptions
+	options.Address, options.Interfaces = udp.Any(group, network.Data.Port()), network.Interfaces
+	if options.Group.IsValid() {
+		options.Group = group
+	}
+	s = stack{network: network, addressed: udp.Addressed(network.Interfaces)}
+	s.data, err = openData(options)
+	if err != nil || l.silent {
+		return s, err
+	}
+	s.control, err = udp.Open(udp.Options{
+		Address: udp.Any(group, 0), Offload: options.Offload, ReadBuffer: options.ReadBuffer,
+	})
+	if err != nil {
+		s.close()
+	}
+	return s, err
 }
 
 func openData(options udp.Options) (*udp.Conn, error) {
@@ -86,12 +99,13 @@ func (l *link) listenAlso(port uint16) (conn *udp.Conn, err error) {
 	}
 	options := l.dataOptions
 	options.Address = netip.AddrPortFrom(options.Address.Addr(), port)
+	options.Interfaces = l.membership.stacks()[0].network.Interfaces
 	l.otherData, err = openData(options)
 	return l.otherData, err
 }
 
 // locate works out the network and the peers. The group, the source or the server decides the IP version.
-func (l *link) locate(config Config) (err error) {
+func (l *link) locate(config Config, patient bool) (err error) {
 	group, port := config.Group.Unmap(), cmp.Or(config.Port, wire.DefaultControlPort)
 	l.source = config.Source.Unmap().WithZone("")
 	if l.source.IsMulticast() || l.source.IsUnspecified() {
@@ -110,7 +124,10 @@ func (l *link) locate(config Config) (err error) {
 	if !group.IsValid() && l.server.IsValid() {
 		group = udp.DefaultGroupFor(l.server.Addr())
 	}
-	l.network, err = udp.FindNetwork(config.Interface, group, config.Port, config.DataPort)
+	l.network, err = udp.FindNetwork(udp.Choice{
+		Interfaces: config.Interface, Group: group, Port: config.Port, DataPort: config.DataPort,
+		Receives: true, Patient: patient,
+	})
 	if err != nil {
 		return err
 	}
@@ -155,6 +172,7 @@ func (l *link) relay() netip.AddrPort {
 	return l.concentrator
 }
 
+// conns returns the sockets of the first stack.
 func (l *link) conns() []*udp.Conn {
 	return slices.DeleteFunc([]*udp.Conn{l.data, l.otherData, l.control}, func(c *udp.Conn) bool { return c == nil })
 }
@@ -167,6 +185,24 @@ func (l *link) close() {
 	for _, conn := range l.conns() {
 		conn.Close()
 	}
+	for _, s := range l.membership.stacks()[1:] {
+		s.close()
+	}
+}
+
+func (l *link) isControl(conn *udp.Conn) bool {
+	stacks := l.membership.stacks()
+	return conn == stacks[0].control || conn == stacks[len(stacks)-1].control
+}
+
+// controlFor returns the control socket of an address's IP version, or else one that will refuse it.
+func (l *link) controlFor(to netip.Addr) *udp.Conn {
+	for _, s := range l.membership.stacks() {
+		if s.network.Data.Addr().Is6() == to.Is6() {
+			return s.control
+		}
+	}
+	return l.control
 }
 
 // send treats a failure as a lost packet: the protocol tries again, and a link may come back.
@@ -179,29 +215,39 @@ func (l *link) send(m wire.Message, to netip.AddrPort) {
 	l.batch.Add(l.codec, m)
 	to = cmp.Or(to, l.server)
 	if to.IsValid() {
-		l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: to})
+		l.sendErr = l.controlFor(to.Addr()).Write(&l.batch, udp.Destination{Address: to})
 		return
 	}
 	// A search that multicast has not answered tries broadcast too.
 	l.searches++
-	for _, i := range l.membership.interfaces() {
-		if !l.broadcast {
-			l.sendErr = l.control.Write(&l.batch, udp.Destination{Address: l.network.Control, Interface: i})
-		}
-		if l.broadcast || l.searches > 2 && i.Broadcasts() {
-			l.sendErr = l.control.Write(&l.batch, l.everyoneOn(i))
+	for _, s := range l.membership.stacks() {
+		for _, i := range s.addressed {
+			if !l.broadcast {
+				l.sendErr = s.control.Write(&l.batch, udp.Destination{Address: s.network.Control, Interface: i})
+			}
+			if l.broadcast || l.searches > 2 && i.Broadcasts() {
+				l.sendErr = s.control.Write(&l.batch, l.everyoneOn(i))
+			}
 		}
 	}
 }
 
+// addressed returns the interfaces that can send, once for each IP version.
+func (l *link) addressed() (all []*udp.Interface) {
+	for _, s := range l.membership.stacks() {
+		all = append(all, s.addressed...)
+	}
+	return all
+}
+
 // hail broadcasts a message to a server's port, if the server is on one of our IPv4 subnets.
 func (l *link) hail(m wire.Message, server netip.AddrPort) {
-	for _, i := range l.membership.interfaces() {
+	for _, i := range l.addressed() {
 		if server.Addr().Is4() && i.Broadcasts() && i.Prefixes[0].Contains(server.Addr()) {
 			l.batch.Reset()
 			l.batch.Add(l.codec, m)
 			everyone := udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), server.Port()), Interface: i}
-			_ = l.control.Write(&l.batch, everyone) // it is only a copy
+			_ = l.controlFor(server.Addr()).Write(&l.batch, everyone) // it is only a copy
 			return
 		}
 	}
@@ -215,11 +261,13 @@ func (l *link) everyoneOn(i *udp.Interface) udp.Destination {
 // hears reports whether a packet is from the source and the interfaces that we were told to use.
 // The system filters broadcasts by neither.
 func (l *link) hears(conn *udp.Conn, p *udp.Packet) bool {
-	if l.source.IsValid() && conn != l.control && p.From.Addr().WithZone("") != l.source {
+	if l.source.IsValid() && !l.isControl(conn) && p.From.Addr().WithZone("") != l.source {
 		return false
 	}
 	cameIn := func(i *udp.Interface) bool { return i.Index == p.Interface }
-	return p.Interface == 0 || slices.ContainsFunc(l.network.Interfaces, cameIn)
+	return p.Interface == 0 || slices.ContainsFunc(l.membership.stacks(), func(s stack) bool {
+		return slices.ContainsFunc(s.network.Interfaces, cameIn)
+	})
 }
 
 // searchAdvice says where no server answered, and what to try.
@@ -239,5 +287,5 @@ func (l *link) searchAdvice() string {
 			l.server, cause)
 	}
 	return fmt.Sprintf("on %s%s; start 'cfdpsrv serve' on this network, or name a server with --server",
-		udp.Describe(l.membership.interfaces()), cause)
+		cmp.Or(udp.Describe(l.addressed()), "any interface, since none has an address"), cause)
 }

@@ -70,13 +70,13 @@ func (l *listener) run(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	s := l.session
-	var addresses []string
+	l.noteAddresses()
+	s.readdressed = l.noteAddresses
 	for _, i := range s.link.network.Interfaces {
-		for _, prefix := range i.Prefixes {
-			addresses = append(addresses, prefix.Addr().String())
+		if s.config.Interface != "" && !i.Addressed() && !l.options.Silent {
+			s.Warn(fmt.Errorf("%s is down or has no address, so nothing is sent from it until that changes", i.Name))
 		}
 	}
-	l.self = wire.Addressees(s.config.Name, addresses...)
 	s.wants, s.had, s.ended = l.wants, l.had, l.end
 	s.accept = func(t *wire.Ticket, from netip.AddrPort) (*hookedPlace, error) { return l.accept(ctx, t, from) }
 	s.Identity() // now, so that no first packet waits for it
@@ -87,6 +87,17 @@ func (l *listener) run(ctx context.Context) error {
 	}
 	s.notify(Event{Kind: Ready})
 	return s.run(ctx)
+}
+
+// noteAddresses works out by which names a push may be addressed to us.
+func (l *listener) noteAddresses() {
+	var addresses []string
+	for _, i := range l.session.link.addressed() {
+		for _, prefix := range i.Prefixes {
+			addresses = append(addresses, prefix.Addr().String())
+		}
+	}
+	l.self = wire.Addressees(l.session.config.Name, addresses...)
 }
 
 func (l *listener) wants(t *wire.Ticket) bool {

@@ -18,6 +18,7 @@ const (
 // read feeds a socket's packets to the receiver until the socket is closed.
 func (s *session) read(conn *udp.Conn) {
 	var drops uint32
+	isControl := s.link.isControl(conn)
 	gauge := rateGauge{since: loop.Now()}
 	for {
 		packets, more, err := conn.Read()
@@ -37,13 +38,13 @@ func (s *session) read(conn *udp.Conn) {
 			}
 		}
 		nap := s.receiver.Nap(gauge.update(now))
-		s.link.membership.note(now, conn != s.link.control, len(s.receiver.Transfers()) > 0)
+		s.link.membership.note(now, !isControl, len(s.receiver.Transfers()) > 0)
 		s.mu.Unlock()
 		if sooner {
 			s.wake.Ring()
 		}
 		// Arrival times come from the kernel, so the sender does not take the nap for a queue.
-		if !more && nap >= minNap && conn != s.link.control {
+		if !more && nap >= minNap && !isControl {
 			time.Sleep(nap)
 		}
 	}

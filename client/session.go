@@ -46,6 +46,8 @@ type session struct {
 	had    func(*wire.Ticket) (wire.ReceiverID, bool)
 	accept func(*wire.Ticket, netip.AddrPort) (*hookedPlace, error)
 	ended  func(*receiver.Transfer, File, error)
+	// readdressed, if set, is told under mu that this machine's addresses may have changed.
+	readdressed func()
 
 	machine     func() string // machineKey, worked out once
 	destination string        // empty for a pipe
@@ -72,7 +74,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 		return nil, err
 	}
 	silent := as == listeningSilently
-	link, err := openLink(config, codec, silent)
+	link, err := openLink(config, codec, as)
 	if err != nil {
 		return nil, err
 	}
@@ -126,6 +128,7 @@ func (s *session) run(ctx context.Context) error {
 	for _, conn := range s.link.conns() { // taken before any reader can add one
 		routines.Go(func() { s.read(conn) })
 	}
+	s.followNetwork()
 	routines.Go(s.work)
 	routines.Go(func() {
 		for e := range s.events.All() {
@@ -151,6 +154,34 @@ func (s *session) run(ctx context.Context) error {
 	s.events.Close()
 	routines.Wait()
 	return s.result
+}
+
+// followNetwork keeps the link on the interfaces that the machine has, until it is closed.
+func (s *session) followNetwork() {
+	f := follower{
+		opened: func(added stack) {
+			s.routines.Go(func() { s.read(added.data) })
+			if added.control != nil {
+				s.routines.Go(func() { s.read(added.control) })
+			}
+		},
+		changed: func() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			if s.readdressed != nil {
+				s.readdressed()
+			}
+		},
+		warn: func(err error) {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.Warn(err)
+		},
+	}
+	if !s.link.broadcast { // that wire has only IPv4
+		f.open = s.link.openStack
+	}
+	s.link.membership.keep(f)
 }
 
 // step does what is due, and returns when to call it again.

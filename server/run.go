@@ -10,13 +10,11 @@ import (
 )
 
 // This file runs the engine on real sockets and the real clock. One goroutine sends, one reads each socket,
-// one runs SQLite and two walk the folder. They hold the lock only while inside the engine.
+// one runs SQLite, one follows the interfaces and two walk the folder. They hold the lock only while inside the engine.
 
 func (s *Server) run() {
 	var readers, workers sync.WaitGroup
-	for _, conn := range s.sockets.conns {
-		readers.Go(func() { s.engine.stop(readAll(conn, s.receive)) })
-	}
+	s.startReading(&readers)
 	if s.sockets.tcp != nil {
 		readers.Go(func() { acceptRequests(s.sockets.tcp, s.receive) })
 	}
@@ -25,18 +23,17 @@ func (s *Server) run() {
 		workers.Go(s.lister.answerLists)
 		workers.Go(s.lister.answerFolders)
 	}
-	workers.Go(func() {
-		s.sockets.watchInterfaces(s.network, func(i *udp.Interface) {
-			s.addLanes(i)
-			s.config.Logger.Info("an interface has come up, and is used too", "interface", i.String())
-		})
-	})
+	var following sync.WaitGroup
+	finished := make(chan struct{})
+	following.Go(func() { s.followInterfaces(finished, &readers) })
 	workers.Go(func() {
 		for receipt := range s.receipts.All() {
 			s.config.OnReceipt(publicReceipt(receipt))
 		}
 	})
 	s.send()
+	close(finished)
+	following.Wait()
 	s.sockets.close()
 	readers.Wait()
 	close(s.state.windows)
@@ -47,6 +44,17 @@ func (s *Server) run() {
 	workers.Wait()
 	s.release()
 	close(s.stopped)
+}
+
+func (s *Server) startReading(readers *sync.WaitGroup) {
+	sockets := s.sockets
+	for _, conn := range sockets.conns {
+		readers.Go(func() {
+			if err := readAll(conn, s.receive); !sockets.isClosed() {
+				s.engine.stop(err)
+			}
+		})
+	}
 }
 
 func (s *Server) receive(packets []udp.Packet) {
@@ -63,7 +71,13 @@ func (s *Server) send() {
 	for {
 		s.outlets.retry()
 		var out sender.Output
-		s.engine.use(func(e *sender.Engine, now time.Time) { out = e.Step(now) })
+		s.engine.use(func(e *sender.Engine, now time.Time) {
+			if s.moved != nil {
+				s.outlets.follow(*s.moved)
+				s.moved = nil
+			}
+			out = e.Step(now)
+		})
 		if out.Window != nil {
 			s.state.windows <- out.Window
 		}

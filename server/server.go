@@ -20,20 +20,23 @@ import (
 // Server is a running sender. Its methods are safe for concurrent use.
 type Server struct {
 	config  Config
-	network udp.Network
+	network udp.Network   // as it was at the start
 	wires   []sender.Wire // pushes go on the first
 	secrets *secrets.Guard
 
 	engine  sharedEngine
-	sockets *sockets
+	sockets *sockets // only the goroutine that follows the interfaces replaces them
+	moved   *move    // for the goroutine that sends, under the engine's lock
 	outlets outlets
+	watcher udp.Watcher
 	state   *stateFile
 	lister  *lister // nil if no folder is served
 	queue   queue
 	site    site
 
-	receipts *loop.Queue[sender.Receipt] // for Config.OnReceipt
-	stopped  chan struct{}
+	receipts   *loop.Queue[sender.Receipt] // for Config.OnReceipt
+	complaints loop.Throttle               // of the goroutine that follows the interfaces
+	stopped    chan struct{}
 }
 
 // Start opens the sockets, the folder and the state file, and serves until Close.
@@ -48,19 +51,27 @@ func Start(config Config) (*Server, error) {
 	}
 	s.state.startPruning(config.Retain)
 	s.serveHTTP()
+	s.watcher = udp.Watch()
 	go s.run()
 	return s, nil
 }
 
 func (s *Server) openNetwork() (err error) {
 	c := &s.config
-	s.network, err = udp.FindNetwork(c.Interface, c.Group, c.Port, c.DataPort)
+	s.network, err = udp.FindNetwork(udp.Choice{
+		Interfaces: c.Interface, Group: c.Group, Port: c.Port, DataPort: c.DataPort, Patient: c.Dir != "",
+	})
 	if err != nil {
 		return err
 	}
 	s.wires, err = chooseWires(c, s.network)
 	if err != nil {
 		return err
+	}
+	for _, i := range s.network.Interfaces {
+		if !i.Addressed() {
+			c.Logger.Warn("an interface is down or has no address, and is used once that changes", "interface", i.Name)
+		}
 	}
 	s.sockets, err = openSockets(c, s.network, s.wires)
 	s.outlets = outlets{sockets: s.sockets, logger: c.Logger}

@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -19,8 +18,6 @@ const (
 	writeBuffer = 1 << 20
 	readBuffer  = 4 << 20
 
-	// scanGap is how often new interfaces are looked for.
-	scanGap = time.Second
 	// rejoinGap is well within the 260 seconds after which a switch with no querier forgets a member.
 	rejoinGap = time.Minute
 )
@@ -125,26 +122,12 @@ func (s *sockets) join(interfaces []*udp.Interface) {
 	}
 }
 
-// watchInterfaces calls takeUp for each interface that becomes usable after the start, and keeps the sockets in their
-// group, until they are closed.
-func (s *sockets) watchInterfaces(network udp.Network, takeUp func(*udp.Interface)) {
-	known := slices.Clone(network.Interfaces)
-	scan, rejoin := time.NewTicker(scanGap), time.NewTicker(rejoinGap)
-	defer scan.Stop()
-	defer rejoin.Stop()
-	for {
-		select {
-		case <-s.closed:
-			return
-		case <-rejoin.C:
-			s.join(known)
-		case <-scan.C:
-			for _, i := range network.Newcomers(known) {
-				known = append(known, i)
-				takeUp(i)
-				s.join([]*udp.Interface{i})
-			}
-		}
+func (s *sockets) isClosed() bool {
+	select {
+	case <-s.closed:
+		return true
+	default:
+		return false
 	}
 }
 

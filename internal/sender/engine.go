@@ -112,7 +112,9 @@ func (e *Engine) Step(now time.Time) Output {
 		}
 		l.batch.Reset()
 		deadline = loop.Earlier(deadline, l.broadcaster.Fill(now, &l.batch))
-		e.outbox.add(l.format, &l.batch, l.to)
+		if !l.gone {
+			e.outbox.add(l.format, &l.batch, l.to)
+		}
 	}
 	deadline = loop.Earlier(deadline, e.turnCarousel(now))
 	deadline = loop.Earlier(deadline, e.machines.callRoll(now, &e.transfers, &e.wires, &e.outbox))

@@ -35,6 +35,7 @@ type format struct {
 	traits  wire.Traits
 	group   []*lane // one for each interface
 	unicast []*lane // each to one receiver
+	retired []*lane // to groups on interfaces that are gone, until their transfers end
 }
 
 // lane is one destination on one interface, with its own rate.
@@ -44,6 +45,7 @@ type lane struct {
 	broadcaster *broadcast.Broadcaster
 	batch       wire.Batch
 	slowRoom    slowRoom // of a lane to a group
+	gone        bool     // its interface is, so its packets are lost as on a pulled cable
 }
 
 // wireSet is the formats that the engine speaks, and their lanes.
@@ -76,8 +78,14 @@ func (e *Engine) AddLane(now time.Time, place int, to udp.Destination) {
 	f := e.wires.formats[place]
 	l := e.wires.newLane(f, to, broadcast.Config{Ceiling: e.config.Ceiling, PacketGap: e.config.PacketGap})
 	f.group = append(f.group, l)
+	e.offerPushes(now, l)
+}
+
+// offerPushes gives the pushes that are under way a route on a lane, if they have none.
+func (e *Engine) offerPushes(now time.Time, l *lane) {
+	f := l.format
 	for _, t := range e.transfers.all {
-		if t.format == f && t.push != nil && !t.ticket().OneWay && f.traits.HasPolls() {
+		if t.format == f && t.routes.on(l) == nil && t.push != nil && !t.ticket().OneWay && f.traits.HasPolls() {
 			options := t.push.options
 			t.addRoute(now, l, broadcast.Options{
 				Passes: 1, Resume: true, Priority: options.Priority, Audience: options.Expect,
@@ -111,7 +119,7 @@ func (l *lane) subnetBroadcast() udp.Destination {
 func (s *wireSet) lanes() iter.Seq[*lane] {
 	return func(yield func(*lane) bool) {
 		for _, f := range s.formats {
-			for _, lanes := range [...][]*lane{f.group, f.unicast} {
+			for _, lanes := range [...][]*lane{f.group, f.unicast, f.retired} {
 				for _, l := range lanes {
 					if !yield(l) {
 						return
@@ -125,6 +133,7 @@ func (s *wireSet) lanes() iter.Seq[*lane] {
 func (s *wireSet) dropIdleLanes() {
 	for _, f := range s.formats {
 		f.unicast = slices.DeleteFunc(f.unicast, func(l *lane) bool { return l.broadcaster.Empty() })
+		f.retired = slices.DeleteFunc(f.retired, func(l *lane) bool { return l.broadcaster.Empty() })
 	}
 }
 

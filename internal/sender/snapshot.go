@@ -100,7 +100,9 @@ func (e *Engine) Snapshot(now time.Time) Snapshot {
 		s.Totals.Receiving += open.Receiving
 	}
 	for l := range e.wires.lanes() {
-		s.Destinations = append(s.Destinations, l.to)
+		if !l.gone {
+			s.Destinations = append(s.Destinations, l.to)
+		}
 	}
 	return s
 }

@@ -85,6 +85,7 @@ type Conn struct {
 	ip            ipOptions
 	ipv6          bool
 	group, source netip.Addr
+	joins         joins
 	outgoing      *Interface // the interface that multicast leaves by
 	port          uint16
 	packets       []Packet
@@ -109,6 +110,7 @@ func Open(o Options) (*Conn, error) {
 	c.ipv6 = o.Address.Addr().Is6()
 	c.ip = newIPOptions(socket, c.ipv6)
 	if err := c.setUp(o); err != nil {
+		c.joins.close()
 		socket.Close()
 		return nil, fmt.Errorf("setting up UDP port %d: %w", o.Address.Port(), err)
 	}

@@ -13,10 +13,18 @@ import (
 // allNodes is what IPv6 has in place of broadcast.
 var allNodes = netip.IPv6LinkLocalAllNodes()
 
-// Interface is a network interface that is up, with its addresses of one IP version. It has at least one.
+// Interface is a network interface with its addresses of one IP version. One that has none can only receive.
+// It never changes: [Network.Follow] makes another.
 type Interface struct {
 	net.Interface
 	Prefixes []netip.Prefix // each address with the length of its subnet
+
+	port bool // of a bridge or a bond, which gets its packets
+}
+
+// Addressed reports whether the interface has an address, without which nothing is sent from it.
+func (i *Interface) Addressed() bool {
+	return len(i.Prefixes) > 0
 }
 
 // Reaches reports whether an address is on one of the interface's subnets.
@@ -27,6 +35,9 @@ func (i *Interface) Reaches(address netip.Addr) bool {
 }
 
 func (i *Interface) String() string {
+	if !i.Addressed() {
+		return i.Name + " (no address)"
+	}
 	return fmt.Sprintf("%s (%v)", i.Name, i.Prefixes[0].Addr())
 }
 
@@ -40,60 +51,9 @@ func (i *Interface) multicasts() bool {
 	return i.Flags&(net.FlagMulticast|net.FlagRunning|net.FlagLoopback) == net.FlagMulticast|net.FlagRunning
 }
 
-// notReadyError is about an interface that exists, and may yet come up or get its address.
-type notReadyError struct{ error }
-
-// chooseInterfaces returns the interfaces named, by name or address and with commas between them.
-// With no names it returns all that can multicast, or failing those whatever is up.
-func chooseInterfaces(names string, ipv6 bool) ([]*Interface, error) {
-	all, err := usable(ipv6)
-	if err != nil {
-		return nil, fmt.Errorf("listing the network interfaces: %w", err)
-	}
-	version := "IPv4"
-	if ipv6 {
-		version = "IPv6"
-	}
-	if len(all) == 0 {
-		return nil, fmt.Errorf("no network interface is up with an %s address; connect one and try again", version)
-	}
-	if names == "" {
-		wanted := slices.DeleteFunc(slices.Clone(all), func(i *Interface) bool { return !i.multicasts() })
-		if len(wanted) > 0 {
-			return wanted, nil
-		}
-		return all, nil
-	}
-	var chosen []*Interface
-	for name := range strings.SplitSeq(names, ",") {
-		name = strings.TrimSpace(name)
-		at := slices.IndexFunc(all, func(i *Interface) bool { return i.isNamed(name) })
-		if at < 0 {
-			err := fmt.Errorf("no interface %q is up with an %s address; this machine has %s", name, version,
-				Describe(all))
-			if _, missing := net.InterfaceByName(name); missing == nil {
-				err = notReadyError{err}
-			}
-			return nil, err
-		}
-		if !slices.Contains(chosen, all[at]) {
-			chosen = append(chosen, all[at])
-		}
-	}
-	return chosen, nil
-}
-
-// addressesOn returns the addresses of the interfaces named, or else of all that can multicast.
-func addressesOn(names string, ipv6 bool) (addresses []netip.Addr) {
-	chosen, _ := chooseInterfaces(names, ipv6) // then there are none
-	for _, i := range chosen {
-		for _, p := range i.Prefixes {
-			if names != "" || i.multicasts() {
-				addresses = append(addresses, p.Addr())
-			}
-		}
-	}
-	return addresses
+func (i *Interface) equal(other *Interface) bool {
+	return i.Index == other.Index && i.Name == other.Name && i.MTU == other.MTU && i.Flags == other.Flags &&
+		slices.Equal(i.Prefixes, other.Prefixes)
 }
 
 // Describe lists interfaces for people.
@@ -105,32 +65,11 @@ func Describe(interfaces []*Interface) string {
 	return strings.Join(parts, ", ")
 }
 
-func usable(ipv6 bool) ([]*Interface, error) {
-	system, err := net.Interfaces()
-	if err != nil {
-		return nil, err
-	}
-	var all []*Interface
-	for _, candidate := range system {
-		addresses, err := candidate.Addrs()
-		if err != nil || candidate.Flags&net.FlagUp == 0 {
-			continue
-		}
-		i := &Interface{Interface: candidate}
-		for _, address := range addresses {
-			if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr().Is6() == ipv6 {
-				i.Prefixes = append(i.Prefixes, prefix)
-			}
-		}
-		if len(i.Prefixes) > 0 {
-			all = append(all, i)
-		}
-	}
-	return all, nil
-}
-
 // Broadcast is the broadcast address of the interface's first subnet.
 func (i *Interface) Broadcast() netip.Addr {
+	if !i.Addressed() {
+		return netip.AddrFrom4([4]byte{255, 255, 255, 255})
+	}
 	if i.Prefixes[0].Addr().Is6() {
 		return allNodes
 	}
@@ -142,13 +81,16 @@ func (i *Interface) Broadcast() netip.Addr {
 
 // AddressFor is the interface's address on a peer's subnet, or else its first.
 func (i *Interface) AddressFor(peer netip.Addr) netip.Addr {
+	if !i.Addressed() {
+		return Any(peer, 0).Addr()
+	}
 	at := slices.IndexFunc(i.Prefixes, func(p netip.Prefix) bool { return p.Contains(peer) })
 	return i.Prefixes[max(at, 0)].Addr()
 }
 
 // Broadcasts reports whether the interface has a subnet to broadcast on.
 func (i *Interface) Broadcasts() bool {
-	return i.Flags&net.FlagBroadcast != 0 && (i.Prefixes[0].Addr().Is6() || i.Prefixes[0].Bits() < 31)
+	return i.Flags&net.FlagBroadcast != 0 && i.Addressed() && (i.Prefixes[0].Addr().Is6() || i.Prefixes[0].Bits() < 31)
 }
 
 // zoneInterface finds the interface that an IPv6 zone names or numbers.

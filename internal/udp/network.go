@@ -3,7 +3,6 @@ package udp
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -16,8 +15,8 @@ import (
 )
 
 const (
-	// addressWait is how long an interface that has just come up is given to get its address.
-	addressWait = 3 * time.Second
+	// AddressWait is how long an interface that has just come up is given to get its address.
+	AddressWait = 3 * time.Second
 	addressPoll = 100 * time.Millisecond
 )
 
@@ -30,20 +29,30 @@ type Network struct {
 	Control    netip.AddrPort // the group, with the port that servers listen on
 	Data       netip.AddrPort // the group, with the port that receivers listen on
 
-	named bool // the user chose the interfaces
+	choice Choice
 }
 
-// FindNetwork checks what a user chose, and fills in the defaults for what is left at zero.
-// The group's IP version is the network's.
-func FindNetwork(interfaces string, group netip.Addr, port, dataPort uint16) (n Network, err error) {
-	interfaces, group = cmp.Or(interfaces, group.Zone()), group.WithZone("").Unmap()
+// Choice is what a user chose, with zero for each default, and what the program needs of an interface.
+type Choice struct {
+	Interfaces     string // names or addresses, with commas between
+	Group          netip.Addr
+	Port, DataPort uint16
+
+	Receives bool // an interface with no address is of use too
+	Patient  bool // begin even if a named interface is down or has no address
+}
+
+// FindNetwork checks a choice, and fills in its defaults. The group's IP version is the network's.
+func FindNetwork(c Choice) (n Network, err error) {
+	c.Interfaces, c.Group = cmp.Or(c.Interfaces, c.Group.Zone()), c.Group.WithZone("").Unmap()
+	group := c.Group
 	if !group.IsValid() {
-		group = DefaultGroupFor(ownAddress(interfaces))
+		group = DefaultGroupFor(ownAddress(c.Interfaces))
 	}
 	n = Network{
-		Control: netip.AddrPortFrom(group, cmp.Or(port, wire.DefaultControlPort)),
-		Data:    netip.AddrPortFrom(group, cmp.Or(dataPort, wire.DefaultDataPort)),
-		named:   interfaces != "",
+		Control: netip.AddrPortFrom(group, cmp.Or(c.Port, wire.DefaultControlPort)),
+		Data:    netip.AddrPortFrom(group, cmp.Or(c.DataPort, wire.DefaultDataPort)),
+		choice:  c,
 	}
 	if !group.IsMulticast() {
 		return n, fmt.Errorf("%v is not a multicast group; choose one such as %v", group, DefaultGroupFor(group))
@@ -51,12 +60,24 @@ func FindNetwork(interfaces string, group netip.Addr, port, dataPort uint16) (n 
 	if n.Control == n.Data {
 		return n, fmt.Errorf("the control and data ports are both %d; they must differ", n.Data.Port())
 	}
-	for range addressWait / addressPoll {
-		n.Interfaces, err = chooseInterfaces(interfaces, group.Is6())
-		if !errors.As(err, new(notReadyError)) {
+	var inventory Inventory
+	for range AddressWait / addressPoll {
+		inventory, err = takeInventory()
+		if err != nil {
+			return n, err
+		}
+		n.Interfaces, err = inventory.choose(c.Interfaces, group.Is6())
+		if awaitedBy(err) == nil || c.Patient {
 			break
 		}
 		time.Sleep(addressPoll)
+	}
+	if awaited := awaitedBy(err); awaited != nil && c.Patient {
+		n.Interfaces = append(n.Interfaces, awaited...)
+		return n, nil
+	}
+	if err == nil {
+		n = n.Follow(inventory)
 	}
 	return n, err
 }
@@ -71,11 +92,12 @@ func DefaultGroupFor(address netip.Addr) netip.Addr {
 
 // ownAddress returns an address of the interfaces, IPv4 if they have one, or the zero value.
 func ownAddress(interfaces string) (address netip.Addr) {
-	for range addressWait / addressPoll {
-		if own := addressesOn(interfaces, false); len(own) > 0 {
+	for range AddressWait / addressPoll {
+		inventory, _ := takeInventory() // the caller looks again
+		if own := inventory.addresses(interfaces, false); len(own) > 0 {
 			return own[0]
 		}
-		own := addressesOn(interfaces, true)
+		own := inventory.addresses(interfaces, true)
 		if len(own) == 0 {
 			return netip.Addr{}
 		}
@@ -89,16 +111,47 @@ func ownAddress(interfaces string) (address netip.Addr) {
 	return address
 }
 
-// Newcomers returns the interfaces that have become usable, and are not among those known.
-// There are none if the user chose the interfaces.
-func (n Network) Newcomers(known []*Interface) []*Interface {
-	if n.named {
-		return nil
+// Follow returns the network with the interfaces that it has now, which may be none. One that is in use stays for as
+// long as it is up, also without a link. One that has not changed keeps its pointer.
+func (n Network) Follow(inventory Inventory) Network {
+	known, ipv6 := n.Interfaces, n.Data.Addr().Is6()
+	now := inventory.wanted(n.choice.Interfaces, ipv6)
+	for _, i := range inventory.up(ipv6) {
+		same := func(other *Interface) bool { return other.Index == i.Index }
+		if slices.ContainsFunc(known, same) && !slices.ContainsFunc(now, same) {
+			now = append(now, i)
+		}
 	}
-	all, _ := usable(n.Data.Addr().Is6()) // the caller looks again
-	return slices.DeleteFunc(all, func(i *Interface) bool {
-		return !i.multicasts() || slices.ContainsFunc(known, func(k *Interface) bool { return k.Index == i.Index })
-	})
+	if !n.choice.Receives {
+		now = Addressed(now)
+	}
+	for place, i := range now {
+		if at := slices.IndexFunc(known, i.equal); at >= 0 {
+			now[place] = known[at]
+		}
+	}
+	n.Interfaces = now
+	return n
+}
+
+// OtherVersion returns the network on the other IP version, with no interfaces yet, unless the user chose a version.
+func (n Network) OtherVersion() (other Network, allowed bool) {
+	group := DefaultGroup6
+	if n.Data.Addr().Is6() {
+		group = wire.DefaultGroup
+	}
+	return Network{
+		Control: netip.AddrPortFrom(group, n.Control.Port()), Data: netip.AddrPortFrom(group, n.Data.Port()),
+		choice: n.choice,
+	}, !n.choice.Group.IsValid()
+}
+
+// Preferred reports whether the machine has addresses of the network's IP version, and for IPv6 no others.
+func (n Network) Preferred(inventory Inventory) bool {
+	if n.Data.Addr().Is6() {
+		return inventory.onlyIPv6(n.choice.Interfaces)
+	}
+	return len(inventory.addresses(n.choice.Interfaces, false)) > 0
 }
 
 // OwnGroup is the group if it is not the default, as a ticket names it.
@@ -144,7 +197,8 @@ func lookUp(host string, like netip.Addr) (netip.Addr, error) {
 	if err != nil {
 		return netip.Addr{}, err
 	}
-	ipv6 := like.Is6() || !like.IsValid() && len(addressesOn("", false)) == 0 && len(addressesOn("", true)) > 0
+	inventory, _ := takeInventory() // then IPv4 is preferred
+	ipv6 := like.Is6() || !like.IsValid() && inventory.onlyIPv6("")
 	return found[max(slices.IndexFunc(found, func(a netip.Addr) bool { return a.Unmap().Is6() == ipv6 }), 0)], nil
 }
 
@@ -160,7 +214,11 @@ func withZoneName(address netip.Addr) (netip.Addr, error) {
 		}
 		return address.WithZone(i.Name), nil
 	}
-	links, err := chooseInterfaces("", true)
+	inventory, err := takeInventory()
+	if err != nil {
+		return address, err
+	}
+	links, err := inventory.choose("", true)
 	if err != nil {
 		return address, err
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"syscall"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/loop"
@@ -72,8 +73,13 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 	return nil
 }
 
+func (c *Conn) rawConn() (syscall.RawConn, error) {
+	return c.socket.SyscallConn()
+}
+
 // Close closes the socket, and ends a read or write that is waiting.
 func (c *Conn) Close() error {
+	c.joins.close()
 	return c.socket.Close()
 }
 

@@ -25,9 +25,18 @@ type zones []zone
 type zone struct {
 	index uint32
 	name  string
+	seen  uint32 // in which inventory
+}
+
+// expire forgets them all after a change, since an adapter that is put back has its old name and a new index.
+func (z *zones) expire() {
+	if len(*z) > 0 && (*z)[0].seen != inventories.Load() {
+		*z = (*z)[:0]
+	}
 }
 
 func (z *zones) name(index uint32) string {
+	z.expire()
 	for _, known := range *z {
 		if known.index == index {
 			return known.name
@@ -37,11 +46,12 @@ func (z *zones) name(index uint32) string {
 	if i, err := net.InterfaceByIndex(int(index)); err == nil {
 		name = i.Name
 	}
-	*z = append(*z, zone{index, name})
+	*z = append(*z, zone{index, name, inventories.Load()})
 	return name
 }
 
 func (z *zones) index(name string) (uint32, error) {
+	z.expire()
 	for _, known := range *z {
 		if known.name == name {
 			return known.index, nil
@@ -51,7 +61,7 @@ func (z *zones) index(name string) (uint32, error) {
 	if err != nil {
 		return 0, fmt.Errorf("zone %q: %w", name, err)
 	}
-	*z = append(*z, zone{uint32(i.Index), name})
+	*z = append(*z, zone{uint32(i.Index), name, inventories.Load()})
 	return uint32(i.Index), nil
 }
 

@@ -67,8 +67,16 @@ type streamSocket struct {
 
 func (s streamSocket) SyscallConn() (syscall.RawConn, error) { return s.file.SyscallConn() }
 
+func (c *Conn) rawConn() (syscall.RawConn, error) {
+	if c.stream != nil {
+		return c.stream.SyscallConn()
+	}
+	return c.socket.SyscallConn()
+}
+
 // Close closes the socket, and ends a read or write that is waiting.
 func (c *Conn) Close() error {
+	c.joins.close()
 	if c.stream == nil {
 		return c.socket.Close()
 	}
@@ -93,8 +101,8 @@ func (c *Conn) setOptions(o Options) error {
 			level, packetInfo, everyGroup = unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, unix.IPV6_MULTICAST_ALL
 		}
 		// Otherwise the socket gets every group that any program on the machine has joined.
-		// IPv6 has it since Linux 4.20.
-		_ = unix.SetsockoptInt(fd, level, everyGroup, 0)
+		// IPv6 has it since Linux 4.20. Joins that spare sockets hold need it on.
+		_ = unix.SetsockoptInt(fd, level, everyGroup, boolInt(len(c.joins.spares) > 0))
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1),

@@ -108,7 +108,7 @@ func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
 
 // leaveBy chooses the interface for multicast. On loopback it names the source address too, or there would be none.
 func (c *Conn) leaveBy(i *Interface) error {
-	if i.Flags&net.FlagLoopback == 0 || c.ipv6 {
+	if i.Flags&net.FlagLoopback == 0 || c.ipv6 || !i.Addressed() {
 		return c.ip.SetMulticastInterface(&i.Interface)
 	}
 	return control(c.raw, func(fd uintptr) error {

@@ -17,6 +17,20 @@ func (l *Link) SetMTU(mtu int) error {
 	return l.host.IPCommand("link", "set", l.Interface, "mtu", strconv.Itoa(mtu))
 }
 
+// Replace takes the host's interface away, and gives it another of the same name and IPv4 address, as when a USB
+// adapter is pulled and put back. The new one has another index, and none of the old one's settings.
+func (l *Link) Replace() error {
+	var commands batch
+	commands.addf("link del %s", l.port)
+	commands.addf("link add %s type veth peer name %s netns %s", l.port, l.Interface, l.host.namespace)
+	commands.addf("link set %s master br%d up", l.port, l.segment)
+	return errors.Join(
+		l.host.lan.switchNS.do(commands.run),
+		l.host.IPCommand("address", "add", l.IP.String()+"/16", "broadcast", "+", "dev", l.Interface),
+		l.host.IPCommand("link", "set", l.Interface, "up"),
+	)
+}
+
 // ForgetMember has a snooping switch forget that the host joined a group, as it does in time if nobody asks.
 func (l *Link) ForgetMember(group netip.Addr) error {
 	bridge := fmt.Sprint("br", l.segment)
