@@ -25,7 +25,7 @@ func (s *session) Hail(m wire.Message, server netip.AddrPort) {
 
 // IsNeighbour implements receiver.Neighbours.
 func (s *session) IsNeighbour(address netip.Addr) bool {
-	return slices.ContainsFunc(s.link.membership.interfaces(), func(i *udp.Interface) bool { return i.Reaches(address) })
+	return slices.ContainsFunc(s.link.addressed(), func(i *udp.Interface) bool { return i.Reaches(address) })
 }
 
 // Warn implements receiver.Host.

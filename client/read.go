@@ -19,6 +19,7 @@ const (
 func (s *session) read(conn *udp.Conn) {
 	var drops uint32
 	copies := udp.CopyFilter{Rank: udp.RankOf}
+	isControl := s.link.isControl(conn)
 	gauge := rateGauge{since: loop.Now()}
 	for {
 		packets, more, err := conn.Read()
@@ -39,13 +40,13 @@ func (s *session) read(conn *udp.Conn) {
 			}
 		}
 		nap := s.receiver.Nap(gauge.update(now))
-		s.link.membership.note(now, conn != s.link.control, len(s.receiver.Transfers()) > 0)
+		s.link.membership.note(now, !isControl, len(s.receiver.Transfers()) > 0)
 		s.mu.Unlock()
 		if sooner {
 			s.wake.Ring()
 		}
 		// Arrival times come from the kernel, so the sender does not take the nap for a queue.
-		if !more && nap >= minNap && conn != s.link.control {
+		if !more && nap >= minNap && !isControl {
 			time.Sleep(nap)
 		}
 	}

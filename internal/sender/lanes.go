@@ -35,6 +35,7 @@ type format struct {
 	traits  wire.Traits
 	group   []*lane // one for each interface
 	unicast []*lane // each to one receiver
+	retired []*lane // to groups on interfaces that are gone, until their transfers end
 }
 
 // lane is one destination on one interface, with its own rate.
@@ -44,6 +45,7 @@ type lane struct {
 	broadcaster *broadcast.Broadcaster
 	batch       wire.Batch
 	slowRoom    slowRoom // of a lane to a group
+	gone        bool     // its interface is, so its packets are lost as on a pulled cable
 
 	standsBy     *lane     // the lane of a better card on the same LAN, if there is one
 	sourceHeldAt time.Time // when a receiver last answered, or the source address last changed
@@ -77,9 +79,12 @@ func newWireSet(c Config) wireSet {
 // Pushes that are under way are offered there too, and their receivers ask for what they lack.
 func (e *Engine) AddLane(now time.Time, place int, to udp.Destination) {
 	f := e.wires.formats[place]
-	l := e.wires.newLane(f, to, broadcast.Config{Ceiling: e.config.Ceiling, PacketGap: e.config.PacketGap})
-	f.group = append(f.group, l)
+	f.group = append(f.group, e.newGroupLane(f, to))
 	e.shareLANs(now, f)
+}
+
+func (e *Engine) newGroupLane(f *format, to udp.Destination) *lane {
+	return e.wires.newLane(f, to, broadcast.Config{Ceiling: e.config.Ceiling, PacketGap: e.config.PacketGap})
 }
 
 func (s *wireSet) newLane(f *format, to udp.Destination, config broadcast.Config) *lane {
@@ -101,7 +106,7 @@ func (f *format) laneFor(address netip.Addr, heardOn int) *lane {
 func (s *wireSet) lanes() iter.Seq[*lane] {
 	return func(yield func(*lane) bool) {
 		for _, f := range s.formats {
-			for _, lanes := range [...][]*lane{f.group, f.unicast} {
+			for _, lanes := range [...][]*lane{f.group, f.unicast, f.retired} {
 				for _, l := range lanes {
 					if !yield(l) {
 						return
@@ -115,6 +120,7 @@ func (s *wireSet) lanes() iter.Seq[*lane] {
 func (s *wireSet) dropIdleLanes() {
 	for _, f := range s.formats {
 		f.unicast = slices.DeleteFunc(f.unicast, func(l *lane) bool { return l.broadcaster.Empty() })
+		f.retired = slices.DeleteFunc(f.retired, func(l *lane) bool { return l.broadcaster.Empty() })
 	}
 }
 

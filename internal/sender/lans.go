@@ -82,7 +82,7 @@ func (s *routeSet) onLAN(l *lane) *route {
 // laneFor returns the group's lane that a report is for, whichever card it came in by.
 func (s *routeSet) laneFor(from origin, m *wire.Report) *lane {
 	for _, r := range s.all {
-		if !r.lane.broadcaster.Direct() && broadcast.Answers(m, r.sending) {
+		if !r.lane.broadcaster.Direct() && !r.lane.gone && broadcast.Answers(m, r.sending) {
 			return r.lane
 		}
 	}

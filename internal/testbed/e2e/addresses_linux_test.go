@@ -53,6 +53,22 @@ func TestTwoCardsOnOneLANCarryOneCopy(t *testing.T) {
 	wantOneCopy(t, server.Link, second)
 }
 
+func TestTheSpareCardTakesOver(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1, Segments: [][]int{{}}})
+	server, second, receiver := lan.Server, lan.Server.Segment(1), lan.Receivers[0]
+	must(t, second.MoveToSegment0())
+	readdress(t, server, second, "10.77.9.9/16")
+	content := writeFile(t, server, "pushed", mebibyte)
+	listener := listen(t, receiver, "--count", "1")
+	throttle(t, server)
+	sender := cfdpsrv(t, server, "send", "pushed", "--expect", "1", "--rate", "40M")
+	listener.prints("receiving")
+	must(t, server.Down())
+	sender.succeeds()
+	listener.succeeds()
+	wantFile(t, receiver, "inbox/pushed", content)
+}
+
 func TestReportsReachTheLaneThatPolled(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 2, Segments: [][]int{{}}})
 	server, second := lan.Server, lan.Server.Segment(1)
