@@ -13,8 +13,9 @@ import (
 // to which machines on the other subnets may have no route. Each subnet gets beacons from our address there, and
 // receivers answer to that too. Those of the first release answer only to the source, so an idle lane changes it.
 
-// sourceHold is how long a source address is kept without an answer. A receiver follows after a second's silence.
-const sourceHold = 1400 * time.Millisecond
+// sourceHold is how long a source address is kept without an answer. A receiver follows after a second's silence,
+// and the next poll may take half a second more.
+const sourceHold = 1700 * time.Millisecond
 
 // subnetBroadcasts is the lane's port at each subnet's broadcast address, which reaches some that the lane does not.
 func (l *lane) subnetBroadcasts() (all []udp.Destination) {
