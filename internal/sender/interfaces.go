@@ -23,7 +23,7 @@ func (e *Engine) SetLanes(now time.Time, place int, destinations []udp.Destinati
 		}
 		at := slices.IndexFunc(unused, sameName)
 		if at < 0 {
-			f.group = append(f.group, e.newGroupLane(f, to))
+			f.group = append(f.group, e.wires.newGroupLane(f, to, &e.config))
 			continue
 		}
 		l := unused[at]

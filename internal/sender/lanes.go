@@ -79,12 +79,12 @@ func newWireSet(c Config) wireSet {
 // Pushes that are under way are offered there too, and their receivers ask for what they lack.
 func (e *Engine) AddLane(now time.Time, place int, to udp.Destination) {
 	f := e.wires.formats[place]
-	f.group = append(f.group, e.newGroupLane(f, to))
+	f.group = append(f.group, e.wires.newGroupLane(f, to, &e.config))
 	e.shareLANs(now, f)
 }
 
-func (e *Engine) newGroupLane(f *format, to udp.Destination) *lane {
-	return e.wires.newLane(f, to, broadcast.Config{Ceiling: e.config.Ceiling, PacketGap: e.config.PacketGap})
+func (s *wireSet) newGroupLane(f *format, to udp.Destination, c *Config) *lane {
+	return s.newLane(f, to, broadcast.Config{Ceiling: c.Ceiling, PacketGap: c.PacketGap})
 }
 
 func (s *wireSet) newLane(f *format, to udp.Destination, config broadcast.Config) *lane {
