@@ -18,6 +18,8 @@ const (
 // read feeds a socket's packets to the receiver until the socket is closed.
 func (s *session) read(conn *udp.Conn) {
 	var drops uint32
+	copies := udp.CopyFilter{Rank: udp.RankOf}
+	isControl := s.link.isControl(conn)
 	gauge := rateGauge{since: loop.Now()}
 	for {
 		packets, more, err := conn.Read()
@@ -32,18 +34,19 @@ func (s *session) read(conn *udp.Conn) {
 		now, sooner := loop.Now(), false
 		for _, p := range packets {
 			gauge.bytes += len(p.Data)
-			if s.link.hears(conn, &p) && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
+			heard := s.link.hears(conn, &p) && !copies.IsCopy(&p)
+			if heard && (s.config.SimulatedLoss == 0 || s.random.Float64() >= s.config.SimulatedLoss) {
 				sooner = s.receiver.Handle(now, p.Arrival, p.From, p.Data) || sooner
 			}
 		}
 		nap := s.receiver.Nap(gauge.update(now))
-		s.link.membership.note(now, conn != s.link.control, len(s.receiver.Transfers()) > 0)
+		s.link.membership.note(now, !isControl, len(s.receiver.Transfers()) > 0)
 		s.mu.Unlock()
 		if sooner {
 			s.wake.Ring()
 		}
 		// Arrival times come from the kernel, so the sender does not take the nap for a queue.
-		if !more && nap >= minNap && conn != s.link.control {
+		if !more && nap >= minNap && !isControl {
 			time.Sleep(nap)
 		}
 	}

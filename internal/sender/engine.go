@@ -43,6 +43,8 @@ type Config struct {
 	// Full, if set, is asked in Step whether an interface has yet to take earlier packets. Its lanes then stand still,
 	// and the caller steps again once it has.
 	Full func(*udp.Interface) bool
+	// Rank, if set, says how good a card is. Of several on one LAN, the highest carries the data; or else the first.
+	Rank func(*udp.Interface) int
 }
 
 // Engine sends any number of files to any number of receivers. It is not safe for concurrent use.
@@ -112,7 +114,9 @@ func (e *Engine) Step(now time.Time) Output {
 		}
 		l.batch.Reset()
 		deadline = loop.Earlier(deadline, l.broadcaster.Fill(now, &l.batch))
-		e.outbox.add(l.format, &l.batch, l.to)
+		if !l.gone {
+			e.outbox.add(l.format, &l.batch, l.to)
+		}
 	}
 	deadline = loop.Earlier(deadline, e.turnCarousel(now))
 	deadline = loop.Earlier(deadline, e.machines.callRoll(now, &e.transfers, &e.wires, &e.outbox))

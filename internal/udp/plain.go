@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"syscall"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/loop"
@@ -63,17 +64,22 @@ func (c *Conn) Read() (packets []Packet, more bool, err error) {
 	return c.packets, true, nil
 }
 
-func (c *Conn) write(batch *wire.Batch, to netip.AddrPort) error {
+func (c *Conn) write(batch *wire.Batch, to Destination) error {
 	for i := range batch.Ends {
-		if _, err := c.socket.WriteToUDPAddrPort(batch.Packet(i), to); err != nil {
+		if _, err := c.socket.WriteToUDPAddrPort(batch.Packet(i), to.Address); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+func (c *Conn) rawConn() (syscall.RawConn, error) {
+	return c.socket.SyscallConn()
+}
+
 // Close closes the socket, and ends a read or write that is waiting.
 func (c *Conn) Close() error {
+	c.joins.close()
 	return c.socket.Close()
 }
 
