@@ -77,6 +77,11 @@ func decodeRecord(record []byte, t *wire.Ticket) (runs []blockmap.Range, stripes
 	return runs, stripes
 }
 
+// WholeRecord is the record of a sink that holds every chunk.
+func WholeRecord(t *wire.Ticket) []byte {
+	return encodeRecord(t, []blockmap.Range{t.Layout.All()}, nil)
+}
+
 // RecordIsFor reports whether a record is undamaged, and was saved under the ticket.
 func RecordIsFor(record []byte, t *wire.Ticket) bool {
 	_, _, ok := openRecord(record, t)

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf16"
 
 	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/tree"
@@ -19,6 +20,8 @@ import (
 
 const (
 	maxRenames = 10_000
+	// maxNameLength is the limit of FAT and NTFS, in UTF-16 units.
+	maxNameLength = 255
 	// maxGap is how many numbers in a row may be free, their copies deleted, before no more are looked for.
 	maxGap = 16
 )
@@ -40,7 +43,27 @@ func (f *File) numbered(n int) string {
 	} else if filepath.Ext(strings.TrimSuffix(f.name, extension)) == ".tar" {
 		extension = ".tar" + extension
 	}
-	return fmt.Sprintf("%s (%d)%s", strings.TrimSuffix(f.name, extension), n, extension)
+	number := fmt.Sprintf(" (%d)", n)
+	name := strings.TrimSuffix(f.name, extension) + number + extension
+	if !tooLong(f.root, name) {
+		return name
+	}
+	// The number takes the place of as many letters, so the name is no longer, however the disk counts.
+	dir, base := filepath.Split(f.name)
+	letters := []rune(strings.TrimSuffix(base, extension))
+	if len(letters) <= len(number) {
+		letters, extension = []rune(base), ""
+	}
+	return dir + string(letters[:max(len(letters)-len(number), 1)]) + number + extension
+}
+
+// tooLong reports whether a name is too long for the disk. Not all of them say so before it is made.
+func tooLong(root *os.Root, name string) bool {
+	if len(utf16.Encode([]rune(filepath.Base(name)))) > maxNameLength {
+		return true
+	}
+	_, err := root.Lstat(name)
+	return disk.IsBadName(err)
 }
 
 // copies returns the files, or for a folder the folders, that may be earlier versions, the latest first.
@@ -51,12 +74,13 @@ func (f *File) copies() (found []existing) {
 		kind = fs.ModeDir
 	}
 	for n, end := 0, 1; n < end; n++ {
-		info, err := f.root.Lstat(f.numbered(n))
+		name := f.numbered(n)
+		info, err := f.root.Lstat(name)
 		if err != nil {
 			continue
 		}
 		if info.Mode().Type() == kind {
-			found = append(found, existing{info, f.numbered(n)})
+			found = append(found, existing{info, name})
 		}
 		if f.onExists == Rename {
 			end = min(n+1+maxGap, maxRenames)

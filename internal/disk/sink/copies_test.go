@@ -27,14 +27,21 @@ func (d testFolder) stat(name string) fs.FileInfo {
 }
 
 func TestACopysNumberStandsBeforeItsExtension(t *testing.T) {
+	root, long := newTestFolder(t).Root, strings.Repeat
+	numbered := func(name string, ticket *wire.Ticket) string {
+		f := NewFile("", name, ticket, Rename)
+		f.root = root
+		return f.numbered(2)
+	}
 	for name, want := range map[string]string{
 		"a": "a (2)", "a.b.txt": "a.b (2).txt", "a.tar.gz": "a (2).tar.gz", "v1.0/a": "v1.0/a (2)",
+		long("a", 251) + ".txt": long("a", 247) + " (2).txt", "a." + long("b", 253): "a." + long("b", 249) + " (2)",
 	} {
-		if got := NewFile("", name, &sampleTicket, Rename).numbered(2); got != want {
+		if got := numbered(name, &sampleTicket); got != want {
 			t.Errorf("%s becomes %s, want %s", name, got, want)
 		}
 	}
-	if got := NewFile("", "v1.0", &wire.Ticket{Kind: wire.Folder}, Rename).numbered(2); got != "v1.0 (2)" {
+	if got := numbered("v1.0", &wire.Ticket{Kind: wire.Folder}); got != "v1.0 (2)" {
 		t.Errorf("a folder becomes %s", got)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/disk"
@@ -42,6 +43,7 @@ type File struct {
 
 	root      *os.Root // dir, as it was at Open
 	part      *part
+	room      room
 	reused    bool       // the partial file already had data
 	basis     *os.File   // an older version to copy from
 	basisInfo existing   // zero if the basis is the part
@@ -83,6 +85,9 @@ func (f *File) explain(err error) error {
 // Open implements receiver.Sink.
 func (f *File) Open() (opened receiver.Opened, err error) {
 	if err := f.open(); err != nil {
+		return opened, f.explain(err)
+	}
+	if err := f.room.reserve(); err != nil {
 		return opened, f.explain(err)
 	}
 	if !f.reused {
@@ -163,15 +168,18 @@ func (f *File) closeBasis() {
 
 // Zero implements receiver.Sink.
 func (f *File) Zero(offset, length int64) error {
-	if err := f.checkSize(offset + length - 1); err != nil || punchHole(f.part.File, offset, length) {
+	if err := f.checkSize(offset + length - 1); err != nil {
 		return err
 	}
-	return f.explain(writeZeros(f.part, offset, length))
+	return f.explain(f.part.content.zero(offset, length))
 }
 
 func (f *File) open() (err error) {
 	f.root, err = openFolder(f.dir)
 	if err != nil {
+		return err
+	}
+	if err := checkNotShortName(f.root, f.name); err != nil {
 		return err
 	}
 	if info, err := f.root.Lstat(f.name); err == nil {
@@ -183,6 +191,8 @@ func (f *File) open() (err error) {
 		} else if f.onExists == Replace && !folder && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0 {
 			return errors.New("something that is not a file has that name")
 		}
+	} else if disk.IsBadName(err) {
+		return errBadName
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -200,7 +210,7 @@ func (f *File) open() (err error) {
 	if dir != "." {
 		expire(f.root, dir)
 	}
-	f.part, err = openPart(f.root, f.name, mode)
+	f.part, err = openPart(f.root, f.partStem(), mode)
 	if err != nil {
 		return err
 	}
@@ -208,25 +218,31 @@ func (f *File) open() (err error) {
 	if err != nil {
 		return err
 	}
-	size := f.ticket.Layout.TotalBlocks() * int64(f.ticket.Layout.BlockSize)
-	f.reused = info.Size() > 0 && allocated(info) > 0
-	if f.ticket.Open {
-		return f.part.Truncate(0)
+	f.reused = info.Size() > 0 && allocated(f.part.File) > 0
+	f.room = room{part: f.part, ticket: &f.ticket, keepFree: f.KeepFree}
+	return nil
+}
+
+// partStem puts the hidden files beside the destination, or inside a folder to update that is a disk of its own.
+func (f *File) partStem() string {
+	beside := fittingStem(f.root, f.name)
+	if f.ticket.Kind != wire.Folder || f.onExists != Replace {
+		return beside
 	}
-	return cmp.Or(f.checkRoom(size-f.ticket.Holes-allocated(info)), f.part.Truncate(size))
+	_, notBegun := f.root.Lstat(beside + partSuffix)
+	folder, err := f.root.Lstat(f.name)
+	parent, parentErr := f.root.Stat(filepath.Dir(f.name))
+	if notBegun == nil || err != nil || parentErr != nil || sameDisk(folder, parent) {
+		return beside
+	}
+	expire(f.root, f.name)
+	return filepath.Join(f.name, stemFor("."))
 }
 
 func (f *File) checkSize(offset int64) error {
 	if f.MaxSize > 0 && offset >= f.MaxSize+int64(f.ticket.Layout.BlockSize) {
 		return fmt.Errorf("the stream is longer than the %s that this listener takes; raise --max-size",
 			display.Size(f.MaxSize))
-	}
-	return nil
-}
-
-func (f *File) checkRoom(need int64) error {
-	if room := disk.FreeSpace(f.part.File).Room(f.KeepFree); room < need {
-		return fmt.Errorf("%w: the file needs %d more bytes and %d are free", errDiskFull, need, max(room, 0))
 	}
 	return nil
 }
@@ -257,9 +273,9 @@ func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 	}
 	if f.unflushed >= writeBehind {
 		f.unflushed = 0
-		startWriting(f.part.File)
+		f.part.content.startWriting()
 		if f.KeepFree > 0 && err == nil {
-			err = f.checkRoom(0) // other transfers may count on the same room
+			err = f.room.check(0) // other transfers may count on the same room
 		}
 	}
 	return n, f.explain(err)
@@ -271,7 +287,7 @@ func (f *File) Commit(size int64) error {
 }
 
 func (f *File) commit(size int64) error {
-	if err := cmp.Or(f.part.finish(size), f.checkNotMoved()); err != nil {
+	if err := cmp.Or(f.part.finish(size), f.checkNotMoved(), checkNotShortName(f.root, f.name)); err != nil {
 		return err
 	}
 	if identical, name := f.findIdentical(size); identical != nil {
@@ -280,9 +296,17 @@ func (f *File) commit(size int64) error {
 		return nil
 	}
 	f.closeBasis()
+	if f.ticket.Holes == 0 {
+		makeSparse(f.part.File, false) // Windows mounts no disk image that is marked so
+	}
+	before, err := f.part.Stat()
+	if err != nil {
+		return err
+	}
 	f.setTime(f.part.File, f.part.stem+partSuffix)
 	edited := f.setMode()
-	if err := f.part.whileLocked(f.rename); err != nil {
+	err = f.part.whileLocked(func(from string) error { return f.keepIfRefused(f.rename(from), before.Mode()) })
+	if err != nil {
 		return err
 	}
 	if edited {
@@ -291,6 +315,24 @@ func (f *File) commit(size int64) error {
 	f.part = nil
 	defer f.root.Close()
 	return disk.SyncDir(f.root, filepath.Dir(f.name))
+}
+
+// keepIfRefused takes the result of naming the partial file. After a failure it leaves the file for the next try,
+// with the mode that it had, so that nothing is fetched twice.
+func (f *File) keepIfRefused(err error, mode fs.FileMode) error {
+	p := f.part
+	if err == nil || errors.Is(err, receiver.ErrSkipped) || p.unresumable {
+		return err
+	}
+	if disk.IsBadName(err) || errors.Is(err, fs.ErrNotExist) {
+		return err // another try would end the same way
+	}
+	// Without these it is not trusted, or expires at once. The worst is that it is fetched again.
+	_, _ = p.Chown(os.Geteuid(), -1), p.Chmod(mode)
+	_ = f.root.Chtimes(p.stem+partSuffix, time.Now(), time.Now())
+	p.storeRecord(receiver.WholeRecord(&f.ticket))
+	f.part = nil
+	return fmt.Errorf("%w, but %w as %s", disk.Cause(err), errKept, filepath.Base(p.stem)+partSuffix)
 }
 
 // setMode makes the partial file like the one that it replaces, and reports whether that had local changes.

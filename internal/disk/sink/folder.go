@@ -5,29 +5,32 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
 
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 var (
 	errDiskFull = errors.New("the disk is full")
+	errBadName  = errors.New("this disk cannot hold that name")
+	errKept     = errors.New("the download is kept")
 	errMoved    = errors.New("its folder was moved, replaced or unmounted while it was arriving")
 )
 
 // cannotWrite explains a failure for the user, who knows the destination and not the hidden file.
 func cannotWrite(path string, err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
+	err = disk.Cause(err)
 	advice := "choose another destination"
-	if errors.Is(err, errDiskFull) || errors.Is(err, syscall.ENOSPC) {
+	if errors.Is(err, errDiskFull) || disk.IsFull(err) {
 		advice = "free some space or " + advice
 	} else if errors.Is(err, errMoved) {
 		advice = "have it sent again"
+	} else if errors.Is(err, errBadName) || errors.Is(err, names.ErrShortName) {
+		advice = "have it sent under another name, or " + advice
+	} else if errors.Is(err, errKept) {
+		advice = "close what uses the old one or make it writable, and have it sent again"
 	}
 	return fmt.Errorf("cannot write %s: %w; %s", path, err, advice)
 }
@@ -39,7 +42,7 @@ func PrepareFolder(dir string) error {
 		return cannotWrite(dir, err)
 	}
 	defer root.Close()
-	probe := "." + rand.Text() + partSuffix
+	probe := "." + rand.Text()[:randomLetters] + partSuffix
 	if err := cmp.Or(root.WriteFile(probe, nil, 0o600), root.Remove(probe)); err != nil {
 		return cannotWrite(dir, err)
 	}
@@ -53,6 +56,10 @@ func openFolder(dir string) (*os.Root, error) {
 		return nil, err
 	}
 	return os.OpenRoot(dir)
+}
+
+func checkNotShortName(root *os.Root, name string) error {
+	return (&names.ShortNames{FS: root.FS()}).Check(filepath.ToSlash(name))
 }
 
 // LocalName turns a name that a sender chose into a path under the receiving folder.

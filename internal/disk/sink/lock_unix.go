@@ -21,10 +21,22 @@ func lock(file *os.File) bool {
 // isOwnFile keeps us from writing through a file that another user planted, and could change once it is verified.
 func isOwnFile(info fs.FileInfo) bool {
 	st, ok := info.Sys().(*syscall.Stat_t)
-	return ok && info.Mode().IsRegular() && int(st.Uid) == os.Geteuid() && st.Nlink == 1
+	return ok && info.Mode().IsRegular() && isOwn(info) && st.Nlink == 1
+}
+
+func isOwn(info fs.FileInfo) bool {
+	return int(info.Sys().(*syscall.Stat_t).Uid) == os.Geteuid()
+}
+
+func sameDisk(a, b fs.FileInfo) bool {
+	return a.Sys().(*syscall.Stat_t).Dev == b.Sys().(*syscall.Stat_t).Dev
 }
 
 // allocated is how much of the disk a file takes.
-func allocated(info fs.FileInfo) int64 {
+func allocated(file *os.File) int64 {
+	info, err := file.Stat()
+	if err != nil {
+		return 0
+	}
 	return info.Sys().(*syscall.Stat_t).Blocks * 512
 }

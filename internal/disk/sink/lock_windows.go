@@ -21,6 +21,10 @@ func isOwnFile(info fs.FileInfo) bool {
 	return info.Mode().IsRegular()
 }
 
-func allocated(info fs.FileInfo) int64 {
-	return info.Size()
+func isOwn(fs.FileInfo) bool {
+	return true
+}
+
+func sameDisk(_, _ fs.FileInfo) bool {
+	return true
 }

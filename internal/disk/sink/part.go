@@ -13,11 +13,16 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/disk/tree"
 )
 
 const (
-	partSuffix   = ".cfdp-part"
+	partSuffix   = tree.PartSuffix
 	recordSuffix = ".cfdp-record"
+	// randomLetters tell one process's own partial file from another's.
+	randomLetters = 10
 	// maxRecord is well above what 65,536 unfinished stripes take.
 	maxRecord = 64 << 20
 	// maxPartAge is how long a partial file is kept after its last write.
@@ -27,8 +32,9 @@ const (
 // part is the hidden partial file, and the resume record beside it.
 type part struct {
 	*os.File
-	root *os.Root
-	stem string // both names, less their suffixes
+	content pieces // of which the file is the first
+	root    *os.Root
+	stem    string // the hidden names, less their suffixes
 	// unresumable says that no later process will find this file, so nothing is kept for one.
 	unresumable bool
 
@@ -45,15 +51,72 @@ func stemFor(name string) string {
 	return filepath.Join(dir, fmt.Sprintf(".%s.%x", strings.ToValidUTF8(base[:min(len(base), 100)], ""), sum[:4]))
 }
 
-// openPart opens the destination's partial file and locks it. Where another process has that,
-// or somebody else made it, it makes one of its own.
-func openPart(root *os.Root, name string, mode fs.FileMode) (*part, error) {
-	p := &part{root: root, stem: stemFor(name)}
-	if p.openLocked(os.O_CREATE|os.O_EXCL, mode) == nil || p.openLocked(0, mode) == nil {
-		return p, nil
+// fittingStem is stemFor, or only its hash on a disk whose names are too short for that.
+func fittingStem(root *os.Root, name string) string {
+	stem := stemFor(name)
+	if !tooLong(root, stem+strings.Repeat("x", 1+randomLetters+len(piecesSuffix))) {
+		return stem
 	}
-	p.stem, p.unresumable = p.stem+"."+rand.Text(), true
-	return p, p.openLocked(os.O_CREATE|os.O_EXCL, mode)
+	return filepath.Join(filepath.Dir(stem), filepath.Ext(stem))
+}
+
+// openPart opens the partial file with that stem and locks it. Where another process has that,
+// or somebody else made it, it makes one of its own.
+func openPart(root *os.Root, stem string, mode fs.FileMode) (*part, error) {
+	p := &part{root: root, stem: stem}
+	if p.openLocked(os.O_CREATE|os.O_EXCL, mode) != nil && p.openLocked(0, mode) != nil {
+		p.stem, p.unresumable = p.stem+"."+rand.Text()[:randomLetters], true
+		err := p.openLocked(os.O_CREATE|os.O_EXCL, mode)
+		// Its folder is there, so "not found" is a driver's way to refuse the name.
+		if disk.IsBadName(err) || errors.Is(err, fs.ErrNotExist) {
+			return nil, errBadName
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	p.content.add(p.File)
+	return p, nil
+}
+
+// hasOwnFolder reports whether this user has a hidden folder with that suffix beside the file.
+func (p *part) hasOwnFolder(suffix string) bool {
+	info, err := p.root.Lstat(p.stem + suffix)
+	return err == nil && info.IsDir() && isOwn(info)
+}
+
+// spread has content of a length lie in pieces of a size. With reuse, those that an earlier process left are kept.
+func (p *part) spread(length, size int64, reuse bool) error {
+	if length <= size {
+		return nil
+	}
+	if !reuse || !p.hasOwnFolder(piecesSuffix) {
+		if err := errors.Join(p.dropPieces(), p.root.Mkdir(p.stem+piecesSuffix, 0o700)); err != nil {
+			return err
+		}
+	}
+	dir, err := p.root.OpenRoot(p.stem + piecesSuffix)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return p.content.spread(dir, length, size)
+}
+
+func (p *part) dropPieces() error {
+	p.content.closeRest()
+	return p.root.RemoveAll(p.stem + piecesSuffix)
+}
+
+// ReadAt implements io.ReaderAt.
+func (p *part) ReadAt(b []byte, offset int64) (int, error) { return p.content.ReadAt(b, offset) }
+
+// WriteAt implements io.WriterAt.
+func (p *part) WriteAt(b []byte, offset int64) (int, error) { return p.content.WriteAt(b, offset) }
+
+// Close closes every piece.
+func (p *part) Close() error {
+	p.content.closeRest()
+	return p.File.Close()
 }
 
 var errNotOurs = errors.New("another process has it")
@@ -110,10 +173,13 @@ func (p *part) saveLater(record []byte) {
 
 // save syncs the data before it stores the record, so that the record never claims what a power cut can take.
 func (p *part) save(record []byte) {
-	p.syncErr = errors.Join(p.syncErr, p.Sync())
-	if p.syncErr != nil {
-		return
+	p.syncErr = errors.Join(p.syncErr, p.content.flushRest(), p.Sync())
+	if p.syncErr == nil {
+		p.storeRecord(record)
 	}
+}
+
+func (p *part) storeRecord(record []byte) {
 	// Without a record the transfer still works, so no room for one is no failure.
 	fresh := p.stem + ".new" + recordSuffix
 	_ = p.root.Remove(fresh)
@@ -131,6 +197,10 @@ func (p *part) save(record []byte) {
 func (p *part) finish(size int64) error {
 	p.saving.Wait()
 	p.dropRecord()
+	if len(p.content.files) > 1 && size > p.content.size {
+		return errors.New("it is too large for this disk")
+	}
+	_ = p.dropPieces() // they hold only padding
 	return errors.Join(p.syncErr, p.Truncate(size), p.Sync())
 }
 
@@ -152,7 +222,8 @@ func (p *part) whileLocked(change func(name string) error) error {
 func (p *part) remove() {
 	p.saving.Wait()
 	p.dropRecord()
-	_ = p.whileLocked(p.root.Remove) // nothing more can be done about it
+	_ = p.dropPieces() // nothing more can be done about either
+	_ = p.whileLocked(p.root.Remove)
 }
 
 // Expire removes the partial files in a folder that nobody has added to for a week.

@@ -3,6 +3,8 @@ package tree
 import (
 	"os"
 	"path"
+
+	"github.com/coherentcast/cfdp/internal/disk/names"
 )
 
 // cursor opens things under a root. It keeps the last folder open, since neighbours in a manifest share one,
@@ -12,10 +14,15 @@ type cursor struct {
 
 	dir     *os.Root
 	dirName string
+	short   names.ShortNames
 }
 
 // parent returns the folder that a path is in, which is valid until the next call, and its name there.
 func (c *cursor) parent(name string) (dir *os.Root, base string, err error) {
+	c.short.FS = c.root.FS()
+	if err := c.short.Check(name); err != nil {
+		return nil, "", err
+	}
 	if dirName := path.Dir(name); c.dir == nil || dirName != c.dirName {
 		c.close()
 		c.dir, err = c.root.OpenRoot(dirName)

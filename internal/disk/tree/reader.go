@@ -2,6 +2,7 @@ package tree
 
 import (
 	"bytes"
+	"cmp"
 	"io"
 	"os"
 	"syscall"
@@ -9,8 +10,9 @@ import (
 
 // Reader reads a folder on disk as the content that a manifest lays out.
 type Reader struct {
-	manifest *Manifest
-	cursor   cursor
+	manifest  *Manifest
+	cursor    cursor
+	preferred *Reader
 
 	file  *os.File
 	index int
@@ -19,6 +21,11 @@ type Reader struct {
 // NewReader returns a reader of the folder at root.
 func NewReader(manifest *Manifest, root *os.Root) *Reader {
 	return &Reader{manifest: manifest, cursor: cursor{root: root}}
+}
+
+// Prefer has ReadSimilar take a file from another folder, where that has it.
+func (r *Reader) Prefer(root *os.Root) {
+	r.preferred = NewReader(r.manifest, root)
 }
 
 // open returns an entry's file, which is valid until the next call.
@@ -58,13 +65,31 @@ func (r *Reader) each(p []byte, offset int64, read func(index int, part []byte, 
 func (r *Reader) ReadSimilar(p []byte, offset int64) (found bool) {
 	clear(p)
 	_ = r.each(p, offset, func(index int, part []byte, at int64) error {
-		if file, err := r.open(index); err == nil {
+		file, err := cmp.Or(r.preferred, r).open(index)
+		if err != nil && r.preferred != nil {
+			file, err = r.open(index)
+		}
+		if err == nil {
 			n, _ := file.ReadAt(part, at)
 			found = found || n > 0
 		}
 		return nil
 	})
 	return found
+}
+
+// ReadAt implements io.ReaderAt, for the part of the content that the files are.
+func (r *Reader) ReadAt(p []byte, offset int64) (n int, err error) {
+	err = r.each(p, offset, func(index int, part []byte, at int64) error {
+		file, err := r.open(index)
+		if err != nil {
+			return err
+		}
+		read, err := file.ReadAt(part, at)
+		n += read
+		return err
+	})
+	return n, err
 }
 
 // matches reports whether an entry's file has the given bytes, and no more.
@@ -104,4 +129,7 @@ func (r *Reader) closeFile() {
 func (r *Reader) Close() {
 	r.closeFile()
 	r.cursor.close()
+	if r.preferred != nil {
+		r.preferred.Close()
+	}
 }

@@ -2,9 +2,7 @@ package tree
 
 import (
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -27,8 +25,8 @@ type Unpacker struct {
 	Stage    *os.Root
 	// Old is the folder that is being updated, or nil. What is the same there is not staged.
 	Old *os.Root
-	// SyncEach has each file synced, for systems that cannot sync them all at once.
-	SyncEach bool
+	// Flush, if set, is called for each file, on systems that cannot sync them all at once.
+	Flush func(*os.File) error
 	// Consumed is told how much of the content is no longer needed.
 	Consumed func(offset int64)
 
@@ -37,35 +35,58 @@ type Unpacker struct {
 	Refused  int
 	// Replaced has the files that Merge replaced, and that were not as an earlier delivery had left them.
 	Replaced []string
+	// LeftInStage says that the stage has content that could not be put in its place.
+	LeftInStage bool
 
 	staged  []bool
 	edited  map[string]bool
 	refused map[string]bool
 	buf     []byte
+	probe   probe
 }
 
-func (u *Unpacker) refuse(e *Entry, why string) {
-	u.refused[e.Path] = true
-	if len(u.Problems) < maxNamed {
-		u.Problems = append(u.Problems, fmt.Sprintf("%s (%s)", e.Path, why))
-	}
-	u.Refused++
-}
-
-func (u *Unpacker) bytesOf(e *Entry) io.ReaderAt {
+func (u *Unpacker) bytesOf(e *Entry) *io.SectionReader {
 	return io.NewSectionReader(u.Content, e.Offset, e.Size)
 }
 
-// Unchanged reports whether the old folder already has everything.
+// Unchanged reports whether the old folder already has everything that this system can hold, and refuses the rest.
+// The stage must be empty.
 func (u *Unpacker) Unchanged() bool {
+	u.forgetRefusals()
 	old := NewReader(u.Manifest, u.Old)
 	defer old.Close()
 	for i := range u.Manifest.Entries {
-		if !u.same(old, i) {
+		e := &u.Manifest.Entries[i]
+		if u.refused[path.Dir(e.Path)] {
+			u.refuse(e, errNoFolder)
+		} else if !u.same(old, i) {
+			why := u.probes().refusal(e)
+			if !errors.Is(why, errBadName) {
+				return false
+			}
+			u.refuse(e, why)
+		}
+	}
+	return true
+}
+
+// OldIsLike reports whether the old folder has all that Build put in the stage. It needs no content.
+func (u *Unpacker) OldIsLike(stage *os.Root) bool {
+	staged, old := NewReader(u.Manifest, stage), NewReader(u.Manifest, u.Old)
+	defer staged.Close()
+	defer old.Close()
+	again := &Unpacker{Manifest: u.Manifest, Content: staged, Stage: stage}
+	for i := range u.Manifest.Entries {
+		if u.staged[i] && !again.same(old, i) {
 			return false
 		}
 	}
 	return true
+}
+
+func (u *Unpacker) probes() *probe {
+	u.probe.stage = u.Stage
+	return &u.probe
 }
 
 func (u *Unpacker) same(old *Reader, index int) bool {
@@ -87,7 +108,7 @@ func (u *Unpacker) same(old *Reader, index int) bool {
 	if u.buf == nil {
 		u.buf = make([]byte, 2*sparseStep)
 	}
-	if program := e.Type == Program; program != (info.Mode()&0o100 != 0) {
+	if program := e.Type == Program; program != (info.Mode()&0o100 != 0) && u.probes().showsRunBit(program) {
 		// The run bit may be the user's own choice.
 		if old := stamp.Examine(dir, base); old == nil || old.ModeAfter(program) != info.Mode().Perm() {
 			return false
@@ -109,7 +130,8 @@ func (u *Unpacker) mayCollide() func(path string) bool {
 
 // Build fills the stage.
 func (u *Unpacker) Build() error {
-	u.staged, u.refused, u.buf = make([]bool, len(u.Manifest.Entries)), map[string]bool{}, make([]byte, 2*sparseStep)
+	u.forgetRefusals()
+	u.staged, u.buf = make([]bool, len(u.Manifest.Entries)), make([]byte, 2*sparseStep)
 	u.edited = map[string]bool{}
 	stage, old := &cursor{root: u.Stage}, NewReader(u.Manifest, u.Old)
 	defer stage.close()
@@ -120,25 +142,22 @@ func (u *Unpacker) Build() error {
 	}
 	for i := range u.Manifest.Entries {
 		e := &u.Manifest.Entries[i]
+		u.Consumed(e.Offset)
 		// A name that may collide is staged even if it is unchanged, since only making it shows whether it does.
 		if u.Old != nil && e.Type != Folder && !mayCollide(e.Path) && u.same(old, i) {
 			continue
 		}
 		if u.refused[path.Dir(e.Path)] {
-			u.refuse(e, "its folder could not be made")
+			u.refuse(e, errNoFolder)
 			continue
 		}
-		switch err := u.create(stage, e, u.replaces(old, i)); {
-		case err == nil:
-			u.staged[i] = true
-		case errors.Is(err, fs.ErrExist):
-			u.refuse(e, "this system takes it for the same name as another")
-		case isBadName(err):
-			u.refuse(e, "this system cannot hold it")
-		default:
+		why, err := u.create(stage, e, u.replaces(old, i))
+		if why != nil {
+			u.refuse(e, why)
+		} else if err != nil {
 			return err
 		}
-		u.Consumed(e.Offset + e.Size)
+		u.staged[i] = why == nil
 	}
 	return nil
 }
@@ -164,95 +183,67 @@ func (u *Unpacker) replaces(old *Reader, index int) *stamp.Old {
 	return file
 }
 
-var errBadName = errors.New("not a name on this system")
-
-func isBadName(err error) bool {
-	_, linking := errors.AsType[*os.LinkError](err)
-	return errors.Is(err, errBadName) || errors.Is(err, syscall.ENAMETOOLONG) || errors.Is(err, syscall.EINVAL) ||
-		errors.Is(err, syscall.EILSEQ) || linking && !errors.Is(err, syscall.ENOSPC)
+// create stages an entry. It returns why this one is refused, or else an error that ends the unpacking.
+func (u *Unpacker) create(stage *cursor, e *Entry, old *stamp.Old) (why, err error) {
+	file, err := makeEntry(stage, e, old)
+	if file == nil {
+		return refusalFor(err), err
+	}
+	err = u.copySparsely(file, u.bytesOf(e), func(done int64) { u.Consumed(e.Offset + done) })
+	if err == nil && u.Flush != nil {
+		err = u.Flush(file)
+	}
+	err = errors.Join(err, file.Close())
+	if tooLarge(e, err) && u.Stage.Remove(e.Path) == nil {
+		return errFileSize, nil
+	}
+	return nil, err
 }
 
-func (u *Unpacker) create(stage *cursor, e *Entry, old *stamp.Old) error {
+// makeEntry makes a folder or a link, or returns a new and empty file.
+func makeEntry(in *cursor, e *Entry, old *stamp.Old) (*os.File, error) {
 	if _, err := filepath.Localize(e.Path); err != nil {
-		return errBadName
+		return nil, errBadName
 	}
-	dir, base, err := stage.parent(e.Path)
+	dir, base, err := in.parent(e.Path)
 	switch {
 	case err != nil:
-		return err
+		return nil, err
 	case e.Type == Folder:
-		return dir.Mkdir(base, 0o777)
+		return nil, dir.Mkdir(base, 0o777)
 	case e.Type == Link:
-		return dir.Symlink(filepath.FromSlash(e.Target), base)
+		return nil, dir.Symlink(filepath.FromSlash(e.Target), base)
 	}
-	file, err := dir.OpenFile(base, os.O_WRONLY|os.O_CREATE|os.O_EXCL, stamp.WithRunBit(0o666, e.Type == Program))
+	return createFile(dir, base, e, old)
+}
+
+func createFile(dir *os.Root, name string, e *Entry, old *stamp.Old) (*os.File, error) {
+	file, err := dir.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, stamp.WithRunBit(0o666, e.Type == Program))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	e.stamp().Put(file)
 	if old != nil {
 		old.PassOn(file, e.Type == Program)
 	}
-	err = u.copySparsely(file, e)
-	if err == nil && u.SyncEach {
-		err = file.Sync()
-	}
-	return errors.Join(err, file.Close())
+	return file, nil
 }
 
-func (u *Unpacker) copySparsely(file *os.File, e *Entry) error {
-	for at := int64(0); at < e.Size; at += sparseStep {
-		piece := u.buf[:min(sparseStep, e.Size-at)]
-		if n, err := u.Content.ReadAt(piece, e.Offset+at); n < len(piece) {
+func (u *Unpacker) copySparsely(to *os.File, from *io.SectionReader, copied func(int64)) error {
+	for at := int64(0); at < from.Size(); at += sparseStep {
+		piece := u.buf[:min(sparseStep, from.Size()-at)]
+		if n, err := from.ReadAt(piece, at); n < len(piece) {
 			return err
 		}
 		allZeros := piece[0] == 0 && string(piece[1:]) == string(piece[:len(piece)-1])
-		if last := at+sparseStep >= e.Size; last || !allZeros {
-			if _, err := file.WriteAt(piece, at); err != nil {
+		if last := at+sparseStep >= from.Size(); last || !allZeros {
+			if _, err := to.WriteAt(piece, at); err != nil {
 				return err
 			}
 		}
-		u.Consumed(e.Offset + at)
+		copied(at)
 	}
 	return nil
-}
-
-// Merge moves what was staged into the old folder, each file in one step. What only the old folder has stays.
-func (u *Unpacker) Merge(move func(name string) error) error {
-	for i := range u.Manifest.Entries {
-		e := &u.Manifest.Entries[i]
-		if !u.staged[i] {
-			continue
-		}
-		info, err := u.Old.Lstat(e.Path)
-		switch {
-		case u.refused[path.Dir(e.Path)]:
-			u.refuse(e, "its folder could not be made")
-			continue
-		case err == nil && info.IsDir() != (e.Type == Folder):
-			u.refuse(e, "a folder is here in place of a file, or the reverse")
-			continue
-		case e.Type != Folder:
-			err = move(e.Path)
-		case err != nil:
-			err = u.Old.Mkdir(e.Path, 0o777)
-		}
-		if err != nil {
-			u.skipRest(i)
-			return err
-		}
-		if u.edited[e.Path] {
-			u.Replaced = append(u.Replaced, e.Path)
-		}
-	}
-	return nil
-}
-
-// skipRest keeps SetTimes from touching the old files that were not replaced, from an index on.
-func (u *Unpacker) skipRest(from int) {
-	for i, e := range u.Manifest.Entries[from:] {
-		u.refused[e.Path] = u.refused[e.Path] || u.staged[from+i]
-	}
 }
 
 func (e *Entry) stamp() stamp.Stamp {

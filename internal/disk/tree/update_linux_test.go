@@ -28,14 +28,14 @@ func updateWith(t *testing.T, old string, things map[string]string, stuck string
 	u := unpacker(t, source, content)
 	u.Old = openRoot(t, old)
 	must(t, u.Build())
-	err := u.Merge(func(name string) error {
+	u.Merge(func(name string) error {
 		if name == stuck {
 			return fs.ErrPermission
 		}
 		return os.Rename(filepath.Join(u.Stage.Name(), name), filepath.Join(old, name))
 	})
-	if (err != nil) != (stuck != "") {
-		t.Fatalf("merging gives %v", err)
+	if (u.Refused == 1) != (stuck != "") {
+		t.Fatalf("merging refuses %q", u.Problems)
 	}
 	u.SetTimes(u.Old)
 	return u
@@ -84,13 +84,13 @@ func TestAnUpdateNamesOnlyTheLocalChangesThatItTookAway(t *testing.T) {
 	}
 }
 
-func TestAFailedUpdateGivesNoOldFileTheNewTime(t *testing.T) {
+func TestAFileThatCannotBeReplacedKeepsItsTimeAndTheRestGoOn(t *testing.T) {
 	old := makeFolder(t, map[string]string{"a": "1", "b": "1", "c": "1"})
 	for _, name := range []string{"a", "b", "c"} {
 		must(t, os.Chtimes(filepath.Join(old, name), longAgo, longAgo))
 	}
 	u := updateWith(t, old, map[string]string{"a": "2", "b": "2", "c": "2"}, "b")
-	for name, stays := range map[string]bool{"a": false, "b": true, "c": true} {
+	for name, stays := range map[string]bool{"a": false, "b": true, "c": false} {
 		info, err := u.Old.Stat(name)
 		must(t, err)
 		if info.ModTime().Equal(longAgo) != stays {
