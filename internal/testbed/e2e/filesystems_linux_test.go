@@ -54,15 +54,18 @@ func TestALimitOnFileSizeCostsOnlyTheFilesOverIt(t *testing.T) {
 	lan := newLAN(t, lab.Options{Receivers: 1})
 	host := lan.Receivers[0]
 	edge := writeFile(t, lan.Server, "served/edge", limit-1)
-	want := writeFiles(t, lan.Server, "served/videos", 3, mebibyte)
 	writeFile(t, lan.Server, "served/videos/1-long", limit+1)
+	want := writeFiles(t, lan.Server, "served/videos", 3, mebibyte)
+	delete(want, "./1-long")
 	serve(t, lan.Server)
 	get := func(name string) command {
 		return pipeline(t, host, fmt.Sprintf("prlimit --fsize=%d $cln get %s -o inbox/", limit, name))
 	}
 	get("edge").succeeds()
 	wantFile(t, host, "inbox/edge", edge)
-	get("videos").failsWith("1-long (this disk holds no file so large)")
+	for range 2 { // the second makes no numbered copy
+		get("videos --on-exists rename").failsWith("1-long (this disk holds no file so large)")
+	}
 	wantFolder(t, host, "inbox/videos", want)
 	wantOnly(t, host, inbox, "edge", "videos")
 }
