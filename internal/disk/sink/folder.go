@@ -23,13 +23,14 @@ var (
 func cannotWrite(path string, err error) error {
 	err = disk.Cause(err)
 	advice := "choose another destination"
-	if errors.Is(err, errDiskFull) || disk.IsFull(err) {
+	switch {
+	case errors.Is(err, errDiskFull), disk.IsFull(err):
 		advice = "free some space or " + advice
-	} else if errors.Is(err, errMoved) {
+	case errors.Is(err, errMoved):
 		advice = "have it sent again"
-	} else if errors.Is(err, errBadName) || errors.Is(err, names.ErrShortName) {
+	case errors.Is(err, errBadName), errors.Is(err, names.ErrShortName):
 		advice = "have it sent under another name, or " + advice
-	} else if errors.Is(err, errKept) {
+	case errors.Is(err, errKept):
 		advice = "close what uses the old one or make it writable, and have it sent again"
 	}
 	return fmt.Errorf("cannot write %s: %w; %s", path, err, advice)
