@@ -43,7 +43,7 @@ func otherAddress(host *lab.Host, n int) string {
 	return fmt.Sprintf("10.77.%d.%d/16", 10*n+int(own[2]), own[3])
 }
 
-func runIP(r *room, host *lab.Host, commands string) {
+func configure(r *room, host *lab.Host, commands string) {
 	start(r.t, host, "bash", "-c", `ip -batch - <<<"$0"`, commands).succeeds()
 }
 
@@ -59,7 +59,7 @@ func (u untidiness) apply(r *room, host *lab.Host) {
 		r.t.Cleanup(func() { must(r.t, unix.Unmount(at(host, inbox), unix.MNT_DETACH)) })
 	}
 	if slices.Contains(u, lateAddress) {
-		runIP(r, host, "address flush dev eth0")
+		configure(r, host, "address flush dev eth0")
 	} else {
 		u.connect(r, host)
 	}
@@ -80,7 +80,7 @@ func (u untidiness) connect(r *room, host *lab.Host) {
 			fmt.Fprintf(&commands, "link add br%[1]d up type bridge\naddress add 172.%[2]d.0.1/16 brd + dev br%[1]d\n", n, 17+n)
 		}
 	}
-	runIP(r, host, commands.String())
+	configure(r, host, commands.String())
 }
 
 func (u untidiness) shellPrefix() string {
@@ -98,6 +98,6 @@ func (u untidiness) started(r *room, host *lab.Host, receiver command) {
 	if r.Way != byPull {
 		receiver.prints("")
 	}
-	runIP(r, host, fmt.Sprintf("address add %v/16 brd + dev eth0", host.IP))
+	configure(r, host, fmt.Sprintf("address add %v/16 brd + dev eth0", host.IP))
 	u.connect(r, host)
 }
