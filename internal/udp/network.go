@@ -30,6 +30,7 @@ type Network struct {
 	Data       netip.AddrPort // the group, with the port that receivers listen on
 
 	choice Choice
+	first  []string // the names of the interfaces at the start
 }
 
 // Choice is what a user chose, with zero for each default, and what the program needs of an interface.
@@ -72,6 +73,9 @@ func FindNetwork(c Choice) (n Network, err error) {
 		}
 		time.Sleep(addressPoll)
 	}
+	for _, i := range n.Interfaces {
+		n.first = append(n.first, i.Name)
+	}
 	if awaited := awaitedBy(err); awaited != nil && c.Patient {
 		n.Interfaces = append(n.Interfaces, awaited...)
 		return n, nil
@@ -112,13 +116,14 @@ func ownAddress(interfaces string) (address netip.Addr) {
 }
 
 // Follow returns the network with the interfaces that it has now, which may be none. One that is in use stays for as
-// long as it is up, also without a link. One that has not changed keeps its pointer.
+// long as it is up, also without a link, and those of the start return with their names. One that has not changed
+// keeps its pointer.
 func (n Network) Follow(inventory Inventory) Network {
 	known, ipv6 := n.Interfaces, n.Data.Addr().Is6()
 	now := inventory.wanted(n.choice.Interfaces, ipv6)
 	for _, i := range inventory.up(ipv6) {
 		same := func(other *Interface) bool { return other.Index == i.Index }
-		if slices.ContainsFunc(known, same) && !slices.ContainsFunc(now, same) {
+		if (slices.Contains(n.first, i.Name) || slices.ContainsFunc(known, same)) && !slices.ContainsFunc(now, same) {
 			now = append(now, i)
 		}
 	}

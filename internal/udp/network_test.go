@@ -37,11 +37,14 @@ func TestANetworkFollowsTheMachine(t *testing.T) {
 		"down":             {Choice{}, []Interface{down}, ""},
 		"named, put back":  {Choice{Interfaces: "eth0"}, []Interface{card(9, "eth0", "10.0.0.2/24")}, "eth0 (10.0.0.2)"},
 		"named, not other": {Choice{Interfaces: "eth0"}, []Interface{card(9, "eth1", "10.0.0.2/24")}, ""},
+		"put back with another lease": {
+			Choice{Interfaces: "10.0.0.1"}, []Interface{card(9, "eth0", "10.0.0.7/24")}, "eth0 (10.0.0.7)",
+		},
 		"named by an old lease": {
 			Choice{Interfaces: "10.0.0.1"}, []Interface{card(2, "eth0", "10.0.0.7/24")}, "eth0 (10.0.0.7)",
 		},
 	} {
-		n := Network{Data: netip.AddrPortFrom(wire.DefaultGroup, 1), choice: c.choice}
+		n := Network{Data: netip.AddrPortFrom(wire.DefaultGroup, 1), choice: c.choice, first: []string{"eth0"}}
 		n = n.Follow(Inventory{[]Interface{eth0}})
 		if n.Follow(Inventory{[]Interface{eth0}}).Interfaces[0] != n.Interfaces[0] {
 			t.Errorf("%s: an interface that has not changed was replaced", name)
