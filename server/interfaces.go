@@ -112,7 +112,8 @@ func (s *Server) logChanges(was, is udp.Network) {
 	}
 	for _, i := range udp.Addressed(before) {
 		if !has(after, i) {
-			s.config.Logger.Warn("an interface has gone, or has lost its address", "interface", i.String())
+			s.config.Logger.Warn("cannot send on an interface that has gone or has no address; check the link",
+				"interface", i.String())
 		}
 	}
 	for _, i := range after {
