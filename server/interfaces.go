@@ -19,7 +19,8 @@ type move struct {
 	interfaces []*udp.Interface
 }
 
-// followInterfaces keeps the lanes, the joins and the IP version in step with the machine, until finished is closed.
+// followInterfaces keeps the lanes, the joins, the block size and the IP version in step with the machine,
+// until finished is closed.
 func (s *Server) followInterfaces(finished <-chan struct{}, readers *sync.WaitGroup) {
 	rejoin := time.NewTicker(rejoinGap)
 	defer rejoin.Stop()
@@ -83,13 +84,19 @@ func (s *Server) changeSockets(network udp.Network, readers *sync.WaitGroup) boo
 }
 
 func (s *Server) moveTo(network udp.Network) {
+	fitted, err := chooseWires(&s.config, network)
+	if err != nil {
+		fitted = s.wires
+		s.config.Logger.Warn("packets will be fragmented on an interface", "error", err)
+	}
+	s.pushCut.Store(&fitted[0].Cut)
 	s.engine.change(func(e *sender.Engine, now time.Time) {
 		for place, w := range s.wires {
 			var destinations []udp.Destination
 			for _, i := range network.Interfaces {
 				destinations = append(destinations, dataDestination(&s.config, network, w, i))
 			}
-			e.SetLanes(now, place, destinations)
+			e.SetLanes(now, place, destinations, fitted[place].Cut.BlockSize)
 		}
 		s.moved = &move{s.sockets, network.Interfaces}
 	})

@@ -69,7 +69,7 @@ func (s *Server) openPath(path, name string, cut ticket.Cut, origin string) (*ti
 func (s *Server) preparePush(
 	open opener, path string, options sender.PushOptions, origin string,
 ) (preparedPush, error) {
-	cut := s.wires[0].Cut
+	cut := *s.pushCut.Load()
 	if err := options.Check(cut.Wire); err != nil {
 		return preparedPush{}, err
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/disk/secrets"
@@ -21,8 +22,9 @@ import (
 // Server is a running sender. Its methods are safe for concurrent use.
 type Server struct {
 	config  Config
-	network udp.Network   // as it was at the start
-	wires   []sender.Wire // pushes go on the first
+	network udp.Network                // as it was at the start
+	wires   []sender.Wire              // pushes go on the first
+	pushCut atomic.Pointer[ticket.Cut] // follows the interfaces' MTUs
 	secrets *secrets.Guard
 
 	engine  sharedEngine
@@ -70,6 +72,7 @@ func (s *Server) openNetwork() (err error) {
 	if err != nil {
 		return err
 	}
+	s.pushCut.Store(&s.wires[0].Cut)
 	for _, i := range s.network.Interfaces {
 		if !i.Addressed() {
 			c.Logger.Warn("an interface is down or has no address, and is used once that changes", "interface", i.Name)

@@ -20,7 +20,7 @@ const defaultBacklog = 1 << 30
 // still within the last options.Spool bytes; after that, reading waits for the slowest receiver. One-way pushes,
 // repeats and the cftp wire need the length first, so for them PushStream reads it all before it returns.
 func (s *Server) PushStream(ctx context.Context, r io.Reader, options PushOptions) (*Push, error) {
-	o, cut := sender.PushOptions(options), s.wires[0].Cut
+	o, cut := sender.PushOptions(options), *s.pushCut.Load()
 	if o.Name == "" || o.Carousel {
 		return nil, errors.New("a stream needs a name, and cannot go on a carousel")
 	}

@@ -9,9 +9,10 @@ import (
 
 // SetLanes has the wire at that place in Config.Wires send to these groups from now on, one on each interface.
 // A lane is known by its interface's name. So one that comes back, or changes its address, carries on with its
-// transfers, and their receivers see only loss.
-func (e *Engine) SetLanes(now time.Time, place int, destinations []udp.Destination) {
+// transfers, and their receivers see only loss. Files that are fetched from now on get blocks of that size.
+func (e *Engine) SetLanes(now time.Time, place int, destinations []udp.Destination, blockSize int) {
 	f := e.wires.formats[place]
+	f.Cut.BlockSize = blockSize
 	unused := slices.Concat(f.group, f.retired)
 	f.group = nil
 	for _, to := range destinations {

@@ -26,18 +26,31 @@ func (l *lane) carrier() *lane {
 func (e *Engine) shareLANs(now time.Time, f *format) {
 	e.chooseCarriers(f)
 	for _, t := range e.transfers.all {
-		if t.format != f || t.push == nil || t.ticket().OneWay || !f.traits.HasPolls() {
+		if t.format != f || t.push == nil {
 			continue
 		}
+		sending, due := t.push.sendingOnNewLAN()
 		for _, l := range f.group {
-			if l.standsBy == nil && t.routes.onLAN(l) == nil {
-				options := t.push.options
-				t.addRoute(now, l, broadcast.Options{
-					Passes: 1, Resume: true, Priority: options.Priority, Audience: options.Expect,
-				})
+			if due && l.standsBy == nil && t.routes.onLAN(l) == nil {
+				t.addRoute(now, l, sending)
 			}
 		}
 	}
+}
+
+// sendingOnNewLAN says how a push that has begun goes on another LAN, if it does. Receivers that are polled ask for
+// what they lack. Others get every pass, unless the push has made its last; a carousel comes to them at its next turn.
+func (p *Push) sendingOnNewLAN() (sending broadcast.Options, due bool) {
+	t, sending := p.transfer, p.sending()
+	switch {
+	case !t.ticket().OneWay && t.format.traits.HasPolls():
+		sending.Passes, sending.Parity, sending.Resume = 1, 0, true
+	case p.turning():
+		sending.Passes = 0
+	case !t.routes.passing():
+		return sending, false
+	}
+	return sending, true
 }
 
 func (e *Engine) chooseCarriers(f *format) {

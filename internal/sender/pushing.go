@@ -108,13 +108,8 @@ func (e *Engine) startTransfer(now time.Time, p *Push, file *ticket.File, earlie
 	t := e.transfers.open(now, f, file, p)
 	p.transfer, p.turns, p.turnAt = t, p.turns+1, now
 
-	sending := broadcast.Options{
-		Passes: max(options.Repeat, 1), Parity: options.Parity, Priority: options.Priority,
-		Audience: options.Expect, HoldTill: now.Add(options.Gather),
-	}
-	if options.Carousel {
-		sending.Passes = 1
-	}
+	sending := p.sending()
+	sending.HoldTill = now.Add(options.Gather)
 	if earlier != nil && !options.OneWay {
 		sending.Passes, sending.Resume, sending.HoldTill = 1, true, now
 	}
@@ -129,6 +124,16 @@ func (e *Engine) startTransfer(now time.Time, p *Push, file *ticket.File, earlie
 			t.conclude(now, receipt)
 		}
 	}
+}
+
+// sending is how a route sends the push from its start.
+func (p *Push) sending() broadcast.Options {
+	o := p.options
+	sending := broadcast.Options{Passes: max(o.Repeat, 1), Parity: o.Parity, Priority: o.Priority, Audience: o.Expect}
+	if o.Carousel {
+		sending.Passes = 1
+	}
+	return sending
 }
 
 // turning reports whether the push is a carousel with turns still to make.

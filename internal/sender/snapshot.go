@@ -100,7 +100,7 @@ func (e *Engine) Snapshot(now time.Time) Snapshot {
 		s.Totals.Receiving += open.Receiving
 	}
 	for l := range e.wires.lanes() {
-		if !l.gone {
+		if !l.gone && l.standsBy == nil {
 			s.Destinations = append(s.Destinations, l.to)
 		}
 	}

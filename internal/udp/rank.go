@@ -11,6 +11,9 @@ import (
 // Rank says how good a card is for multicast: a faster wire is higher, and any wire is above a radio, which sends
 // multicast at its lowest rate. Only Linux says; elsewhere cards rank alike.
 func Rank(i *Interface) int {
+	if i.Flags&net.FlagRunning == 0 {
+		return -2 // its cable is out
+	}
 	return rankIn("/sys/class/net", i.Name)
 }
 

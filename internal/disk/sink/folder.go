@@ -26,7 +26,7 @@ func cannotWrite(path string, err error) error {
 	switch {
 	case errors.Is(err, errDiskFull), disk.IsFull(err):
 		advice = "free some space or " + advice
-	case errors.Is(err, errMoved):
+	case errors.Is(err, errMoved), errors.Is(err, errLoanChanged):
 		advice = "have it sent again"
 	case errors.Is(err, errBadName), errors.Is(err, names.ErrShortName):
 		advice = "have it sent under another name, or " + advice

@@ -3,6 +3,7 @@ package sink
 import (
 	"cmp"
 	"errors"
+	"io"
 	"os"
 	"strconv"
 	"sync/atomic"
@@ -27,6 +28,8 @@ type pieces struct {
 	size  int64 // of each but the last, which has all the rest
 	files []*piece
 	freed int64
+	// growing says that the pieces were not given their length, which on FAT would take its room at once.
+	growing bool
 }
 
 type piece struct {
@@ -81,6 +84,10 @@ func (s *pieces) each(offset, length int64, do func(p *piece, at, done, n int64)
 func (s *pieces) ReadAt(b []byte, offset int64) (total int, err error) {
 	err = s.each(offset, int64(len(b)), func(p *piece, at, done, n int64) error {
 		read, err := p.ReadAt(b[done:done+n], at)
+		if s.growing && errors.Is(err, io.EOF) {
+			clear(b[done+int64(read) : done+n])
+			read, err = int(n), nil
+		}
 		total += read
 		return err
 	})

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/disk/tree"
 	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
@@ -70,6 +71,41 @@ func (r room) reserveFolder(length int64, resumes bool) error {
 	return r.part.content.setLength(length)
 }
 
+// reserveForLoan is reserve for a folder whose unchanged chunks are not stored. Its pieces grow as they are written.
+func (r room) reserveForLoan() error {
+	r.part.dropRecord()
+	if err := errors.Join(r.part.dropPieces(), r.part.Truncate(0)); err != nil {
+		return err
+	}
+	r.part.content.growing, r.part.unresumable = true, true
+	return r.part.spread(r.paddedSize(), pieceSizeFor(r.ticket.Layout.Size), false)
+}
+
+// checkFiles refuses a folder for what only its manifest shows: many small files, disks that are mounted inside the old
+// folder, and how much of that has changed. The old folder may be nil.
+func (r room) checkFiles(m *tree.Manifest, old *os.Root, replaces, onLoan bool) error {
+	cluster := r.part.clusterSize()
+	d := demandOf(m, old, cluster)
+	if !replaces && d.changed > 0 {
+		d = demandOf(m, nil, cluster) // it becomes a numbered copy
+	}
+	for name, growth := range d.mounts {
+		dir, err := old.Open(name)
+		if err != nil {
+			continue
+		}
+		free := disk.FreeSpace(dir).Room(r.keepFree)
+		dir.Close()
+		if growth > max(free, 0) {
+			return tooFull("folder "+name+" in it, on a disk of its own,", growth, free)
+		}
+	}
+	if onLoan {
+		return r.check(d.changed + d.slack - r.part.content.allocated())
+	}
+	return r.check(r.stillNeeded() + d.slack)
+}
+
 // stillNeeded is the room that the content has yet to take. One piece of a folder exists twice while it is unpacked.
 func (r room) stillNeeded() int64 {
 	need := r.paddedSize() - r.ticket.Holes - r.part.content.allocated()
@@ -87,6 +123,10 @@ func (r room) check(need int64) error {
 	if r.ticket.Kind == wire.Folder {
 		what = "folder"
 	}
+	return tooFull(what, need, free)
+}
+
+func tooFull(what string, need, free int64) error {
 	return fmt.Errorf("%w: the %s needs %d more bytes and %d are free", errDiskFull, what, need, max(free, 0))
 }
 

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path"
 	"sort"
 	"strings"
@@ -97,23 +96,6 @@ func (m *Manifest) setOffsets(offset int64) int64 {
 		m.Entries[i].Offset, offset = offset, offset+m.Entries[i].Size
 	}
 	return offset
-}
-
-// Slack is the room that the entries take beyond their sizes, on a disk that gives it out in clusters.
-// Those that the old folder has, if there is one, are left out.
-func (m *Manifest) Slack(cluster int64, old *os.Root) (slack int64) {
-	for _, e := range m.Entries {
-		if cluster == 0 || e.Size%cluster == 0 {
-			continue
-		}
-		if old != nil {
-			if _, err := old.Lstat(e.Path); err == nil {
-				continue
-			}
-		}
-		slack += cluster - e.Size%cluster
-	}
-	return slack
 }
 
 // from returns the index of the first entry that has bytes at or after the offset.

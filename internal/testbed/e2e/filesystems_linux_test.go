@@ -13,9 +13,12 @@ import (
 func mountAt(t *testing.T, host *lab.Host, name, source string, flags uintptr, options string) (unmount func()) {
 	t.Helper()
 	must(t, syscall.Mount(source, at(host, name), "tmpfs", flags, options))
-	unmount = func() { _ = syscall.Unmount(at(host, name), syscall.MNT_DETACH) } // it may be called twice
-	t.Cleanup(unmount)
-	return unmount
+	t.Cleanup(unmounter(host, name))
+	return unmounter(host, name)
+}
+
+func unmounter(host *lab.Host, name string) func() {
+	return func() { _ = syscall.Unmount(at(host, name), syscall.MNT_DETACH) } // it may be called twice
 }
 
 func mountDisk(t *testing.T, host *lab.Host, name, size string) {
@@ -126,4 +129,39 @@ func TestFolderIsUpToDateWhereNoFileShowsARunBit(t *testing.T) {
 		pipeline(t, host, "umask 111; $cln get tools -o inbox/ --on-exists rename").succeeds()
 	}
 	wantOnly(t, host, inbox, "tools")
+}
+
+func TestAnUpdateNeedsRoomOnlyForWhatChanged(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	mountDisk(t, host, inbox, "9m")
+	writeFiles(t, lan.Server, "served/course", 6, mebibyte)
+	serve(t, lan.Server)
+	get := func(onExists string) command {
+		return cfdpcln(t, host, "get", "course", "-o", inbox+"/", "--on-exists", onExists)
+	}
+	get("replace").succeeds()
+	get("rename").succeeds() // it is up to date
+
+	writeFile(t, lan.Server, "served/course/2", mebibyte+1)
+	get("rename").failsWith("the folder needs")
+	get("replace").succeeds()
+	want := inventory(t, lan.Server, "served/course")
+	wantFolder(t, host, "inbox/course", want)
+
+	writeFiles(t, lan.Server, "served/course", 6, mebibyte+2)
+	wantCost(t, lan, "a refusal", 6*mebibyte, 25, func() { get("replace").failsWith("the folder needs") })
+	wantFolder(t, host, "inbox/course", want)
+	wantOnly(t, host, inbox, "course")
+}
+
+func TestTheRoomOnADiskInsideAFolderIsChecked(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	mountDisk(t, host, "inbox/course/media", "1m")
+	writeFiles(t, lan.Server, "served/course/media/films", 4, mebibyte)
+	serve(t, lan.Server)
+	cfdpcln(t, host, "get", "course", "-o", inbox+"/").failsWith("media in it, on a disk of its own, needs 4194304")
+	wantOnly(t, host, "inbox/course/media")
+	wantOnly(t, host, inbox, "course")
 }

@@ -160,3 +160,37 @@ func TestThePathFilterIsNamed(t *testing.T) {
 		t.Errorf("the doctor says %s", output)
 	}
 }
+
+func TestAOneWayPushSpreadsToANewInterface(t *testing.T) {
+	t.Parallel()
+	for name, flags := range map[string][]string{"passes": {"--repeat", "2"}, "carousel": {"--carousel"}} {
+		t.Run(name, func(t *testing.T) {
+			lan := newLAN(t, lab.Options{Receivers: 2, Segments: [][]int{{1}}})
+			near, far, late := lan.Receivers[0], lan.Receivers[1], lan.Server.Segment(1)
+			must(t, far.Down())
+			must(t, late.Down())
+			content := writeFile(t, lan.Server, "pushed", 2*mebibyte)
+			first, second := listen(t, near, "--silent"), listen(t, far, "--silent", "--count", "1")
+			release := throttle(t, lan.Server)
+			sender := cfdpsrv(t, lan.Server, with(flags, "send", "pushed", "--one-way", "--rate", "40M")...)
+			first.prints("receiving")
+			must(t, late.Up())
+			sender.prints("has come up")
+			release()
+			second.succeeds()
+			wantFile(t, far, "inbox/pushed", content)
+		})
+	}
+}
+
+func TestTheBlockSizeFollowsTheMTU(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	receiver := lan.Receivers[0]
+	runIP(t, lan.Server, "address flush dev eth0")
+	server, content := offerImage(t, lan.Server, "--interface", "eth0")
+	must(t, lan.Server.SetMTU(1280))
+	giveLease(t, lan.Server)
+	server.prints("has come up")
+	must(t, receiver.Drop("ip frag-off & 0x3fff != 0"))
+	usedTheGroup(getImage(t, receiver, content))
+}
