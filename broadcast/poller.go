@@ -140,7 +140,7 @@ func (p *poller) draft(now time.Time, doing activity) *wire.Poll {
 func (p *poller) send(now time.Time, batch *wire.Batch, poll *wire.Poll, visits int) {
 	p.lane.emit(batch, poll)
 	p.number, p.urgent = poll.Number, false
-	p.last = mark{p.lane.mark(now, poll.Packets+poll.LayerRows), visits, p.caller.named, poll.LayerRows}
+	p.last = mark{p.lane.mark(now, poll.Symbols()), visits, p.caller.named, poll.LayerRows}
 	if len(p.marks) < pollMemory {
 		p.marks = append(p.marks, p.last)
 	} else {

@@ -129,7 +129,7 @@ func (f *folders) locateReadable(t Transaction, name string) (target, error) {
 	if err != nil {
 		return from, err
 	}
-	return from, f.checkSendable(from)
+	return from, cmp.Or((&names.ShortNames{FS: os.DirFS(from.dir)}).Check(from.name), f.checkSendable(from))
 }
 
 // checkSendable returns why a file must not go to a peer, or nil.

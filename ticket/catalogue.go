@@ -76,7 +76,7 @@ func (c *Catalogue) WouldOffer(path string) bool {
 
 // target follows links, so that one cannot lead to a hidden file. os.Root is what keeps the open inside the folder.
 func (v view) target(name string) (string, error) {
-	if names.Check(name) != nil || names.Hidden(name) {
+	if names.Check(name) != nil || names.Hidden(name) || (&names.ShortNames{FS: v.root.FS()}).Check(name) != nil {
 		return "", ErrNoSuchName
 	}
 	resolved, err := filepath.EvalSymlinks(filepath.Join(v.dir, filepath.FromSlash(name)))

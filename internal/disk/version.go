@@ -18,8 +18,5 @@ func (v Version) OnlyTouched(later Version) bool {
 // SameContent reports whether a file that was v, and is now later, shows no sign of having been written.
 // Adding or removing one of its names moves the change time but keeps the bytes, so that does not count.
 func (v Version) SameContent(later Version) bool {
-	if later.Links != v.Links {
-		v.Links, v.Changed = later.Links, later.Changed
-	}
-	return v == later
+	return v == later || later.Links != v.Links && v.OnlyTouched(later)
 }

@@ -24,7 +24,7 @@ func (p *bandPace) due(poll *wire.Poll, members, layers, stripeBlocks int, rando
 	for _, run := range poll.Planned {
 		planned += run.Len()
 	}
-	sent := poll.Packets + poll.LayerRows
+	sent := poll.Symbols()
 	if !p.begun {
 		stripes := min(spreadShare*float64(planned), float64(members)/2)
 		p.begun, p.endAt = true, sent+uint32(stripes*float64(stripeBlocks))
@@ -36,6 +36,6 @@ func (p *bandPace) due(poll *wire.Poll, members, layers, stripeBlocks int, rando
 
 // postpone sets the time for the next of that many layers. It is random, so that receivers take turns.
 func (p *bandPace) postpone(poll *wire.Poll, layers int, random *rand.Rand) {
-	sent := poll.Packets + poll.LayerRows
+	sent := poll.Symbols()
 	p.nextAt = sent + uint32(2*random.Float64()*float64(p.endAt-sent)/float64(layers+1))
 }

@@ -22,6 +22,8 @@ const (
 	maxQueryGap   = 400 * time.Millisecond
 	// othersWait is how long the other servers are given, once one has answered.
 	othersWait = 250 * time.Millisecond
+	// seekGap is longer than any link's round trip, so that a fetch that is only slow does not ask again.
+	seekGap = 3 * time.Second
 	// maxListed bounds a listing, whatever the servers claim.
 	maxListed = 4 << 20
 )
@@ -67,6 +69,7 @@ type query struct {
 	servers  []netip.AddrPort
 	offers   []Offer
 	rivals   rivals
+	soughtAt time.Time // see seekSender
 }
 
 func (q *query) find(nonce uint32) *request {
@@ -103,6 +106,21 @@ func (a *asker) askAgain(now time.Time) {
 		a.start(now, q.Query)
 		a.query.rivals = q.rivals
 	}
+}
+
+// seekSender repeats the request for a fetch that is getting nowhere, since either end may have a new address.
+// The search stays closed, so only the same ticket is taken. It returns when to call it again.
+func (a *asker) seekSender(now time.Time, t *Transfer) time.Time {
+	q := a.query
+	if q == nil || len(q.open) > 0 || !t.pulled || !t.needsSender() || !a.local.traits.HasDiscovery() {
+		return now.Add(loop.Never)
+	}
+	if due := loop.Later(t.contact.progressAt, q.soughtAt).Add(seekGap); now.Before(due) {
+		return due
+	}
+	q.soughtAt = now
+	a.local.send(&wire.Request{Nonce: q.search.nonce, Name: q.Name}, netip.AddrPort{})
+	return now.Add(seekGap)
 }
 
 func (a *asker) newRequest(now time.Time, to netip.AddrPort, after string) *request {

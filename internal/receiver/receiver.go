@@ -258,6 +258,7 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 	for _, t := range slices.Backward(r.transfers) {
 		deadline = loop.Earlier(deadline, t.checkIn(now))
 		deadline = loop.Earlier(deadline, t.tick(now))
+		deadline = loop.Earlier(deadline, r.asker.seekSender(now, t))
 	}
 	if r.local.listening && !r.helloAt.IsZero() {
 		if !now.Before(r.helloAt) {

@@ -94,7 +94,7 @@ func (p *reporter) notePoll(now time.Time, m *wire.Poll) {
 	if !p.mute {
 		p.unicast.notePoll(now, m)
 	}
-	p.meter.update(m.Packets+m.LayerRows, p.received-p.dropped)
+	p.meter.update(m.Symbols(), p.received-p.dropped)
 	p.poll, p.polled = *m, true
 	p.poll.Pilots, p.poll.Planned, p.poll.Open, p.poll.Bands = nil, nil, nil, nil
 	p.pilot = slices.Contains(m.Pilots, p.local.id.Tag())

@@ -172,6 +172,8 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 	if asked {
 		t.contact.moveTo(from)
 		t.reporter.startOver(now)
+	} else if m.Answers != 0 && t.pulled && t.contact.silence(now) > abandonedAfter {
+		t.contact.moveTo(from) // as a poll from there would
 	}
 	if m.Sealed && (!t.ticket.Sealed || t.chunks.rootMismatch && m.Root != t.ticket.Root) {
 		t.ticket.Sealed, t.ticket.Root = true, m.Root

@@ -74,6 +74,11 @@ type Poll struct {
 	LayerRows uint32 // sent under this ticket so far
 }
 
+// Symbols is how many blocks, parity rows and layer rows have been sent so far.
+func (p *Poll) Symbols() uint32 {
+	return p.Packets + p.LayerRows
+}
+
 func (*Block) message()   {}
 func (*Digests) message() {}
 func (*Poll) message()    {}

@@ -133,3 +133,20 @@ func TestAReceiverWithTwoCardsCountsEachPacketOnce(t *testing.T) {
 	}))
 	wantFile(t, receiver, "image", content)
 }
+
+func TestAFetchGoesOnWhenBothEndsAreRenumbered(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	receiver := lan.Receivers[0]
+	server, content := offerImage(t, lan.Server)
+	cut := cutAfter(t, lan.Server, mebibyte/4)
+	get := cfdpcln(t, receiver, "get", "image")
+	cut.await()
+	readdress(t, lan.Server, lan.Server.Link, "192.168.10.1/24")
+	readdress(t, receiver, receiver.Link, "192.168.10.2/24")
+	// So that no poll shows the new address.
+	server.interrupt().succeeds()
+	serve(t, lan.Server)
+	cut.reconnect()
+	get.succeeds()
+	wantFile(t, receiver, "image", content)
+}

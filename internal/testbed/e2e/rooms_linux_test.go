@@ -337,6 +337,9 @@ func (r *room) judge() {
 		copies = 2.2
 	}
 	cost, bound := r.sentEarlier+sent(r.t, r.lan.Server).Bytes, int64(1.6*copies*float64(r.Size))+200*kibibyte
+	if r.NoMulticast {
+		bound += int64(r.Size) // what it asks for is multicast for a second, until that has proved in vain
+	}
 	if cost > bound {
 		r.t.Errorf("%d bytes were sent for %d, want at most %d", cost, r.Size, bound)
 	}

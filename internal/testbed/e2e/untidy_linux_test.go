@@ -99,7 +99,7 @@ var receiverTraits = slices.Concat(hostTraits, []*trait{
 	},
 	{name: "no run bit", shell: func(*room) string { return "umask 111; " }},
 	{name: "limit on file size", shell: func(r *room) string {
-		return fmt.Sprintf("ulimit -f %d; ", r.largest/kibibyte+1)
+		return fmt.Sprintf("ulimit -f %d; ", max(r.largest, mebibyte)/kibibyte+1) // a folder's piece must fit
 	}, fits: func(r *room) bool { return r.Content != ofStream }}, // whose size is not known in time
 	{name: "small disk", prepare: func(r *room, host *lab.Host) {
 		// The manual asks for the content, a folder's piece, and the listener's reserve.

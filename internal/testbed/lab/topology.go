@@ -3,6 +3,7 @@ package lab
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"strconv"
 )
@@ -22,9 +23,13 @@ func (l *Link) MoveToSegment0() error {
 	return l.host.lan.switchNS.run("", "ip", "link", "set", l.port, "master", "br0")
 }
 
-// Replace takes the host's interface away, and gives it another of the same name and IPv4 address, as when a USB
-// adapter is pulled and put back. The new one has another index, and none of the old one's settings.
+// Replace takes the host's interface away, and gives it another of the same name and addresses, as when a USB
+// adapter is pulled and put back. The new one has another index, no IPv6, and none of the old one's settings.
 func (l *Link) Replace() error {
+	var old *net.Interface
+	if err := l.host.Do(func() (err error) { old, err = net.InterfaceByName(l.Interface); return err }); err != nil {
+		return err
+	}
 	var commands batch
 	commands.addf("link del %s", l.port)
 	commands.addf("link add %s type veth peer name %s netns %s", l.port, l.Interface, l.host.namespace)
@@ -32,7 +37,7 @@ func (l *Link) Replace() error {
 	return errors.Join(
 		l.host.lan.switchNS.do(commands.run),
 		l.host.IPCommand("address", "add", l.IP.String()+"/16", "broadcast", "+", "dev", l.Interface),
-		l.host.IPCommand("link", "set", l.Interface, "up"),
+		l.host.IPCommand("link", "set", l.Interface, "address", old.HardwareAddr.String(), "up"),
 	)
 }
 
