@@ -33,6 +33,12 @@ func (h *hashSender) queueDigests(stripes blockmap.Range) {
 	h.digests.Add(stripes)
 }
 
+// sendSoon is queueDigests for those that must not wait for others.
+func (h *hashSender) sendSoon(stripes blockmap.Range) {
+	h.digests.Add(stripes)
+	h.digestsAt = time.Time{}
+}
+
 func (h *hashSender) queuePrints(runs []blockmap.Range) {
 	for _, run := range runs {
 		h.prints.Add(run)

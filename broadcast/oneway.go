@@ -18,8 +18,10 @@ const (
 	// visitsPerSecond is the most stripe visits that we want, since each costs a read and a write.
 	visitsPerSecond = 10_000
 	maxVisitSymbols = 8
-	// zerosNotices is how often in a pass each stripe of zeros is announced.
+	// zerosNotices is how often in a pass each stripe of zeros is announced, and each digest of a stream.
 	zerosNotices = 12
+	// streamSegmentBytes lets a receiver's pipe window hold two segments.
+	streamSegmentBytes = 8 << 20
 )
 
 // StripeBlocks returns the stripe length for a transfer. Where receivers can ask, half the code's symbols are kept
@@ -32,44 +34,63 @@ func StripeBlocks(oneWay bool, parity float64) int {
 	return min(wire.MaxSymbols/2, longest)
 }
 
-// schedule is the order of a one-way pass. The file is cut into equal segments. Each is sent in rounds that take a few
-// symbols from every one of its stripes, so that a burst of loss is shared evenly among them. Parity comes
-// in the last rounds, so that a receiver is done as soon as it has made up for what it lost.
+// schedule is the order of a one-way pass. The file is cut into equal segments, and a stream into short ones as it
+// comes. Each is sent in rounds that take a few symbols from every one of its stripes, so that a burst of loss is shared
+// evenly among them. Parity comes in the last rounds, so that a receiver is done as soon as it has made up for what it
+// lost.
 type schedule struct {
-	layout   wire.Layout
+	source   *source
 	parity   float64
-	segments int
+	segments int // of a file
 	rounds   int
 
-	packed  map[uint32]uint8 // how many blocks each packed stripe has
-	segment int
-	round   int
-	stripe  uint32
-	passed  int  // passes that are complete
-	ended   bool // the last visit of a pass has been handed out
+	packed     map[uint32]uint8 // how many blocks each packed stripe has
+	segment    int              // of a file
+	first, end uint32           // the segment's stripes; none between segments
+	round      int
+	stripe     uint32
+	passed     int // passes that are complete
 }
 
-func newSchedule(layout wire.Layout, parity, rate float64) *schedule {
+func newSchedule(source *source, parity, rate float64) *schedule {
+	layout := source.layout
 	rate = cmp.Or(rate, pace.BlindRate)
 	stripes := min(int(max(segmentBytes, segmentSeconds*rate))/layout.ChunkSize()+1, maxSegmentStripes)
 	perVisit := min(int(rate/float64(layout.BlockSize))/visitsPerSecond+1, maxVisitSymbols)
 	symbols := layout.StripeBlocks + budgetRows(layout.StripeBlocks, layout.StripeBlocks, parity)
 	return &schedule{
-		layout: layout, parity: parity, packed: map[uint32]uint8{},
-		segments: max(int(layout.Stripes())/stripes, 1), rounds: (symbols + perVisit - 1) / perVisit,
+		source: source, parity: parity, packed: map[uint32]uint8{},
+		segments: max(int(int64(layout.Stripes())/int64(stripes)), 1), rounds: (symbols + perVisit - 1) / perVisit,
+		first: source.first, end: source.first,
 	}
 }
 
-func (s *schedule) segmentStart(segment int) uint32 {
-	return uint32(uint64(s.layout.Stripes()) * uint64(segment) / uint64(s.segments))
+// awaitsInput reports whether all that has come of a stream is out.
+func (s *schedule) awaitsInput() bool {
+	return s.source.ticket().Open && s.first == s.source.end
 }
 
-// next returns the next visit, which is empty where a short stripe sits out a round, and whether it ends the pass.
-func (s *schedule) next(blocks int) (v visit, last bool) {
-	symbols := blocks + min(budgetRows(blocks, s.layout.StripeBlocks, s.parity), rowCount(s.layout, s.stripe))
+// passIsOver reports whether the last visit of a pass has been handed out.
+func (s *schedule) passIsOver() bool {
+	return !s.source.ticket().Open && s.first == s.source.layout.Stripes()
+}
+
+func (s *schedule) beginSegment() {
+	layout := s.source.layout
+	s.segment++
+	s.stripe, s.end = s.first, uint32(uint64(layout.Stripes())*uint64(s.segment)/uint64(s.segments))
+	if s.source.isStream() {
+		s.end = min(s.source.end, s.first+uint32(max(streamSegmentBytes/layout.ChunkSize(), 1)))
+	}
+}
+
+// next returns the next visit, which is empty where a short stripe sits out a round.
+func (s *schedule) next(blocks int) visit {
+	layout := s.source.layout
+	symbols := blocks + min(budgetRows(blocks, layout.StripeBlocks, s.parity), rowCount(layout, s.stripe))
 	upTo := func(round int) int { return (symbols*round + s.rounds - 1) / s.rounds }
 	first, end := upTo(s.round), upTo(s.round+1)
-	v = visit{
+	v := visit{
 		stripe: s.stripe,
 		size:   blocks,
 		packed: s.packed[s.stripe] > 0,
@@ -78,33 +99,38 @@ func (s *schedule) next(blocks int) (v visit, last bool) {
 	}
 
 	s.stripe++
-	if s.stripe == s.segmentStart(s.segment+1) {
+	if s.stripe == s.end {
 		s.round++
 		if s.round == s.rounds {
-			s.round, s.segment = 0, (s.segment+1)%s.segments
-			last = s.segment == 0
+			s.round, s.first = 0, s.end
 		}
-		s.stripe = s.segmentStart(s.segment)
+		s.stripe = s.first
 	}
-	return v, last
+	return v
+}
+
+// givesNotice reports whether this round repeats what is too short to have parity.
+func (s *schedule) givesNotice() bool {
+	return s.round%(s.rounds/zerosNotices+1) == 0
 }
 
 // nextScheduled is next for a one-way transfer.
 func (p *picker) nextScheduled(sender *stripeSender) (visit, bool) {
 	s := p.schedule
-	if s.ended {
-		p.passes, s.ended = p.passes-1, false
+	if p.passes > 0 && s.passIsOver() {
+		p.passes, s.first, s.end, s.segment = p.passes-1, 0, 0, 0
 		s.passed++
 	}
-	if p.passes == 0 {
+	if p.passes == 0 || s.awaitsInput() || s.first == s.end && !p.beginSegment(sender) {
 		return visit{}, false
 	}
 	stripe := s.stripe
 	// The later rounds find the segment in the page cache.
-	if s.round == 0 && !p.source.readyInOrder(stripe, s.segmentStart(s.segment+1)) {
+	if s.round == 0 && !p.source.readyInOrder(stripe, s.end) {
 		return visit{}, false
 	}
-	if s.round == 0 && s.passed == 0 {
+	// A stream is not packed, since the stash would grow with it.
+	if s.round == 0 && s.passed == 0 && !p.source.isStream() {
 		if blocks := sender.stash(stripe); blocks > 0 {
 			s.packed[stripe] = uint8(blocks)
 		}
@@ -112,14 +138,31 @@ func (p *picker) nextScheduled(sender *stripeSender) (visit, bool) {
 	blocks := cmp.Or(int(s.packed[stripe]), p.source.layout.Blocks(stripe))
 	if p.source.file.IsZeros(stripe) {
 		blocks = 0
-		if s.round%(s.rounds/zerosNotices+1) == 0 {
+		if s.givesNotice() {
 			sender.noteZeros(stripe)
 		}
 	}
+	if p.source.isStream() && stripe == s.first && s.givesNotice() {
+		p.hashes.sendSoon(blockmap.Range{First: uint64(s.first), End: uint64(s.end)}) // a pipe passes on only what is proved
+	}
 	length := p.source.layout.ChunkLen(stripe)
 	p.passed += int64(length*(s.round+1)/s.rounds - length*s.round/s.rounds)
-	v, last := s.next(blocks)
-	s.ended = last
+	v := s.next(blocks)
 	sender.loadScheduled(v)
 	return v, true
+}
+
+// beginSegment reports whether its first visit may follow at once. A stream's is hashed first, and its last waits for
+// the ticket, without which a short stripe would be taken for a full one.
+func (p *picker) beginSegment(sender *stripeSender) bool {
+	s := p.schedule
+	s.beginSegment()
+	if !p.source.isStream() {
+		return true
+	}
+	sealed := p.source.ticket().Sealed
+	for stripe := s.first; stripe < s.end; stripe++ {
+		sender.load(stripe, 0, p.source.layout.Blocks(stripe))
+	}
+	return p.source.ticket().Sealed == sealed
 }

@@ -14,6 +14,7 @@ type picker struct {
 	plan     *plan
 	pilots   *pilotSet
 	bands    *bandKeeper
+	hashes   *hashSender
 	schedule *schedule // instead of the plan, where nobody can ask
 	traits   wire.Traits
 	parity   float64 // to send with each pass, as a share of the blocks
@@ -42,7 +43,7 @@ func (p *picker) requestPass(after int) {
 func (p *picker) followStream() {
 	first, end := p.source.first, p.source.end
 	p.plan.runs.Remove(blockmap.Range{End: uint64(first)})
-	if p.source.isStream() && p.passes > 0 && end > p.requested {
+	if p.source.isStream() && !p.oneWay() && p.passes > 0 && end > p.requested {
 		p.plan.request([]blockmap.Range{{First: uint64(p.requested), End: uint64(end)}}, nil, p.plan.log.count())
 		p.requested = end
 	}

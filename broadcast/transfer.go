@@ -24,6 +24,7 @@ type Stats struct {
 	Octets       int64     // on the wire, headers and control packets included
 	RepairOctets int64     // the part that was parity, or blocks asked for singly
 	Passed       int64     // bytes of content in stripes that were sent whole
+	Floor        uint32    // of a one-way transfer: the first stripe of the segment that is being sent
 }
 
 // Transfer is one file on one lane.
@@ -68,7 +69,8 @@ func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Tr
 	t.plan.source = &t.source
 	t.pilots = newPilotSet(options.Audience)
 	t.picker = picker{
-		source: &t.source, plan: &t.plan, pilots: &t.pilots, bands: &t.bands, traits: l.traits, parity: options.Parity,
+		source: &t.source, plan: &t.plan, pilots: &t.pilots, bands: &t.bands, hashes: &t.hashes,
+		traits: l.traits, parity: options.Parity,
 	}
 	t.stripes = stripeSender{lane: l, source: &t.source, bands: &t.bands}
 	t.buffers = stripeBuffers{lane: l, source: &t.source}
@@ -89,7 +91,7 @@ func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Tr
 	}
 	switch {
 	case file.Ticket().OneWay && l.traits.HasParity():
-		t.picker.schedule = newSchedule(t.source.layout, options.Parity, l.config.Ceiling)
+		t.picker.schedule = newSchedule(&t.source, options.Parity, l.config.Ceiling)
 	case t.picker.passes > 0 && t.source.isStream(): // its pass is asked for as it comes
 	case t.picker.passes > 0 && !options.Resume:
 		t.picker.requestPass(0)
@@ -114,7 +116,11 @@ func (t *Transfer) Again(now time.Time) {
 // Stats returns what has been sent so far.
 func (t *Transfer) Stats() Stats {
 	passed := t.picker.passed + t.interleaver.passed()
-	return Stats{Started: t.startedAt, Octets: t.bytes, RepairOctets: t.stripes.repairBytes, Passed: passed}
+	stats := Stats{Started: t.startedAt, Octets: t.bytes, RepairOctets: t.stripes.repairBytes, Passed: passed}
+	if t.picker.oneWay() {
+		stats.Floor = t.picker.schedule.first
+	}
+	return stats
 }
 
 // Err is why the file cannot be sent any further, or nil.
@@ -155,7 +161,7 @@ func (t *Transfer) awaitsAudience(now time.Time) bool {
 // hasWork reports whether there is data to send, paused or not.
 func (t *Transfer) hasWork() bool {
 	if t.picker.oneWay() {
-		return t.Passing()
+		return t.Passing() && !t.picker.schedule.awaitsInput()
 	}
 	return t.Err() == nil && (t.stripes.active() || t.interleaver.active() || t.plan.hasWork())
 }

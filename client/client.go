@@ -37,6 +37,8 @@ type Config struct {
 	Port      uint16     // the servers' control port, default 6120
 	DataPort  uint16     // default 6121
 	NoOffload bool       // do not let the kernel merge packets
+	// OnePort sends from DataPort, so that a firewall need let nothing else in. Only one client on a machine can.
+	OnePort bool
 	// Source is the one sender to hear. A source-specific group (232/8, ff3x::) needs one, and takes Server by default.
 	Source netip.Addr
 	// ReadBuffer is the bytes of socket buffer to ask for, by default 4 MiB. The system may grant less.

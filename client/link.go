@@ -25,6 +25,7 @@ type link struct {
 	named        bool // the user chose the interfaces
 	broadcast    bool // the group is not used, but each subnet's broadcast address
 	silent       bool
+	onePort      bool // the data socket is the control socket too
 
 	dataOptions udp.Options
 	data        *udp.Conn
@@ -40,7 +41,7 @@ type link struct {
 
 func openLink(config Config, codec wire.Codec, as role) (l *link, err error) {
 	l = &link{codec: codec, broadcast: codec.Traits().Broadcasts(), silent: as == listeningSilently}
-	l.named = config.Interface != ""
+	l.named, l.onePort = config.Interface != "", config.OnePort
 	err = l.locate(config, as == listening || l.silent)
 	if err != nil {
 		return nil, err
@@ -76,6 +77,10 @@ func (l *link) openStack(network udp.Network) (s stack, err error) {
 	s.data, err = openData(options)
 	if err != nil || l.silent {
 		return s, err
+	}
+	if l.onePort {
+		s.control = s.data
+		return s, nil
 	}
 	s.control, err = udp.Open(udp.Options{
 		Address: udp.Any(group, 0), Offload: options.Offload, ReadBuffer: options.ReadBuffer,
@@ -176,7 +181,8 @@ func (l *link) relay() netip.AddrPort {
 
 // conns returns the sockets of the first stack.
 func (l *link) conns() []*udp.Conn {
-	return slices.DeleteFunc([]*udp.Conn{l.data, l.otherData, l.control}, func(c *udp.Conn) bool { return c == nil })
+	conns := slices.Compact([]*udp.Conn{l.data, l.control, l.otherData})
+	return slices.DeleteFunc(conns, func(c *udp.Conn) bool { return c == nil })
 }
 
 func (l *link) close() {
@@ -194,7 +200,7 @@ func (l *link) close() {
 
 func (l *link) isControl(conn *udp.Conn) bool {
 	stacks := l.membership.stacks()
-	return conn == stacks[0].control || conn == stacks[len(stacks)-1].control
+	return !l.onePort && (conn == stacks[0].control || conn == stacks[len(stacks)-1].control)
 }
 
 // controlFor returns the control socket of an address's IP version, or else one that will refuse it.

@@ -28,7 +28,7 @@ type stack struct {
 
 func (s *stack) close() {
 	s.data.Close()
-	if s.control != nil {
+	if s.control != nil && s.control != s.data {
 		s.control.Close()
 	}
 }

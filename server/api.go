@@ -25,7 +25,8 @@ type Config struct {
 	Dir string // the folder whose files clients may ask for
 
 	Interface string     // names or addresses, with commas between; empty is every one that can multicast
-	Group     netip.Addr // default 239.255.12.35
+	Group     netip.Addr // where the data goes, default 239.255.12.35; it may be one machine's address
+	Announce  netip.Addr // if valid, every push is announced there too and by broadcast, even a one-way push
 	Port      uint16     // the control port, default 6120
 	DataPort  uint16     // default 6121
 	TTL       int        // default 1
@@ -76,6 +77,7 @@ type PushOptions struct {
 	Expect  int           // serve latecomers until this many have confirmed. All who begin must confirm too
 	Gather  time.Duration // delay the start until Expect receivers are present, or this long
 	Timeout time.Duration // fail if not done by then
+	Held    bool          // announce it, but delay the start until Push.Start is called or a receiver asks for it
 
 	Priority int               // a higher one overtakes a lower, and equals go in order
 	Meta     map[string]string // travels in the ticket, for listeners to choose by
@@ -84,7 +86,12 @@ type PushOptions struct {
 	// until it is cancelled or has made Repeat turns. A file that is replaced is picked up.
 	Carousel bool
 
-	Spool int64 // for PushStream: bytes to keep for repairs and latecomers, default 1 GiB
+	// Spool is for PushStream: the bytes to keep for repairs and latecomers. The default is 1 GiB, or half of the free
+	// space in the temporary folder if that is less.
+	Spool int64
+	// InOrder is for a one-way PushStream. It is sent as it comes, so neither end needs room for all of it. Its parity
+	// is then spread over 8 MiB at a time, so it survives only short outages, and it is not compressed.
+	InOrder bool
 
 	// Loss, in place of Parity, has a one-way push choose the parity that gets 99.99% of receivers the file
 	// when each loses that share of packets.
@@ -128,6 +135,7 @@ type Status struct {
 	Priority int
 	Pushed   bool
 	Started  bool // it has had its turn
+	Held     bool // it is announced, and waits for its receivers or for Push.Start
 	Active   bool // it has started, and is not waiting for somebody to ask
 
 	Passed     int64 // bytes of the file sent whole, over all passes

@@ -133,6 +133,11 @@ func (p *Push) Parity() (share, odds float64) {
 	return p.parity, p.odds
 }
 
+// Start begins a push that is held, or that is gathering its receivers.
+func (p *Push) Start() {
+	p.engine.change(func(*sender.Engine, time.Time) { p.push.Start() })
+}
+
 // Cancel ends the push with ErrCancelled, unless it has ended.
 func (p *Push) Cancel() {
 	p.cancel(ErrCancelled)

@@ -121,7 +121,7 @@ func (s *Server) openEngine() (err error) {
 	config := sender.Config{
 		Wires: s.wires, Ceiling: float64(c.Rate) / 8, PacketGap: c.PacketDelay, NoPacking: c.NoCompression,
 		Group: s.network.OwnGroup(), Allow: c.Allow, Logger: c.Logger, Full: s.outlets.full, Rank: udp.Rank,
-		Background: ticket.Background{Go: func(work func()) { go work() }, Wake: s.engine.wake.Ring},
+		Announce: c.Announce.Unmap(), Background: ticket.Background{Go: func(work func()) { go work() }, Wake: s.engine.wake.Ring},
 	}
 	if s.lister != nil {
 		config.Served = s.lister

@@ -18,7 +18,8 @@ const defaultBacklog = 1 << 30
 
 // PushStream pushes what a reader gives, of any length, under options.Name. A latecomer can join while the start is
 // still within the last options.Spool bytes; after that, reading waits for the slowest receiver. One-way pushes,
-// repeats and the cftp wire need the length first, so for them PushStream reads it all before it returns.
+// unless InOrder, repeats and the cftp wire need the length first, so for them PushStream reads it all before it
+// returns.
 func (s *Server) PushStream(ctx context.Context, r io.Reader, options PushOptions) (*Push, error) {
 	o, cut := sender.PushOptions(options), *s.pushCut.Load()
 	if o.Name == "" || o.Carousel {
@@ -27,10 +28,11 @@ func (s *Server) PushStream(ctx context.Context, r io.Reader, options PushOption
 	if err := o.Check(cut.Wire); err != nil {
 		return nil, err
 	}
-	if o.OneWay || o.Repeat > 1 || cut.Wire.OnlyPlainBlocks() {
+	if o.OneWay && !o.InOrder || o.Repeat > 1 || cut.Wire.OnlyPlainBlocks() {
 		return s.pushCopy(ctx, r, options)
 	}
-	file, err := ticket.OpenStream(r, o.Name, o.Cut(cut), cmp.Or(o.Spool, defaultBacklog), s.engine.wake.Ring)
+	backlog := cmp.Or(o.Spool, min(defaultBacklog, disk.ScratchRoom()/2))
+	file, err := ticket.OpenStream(r, o.Name, o.Cut(cut), backlog, s.engine.wake.Ring)
 	if err == nil {
 		err = describePush(file, o, cut)
 	}

@@ -22,3 +22,13 @@ func ScratchFile() (*os.File, error) {
 	_ = os.Remove(file.Name()) // Windows refuses, and is left to clear its temporary folder
 	return file, nil
 }
+
+// ScratchRoom is how many bytes ScratchDir can take, as [Space.Room] counts them.
+func ScratchRoom() int64 {
+	dir, err := os.Open(ScratchDir())
+	if err != nil {
+		return 0 // ScratchFile says why
+	}
+	defer dir.Close()
+	return FreeSpace(dir).Room(0)
+}

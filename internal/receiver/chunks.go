@@ -48,6 +48,11 @@ func (c *chunks) lacking() bool {
 	return c.begun.Len() < c.layout.All().End || c.partial.Len() > 0
 }
 
+// gapless reports whether every chunk that was begun is held and proved, and none is missing before them.
+func (c *chunks) gapless() bool {
+	return c.begun.Len() == uint64(c.floor())
+}
+
 func (c *chunks) allHeld() bool {
 	return c.held.Len() == c.layout.All().End
 }

@@ -165,7 +165,8 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 		return
 	}
 	// A carousel's turn will come, and a sender may read the file again before it gives the root.
-	if m.Carousel || t.chunks.allHeld() && !t.ticket.Sealed {
+	// A one-way stream has no polls to say that it waits for its start or its input.
+	if m.Carousel || t.chunks.allHeld() && !t.ticket.Sealed || m.OneWay && m.Kind == wire.Stream && t.chunks.gapless() {
 		t.contact.noteProgress(now)
 	}
 	t.local.noteAlias(t.contact.server, from)

@@ -43,6 +43,8 @@ type Config struct {
 	// Full, if set, is asked in Step whether an interface has yet to take earlier packets. Its lanes then stand still,
 	// and the caller steps again once it has.
 	Full func(*udp.Interface) bool
+	// Announce, if valid, is one more address for beacons, which one-way pushes then have too.
+	Announce netip.Addr
 	// Rank, if set, says how good a card is. Of several on one LAN, the highest carries the data; or else the first.
 	Rank func(*udp.Interface) int
 }
@@ -89,7 +91,7 @@ func New(config Config) *Engine {
 	e.transfers = transferTable{byTicket: map[uint32]*transfer{}, group: config.Group, window: &e.window, log: &e.log}
 	e.transfers.background = config.Background
 	e.pulls = pullServer{served: config.Served, transfers: &e.transfers, outbox: &e.outbox, log: &e.log}
-	e.unicast = newUnicaster(&e.wires, &e.outbox, &e.log)
+	e.unicast = newUnicaster(&e.wires, &e.outbox, &e.log, e.config.Announce)
 	return e
 }
 

@@ -67,6 +67,9 @@ func (e *Engine) Receive(now time.Time, p *udp.Packet) {
 			return
 		}
 	}
+	if wire.IsUdpcastReceiver(p.Data) && e.log.Allow(now, "udpcast") {
+		e.log.Warn(wire.UdpcastReceiverWarning, "address", p.From.Addr())
+	}
 	e.totals.Rejected++
 }
 
@@ -106,6 +109,10 @@ func (e *Engine) handle(now time.Time, from origin, message wire.Message) {
 		e.keyNotice = keyNotice{now, from.address.Addr(), m.Sealed}
 	case *wire.Timing:
 		e.unicast.takeTiming(now, from, e.transfers.byTicket[m.Ticket], m)
+	case *wire.Start:
+		if p := e.PushWithTicket(m.Ticket); p != nil && p.options.Held {
+			p.Start()
+		}
 	case *wire.Probe:
 		answerProbe(&e.outbox, from, m)
 	}

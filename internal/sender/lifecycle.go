@@ -157,18 +157,16 @@ func (t *transfer) withdraw(out *outbox, cause wire.Cause, detail string) {
 }
 
 func (p *Push) startIfGathered() {
-	t := p.transfer
-	if awaited := cmp.Or(p.options.Expect, len(p.options.To)); awaited > 0 && t.peers.takers() >= awaited {
-		for _, r := range t.routes.all {
-			r.sending.Release()
-		}
+	awaited := cmp.Or(p.options.Expect, len(p.options.To))
+	if awaited > 0 && p.transfer.peers.takers() >= awaited && !p.options.Held {
+		p.Start()
 	}
 }
 
 // unansweredTooLong is true once at most.
 func (p *Push) unansweredTooLong(now time.Time) bool {
 	t := p.transfer
-	p.warned = p.warned || len(t.peers.byID) > 0 // or a carousel's next version would seem unanswered
+	p.warned = p.warned || p.options.Held || len(t.peers.byID) > 0 // or a carousel's next version would seem unanswered
 	if p.warned || p.options.OneWay || !t.format.traits.HasPolls() || t.routes.all[0].sending.Stats().Octets == 0 {
 		return false
 	}

@@ -23,13 +23,15 @@ type PushOptions struct {
 	Expect  int
 	Gather  time.Duration
 	Timeout time.Duration
+	Held    bool
 
 	Priority int
 	Meta     map[string]string
 	To       []string
 	Carousel bool
 
-	Spool int64
+	Spool   int64
+	InOrder bool
 
 	Loss   float64
 	OneWay bool
@@ -49,6 +51,8 @@ func (o PushOptions) Check(traits wire.Traits) error {
 			100*maxParity)
 	case o.Loss != 0 && (!o.OneWay || o.Parity > 0 || !(o.Loss > 0 && o.Loss < 1)):
 		return errors.New("a loss to plan for is under 100%, is for a one-way push, and takes the place of a parity")
+	case o.InOrder && (o.Repeat > 1 || o.Loss > 0 || !traits.HasParity()):
+		return errors.New("a stream that goes in order needs the native wire, makes one pass, and takes a parity")
 	case o.OneWay && (o.Expect > 0 || o.Gather > 0):
 		return errors.New("a one-way push hears nobody, so it can neither expect nor gather receivers")
 	}

@@ -44,6 +44,7 @@ type Push struct {
 	issued  time.Time
 
 	transfer *transfer // the latest
+	heldTill time.Time // no route sends data before then
 	warnAt   time.Time // that nobody answers
 	warned   bool
 
@@ -71,6 +72,18 @@ func (e *Engine) Push(now time.Time, file *ticket.File, r PushRequest) (*Push, e
 // Status returns the state of the push, also after it has ended.
 func (p *Push) Status(now time.Time) Status {
 	return p.transfer.status(now)
+}
+
+// Start ends the push's wait for its receivers.
+func (p *Push) Start() {
+	p.heldTill = time.Time{}
+	for _, r := range p.transfer.routes.all {
+		r.sending.Release()
+	}
+}
+
+func (p *Push) held(now time.Time) bool {
+	return now.Before(p.heldTill)
 }
 
 // Cancel ends a push with an error that wraps [ErrCancelled], unless it has ended.
@@ -109,9 +122,12 @@ func (e *Engine) startTransfer(now time.Time, p *Push, file *ticket.File, earlie
 	p.transfer, p.turns, p.turnAt = t, p.turns+1, now
 
 	sending := p.sending()
-	sending.HoldTill = now.Add(options.Gather)
+	p.heldTill = now.Add(options.Gather)
+	if options.Held && p.turns == 1 {
+		p.heldTill = now.AddDate(100, 0, 0)
+	}
 	if earlier != nil && !options.OneWay {
-		sending.Passes, sending.Resume, sending.HoldTill = 1, true, now
+		sending.Passes, sending.Resume, p.heldTill = 1, true, now
 	}
 	for _, l := range f.group {
 		if l.standsBy == nil {

@@ -57,6 +57,7 @@ type Status struct {
 	Priority int
 	Pushed   bool
 	Started  bool
+	Held     bool
 	Active   bool
 
 	Passed     int64

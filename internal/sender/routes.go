@@ -2,6 +2,7 @@ package sender
 
 import (
 	"iter"
+	"math"
 	"slices"
 	"time"
 
@@ -76,6 +77,15 @@ func (s *routeSet) passing() bool {
 		}
 	}
 	return false
+}
+
+// floor is the first stripe that a route of a one-way stream has yet to finish.
+func (s *routeSet) floor() uint32 {
+	floor := uint32(math.MaxUint32)
+	for _, r := range s.all {
+		floor = min(floor, r.sending.Stats().Floor)
+	}
+	return floor
 }
 
 // failure is why a route cannot read the file any further, or nil.

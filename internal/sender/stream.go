@@ -44,7 +44,9 @@ func (t *transfer) releaseBacklog(now time.Time) (time.Time, error) {
 		}
 	}
 	switch {
-	case t.peers.takers() < max(t.push.options.Expect, len(t.push.options.To), 1):
+	case t.ticket().OneWay:
+		t.file.Release(t.routes.floor())
+	case t.push.held(now), t.peers.takers() < max(t.push.options.Expect, len(t.push.options.To), 1):
 		t.file.Release(0) // those who are awaited must be able to start at the start
 	case present > 0:
 		t.file.Release(floor)

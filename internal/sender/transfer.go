@@ -43,6 +43,9 @@ func (t *transfer) ticket() *wire.Ticket {
 
 func (t *transfer) addRoute(now time.Time, l *lane, options broadcast.Options) *route {
 	options.ID = t.id
+	if t.push != nil {
+		options.HoldTill = t.push.heldTill
+	}
 	r := &route{lane: l, sending: l.broadcaster.Add(now, t.file, options)}
 	t.routes.all = append(t.routes.all, r)
 	return r
@@ -125,7 +128,7 @@ func (t *transfer) status(now time.Time) Status {
 		s.Size = -1
 	}
 	if s.Pushed {
-		s.Priority = t.push.options.Priority
+		s.Priority, s.Held = t.push.options.Priority, t.push.held(now)
 	}
 	t.routes.describe(now, &s)
 	return s
@@ -139,7 +142,12 @@ func (t *transfer) quietSince() (since time.Time, quiet bool) {
 
 // joinable reports whether this is a push that has had its turn, and that receivers may answer.
 func (t *transfer) joinable() bool {
-	return t.push != nil && !t.ticket().OneWay && !t.routes.all[0].sending.Stats().Started.IsZero()
+	return t.announced() && !t.ticket().OneWay
+}
+
+// announced reports whether this is a push that has had its turn.
+func (t *transfer) announced() bool {
+	return t.push != nil && !t.routes.all[0].sending.Stats().Started.IsZero()
 }
 
 // failure is why the file cannot be sent any further, or nil.

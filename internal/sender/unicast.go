@@ -35,10 +35,12 @@ type unicaster struct {
 	wires  *wireSet
 	outbox *outbox
 	log    *throttledLog
+
+	announce netip.Addr // see Config
 }
 
-func newUnicaster(wires *wireSet, out *outbox, log *throttledLog) unicaster {
-	u := unicaster{wires: wires, outbox: out, log: log}
+func newUnicaster(wires *wireSet, out *outbox, log *throttledLog, announce netip.Addr) unicaster {
+	u := unicaster{wires: wires, outbox: out, log: log, announce: announce}
 	rand.Read(u.secret[:])
 	return u
 }
@@ -120,16 +122,24 @@ func (u *unicaster) takeTiming(now time.Time, from origin, t *transfer, m *wire.
 
 // beacon broadcasts a pushed ticket, one of so many that are open, if that is due. It returns when it next is.
 func (u *unicaster) beacon(now time.Time, t *transfer, open int) time.Time {
-	if !t.joinable() || !t.format.traits.HasDiscovery() {
+	if !t.announced() || t.ticket().OneWay && !u.announce.IsValid() || !t.format.traits.HasDiscovery() {
 		return now.Add(loop.Never)
 	}
 	if now.Before(t.beaconAt) {
 		return t.beaconAt
 	}
 	gap := beaconGap
+	if t.ticket().OneWay && t.push.held(now) {
+		gap /= 8 // whoever misses these cannot ask for the start of the file
+	}
 	for _, l := range t.format.group {
 		bytes := 0
-		for _, to := range t.routes.beaconsOn(l) {
+		places := t.routes.beaconsOn(l)
+		if u.announce.IsValid() && l.standsBy == nil {
+			to := netip.AddrPortFrom(u.announce, l.to.Address.Port())
+			places = append(places, udp.Destination{Address: to, Interface: l.to.Interface})
+		}
+		for _, to := range places {
 			for page := range t.ticket().Pages() {
 				u.outbox.send(t.format, &page, to)
 				bytes += 128 + page.DescriptionBytes() + 8*len(page.To)

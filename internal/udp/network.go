@@ -27,7 +27,7 @@ var DefaultGroup6 = netip.MustParseAddr("ff15::1235")
 type Network struct {
 	Interfaces []*Interface
 	Control    netip.AddrPort // the group, with the port that servers listen on
-	Data       netip.AddrPort // the group, with the port that receivers listen on
+	Data       netip.AddrPort // the group or one machine, with the port that receivers listen on
 
 	choice Choice
 	first  []string // the names of the interfaces at the start
@@ -55,10 +55,12 @@ func FindNetwork(c Choice) (n Network, err error) {
 		Data:    netip.AddrPortFrom(group, cmp.Or(c.DataPort, wire.DefaultDataPort)),
 		choice:  c,
 	}
-	if !group.IsMulticast() {
+	if group.IsGlobalUnicast() && !c.Receives {
+		n.Control = netip.AddrPortFrom(DefaultGroupFor(group), n.Control.Port())
+	} else if !group.IsMulticast() {
 		return n, fmt.Errorf("%v is not a multicast group; choose one such as %v", group, DefaultGroupFor(group))
 	}
-	if n.Control == n.Data {
+	if n.Control.Port() == n.Data.Port() {
 		return n, fmt.Errorf("the control and data ports are both %d; they must differ", n.Data.Port())
 	}
 	var inventory Inventory
@@ -130,6 +132,10 @@ func (n Network) Follow(inventory Inventory) Network {
 	if !n.choice.Receives {
 		now = Addressed(now)
 	}
+	if to := n.Data.Addr(); !to.IsMulticast() && len(now) > 1 { // every lane would take the same route
+		at := max(slices.IndexFunc(now, func(i *Interface) bool { return i.Reaches(to) }), 0)
+		now = now[at : at+1]
+	}
 	for place, i := range now {
 		if at := slices.IndexFunc(known, i.equal); at >= 0 {
 			now[place] = known[at]
@@ -161,7 +167,7 @@ func (n Network) Preferred(inventory Inventory) bool {
 
 // OwnGroup is the group if it is not the default, as a ticket names it.
 func (n Network) OwnGroup() netip.Addr {
-	if group := n.Data.Addr(); group != DefaultGroupFor(group) {
+	if group := n.Data.Addr(); group.IsMulticast() && group != DefaultGroupFor(group) {
 		return group
 	}
 	return netip.Addr{}

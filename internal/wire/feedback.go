@@ -156,3 +156,10 @@ func (*Receipt) message() {}
 func (*Ack) message()     {}
 func (*Bundle) message()  {}
 func (*Cookie) message()  {}
+
+// Start asks the sender of a push that waits for the word to begin it.
+type Start struct {
+	Ticket uint32
+}
+
+func (*Start) message() {}

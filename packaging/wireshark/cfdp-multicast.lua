@@ -548,6 +548,8 @@ types[25] = { "LayerRow", function(r, _, b)
     return info
 end }
 
+types[26] = { "Start", function() end }
+
 local function extension(r, known, shared, info)
     local tag, item = r:uint("extension")
     local value = r:part(r:take(2):uint(), item)

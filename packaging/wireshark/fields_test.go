@@ -96,6 +96,7 @@ var meanings = map[string][2]string{
 		"type=23 count=3 cookie=0x8877665544332211 train=7 length=2" + ticket},
 	"plain/timing": {"Timing ticket=01020304 train=7 packets=8 span=1ms",
 		"type=24 count=8 cookie=0x8877665544332211 train=7 span=1000 longest=200" + ticket},
+	"plain/start": {"Start ticket=01020304", "type=26" + ticket},
 	"plain/poll-bands": {"Poll ticket=01020304 poll=7 packets=0 rtt=0µs planned=0 bands=2",
 		"type=4 poll=7 current=4294967295 extension=9 layer_rows=5 count=0,0,2 flags=0x00,0x00,0x03 open=0,1 " +
 			"has_packed=0,1 band=1,2 band.first=0,2 band.members=0x0000000000000003,0x0000000000000005 " +

@@ -17,7 +17,7 @@ import (
 const pipeWindow = 20 << 20
 
 // Pipe is a receiver.Sink that writes verified content to a writer, in order. Its window is a ring in memory.
-// A one-way transfer comes in no order and cannot wait, so that is buffered in a temporary file.
+// A one-way file comes in no order and cannot wait, so that is buffered in a temporary file.
 type Pipe struct {
 	ctx    context.Context
 	to     io.Writer
@@ -32,7 +32,10 @@ type Pipe struct {
 // NewPipe returns a sink for one ticket. With onDisk, all of the content is buffered, as a receiver that sends no
 // NAKs needs. The end of the context ends a write that is blocked.
 func NewPipe(ctx context.Context, to io.Writer, ticket *wire.Ticket, onDisk bool) *Pipe {
-	return &Pipe{ctx: ctx, to: to, ticket: *ticket, onDisk: onDisk || ticket.OneWay}
+	if ticket.OneWay {
+		onDisk = ticket.Kind != wire.Stream
+	}
+	return &Pipe{ctx: ctx, to: to, ticket: *ticket, onDisk: onDisk}
 }
 
 // Delivery implements Place.

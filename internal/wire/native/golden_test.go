@@ -184,6 +184,7 @@ var goldens = []golden{
 		Wants: []wire.Want{{Stripe: 0xfe000100, Need: 2, Blocks: blockmap.Span(0, 2)}},
 	}, "report-layered"},
 	{&wire.LayerRow{Ticket: exampleTicket, Layer: 0xfe000100, Symbol: 64, Data: exampleLayerRow()}, "layer-row"},
+	{&wire.Start{Ticket: exampleTicket}, "start"},
 }
 
 // exampleLayerRow is the first parity row of level 0, in a band of the example file's two stripes.

@@ -46,6 +46,7 @@ const (
 	typeSteer
 	typeTiming
 	typeLayerRow
+	typeStart
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -171,6 +172,8 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendSteer(dst, m)
 	case *wire.Timing:
 		return appendTiming(dst, m)
+	case *wire.Start:
+		return header{typeStart, 0, 0, m.Ticket}.append(dst)
 	case *wire.KeyNotice:
 		return header{typeKeyNotice, flags(m.Sealed), 0, 0}.append(dst)
 	}
@@ -251,6 +254,8 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = r.steer(h)
 	case typeTiming:
 		m = r.timing(h)
+	case typeStart:
+		m = &wire.Start{Ticket: h.ticket}
 	case typeKeyNotice:
 		m = &wire.KeyNotice{Sealed: h.flag(0)}
 	default:

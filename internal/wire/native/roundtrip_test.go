@@ -160,6 +160,7 @@ func (d draw) messages() []wire.Message {
 			Ticket: d.u32(), Order: wire.Order(d.upTo(255)), Cookie: uint64(d.receiver()), Train: uint16(d.u32()),
 			Left: d.upTo(255), Padding: d.upTo(1000),
 		},
+		&wire.Start{Ticket: d.u32()},
 		&wire.Timing{
 			Ticket: d.u32(), Cookie: uint64(d.receiver()), Train: uint16(d.u32()), Packets: d.upTo(255),
 			Span: d.duration(), Longest: d.duration(),
