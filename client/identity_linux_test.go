@@ -11,6 +11,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/testbed/lab"
+	"github.com/coherentcast/cfdp/internal/udp"
 )
 
 func TestAReceiverIsADestinationOnAMachine(t *testing.T) {
@@ -85,12 +86,12 @@ func TestAMachineIsKnownByItsNameAndItsMakersCard(t *testing.T) {
 	}
 	ip("link add card address 00:00:5e:00:53:01 type veth peer name madeup address 02:00:00:00:00:01")
 	t.Cleanup(func() { ip("link delete card") })
-	first := machineKey("pc1")
+	first := udp.MachineKey("pc1")
 	ip("link set madeup address 02:00:00:00:00:02")
 	ip("address add 192.0.2.9/32 dev card")
-	restarted, renamed := machineKey("pc1"), machineKey("pc2")
+	restarted, renamed := udp.MachineKey("pc1"), udp.MachineKey("pc2")
 	ip("link set card address 00:00:5e:00:53:02")
-	if clone := machineKey("pc1"); restarted != first || renamed == first || clone == first {
+	if clone := udp.MachineKey("pc1"); restarted != first || renamed == first || clone == first {
 		t.Errorf("%s is %s after a restart; others are %s and %s", first, restarted, renamed, clone)
 	}
 }

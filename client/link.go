@@ -197,14 +197,14 @@ func (l *link) isControl(conn *udp.Conn) bool {
 	return conn == stacks[0].control || conn == stacks[len(stacks)-1].control
 }
 
-// controlFor returns the control socket of an address's IP version, or else one that will refuse it.
-func (l *link) controlFor(to netip.Addr) *udp.Conn {
+// write sends the batch from the control socket of the destination's IP version, or else from one that will refuse it.
+func (l *link) write(to udp.Destination) error {
 	for _, s := range l.membership.stacks() {
-		if s.network.Data.Addr().Is6() == to.Is6() {
-			return s.control
+		if s.network.Data.Addr().Is6() == to.Address.Addr().Is6() {
+			return s.control.Write(&l.batch, s.bypasses.Apply(to))
 		}
 	}
-	return l.control
+	return l.control.Write(&l.batch, to)
 }
 
 // send treats a failure as a lost packet: the protocol tries again, and a link may come back.
@@ -217,7 +217,7 @@ func (l *link) send(m wire.Message, to netip.AddrPort) {
 	l.batch.Add(l.codec, m)
 	to = cmp.Or(to, l.server)
 	if to.IsValid() {
-		l.sendErr = l.controlFor(to.Addr()).Write(&l.batch, udp.Destination{Address: to})
+		l.sendErr = l.write(udp.Destination{Address: to})
 		return
 	}
 	// A search that multicast has not answered tries broadcast too.
@@ -249,7 +249,7 @@ func (l *link) hail(m wire.Message, server netip.AddrPort) {
 			l.batch.Reset()
 			l.batch.Add(l.codec, m)
 			everyone := udp.Destination{Address: netip.AddrPortFrom(i.Broadcast(), server.Port()), Interface: i}
-			_ = l.controlFor(server.Addr()).Write(&l.batch, everyone) // it is only a copy
+			_ = l.write(everyone) // it is only a copy
 			return
 		}
 	}

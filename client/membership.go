@@ -24,6 +24,7 @@ type stack struct {
 	network       udp.Network
 	data, control *udp.Conn // control is nil if silent
 	addressed     []*udp.Interface
+	bypasses      udp.Bypasses
 }
 
 func (s *stack) close() {
@@ -145,7 +146,7 @@ func (m *membership) follow(inventory udp.Inventory, f *follower) {
 	for at := range stacks {
 		s := &stacks[at]
 		s.network = s.network.Follow(inventory)
-		s.addressed = udp.Addressed(s.network.Interfaces)
+		s.addressed, s.bypasses = udp.Addressed(s.network.Interfaces), inventory.Bypasses(s.network.Data.Addr())
 	}
 	m.current.Store(&stacks)
 	f.changed()

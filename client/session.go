@@ -18,6 +18,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/disk/sink"
 	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -49,7 +50,7 @@ type session struct {
 	// readdressed, if set, is told under mu that this machine's addresses may have changed.
 	readdressed func()
 
-	machine     func() string // machineKey, worked out once
+	machine     func() string // udp.MachineKey, worked out once
 	destination string        // empty for a pipe
 	// keepsAll says that the sender cannot be asked to keep to a pipe's window, so all that comes must be kept.
 	keepsAll bool
@@ -84,7 +85,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 		config: config, link: link,
 		tasks: loop.NewQueue[*receiver.Task](), events: loop.NewQueue[Event](), wake: loop.NewBell(),
 		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
-		machine:  sync.OnceValue(func() string { return machineKey(config.Name) }),
+		machine:  sync.OnceValue(func() string { return udp.MachineKey(config.Name) }),
 		keepsAll: silent || !codec.Traits().HasPolls(),
 	}
 	s.receiver = receiver.New(receiver.Config{

@@ -17,6 +17,7 @@ const versionRetry = time.Second
 type move struct {
 	sockets    *sockets
 	interfaces []*udp.Interface
+	bypasses   udp.Bypasses
 }
 
 // followInterfaces keeps the lanes, the joins, the block size and the IP version in step with the machine,
@@ -27,6 +28,7 @@ func (s *Server) followInterfaces(finished <-chan struct{}, readers *sync.WaitGr
 	defer s.watcher.Close()
 	network := s.network
 	var inventory udp.Inventory
+	var bypasses udp.Bypasses
 	var retry <-chan time.Time
 	var otherSince time.Time // the other IP version has been the one to use
 	for {
@@ -55,8 +57,11 @@ func (s *Server) followInterfaces(finished <-chan struct{}, readers *sync.WaitGr
 			}
 		}
 		network = network.Follow(inventory)
-		if network.Data != before.Data || !slices.Equal(network.Interfaces, before.Interfaces) {
-			s.moveTo(network)
+		hadBypasses := len(bypasses) > 0
+		bypasses = inventory.Bypasses(network.Data.Addr())
+		if network.Data != before.Data || !slices.Equal(network.Interfaces, before.Interfaces) ||
+			hadBypasses || len(bypasses) > 0 {
+			s.moveTo(network, bypasses)
 			s.logChanges(before, network)
 		}
 	}
@@ -83,7 +88,7 @@ func (s *Server) changeSockets(network udp.Network, readers *sync.WaitGroup) boo
 	return true
 }
 
-func (s *Server) moveTo(network udp.Network) {
+func (s *Server) moveTo(network udp.Network, bypasses udp.Bypasses) {
 	fitted, err := chooseWires(&s.config, network)
 	if err != nil {
 		fitted = s.wires
@@ -98,7 +103,7 @@ func (s *Server) moveTo(network udp.Network) {
 			}
 			e.SetLanes(now, place, destinations, fitted[place].Cut.BlockSize)
 		}
-		s.moved = &move{s.sockets, network.Interfaces}
+		s.moved = &move{s.sockets, network.Interfaces, bypasses}
 	})
 	for _, conn := range s.sockets.conns {
 		if err := conn.Follow(network.Interfaces); err != nil {
@@ -114,17 +119,17 @@ func (s *Server) logChanges(was, is udp.Network) {
 	before, after := was.Interfaces, is.Interfaces
 	has := func(list []*udp.Interface, i *udp.Interface) bool {
 		return slices.ContainsFunc(list, func(other *udp.Interface) bool {
-			return other.Index == i.Index && other.Addressed()
+			return other.Index == i.Index && other.Addressed() && other.HasLink()
 		})
 	}
-	for _, i := range udp.Addressed(before) {
-		if !has(after, i) {
-			s.config.Logger.Warn("cannot send on an interface that has gone or has no address; check the link",
+	for _, i := range before {
+		if has(before, i) && !has(after, i) {
+			s.config.Logger.Warn("cannot send on an interface that has gone, or has no link or address; check the link",
 				"interface", i.String())
 		}
 	}
 	for _, i := range after {
-		if !has(before, i) {
+		if has(after, i) && !has(before, i) {
 			s.config.Logger.Info("an interface has come up, and is used too", "interface", i.String())
 		}
 	}
@@ -140,5 +145,5 @@ func (s *outlets) follow(m move) {
 		}
 		return stale
 	})
-	s.sockets = m.sockets
+	s.sockets, s.bypasses = m.sockets, m.bypasses
 }

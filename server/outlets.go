@@ -25,8 +25,9 @@ const (
 // outlets writes the engine's packets without ever waiting. Each interface has a socket of its own, so that a slow
 // one fills only that. They are for one goroutine.
 type outlets struct {
-	sockets *sockets
-	all     []*outlet
+	sockets  *sockets
+	all      []*outlet
+	bypasses udp.Bypasses
 
 	logger     *slog.Logger
 	complaints loop.Throttle
@@ -88,7 +89,7 @@ func (s *outlets) write(all []sender.Packets) {
 
 // try returns how many packets are dealt with. A failure counts as loss: the link may come back, and receivers ask again.
 func (s *outlets) try(o *outlet, p sender.Packets) int {
-	sent, err := o.conn.TryWrite(p.Batch, p.To)
+	sent, err := o.conn.TryWrite(p.Batch, s.bypasses.Apply(p.To))
 	if err != nil && s.complaints.Allow(time.Now(), err.Error()) {
 		s.logger.Warn("cannot send; check the link and the firewall", "to", p.To.Address, "error", err)
 	}

@@ -11,6 +11,9 @@ const (
 // Space is a file system's size, and how much more it can take. It is zero if unknown, as on ramfs.
 type Space struct {
 	Free, Capacity int64
+	// FreeFiles is how many more files it can hold, if it has a limit on them.
+	FreeFiles   int64
+	LimitsFiles bool
 }
 
 // Room is how many bytes may be written while a share of the disk, at most 1 GiB, stays free.

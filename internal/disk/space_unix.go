@@ -15,5 +15,9 @@ func FreeSpace(file *os.File) Space {
 		return Space{}
 	}
 	blockSize := int64(st.Bsize) //nolint:unconvert // its type differs between systems
-	return Space{Free: int64(st.Bavail) * blockSize, Capacity: int64(st.Blocks) * blockSize}
+	return Space{
+		Free: int64(st.Bavail) * blockSize, Capacity: int64(st.Blocks) * blockSize,
+		// Some drivers count only the files that exist, and so always give none as free.
+		FreeFiles: int64(st.Ffree), LimitsFiles: st.Files > 0 && int64(st.Ffree) > 0,
+	}
 }

@@ -17,6 +17,8 @@ const (
 	receiptGap = 50 * time.Millisecond
 	// remindGap is the least time between receipts that are prompted by a ticket which is still being announced.
 	remindGap = 2 * time.Second
+	// roomRetry is how soon a carousel's file is tried again, after the disk had no room for it.
+	roomRetry = 30 * time.Second
 	// maxRemembered is how many finished tickets are remembered, so that their repeats are not taken again.
 	maxRemembered = 4096
 )
@@ -33,9 +35,10 @@ type receipt struct {
 	message wire.Receipt
 	serial  wire.Serial
 	server  netip.AddrPort
-	acked   bool // or there is no need
-	closed  bool // the sender has ended the push
-	tries   int  // that are left
+	acked   bool      // or there is no need
+	closed  bool      // the sender has ended the push
+	tries   int       // that are left
+	retryAt time.Time // from then the ticket is taken again; zero is never
 	sendAt  time.Time
 	gap     time.Duration
 	spread  time.Duration // a random part of it is added to each gap
@@ -92,6 +95,9 @@ func (r *receipts) add(now time.Time, t *Transfer) {
 	}
 	if !rc.acked {
 		r.unacked = append(r.unacked, rc)
+	}
+	if errors.Is(t.err, ErrNoRoom) && t.ticket.Carousel {
+		rc.retryAt = now.Add(roomRetry)
 	}
 	// After a stall the ticket may come back, and is then worth another try.
 	if !errors.Is(t.err, ErrStalled) && !errors.Is(t.err, ErrDisplaced) {
@@ -169,6 +175,9 @@ func (r *receipts) endedHere(now time.Time, from netip.AddrPort, m *wire.Ticket)
 	for _, rc := range slices.Backward(r.finished) {
 		if rc.serial != m.Serial {
 			continue
+		}
+		if !rc.retryAt.IsZero() && !now.Before(rc.retryAt) {
+			return false
 		}
 		if !rc.acked && r.local.traits.HasReplies() && rc.tries == 0 && now.Sub(rc.sendAt) > remindGap {
 			rc.server, rc.tries, rc.sendAt, rc.gap = from, 1, now.Add(r.local.within(remindGap/4)), receiptGap

@@ -30,6 +30,7 @@ type rig struct {
 	config  Config
 	ticket  wire.Ticket
 	opened  Opened
+	openErr error
 	basis   []byte
 	stalled bool // the worker does nothing
 
@@ -168,7 +169,7 @@ func (g *rig) Run(task *Task)                                    { g.tasks = app
 func (g *rig) Ended(_ *Transfer, err error)                      { g.err = err }
 func (*rig) Warn(error)                                          {}
 
-func (g *rig) Open() (Opened, error)                  { return g.opened, nil }
+func (g *rig) Open() (Opened, error)                  { return g.opened, g.openErr }
 func (g *rig) ReadAt(p []byte, at int64) (int, error) { return copy(p, g.disk[at:]), nil }
 func (g *rig) ReadBasis(p []byte, at int64) bool      { return copy(p, g.basis[at:]) == len(p) }
 func (g *rig) Zero(at, length int64) error            { clear(g.disk[at:][:length]); return nil }

@@ -16,6 +16,7 @@ var (
 	ErrSuperseded = errors.New("the file changed on the sender")
 	ErrDisplaced  = errors.New("its sender fell silent, and another push took its place")
 	ErrSkipped    = errors.New("skipped")
+	ErrNoRoom     = errors.New("the disk is full")
 
 	errClosed = errors.New("the sender has closed the transfer; have the file sent again")
 	errOutrun = errors.New("the stream has gone on, and the sender no longer has what is missing here; " +

@@ -21,6 +21,11 @@ func (l *lane) carrier() *lane {
 	return l
 }
 
+// cutOff reports whether the lane's card is gone, or has lost its link while another on its LAN has one.
+func (l *lane) cutOff() bool {
+	return l.gone || !l.to.Interface.HasLink() && l.carrier().to.Interface.HasLink()
+}
+
 // shareLANs chooses the carriers, and offers the open pushes on each LAN that lacks them.
 // It must follow every change of a wire's lanes or of their addresses.
 func (e *Engine) shareLANs(now time.Time, f *format) {
@@ -82,10 +87,11 @@ func (e *Engine) chooseCarriers(f *format) {
 	}
 }
 
-// onLAN returns the first route to the group on a lane's LAN, or nil. A transfer stays on the card that it began on.
+// onLAN returns the first route to the group on a lane's LAN, or nil. A transfer stays on the card that it began on,
+// while that works.
 func (s *routeSet) onLAN(l *lane) *route {
 	for _, r := range s.all {
-		if r.lane.carrier() == l.carrier() {
+		if r.lane.carrier() == l.carrier() && (r.lane == l.carrier() || !r.lane.cutOff()) {
 			return r
 		}
 	}
@@ -95,7 +101,7 @@ func (s *routeSet) onLAN(l *lane) *route {
 // laneFor returns the group's lane that a report is for, whichever card it came in by.
 func (s *routeSet) laneFor(from origin, m *wire.Report) *lane {
 	for _, r := range s.all {
-		if !r.lane.broadcaster.Direct() && !r.lane.gone && broadcast.Answers(m, r.sending) {
+		if !r.lane.broadcaster.Direct() && !r.lane.cutOff() && broadcast.Answers(m, r.sending) {
 			return r.lane
 		}
 	}

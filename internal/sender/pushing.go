@@ -181,7 +181,9 @@ func (e *Engine) turnCarousel(now time.Time) time.Time {
 		file.Close()
 		p.turns, p.turnAt = p.turns+1, now
 		for _, r := range t.routes.all {
-			r.sending.Again(now)
+			if t.routes.onLAN(r.lane) == r { // a card that stood in for a while makes no second copy
+				r.sending.Again(now)
+			}
 		}
 	}
 	if p.transfer.ticket().Layout.Size == 0 {

@@ -81,6 +81,8 @@ type Destination struct {
 	Address   netip.AddrPort
 	Interface *Interface
 	Source    netip.Addr // our address to send from; the system chooses if this is invalid, or no longer ours
+
+	via int // the index of the card to leave by, whatever the routes say; only Linux heeds it
 }
 
 // Conn is a UDP socket. One goroutine may read while one other writes.

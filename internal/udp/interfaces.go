@@ -27,6 +27,11 @@ func (i *Interface) Addressed() bool {
 	return len(i.Prefixes) > 0
 }
 
+// HasLink reports whether the interface's cable is in, or its radio connected.
+func (i *Interface) HasLink() bool {
+	return i.Flags&net.FlagRunning != 0
+}
+
 // Reaches reports whether an address is on one of the interface's subnets.
 func (i *Interface) Reaches(address netip.Addr) bool {
 	return address.Zone() == i.Name || slices.ContainsFunc(i.Prefixes, func(p netip.Prefix) bool {

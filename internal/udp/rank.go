@@ -11,8 +11,8 @@ import (
 // Rank says how good a card is for multicast: a faster wire is higher, and any wire is above a radio, which sends
 // multicast at its lowest rate. Only Linux says; elsewhere cards rank alike.
 func Rank(i *Interface) int {
-	if i.Flags&net.FlagRunning == 0 {
-		return -2 // its cable is out
+	if !i.HasLink() {
+		return -2
 	}
 	return rankIn("/sys/class/net", i.Name)
 }

@@ -3,6 +3,7 @@
 package udp
 
 import (
+	"cmp"
 	"net"
 	"net/netip"
 	"unsafe"
@@ -29,13 +30,17 @@ func (c *controls) add(level, kind int32, size int) unsafe.Pointer {
 	return unsafe.Add(unsafe.Pointer(header), unix.CmsgLen(0))
 }
 
-func (c *controls) addSource(source netip.Addr) {
+func (c *controls) addSource(to Destination) {
+	if !to.Source.IsValid() && to.via == 0 {
+		return
+	}
+	source := cmp.Or(to.Source, Any(to.Address.Addr(), 0).Addr())
 	if source.Is4() {
 		info := (*unix.Inet4Pktinfo)(c.add(unix.IPPROTO_IP, unix.IP_PKTINFO, unix.SizeofInet4Pktinfo))
-		*info = unix.Inet4Pktinfo{Spec_dst: source.As4()}
-	} else if source.Is6() {
+		*info = unix.Inet4Pktinfo{Spec_dst: source.As4(), Ifindex: int32(to.via)}
+	} else {
 		info := (*unix.Inet6Pktinfo)(c.add(unix.IPPROTO_IPV6, unix.IPV6_PKTINFO, unix.SizeofInet6Pktinfo))
-		*info = unix.Inet6Pktinfo{Addr: source.As16()}
+		*info = unix.Inet6Pktinfo{Addr: source.As16(), Ifindex: uint32(to.via)}
 	}
 }
 
@@ -72,7 +77,7 @@ func (w *writer) send(fd uintptr) bool {
 }
 
 // pack makes messages of the batch's packets from the given one on, as many as one call takes.
-func (w *writer) pack(batch *wire.Batch, from int, segment bool, source netip.Addr) {
+func (w *writer) pack(batch *wire.Batch, from int, segment bool, to Destination) {
 	for w.count = 0; w.count < writeBatch && from < len(batch.Ends); w.count++ {
 		i, end := w.count, from+1
 		if segment {
@@ -85,7 +90,7 @@ func (w *writer) pack(batch *wire.Batch, from int, segment bool, source netip.Ad
 		h.SetIovlen(1)
 		control := &w.controls[i]
 		control.length = 0
-		control.addSource(source)
+		control.addSource(to)
 		if end > from+1 {
 			*(*uint16)(control.add(unix.IPPROTO_UDP, unix.UDP_SEGMENT, 2)) = uint16(len(batch.Packet(from)))
 		}
@@ -105,9 +110,9 @@ func (c *Conn) write(batch *wire.Batch, to Destination) error {
 	if err := w.name.set(to.Address, &w.zones); err != nil {
 		return err
 	}
-	segment, source := w.segment, to.Source
+	segment := w.segment
 	for from := 0; from < len(batch.Ends); {
-		w.pack(batch, from, segment, source)
+		w.pack(batch, from, segment, to)
 		if err := c.raw.Write(w.call); err != nil {
 			return err
 		}
@@ -119,8 +124,8 @@ func (c *Conn) write(batch *wire.Batch, to Destination) error {
 			// The interface cannot checksum segments, or they exceed this path's MTU. Single packets still go.
 			// One narrow path must not cost the others their offload.
 			segment, w.segment = false, w.errno != unix.EIO
-		case source.IsValid() && (w.errno == unix.ENETUNREACH || w.errno == unix.EINVAL):
-			source = netip.Addr{} // it is no longer ours
+		case to.Source.IsValid() && (w.errno == unix.ENETUNREACH || w.errno == unix.EINVAL):
+			to.Source = netip.Addr{} // it is no longer ours
 		default:
 			w.written = from
 			return w.errno

@@ -10,6 +10,7 @@ import (
 
 // demand is the room that a folder is sure to take, as far as its manifest shows.
 type demand struct {
+	files   int64            // and folders and links that are new
 	slack   int64            // what new files take beyond their sizes
 	changed int64            // the files that the old folder lacks, or has with another size
 	mounts  map[string]int64 // the growth on each other disk that is mounted inside the old folder
@@ -33,6 +34,9 @@ func demandOf(m *tree.Manifest, old *os.Root, cluster int64) demand {
 	mountOf := map[string]mount{".": {info: existing(".")}}
 	for _, e := range m.Entries {
 		was, on := existing(e.Path), mountOf[path.Dir(e.Path)]
+		if was == nil {
+			d.files++
+		}
 		switch {
 		case e.Type == tree.Folder && was != nil && was.IsDir() && on.info != nil && !sameDisk(was, on.info):
 			mountOf[e.Path] = mount{e.Path, was}

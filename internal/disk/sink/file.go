@@ -44,6 +44,7 @@ type File struct {
 	root      *os.Root // dir, as it was at Open
 	part      *part
 	room      room
+	noRoom    error      // for anything to be written
 	reused    bool       // the partial file already had data
 	basis     *os.File   // an older version to copy from
 	basisInfo existing   // zero if the basis is the part
@@ -87,7 +88,7 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 	if err := f.open(); err != nil {
 		return opened, f.explain(err)
 	}
-	if err := f.room.reserve(); err != nil {
+	if err := f.reserve(); err != nil {
 		return opened, f.explain(err)
 	}
 	if !f.reused {
@@ -104,6 +105,18 @@ func (f *File) Open() (opened receiver.Opened, err error) {
 		}
 	}
 	return opened, nil
+}
+
+// reserve puts a lack of room off until the first write, if the content may be here already.
+func (f *File) reserve() error {
+	err := f.room.reserve()
+	if !errors.Is(err, receiver.ErrNoRoom) || f.reused {
+		return err
+	}
+	if likeliest, ok := f.likeliestCopy(); ok && likeliest.Size() == f.ticket.Layout.Size {
+		f.noRoom, err = err, nil
+	}
+	return err
 }
 
 // ReadBasis implements receiver.Basis.
@@ -168,7 +181,7 @@ func (f *File) closeBasis() {
 
 // Zero implements receiver.Sink.
 func (f *File) Zero(offset, length int64) error {
-	if err := f.checkSize(offset + length - 1); err != nil {
+	if err := f.checkWrite(offset + length - 1); err != nil {
 		return err
 	}
 	return f.explain(f.part.content.zero(offset, length))
@@ -210,7 +223,8 @@ func (f *File) open() (err error) {
 	if dir != "." {
 		expire(f.root, dir)
 	}
-	f.part, err = openPart(f.root, f.partStem(), mode)
+	stem := partStem(f.root, f.name, f.ticket.Kind == wire.Folder && f.onExists == Replace)
+	f.part, err = openPart(f.root, stem, ownMark(f.root, stem), mode)
 	if err != nil {
 		return err
 	}
@@ -223,23 +237,11 @@ func (f *File) open() (err error) {
 	return nil
 }
 
-// partStem puts the hidden files beside the destination, or inside a folder to update that is a disk of its own.
-func (f *File) partStem() string {
-	beside := fittingStem(f.root, f.name)
-	if f.ticket.Kind != wire.Folder || f.onExists != Replace {
-		return beside
+// checkWrite refuses a write that begins or ends at an offset.
+func (f *File) checkWrite(offset int64) error {
+	if f.noRoom != nil {
+		return f.explain(f.noRoom)
 	}
-	_, notBegun := f.root.Lstat(beside + partSuffix)
-	folder, err := f.root.Lstat(f.name)
-	parent, parentErr := f.root.Stat(filepath.Dir(f.name))
-	if notBegun == nil || err != nil || parentErr != nil || sameDisk(folder, parent) {
-		return beside
-	}
-	expire(f.root, f.name)
-	return filepath.Join(f.name, stemFor("."))
-}
-
-func (f *File) checkSize(offset int64) error {
 	if f.MaxSize > 0 && offset >= f.MaxSize+int64(f.ticket.Layout.BlockSize) {
 		return fmt.Errorf("the stream is longer than the %s that this listener takes; raise --max-size",
 			display.Size(f.MaxSize))
@@ -259,7 +261,7 @@ func (f *File) ReadAt(p []byte, offset int64) (int, error) {
 
 // WriteAt implements receiver.Sink.
 func (f *File) WriteAt(p []byte, offset int64) (int, error) {
-	if err := f.checkSize(offset); err != nil {
+	if err := f.checkWrite(offset); err != nil {
 		return 0, err
 	}
 	if offset != f.basisAt {

@@ -10,21 +10,24 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/receiver"
 )
 
 var (
-	errDiskFull = errors.New("the disk is full")
-	errBadName  = errors.New("this disk cannot hold that name")
-	errKept     = errors.New("the download is kept")
-	errMoved    = errors.New("its folder was moved, replaced or unmounted while it was arriving")
+	errBadName = errors.New("this disk cannot hold that name")
+	errKept    = errors.New("the download is kept")
+	errMoved   = errors.New("its folder was moved, replaced or unmounted while it was arriving")
 )
 
 // cannotWrite explains a failure for the user, who knows the destination and not the hidden file.
 func cannotWrite(path string, err error) error {
 	err = disk.Cause(err)
+	if disk.IsFull(err) {
+		err = fmt.Errorf("%w (%w)", receiver.ErrNoRoom, err)
+	}
 	advice := "choose another destination"
 	switch {
-	case errors.Is(err, errDiskFull), disk.IsFull(err):
+	case errors.Is(err, receiver.ErrNoRoom):
 		advice = "free some space or " + advice
 	case errors.Is(err, errMoved), errors.Is(err, errLoanChanged):
 		advice = "have it sent again"

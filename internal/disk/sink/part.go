@@ -60,12 +60,31 @@ func fittingStem(root *os.Root, name string) string {
 	return filepath.Join(filepath.Dir(stem), filepath.Ext(stem))
 }
 
-// openPart opens the partial file with that stem and locks it. Where another process has that,
+// partStem puts the hidden files beside the destination, or inside a folder to update that is a disk of its own.
+func partStem(root *os.Root, name string, updatesFolder bool) string {
+	beside := fittingStem(root, name)
+	if !updatesFolder {
+		return beside
+	}
+	_, notBegun := root.Lstat(beside + partSuffix)
+	folder, err := root.Lstat(name)
+	parent, parentErr := root.Stat(filepath.Dir(name))
+	if notBegun == nil || err != nil || parentErr != nil || sameDisk(folder, parent) {
+		return beside
+	}
+	expire(root, name)
+	return filepath.Join(name, stemFor("."))
+}
+
+// openPart opens the partial file with that stem and mark, and locks it. Where another process has that,
 // or somebody else made it, it makes one of its own.
-func openPart(root *os.Root, stem string, mode fs.FileMode) (*part, error) {
-	p := &part{root: root, stem: stem}
+func openPart(root *os.Root, stem, mark string, mode fs.FileMode) (*part, error) {
+	if mark != "" {
+		adoptUnmarked(root, stem, mark)
+	}
+	p := &part{root: root, stem: stem + mark}
 	if p.openLocked(os.O_CREATE|os.O_EXCL, mode) != nil && p.openLocked(0, mode) != nil {
-		p.stem, p.unresumable = p.stem+"."+rand.Text()[:randomLetters], true
+		p.stem, p.unresumable = stem+"."+rand.Text()[:randomLetters], true
 		err := p.openLocked(os.O_CREATE|os.O_EXCL, mode)
 		// Its folder is there, so "not found" is a driver's way to refuse the name.
 		if disk.IsBadName(err) || errors.Is(err, fs.ErrNotExist) {

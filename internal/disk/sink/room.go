@@ -89,6 +89,11 @@ func (r room) checkFiles(m *tree.Manifest, old *os.Root, replaces, onLoan bool) 
 	if !replaces && d.changed > 0 {
 		d = demandOf(m, nil, cluster) // it becomes a numbered copy
 	}
+	if space := disk.FreeSpace(r.part.File); space.LimitsFiles &&
+		d.files > space.FreeFiles+int64(len(r.part.content.files)) {
+		return fmt.Errorf("%w: the folder has %d new files, and the disk has inodes for %d",
+			receiver.ErrNoRoom, d.files, space.FreeFiles)
+	}
 	for name, growth := range d.mounts {
 		dir, err := old.Open(name)
 		if err != nil {
@@ -127,7 +132,7 @@ func (r room) check(need int64) error {
 }
 
 func tooFull(what string, need, free int64) error {
-	return fmt.Errorf("%w: the %s needs %d more bytes and %d are free", errDiskFull, what, need, max(free, 0))
+	return fmt.Errorf("%w: the %s needs %d more bytes and %d are free", receiver.ErrNoRoom, what, need, max(free, 0))
 }
 
 // clusterSize is the least room that a file takes on the partial file's disk, or 0 if that cannot be found.

@@ -39,7 +39,7 @@ func (t *Tree) Commit(int64) error {
 	t.Abandon(nil)
 	if u.Refused > 0 {
 		return fmt.Errorf("%s is there but for %d of its names, which cannot be used here: %s; "+
-			"close or remove what is in their way, or rename them at the sender",
+			"make room for them, close or remove what is in their way, or rename them at the sender",
 			t.file.Path(), u.Refused, strings.Join(u.Problems, ", "))
 	}
 	return nil

@@ -54,7 +54,7 @@ func (t *Tree) Open() (opened receiver.Opened, err error) {
 	}
 	err = t.reserve()
 	// The bound keeps a ticket from claiming more pieces than the disk could fill.
-	if (errors.Is(err, errDiskFull) || disk.IsFull(err)) && t.old != nil &&
+	if (errors.Is(err, receiver.ErrNoRoom) || disk.IsFull(err)) && t.old != nil &&
 		t.file.ticket.Layout.Size <= disk.FreeSpace(t.file.part.File).Capacity {
 		err = t.takeLoan()
 	}

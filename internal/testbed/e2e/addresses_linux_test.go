@@ -150,3 +150,42 @@ func TestAFetchGoesOnWhenBothEndsAreRenumbered(t *testing.T) {
 	get.succeeds()
 	wantFile(t, receiver, "image", content)
 }
+
+func TestTheOtherCardTakesOverWhenACableIsPulled(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"sender", "server", "one-way", "receiver"} {
+		t.Run(name, func(t *testing.T) {
+			lan := newLAN(t, lab.Options{Receivers: 1, Segments: [][]int{{0}}})
+			receiver, docked, plain := lan.Receivers[0], lan.Server, lan.Receivers[0]
+			if name == "receiver" {
+				docked, plain = plain, docked
+			}
+			must(t, plain.Segment(1).Down())
+			must(t, docked.Segment(1).MoveToSegment0())
+			readdress(t, docked, docked.Segment(1), "10.77.9.9/16")
+			content := writeFile(t, lan.Server, "served/a", 2*mebibyte)
+			var taker, giver command
+			switch name {
+			case "server":
+				giver = serve(t, lan.Server, "--rate", "10M")
+				taker = cfdpcln(t, receiver, "get", "a", "-o", "inbox/")
+			case "one-way":
+				taker = listen(t, receiver, "--count", "1", "--silent")
+				giver = cfdpsrv(t, lan.Server, "send", "served/a", "--rate", "10M", "--one-way", "--carousel")
+			default:
+				taker = listen(t, receiver, "--count", "1")
+				giver = cfdpsrv(t, lan.Server, "send", "served/a", "--rate", "10M", "--expect", "1")
+			}
+			taker.prints("receiving")
+			must(t, docked.Unplug())
+			taker.succeeds()
+			wantFile(t, receiver, "inbox/a", content)
+			if docked == lan.Server {
+				giver.prints("has no link")
+			}
+			if name == "sender" || name == "receiver" {
+				giver.succeeds()
+			}
+		})
+	}
+}

@@ -165,3 +165,27 @@ func TestTheRoomOnADiskInsideAFolderIsChecked(t *testing.T) {
 	wantOnly(t, host, "inbox/course/media")
 	wantOnly(t, host, inbox, "course")
 }
+
+func TestAFileThatIsHereAlreadyNeedsNoRoom(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	mountDisk(t, host, inbox, "3m")
+	content := writeFile(t, lan.Server, "served/a", 2*mebibyte)
+	serve(t, lan.Server)
+	cfdpcln(t, host, "get", "a", "-o", inbox+"/").succeeds()
+	cfdpcln(t, host, "get", "a", "-o", inbox+"/").succeeds().prints("up to date")
+	writeMixed(t, lan.Server, "served/a", 2*mebibyte)
+	cfdpcln(t, host, "get", "a", "-o", inbox+"/").failsWith("the file needs")
+	wantFile(t, host, "inbox/a", content)
+	wantOnly(t, host, inbox, "a")
+}
+
+func TestAFolderWithMoreFilesThanInodesIsRefused(t *testing.T) {
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	host := lan.Receivers[0]
+	must(t, os.Mkdir(at(host, inbox), 0o755))
+	mountAt(t, host, inbox, "tmpfs", 0, "nr_inodes=50")
+	writeFiles(t, lan.Server, "served/crumbs", 60, 1)
+	serve(t, lan.Server)
+	cfdpcln(t, host, "get", "crumbs", "-o", inbox+"/").failsWith("60 new files", "inodes")
+}
