@@ -18,9 +18,9 @@ const module = "github.com/coherentcast/cfdp/"
 var layers = [][]string{
 	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/testbed/sim", "internal/wire/wiretest",
 		"internal/cli/clitest"},
-	{"internal/ccsds/command"},
+	{"internal/ccsds/command", "internal/cli/udpcast/send", "internal/cli/udpcast/receive"},
 	{"internal/ccsds/config", "internal/ccsds/remote", "internal/ccsds/gateway"},
-	{"internal/cli/servercli", "internal/cli/exechook"},
+	{"internal/cli/servercli", "internal/cli/exechook", "internal/cli/udpcast"},
 	{"internal/cli", "server", "client"},
 	{"internal/sender"},
 	{"internal/control/web", "broadcast", "internal/disk/sink"},

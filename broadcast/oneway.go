@@ -136,7 +136,8 @@ func (p *picker) nextScheduled(sender *stripeSender) (visit, bool) {
 		}
 	}
 	blocks := cmp.Or(int(s.packed[stripe]), p.source.layout.Blocks(stripe))
-	if p.source.file.IsZeros(stripe) {
+	// A stream's zeros are sent, or they would come faster than any reader at the other end takes them.
+	if p.source.file.IsZeros(stripe) && !p.source.isStream() {
 		blocks = 0
 		if s.givesNotice() {
 			sender.noteZeros(stripe)

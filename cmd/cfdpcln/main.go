@@ -10,10 +10,14 @@ import (
 
 	"github.com/coherentcast/cfdp/client"
 	"github.com/coherentcast/cfdp/internal/cli"
+	"github.com/coherentcast/cfdp/internal/cli/udpcast/receive"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 func main() {
+	if standIn := receive.Program(); standIn.IsCalled(os.Args) {
+		os.Exit(standIn.Main(os.Args))
+	}
 	os.Exit(cli.Run(newProgram(new(options)), os.Args))
 }
 

@@ -7,9 +7,13 @@ import (
 	"github.com/coherentcast/cfdp/internal/ccsds/command"
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/servercli"
+	udpsender "github.com/coherentcast/cfdp/internal/cli/udpcast/send"
 )
 
 func main() {
+	if standIn := udpsender.Program(); standIn.IsCalled(os.Args) {
+		os.Exit(standIn.Main(os.Args))
+	}
 	os.Exit(cli.Run(newProgram(new(servercli.Options)), os.Args))
 }
 

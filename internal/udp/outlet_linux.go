@@ -42,16 +42,7 @@ func (c *Conn) OpenOutlet(o Options, i *Interface) (*Conn, error) {
 		}
 		return err
 	})
-	if err != nil {
-		return nil, err
-	}
-	err = control(outlet.raw, func(fd uintptr) error {
-		return unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_BROADCAST, 1)
-	})
-	if err != nil {
-		return nil, errors.Join(err, outlet.Close())
-	}
-	return outlet, nil
+	return outlet, err
 }
 
 // TryWrite is Write that does not wait for room in the socket. It returns how many packets are dealt with,

@@ -46,6 +46,10 @@ func listen(o Options) (*net.UDPConn, error) {
 	if err := shareDescriptor(uintptr(fd)); err != nil {
 		return nil, err
 	}
+	// Package net does this for the sockets that it makes.
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_BROADCAST, 1); err != nil {
+		return nil, err
+	}
 	if err := unix.Bind(fd, address); err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"flag"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -241,4 +242,16 @@ func (c command) onlyEvent(kind string) event {
 		c.t.Fatalf("%s: %d %q events, want 1", c, len(events), kind)
 	}
 	return events[0]
+}
+
+// needPrograms skips the test where one is not installed. In CI it fails.
+func needPrograms(t *testing.T, names ...string) {
+	t.Helper()
+	for _, name := range names {
+		_, err := exec.LookPath(name)
+		if err != nil && os.Getenv("CFDP_TEST_NO_SKIP") == "" {
+			t.Skipf("%s is not installed", name)
+		}
+		must(t, err)
+	}
 }

@@ -56,6 +56,9 @@ func (p *Process) reap() {
 // String returns the host's name and the command line.
 func (p *Process) String() string { return p.label }
 
+// PID is the number of the process.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
 // Stdout returns the standard output so far.
 func (p *Process) Stdout() string { return p.stdout.text() }
 
