@@ -29,6 +29,7 @@ type announcer struct {
 	copies   int           // to send at once
 	repeats  int           // since the last news
 	sealed   bool          // the seal has been announced
+	open     bool          // the ticket was that of a stream without a length, when it was last looked at
 }
 
 // restart treats the ticket as news. Unless that is urgent, the first copy waits for a usual gap.
@@ -49,8 +50,9 @@ func (a *announcer) settled(oneWay bool) bool {
 
 // send sends the tickets that are due, on a lane that has that many transfers.
 func (a *announcer) send(now time.Time, batch *wire.Batch, doing activity, sharers int) {
-	if a.ticket.Sealed && !a.sealed {
-		a.sealed = true
+	// A stream's length goes ahead of its last, short stripe, which receivers cannot take without it.
+	if a.ticket.Sealed && !a.sealed || a.open && !a.ticket.Open {
+		a.sealed, a.open = a.ticket.Sealed, a.ticket.Open
 		a.restart(now, true)
 	}
 	for !now.Before(a.ticketAt) && doing.wanted && a.lane.open() {

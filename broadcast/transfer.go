@@ -81,7 +81,7 @@ func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Tr
 		// Numbered from the clock, so that requests for the bands of an earlier process are seldom taken for ours.
 		lastID: uint16(now.Unix() << 8),
 	}
-	t.announcer = announcer{lane: l, ticket: file.Ticket(), sealed: file.Ticket().Sealed}
+	t.announcer = announcer{lane: l, ticket: file.Ticket(), sealed: file.Ticket().Sealed, open: file.Ticket().Open}
 	t.hashes = hashSender{lane: l, source: &t.source}
 	t.poller = newPoller(now, l, &t.pilots, t.source.layout.BlockSize)
 	if t.source.layout.Size > 0 {
