@@ -6,6 +6,7 @@ import (
 
 	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 	"github.com/coherentcast/cfdp/internal/wire"
+	"github.com/coherentcast/cfdp/internal/wire/native"
 	"github.com/coherentcast/cfdp/nakagg"
 )
 
@@ -49,6 +50,16 @@ func (h *Host) StartBehind(c *Concentrator) {
 	}
 }
 
+// In is the link by which all that is sent to the concentrator comes.
+func (c *Concentrator) In() *simnet.Link {
+	return &c.host.In
+}
+
+// Restart replaces the concentrator with a new process, which knows nothing of what the old one held.
+func (c *Concentrator) Restart() {
+	c.core, c.Dead = nakagg.Concentrator{Send: c.send}, false
+}
+
 // Mute loses all that the concentrator sends to a host.
 func (c *Concentrator) Mute(h *Host) {
 	c.below[h.Address] = func([]byte) {}
@@ -76,8 +87,8 @@ func (c *Concentrator) take(from netip.AddrPort, packet []byte) {
 func (c *Concentrator) send(m wire.Message, to netip.AddrPort) {
 	h, s := c.host, c.host.sim
 	packet := s.NewCodec().Append(nil, m)
-	if len(packet) > wire.MaxControl {
-		s.T.Fatalf("a concentrator sent %d bytes", len(packet))
+	if plain := new(native.Codec).Append(nil, m); len(plain) > wire.MaxControl {
+		s.T.Fatalf("a concentrator sent %d bytes", len(plain))
 	}
 	h.Out.Send(s.World, packet, func(packet []byte) {
 		switch {

@@ -16,8 +16,9 @@ import (
 // File is a ticket.Content in memory.
 type File struct {
 	Data    []byte
-	Changed bool // it was rewritten after it was opened
-	Cold    bool // none of it is in memory, so it is read at the pace of Sim.SourceWait
+	Head    int64 // if set, Data is a folder's content, and begins with a manifest of this length
+	Changed bool  // it was rewritten after it was opened
+	Cold    bool  // none of it is in memory, so it is read at the pace of Sim.SourceWait
 
 	sim *Sim
 }
@@ -68,6 +69,9 @@ func (s *Sim) Open(name string, options sender.PushOptions) *ticket.File {
 		Name:   name,
 		Layout: wire.Layout{Size: int64(len(f.Data)), BlockSize: s.BlockSize, StripeBlocks: cut.StripeBlocks},
 	}
+	if f.Head > 0 {
+		t.Kind, t.Head = wire.Folder, f.Head
+	}
 	sum := sha256.Sum256(fmt.Append(nil, name, len(f.Data), f.Data[:min(len(f.Data), 64)]))
 	copy(t.Serial[:], sum[:])
 	t.Number = uint32(sum[0])<<16 | uint32(sum[1])<<8 | uint32(sum[2])
@@ -75,7 +79,7 @@ func (s *Sim) Open(name string, options sender.PushOptions) *ticket.File {
 	return ticket.NewFile(t, f)
 }
 
-// served offers the files to clients. It has no folders, and no list.
+// served offers the files to clients. It has no list.
 type served struct {
 	sim *Sim
 }

@@ -30,6 +30,7 @@ type Host struct {
 	Identity wire.ReceiverID // 0 is a listener that gives none
 	Busy     func() bool     // while it holds, pushes wait; nil never does
 	HadAll   bool            // an earlier process took every push
+	Program  Program         // nil wants every push, and never exits
 
 	Receiver *receiver.Receiver // nil while it is not running
 
@@ -43,6 +44,13 @@ type Host struct {
 	sim       *Sim
 	alarm     *simnet.Alarm
 	startedAt time.Duration
+}
+
+// Program decides what package client does on a real machine. Its methods are those of receiver.Host.
+type Program interface {
+	Wants(*wire.Ticket) bool
+	Had(*wire.Ticket) bool
+	Ended(*receiver.Transfer, error)
 }
 
 // AddHosts adds machines, each behind a link like the given one. They do nothing until they listen or get.
@@ -164,9 +172,12 @@ func (p *process) Send(m wire.Message, to netip.AddrPort) {
 	h.Out.Send(h.sim.World, h.codec().Append(nil, m), func(packet []byte) { p.via.accept(h.Address, packet) })
 }
 
-func (p *process) Wants(*wire.Ticket) bool { return true }
+func (p *process) Wants(t *wire.Ticket) bool { return p.host.Program == nil || p.host.Program.Wants(t) }
 
-func (p *process) Had(*wire.Ticket) (wire.ReceiverID, bool) { return p.host.Identity, p.host.HadAll }
+func (p *process) Had(t *wire.Ticket) (wire.ReceiverID, bool) {
+	h := p.host
+	return h.Identity, h.HadAll || h.Program != nil && h.Program.Had(t)
+}
 
 func (p *process) Identity() wire.ReceiverID { return p.host.Identity }
 
@@ -180,7 +191,7 @@ func (p *process) Accept(t *wire.Ticket, _ netip.AddrPort) (receiver.Sink, error
 	if t.Kind == wire.Stream {
 		room = int64(len(source.Data) + t.Layout.ChunkSize())
 	}
-	return s.NewSink(Sink{Host: h, name: t.Name, room: room, want: source.Data}), nil
+	return s.NewSink(Sink{Host: h, Ticket: *t, name: t.Name, room: room, want: source.Data}), nil
 }
 
 func (p *process) Warn(err error) {
@@ -199,8 +210,11 @@ func (p *process) Run(task *receiver.Task) {
 	})
 }
 
-func (p *process) Ended(_ *receiver.Transfer, err error) {
+func (p *process) Ended(t *receiver.Transfer, err error) {
 	h := p.host
+	if h.Program != nil {
+		h.Program.Ended(t, err)
+	}
 	if err != nil {
 		h.Failure = err
 		return

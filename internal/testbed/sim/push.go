@@ -32,7 +32,13 @@ func (s *Sim) Push(name string, options sender.PushOptions) *Push {
 // PushOpened is Push for a test that makes its own ticket or request.
 func (s *Sim) PushOpened(file *ticket.File, request sender.PushRequest) *Push {
 	p := &Push{sim: s}
-	request.Done = func(result sender.Result, err error) { p.Result, p.Err, p.Ended = result, err, true }
+	done := request.Done
+	request.Done = func(result sender.Result, err error) {
+		p.Result, p.Err, p.Ended = result, err, true
+		if done != nil {
+			done(result, err)
+		}
+	}
 	file.Ticket().Push = true
 	var err error
 	p.Running, err = s.Engine.Push(s.Now(), file, request)

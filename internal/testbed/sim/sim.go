@@ -54,6 +54,7 @@ type Sim struct {
 	BlockSize            int
 	Rate                 int64 // the ceiling, in bits a second
 	Untold               int   // see sender.Config
+	OnlyPushes           bool  // it serves no folder, as with cfdpsrv send
 
 	Out, Trunk, Back simnet.Link // the server's interface, a hop past it that all share, and the way back
 	Air              *simnet.Air // between the trunk and the hosts that are Wireless; may be nil
@@ -101,9 +102,13 @@ func New(t Tester, seed uint64) *Sim {
 
 // Start starts the server, or replaces it with a new process that has only the database of the old.
 func (s *Sim) Start() {
+	var offered sender.Served
+	if !s.OnlyPushes {
+		offered = served{s}
+	}
 	s.Engine = sender.New(sender.Config{
 		Wires:   []sender.Wire{{Codec: s.NewServerCodec(), Port: ServerAddress.Port(), RoundWait: s.RoundWait}},
-		Ceiling: float64(s.Rate) / 8, PacketGap: s.PacketGap, Served: served{s}, Untold: func() int { return s.Untold },
+		Ceiling: float64(s.Rate) / 8, PacketGap: s.PacketGap, Served: offered, Untold: func() int { return s.Untold },
 		Background: ticket.Background{Go: s.background, Wake: s.Wake},
 	})
 	s.Engine.AddLane(s.Now(), 0, udp.Destination{

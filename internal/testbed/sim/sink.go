@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/receiver"
+	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 // Disk is a host's storage. It survives a restart.
@@ -25,6 +26,7 @@ type Part struct {
 // Sink is a receiver.Sink in memory. It holds every test to the one promise: what is committed is what was sent.
 type Sink struct {
 	Host    *Host
+	Ticket  wire.Ticket // as it was accepted
 	name    string
 	room    int64
 	want    []byte
