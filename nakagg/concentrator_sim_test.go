@@ -11,6 +11,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/sim"
 	"github.com/coherentcast/cfdp/internal/testbed/simnet"
+	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 const ms = time.Millisecond
@@ -176,6 +177,12 @@ func TestAReceiptIsNotRepeatedForLongAfterThePushHasClosed(t *testing.T) {
 	}
 	unanswered := hosts[1]
 	via.Mute(unanswered)
+	unanswered.Deliver = func(packet []byte) { // nor does the sender's own answer come
+		m, _ := s.NewCodec().Decode(packet)
+		if _, isAck := m.(*wire.Ack); !isAck {
+			unanswered.Handle(packet)
+		}
+	}
 	s.AwaitEnd(s.Push("f", sender.PushOptions{Expect: 2}), time.Minute)
 	unanswered.Out.Loss = 1
 	before := unanswered.Out.Packets

@@ -142,8 +142,12 @@ func (t *Transfer) sinkOpened(now time.Time, opened Opened) {
 	t.takeZeros(now, zeros)
 	t.scan.feedWorker()
 	t.finishIfWhole(now)
-	if (t.pulled || t.scan.pending.active) && t.state == receiving && traits.HasPolls() {
+	switch {
+	case t.state != receiving || !traits.HasPolls():
+	case t.pulled:
 		t.reporter.reportUnasked(now)
+	case t.scan.pending.active:
+		t.reporter.reportScan(now)
 	}
 }
 

@@ -4,12 +4,14 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
 	"github.com/coherentcast/cfdp/internal/sender"
 	"github.com/coherentcast/cfdp/internal/testbed/sim"
 	"github.com/coherentcast/cfdp/internal/testbed/simnet"
+	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 func TestAnUpdateSendsLittleMoreThanWhatChanged(t *testing.T) {
@@ -90,4 +92,21 @@ func TestEveryShapeEndsAsIdenticalBytes(t *testing.T) {
 		}
 		s.Fetch(rapid.Bool().Draw(t, "pull"), sender.PushOptions{Expect: len(s.Hosts)})
 	})
+}
+
+func TestTheHeadOfAPushedFolderIsNotSentAgainForEachUpdate(t *testing.T) {
+	s := sim.New(t, 1)
+	s.BlockSize, s.Out.Rate = 64, 100*sim.Mbit
+	s.AddFile("f", 128*s.BlockSize)
+	s.Files["f"].Head = 1000
+	for i, h := range sim.Listen(s.AddHosts(8, simnet.Link{})) {
+		h.In.Delay, h.Disk.Updates, h.Disk.Files["f"] = time.Duration(i)*ms, true, []byte("older")
+	}
+	s.Files["f"].Data = append(s.Files["f"].Data, 1) // something to compare, past the head's chunk
+	sent := 0
+	s.WatchBlocks(func(*wire.Block) { sent++ })
+	s.AwaitEnd(s.Push("f", sender.PushOptions{Expect: len(s.Hosts)}), time.Minute)
+	if sent > 140 {
+		t.Errorf("%d packets were sent for 129 blocks", sent)
+	}
 }

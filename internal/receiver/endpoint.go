@@ -43,6 +43,16 @@ func (e *endpoint) send(m wire.Message, to netip.AddrPort) {
 	}
 }
 
+// sendFeedback sends a report or a receipt. While the concentrator is in doubt, the server gets a copy.
+func (e *endpoint) sendFeedback(now time.Time, m wire.Message, server netip.AddrPort, mayRelay bool) {
+	doubted := e.relay.doubted(now)
+	to := e.feedbackAddress(now, server, mayRelay)
+	e.send(m, to)
+	if doubted && to != server {
+		e.send(m, server)
+	}
+}
+
 // feedbackAddress returns where feedback for a server goes: to the concentrator if there is one, it is alive, and it
 // may be used.
 func (e *endpoint) feedbackAddress(now time.Time, server netip.AddrPort, mayRelay bool) netip.AddrPort {
@@ -96,6 +106,9 @@ const (
 	// A concentrator answers everything. It is given up after relayTries go unanswered over relayTimeout.
 	relayTries   = 3
 	relayTimeout = 500 * time.Millisecond
+	// A short push may end before then for want of our word, so it is in doubt after doubtTries over doubtAfter.
+	doubtTries = 2
+	doubtAfter = 100 * time.Millisecond
 	// probeGap is the least time between the empty reports that ask whether it is back.
 	probeGap = time.Second
 )
@@ -116,6 +129,10 @@ func (h *relayHealth) noteSent(now time.Time) {
 
 func (h *relayHealth) noteAnswer() {
 	h.unanswered = 0
+}
+
+func (h *relayHealth) doubted(now time.Time) bool {
+	return h.unanswered >= doubtTries && now.Sub(h.since) > doubtAfter
 }
 
 func (h *relayHealth) silent(now time.Time) bool {

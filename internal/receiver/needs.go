@@ -63,6 +63,11 @@ func (n *needs) addAllTo(report *wire.Report, now time.Time, last *wire.Poll) {
 	n.addTo(report, now, &wire.Poll{RoundTrip: last.RoundTrip, Audience: last.Audience, Current: wire.NoStripe})
 }
 
+// takeBackRuns takes the runs out of a report, and leaves them to be asked for in the next.
+func (n *needs) takeBackRuns(report *wire.Report) {
+	report.Runs, n.askRuns = report.Runs[:0], askTimer{}
+}
+
 // list goes through the needs, and reports whether any is due. The report may be nil.
 func (n *needs) list(now time.Time, poll *wire.Poll, report *wire.Report) (due bool) {
 	if !n.enabled {

@@ -17,6 +17,8 @@ const (
 	receiptGap = 50 * time.Millisecond
 	// remindGap is the least time between receipts that are prompted by a ticket which is still being announced.
 	remindGap = 2 * time.Second
+	// After its ticket has not been heard for absence, a sender may be a new process, which will not wait that long.
+	absence = 500 * time.Millisecond
 	// maxRemembered is how many finished tickets are remembered, so that their repeats are not taken again.
 	maxRemembered = 4096
 )
@@ -37,6 +39,7 @@ type receipt struct {
 	closed  bool // the sender has ended the push
 	tries   int  // that are left
 	sendAt  time.Time
+	heardAt time.Time // the ticket, since the transfer ended
 	gap     time.Duration
 	spread  time.Duration // a random part of it is added to each gap
 }
@@ -57,7 +60,7 @@ func (r *receipts) add(now time.Time, t *Transfer) {
 	rc := &receipt{
 		message: wire.Receipt{Ticket: t.ticket.Number, Receiver: r.local.id, Host: config.Name},
 		serial:  t.ticket.Serial, server: t.contact.server, acked: t.reporter.mute,
-		tries: receiptTries, sendAt: now, gap: receiptGap + poll.RoundTrip*5/4, spread: crowd,
+		tries: receiptTries, sendAt: now, heardAt: now, gap: receiptGap + poll.RoundTrip*5/4, spread: crowd,
 	}
 	if t.ticket.CheckIn {
 		rc.message.Identity.ID = config.Host.Identity()
@@ -114,7 +117,7 @@ func (r *receipts) endedEarlier(now time.Time, from netip.AddrPort, m *wire.Tick
 	rc := &receipt{
 		message: wire.Receipt{Ticket: m.Number, Receiver: r.local.id, Host: config.Name},
 		serial:  m.Serial, server: from, acked: config.Silent || !m.CheckIn,
-		tries: lastTries, sendAt: now, gap: receiptGap,
+		tries: lastTries, sendAt: now, heardAt: now, gap: receiptGap,
 	}
 	rc.message.Identity.ID = identity
 	if !rc.acked {
@@ -139,7 +142,7 @@ func (r *receipts) tick(now time.Time) time.Time {
 	r.unacked = slices.DeleteFunc(r.unacked, func(rc *receipt) bool {
 		if !now.Before(rc.sendAt) {
 			rc.message.Identity = r.local.identity(now, rc.message.Identity.ID)
-			r.local.send(&rc.message, r.local.feedbackAddress(now, rc.server, rc.mayRelay()))
+			r.send(now, rc)
 			rc.tries, rc.sendAt, rc.gap = rc.tries-1, now.Add(rc.gap), rc.gap*5/4
 			if rc.spread > 0 {
 				rc.sendAt = rc.sendAt.Add(r.local.within(rc.spread))
@@ -149,6 +152,14 @@ func (r *receipts) tick(now time.Time) time.Time {
 		return rc.tries == 0
 	})
 	return deadline
+}
+
+func (r *receipts) send(now time.Time, rc *receipt) {
+	if rc.closed { // no verdict waits for it, so it needs no copy
+		r.local.send(&rc.message, r.local.feedbackAddress(now, rc.server, rc.mayRelay()))
+	} else {
+		r.local.sendFeedback(now, &rc.message, rc.server, rc.mayRelay())
+	}
 }
 
 func (r *receipts) takeAck(m *wire.Ack) {
@@ -170,11 +181,25 @@ func (r *receipts) endedHere(now time.Time, from netip.AddrPort, m *wire.Ticket)
 		if rc.serial != m.Serial {
 			continue
 		}
-		if !rc.acked && r.local.traits.HasReplies() && rc.tries == 0 && now.Sub(rc.sendAt) > remindGap {
-			rc.server, rc.tries, rc.sendAt, rc.gap = from, 1, now.Add(r.local.within(remindGap/4)), receiptGap
-			r.unacked = append(r.unacked, rc)
+		if !rc.acked && r.local.traits.HasReplies() && rc.tries == 0 {
+			r.remind(now, from, rc)
 		}
+		rc.heardAt = now
 		return true
 	}
 	return false
+}
+
+// remind gives a receipt that has had all its tries some more, if that is due.
+func (r *receipts) remind(now time.Time, from netip.AddrPort, rc *receipt) {
+	switch {
+	case now.Sub(rc.heardAt) > absence:
+		rc.tries, rc.sendAt = lastTries, now.Add(r.local.within(max(rc.spread, receiptGap)))
+	case now.Sub(rc.sendAt) > remindGap:
+		rc.tries, rc.sendAt = 1, now.Add(r.local.within(remindGap/4))
+	default:
+		return
+	}
+	rc.server, rc.gap = from, receiptGap
+	r.unacked = append(r.unacked, rc)
 }

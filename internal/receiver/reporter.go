@@ -196,7 +196,7 @@ func (p *reporter) send(now time.Time, report *wire.Report) {
 	senderOnly := report.Direct.Wanted || report.Surveying || p.ticket.Kind == wire.Stream
 	// A concentrator that answers may still not be getting our requests to this sender.
 	stalled := now.Sub(p.contact.progressAt) >= 2*maxSilence+2*p.poll.RoundTrip
-	p.local.send(report, p.local.feedbackAddress(now, p.contact.server, !senderOnly && !stalled))
+	p.local.sendFeedback(now, report, p.contact.server, !senderOnly && !stalled)
 }
 
 // tick reports unasked where polls have stopped or never came, and returns when to call it again.
@@ -225,6 +225,19 @@ func (p *reporter) pollTimeout() time.Duration {
 func (p *reporter) reportUnasked(now time.Time) {
 	report := p.newReport()
 	p.needs.addAllTo(report, now, &p.poll)
+	p.sendUnasked(now, report)
+}
+
+// reportScan tells the sender of a push that there is an older version here. A folder's head is on its way by then,
+// and a request that answers no poll would have it sent again for each receiver. So runs wait for a poll.
+func (p *reporter) reportScan(now time.Time) {
+	report := p.newReport()
+	p.needs.addAllTo(report, now, &p.poll)
+	p.needs.takeBackRuns(report)
+	p.sendUnasked(now, report)
+}
+
+func (p *reporter) sendUnasked(now time.Time, report *wire.Report) {
 	p.send(now, report)
 	p.unaskedAt = now.Add(p.pollTimeout())
 	p.unanswered++
