@@ -3,7 +3,6 @@ package sender
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -61,18 +60,12 @@ func (t *transfer) receipt(p *peer) Receipt {
 	return r
 }
 
-// receipts lists every receiver that was heard or named. A process that gave no identity and fell silent is left out
-// if a later one at its address has ended, since that is all that shows a restart.
+// receipts lists every receiver that was heard or named, each once.
 func (t *transfer) receipts() []Receipt {
-	restarted := map[netip.Addr]time.Time{}
-	for _, p := range t.peers.byID {
-		if p.outcome.confirmed() && p.firstHeard.After(restarted[p.address]) {
-			restarted[p.address] = p.firstHeard
-		}
-	}
+	restarts := restartsAmong(t.peers.byID)
 	var receipts []Receipt
 	for _, p := range t.peers.byID {
-		if p.outcome.confirmed() || len(p.processes) > 0 || !restarted[p.address].After(p.heard) {
+		if !restarts.coveredByAnother(p) {
 			receipts = append(receipts, t.receipt(p))
 		}
 	}

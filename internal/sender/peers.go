@@ -42,7 +42,8 @@ func (p *peer) machine() machineKey {
 type peerTable struct {
 	byID      map[wire.ReceiverID]*peer // by identity, or by process where that has given none
 	byProcess map[wire.ReceiverID]*peer // the processes that have given one
-	counts    map[Outcome]int           // Silent counts those that have not ended
+	nameless  namelessPeers
+	counts    map[Outcome]int // Silent counts those that have not ended
 	named     recipients
 
 	joinedAt  time.Time // when a process was last heard for the first time
@@ -72,11 +73,24 @@ func (s *peerTable) findOrAdd(now time.Time, id wire.ReceiverID, address netip.A
 	return p, true
 }
 
+// findOrAddProcess is findOrAdd for a process that has not said which receiver it is.
+func (s *peerTable) findOrAddProcess(now time.Time, process wire.ReceiverID, address netip.Addr) *peer {
+	if known := s.find(process); known != nil {
+		return known
+	}
+	p, counted := s.findOrAdd(now, process, address)
+	if counted {
+		s.nameless.add(p)
+	}
+	return p
+}
+
 func (s *peerTable) forget(p *peer) {
 	s.setText(p, "", "")
 	s.counts[p.outcome]--
 	s.budget.returnPeer()
 	delete(s.byID, p.id)
+	s.nameless.remove(p)
 	for _, process := range p.processes {
 		delete(s.byProcess, process)
 	}
@@ -105,6 +119,9 @@ func (s *peerTable) identify(
 	}
 	if unnamed != nil {
 		s.forget(unnamed)
+	}
+	for _, predecessor := range s.nameless.silentSince(address, now.Add(-identity.Uptime)) {
+		s.forget(predecessor)
 	}
 	joinedAt := s.joinedAt
 	p, counted = s.findOrAdd(now, s.keyFor(now, identity, address), address)

@@ -51,7 +51,7 @@ func (t *transfer) addRoute(now time.Time, l *lane, options broadcast.Options) *
 // takeReport notes a receiver's progress, and hands its NAKs to the route on its lane.
 func (t *transfer) takeReport(now time.Time, from origin, m *wire.Report) {
 	if m.Receiver != 0 {
-		p, _ := t.peers.findOrAdd(now, m.Receiver, from.address.Addr())
+		p := t.peers.findOrAddProcess(now, m.Receiver, from.address.Addr())
 		if p.outcome == Delivered && p.ended == m.Receiver {
 			return // overtaken by its receipt
 		}
