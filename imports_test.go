@@ -16,6 +16,7 @@ const module = "github.com/coherentcast/cfdp/"
 // layers runs from the top down. A package may import only those of lower layers. A name with "/" after it
 // stands for all below it.
 var layers = [][]string{
+	{"internal/testbed/pairs"},
 	{"cmd/", "examples/", "packaging/", "internal/testbed/bench", "internal/testbed/sim", "internal/wire/wiretest",
 		"internal/cli/clitest"},
 	{"internal/ccsds/command"},
