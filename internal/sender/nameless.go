@@ -45,7 +45,7 @@ func (n *namelessPeers) silentSince(address netip.Addr, since time.Time) (silent
 // restarts has what shows, as a transfer ends, which of its peers at each address are one receiver.
 type restarts struct {
 	lastBegan map[netip.Addr]time.Time // when the newest was first heard
-	firstLost map[netip.Addr]time.Time // when one with an identity, that lacks the file, was last heard
+	firstLost map[netip.Addr]time.Time // when one was last heard that has failed, or has an identity and no outcome
 }
 
 func restartsAmong(peers map[wire.ReceiverID]*peer) restarts {
@@ -54,8 +54,8 @@ func restartsAmong(peers map[wire.ReceiverID]*peer) restarts {
 		if p.firstHeard.After(r.lastBegan[p.address]) {
 			r.lastBegan[p.address] = p.firstHeard
 		}
-		lacks := p.outcome == Failed || !p.outcome.confirmed()
-		if lost, some := r.firstLost[p.address]; lacks && len(p.processes) > 0 && (!some || p.heard.Before(lost)) {
+		lacks := p.outcome == Failed || !p.outcome.confirmed() && len(p.processes) > 0
+		if lost, some := r.firstLost[p.address]; lacks && (!some || p.heard.Before(lost)) {
 			r.firstLost[p.address] = p.heard
 		}
 	}
@@ -69,5 +69,5 @@ func (r restarts) coveredByAnother(p *peer) bool {
 		return false
 	}
 	lost, some := r.firstLost[p.address]
-	return r.lastBegan[p.address].After(p.heard) || some && lost.Before(p.firstHeard)
+	return r.lastBegan[p.address].After(p.heard) || some && !lost.After(p.firstHeard)
 }
