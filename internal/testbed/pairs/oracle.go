@@ -116,7 +116,8 @@ func (r *run) mustArrive(j *job) bool {
 	case !j.doubted && loss.Loss == 0 && (!r.relayStopped || c.options.OneWay):
 		return true
 	case c.options.OneWay:
-		independent := loss.Burst == 0 && loss.Outage == 0
+		// Blocks that overtake their ticket are lost together.
+		independent := loss.Burst == 0 && loss.Outage == 0 && j.content.latecomers == 0
 		odds := broadcast.Odds(j.content.layout.Size, c.blockSize, c.options.Parity, loss.Loss+loss.Corrupt,
 			c.options.Repeat)
 		return !j.doubted && independent && odds > 1-1e-9
