@@ -58,7 +58,7 @@ func wantInDist(t *testing.T, root string, want ...string) {
 }
 
 func TestReleaseNamesItsTargetsAndRefusesOthers(t *testing.T) {
-	const known = "linux/amd64 linux/arm64 linux/arm windows/amd64 darwin/amd64 darwin/arm64"
+	const known = "linux/amd64 linux/386 linux/arm64 linux/arm linux/riscv64 windows/amd64 darwin/amd64 darwin/arm64"
 	root := smallProject(t)
 	for _, args := range []string{"--help", "plan9/386", "linux", "''", "linux/arm v1", "'linux/amd64 linux/arm64'"} {
 		said, err := runIn(t, root, "packaging/release "+args)

@@ -32,10 +32,14 @@ func (n *namelessPeers) remove(p *peer) {
 	}
 }
 
-// silentSince returns those at an address that have neither ended nor been heard since a time.
-func (n *namelessPeers) silentSince(address netip.Addr, since time.Time) (silent []*peer) {
+// relayDelay is longer than a chain of two concentrators holds a report.
+const relayDelay = time.Second
+
+// silentSince returns those at an address that have neither ended nor spoken since a process began there. Where that
+// is known to be a restart, a report that a concentrator brought soon afterwards is taken to be from before.
+func (n *namelessPeers) silentSince(address netip.Addr, began time.Time, restarted bool) (silent []*peer) {
 	for _, p := range (*n)[address] {
-		if p.outcome == Silent && p.heard.Before(since) {
+		if p.outcome == Silent && (p.heard.Before(began) || restarted && p.relayed && p.heard.Sub(began) < relayDelay) {
 			silent = append(silent, p)
 		}
 	}

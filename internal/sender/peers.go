@@ -24,6 +24,7 @@ type peer struct {
 	address           netip.Addr
 	firstHeard, heard time.Time
 	share             wire.Fraction
+	relayed           bool   // its last report came by a concentrator
 	waiting           bool   // it is busy, and has yet to begin
 	floor             uint32 // it needs no stripe below this
 	floorAt           time.Time
@@ -120,7 +121,7 @@ func (s *peerTable) identify(
 	if unnamed != nil {
 		s.forget(unnamed)
 	}
-	for _, predecessor := range s.nameless.silentSince(address, now.Add(-identity.Uptime)) {
+	for _, predecessor := range s.nameless.silentSince(address, now.Add(-identity.Uptime), s.byID[identity.ID] != nil) {
 		s.forget(predecessor)
 	}
 	joinedAt := s.joinedAt

@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/coherentcast/cfdp/internal/sender"
+	"github.com/coherentcast/cfdp/internal/testbed"
 	"github.com/coherentcast/cfdp/internal/testbed/sim"
 	"github.com/coherentcast/cfdp/internal/testbed/simnet"
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -120,4 +121,39 @@ func TestTheEndOfAStreamIsSentOnce(t *testing.T) {
 	if sent != blocks || s.Hosts[0].Delivered != 1 {
 		t.Errorf("%d packets were sent for %d blocks", sent, blocks)
 	}
+}
+
+func TestAOneWayStreamInOrderNeedsOnlyWindowsAtBothEnds(t *testing.T) {
+	for seed, size := range []int{0, 1, 40*sim.MiB + 17} {
+		s := sim.New(t, uint64(seed))
+		s.Rate = 100 * sim.Mbit
+		s.AddFile("f", size)
+		for _, h := range sim.Listen(s.AddHosts(3, simnet.Link{Loss: 0.03, Burst: 50})) {
+			h.Disk.Window = 20 * sim.MiB
+		}
+		// The pause outlasts the receivers' time-out.
+		g := &sim.Stream{Backlog: 16 * sim.MiB, BytesEachTenMs: sim.MiB, PausedFrom: 100 * ms, Till: 2 * time.Minute}
+		p := pushStream(s, g, sender.PushOptions{OneWay: true, InOrder: true, Parity: 0.25, Held: true})
+		s.After(time.Second, func() { p.Running.Start(); s.Wake() })
+		s.Await(s.Hosts, 1, 3*time.Minute)
+		s.AwaitEnd(p, time.Minute)
+		if p.Err != nil || size > sim.MiB && s.Cost(size) > 1.4 {
+			t.Errorf("%d bytes cost %.2f: %v", size, s.Cost(size), p.Err)
+		}
+	}
+}
+
+func TestAHeldStreamSendsNothingUntilAReceiverAsks(t *testing.T) {
+	s := sim.New(t, 1)
+	s.AddFile("f", sim.MiB)
+	hosts := sim.Listen(s.AddHosts(2, simnet.Link{}))
+	hosts[1].NoMulticast = true // its own route must wait too
+	p := pushStream(s, &sim.Stream{Backlog: sim.MiB / 2, BytesEachTenMs: sim.MiB}, sender.PushOptions{Held: true})
+	s.Idle(time.Duration(testbed.Pick(1, 61)) * time.Minute)
+	status := p.Running.Status(s.Now())
+	if !status.Held || status.Passed > 0 || status.Receiving != 2 {
+		t.Fatalf("it is %+v", status)
+	}
+	hosts[0].Send(&wire.Start{Ticket: status.Ticket})
+	s.Await(hosts, 1, time.Minute)
 }

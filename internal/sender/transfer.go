@@ -59,6 +59,7 @@ func (t *transfer) takeReport(now time.Time, from origin, m *wire.Report) {
 			return // overtaken by its receipt
 		}
 		t.peers.hear(now, p)
+		p.relayed = from.relayed()
 		// A lower floor than before is most likely an old report that came late. It is believed only if it lasts,
 		// as when a chunk has failed its hash.
 		if m.Floor >= p.floor || now.Sub(p.floorAt) > overtakenWithin {

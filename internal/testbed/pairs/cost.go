@@ -119,6 +119,12 @@ func hasOld(m machineSpec) bool {
 // mostSymbols is what one process of the sender may send of a file.
 func (r *run) mostSymbols(f *content) (most float64) {
 	c, whole := r.scenario, blocksToSend(f, nil)
+	if c.options.InOrder { // which is neither packed nor spared its zeros
+		whole = whole[:0]
+		for stripe := range f.layout.Stripes() {
+			whole = append(whole, f.layout.Blocks(stripe))
+		}
+	}
 	if c.options.OneWay {
 		// Exactly what was asked for. A short stripe gets more than its share of parity, by the root of its length.
 		for _, blocks := range whole {

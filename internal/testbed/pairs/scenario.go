@@ -16,6 +16,7 @@ const (
 	ms = time.Millisecond
 	// pushTimeout ends a push that waits for a receiver which cannot finish. It outlasts every other wait.
 	pushTimeout = time.Minute
+	heldFor     = 700 * ms
 	// longBacklog is more chunks than any stream here has.
 	longBacklog = 1000
 )

@@ -123,11 +123,14 @@ func (s *sending) push(j *job) {
 	}
 	r.logf("%s is pushed as ticket %d", j.content.name, t.Number)
 	j.push = r.PushOpened(file, request)
+	if push := j.push.Running; c.options.Held {
+		r.After(heldFor, func() { push.Start(); r.Wake() })
+	}
 }
 
 func (s *sending) openFile(j *job) *ticket.File {
 	r, c := s.run, s.run.scenario
-	if !c.stream || c.options.OneWay { // which reads a pipe to its end first, and sends that as a file
+	if !c.stream || c.options.OneWay && !c.options.InOrder { // which reads a pipe to its end first, and sends that as a file
 		return r.Open(j.content.name, r.options)
 	}
 	j.stream = &sim.Stream{
