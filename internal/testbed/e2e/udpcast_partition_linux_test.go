@@ -13,6 +13,7 @@ import (
 var udpcastRuns = flag.Int("udpcast-runs", 0, "measure the imaging of a partition so many times, beside udpcast")
 
 // imagePartition restores an ext4 partition with so many bytes of files on each receiver's disk, as FOG does.
+// The two flags that FOG need not pass spare udpcast its waits at the start and the end.
 func imagePartition(r udpcastRoom, size int) (took time.Duration, image int64) {
 	t := r.t
 	needPrograms(t, "partclone.ext4", "zstd", "mkfs.ext4", "fsck.ext4")
@@ -29,19 +30,22 @@ func imagePartition(r udpcastRoom, size int) (took time.Duration, image int64) {
 		devices = append(devices, loopDevice(t, host))
 	}
 	sender := r.run(r.Server, fmt.Sprint("cat image | udp-sender --interface eth0 --max-wait 600 --portbase 9000 ",
-		"--full-duplex --ttl 32 --nokbd --nopointopoint --min-receivers ", len(devices)))
+		"--full-duplex --ttl 32 --nokbd --nopointopoint --rexmit-hello-interval 50 --min-receivers ", len(devices)))
 	r.awaitPort(r.Server, 9001)
 	began := time.Now()
 	var receivers []command
 	for n, host := range r.Receivers {
 		receivers = append(receivers, r.run(host, `mkfifo fifo
-			udp-receiver --nokbd --portbase 9000 --ttl 32 --mcast-rdv-address 10.77.0.1 2>/dev/null >fifo &
-			zstd -dc <fifo | partclone.restore --ignore_crc -L log -O `+devices[n]+" && wait $!"))
+			udp-receiver --nokbd --portbase 9000 --ttl 32 --mcast-rdv-address 10.77.0.1 --exit-wait 0 2>/dev/null >fifo &
+			{ zstd -dc && echo unpacked >&2; } <fifo | partclone.restore --ignore_crc -L log -O `+devices[n]+" && wait $!"))
 	}
+	for _, receiver := range receivers {
+		receiver.prints("unpacked") // partclone exits only at a tick of its display, two seconds apart
+	}
+	took = time.Since(began)
 	for _, receiver := range receivers {
 		receiver.succeeds()
 	}
-	took = time.Since(began)
 	sender.succeeds()
 	for n, host := range r.Receivers {
 		r.run(host, "fsck.ext4 -fn "+devices[n]+` && mkdir root && debugfs -R "rdump / root" `+devices[n]).succeeds()
