@@ -7,7 +7,8 @@ import (
 
 // ScratchDir is TMPDIR or else, since /tmp is often memory, /var/tmp.
 func ScratchDir() string {
-	if info, err := os.Stat("/var/tmp"); err == nil && info.IsDir() && os.Getenv("TMPDIR") == "" {
+	if info, err := os.Stat("/var/tmp"); err == nil && info.IsDir() && os.Getenv("TMPDIR") == "" &&
+		canWrite("/var/tmp") == nil {
 		return "/var/tmp"
 	}
 	return os.TempDir()

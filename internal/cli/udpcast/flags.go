@@ -54,7 +54,7 @@ func (c *Common) MeetingGroup() netip.Addr {
 // Flags returns the flags. The letter of --start-timeout differs by end.
 func (c *Common) Flags(startTimeout byte) []Flag {
 	return []Flag{
-		{Names: "file", Letter: 'f', Value: "PATH", Help: "a file or a disk, in place of standard input or output",
+		{Names: "file", Letter: 'f', Value: "PATH", Help: "a file or a disk, in place of the standard stream",
 			Set: Text(&c.File)},
 		{Names: "pipe", Letter: 'p', Value: "COMMAND", Help: "pass the data through this; no shell reads it",
 			Set: Text(&c.Pipe)},
@@ -65,7 +65,7 @@ func (c *Common) Flags(startTimeout byte) []Flag {
 		{Names: "ttl", Letter: 't', Value: "HOPS", Help: "how far multicast goes; default 1",
 			Set: Number(&c.TTL, math.MaxUint8)},
 		{Names: "mcast-rdv-address mcast_rdv_address mcast-all-address mcast_all_address", Letter: 'M',
-			Value: "HOST", Help: "where the ends meet, besides the broadcast address", Set: Address(&c.Meeting)},
+			Value: "HOST", Help: "where the ends meet, besides by broadcast", Set: Address(&c.Meeting)},
 		{Names: "nokbd", Letter: 'k', Help: "no key starts the transfer", Set: Switch(&c.NoKeyboard)},
 		{Names: "start-timeout", Letter: startTimeout, Value: "SECONDS", Help: "give up if nothing has begun by then",
 			Set: Time(&c.StartTimeout, time.Second)},

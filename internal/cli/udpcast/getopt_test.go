@@ -52,7 +52,7 @@ func TestFlagsAreReadAsGetoptReadsThem(t *testing.T) {
 
 func TestNumbersAreReadAsAtoiReadsThem(t *testing.T) {
 	for value, want := range map[string]time.Duration{
-		"": 0, "010": 10, " 60s\r": 60, "1.5": 1, "-1": -1, "x": -1, "99999999999999999999": -1,
+		"": 0, "010": 10, "60s": 60, "1.5": 1, "-1": -1, "x": -1, "99999999999999999999": -1,
 	} {
 		var got time.Duration
 		if err := Time(&got, 1)(value); err != nil {

@@ -70,7 +70,7 @@ func (p Program) Main(args []string) int {
 	case received := <-signals:
 		stop()
 		select {
-		case <-result:
+		case <-result: //nolint:errcheck // it was told to stop
 		case <-time.After(lastWords):
 		}
 		out.Close()

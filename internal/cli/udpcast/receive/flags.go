@@ -18,7 +18,7 @@ type options struct {
 func Program() udpcast.Program {
 	o := new(options)
 	flags := append(o.Flags('s'), []udpcast.Flag{
-		{Names: "receive-timeout", Value: "SECONDS", Help: "give up after this long without progress; default 30",
+		{Names: "receive-timeout", Value: "SECONDS", Help: "give up without progress for so long; default 30",
 			Set: udpcast.Time(&o.timeout, time.Second)},
 		{Names: "passive", Letter: 'd', Help: "send nothing", Set: udpcast.Switch(&o.passive)},
 
