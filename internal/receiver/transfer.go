@@ -17,10 +17,10 @@ var (
 	ErrDisplaced  = errors.New("its sender fell silent, and another push took its place")
 	ErrSkipped    = errors.New("skipped")
 	ErrNoRoom     = errors.New("the disk is full")
-
-	errClosed = errors.New("the sender has closed the transfer; have the file sent again")
-	errOutrun = errors.New("the stream has gone on, and the sender no longer has what is missing here; " +
+	ErrOutrun     = errors.New("the stream has gone on, and the sender no longer has what is missing here; " +
 		"start receivers first, or send with --gather or a larger --spool")
+
+	errClosed    = errors.New("the sender has closed the transfer; have the file sent again")
 	errBadHashes = errors.New("what arrives keeps failing its hash; check the sender's file and both machines' memory")
 	errBadRoot   = errors.New("what was passed on does not add up to the sender's root hash; do not use it")
 )
@@ -237,7 +237,7 @@ func (t *Transfer) takeRefusal(now time.Time, m *wire.Refusal) (askAgain bool) {
 		t.suspend(errClosed)
 	case m.Cause == wire.Outrun:
 		if t.ticket.Kind == wire.Stream && (t.chunks.floor() == 0 || !t.local.traits.Trusts) {
-			t.fail(errOutrun)
+			t.fail(ErrOutrun)
 		}
 	case m.Cause == wire.SourceChanged:
 		t.fail(ErrSuperseded)

@@ -4,11 +4,13 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
 
 	"github.com/coherentcast/cfdp/internal/disk"
+	"github.com/coherentcast/cfdp/internal/disk/names"
 	"github.com/coherentcast/cfdp/internal/udp"
 )
 
@@ -80,4 +82,23 @@ func (f StateFile[T]) Write(last T) error {
 		return err
 	}
 	return os.Rename(f.Path+".new", f.Path)
+}
+
+// PlaceOf names the file or disk that is open, by which a later run knows it again. It is empty for a pipe, and where
+// the system does not say.
+func PlaceOf(file *os.File) string {
+	info, err := file.Stat()
+	if err != nil || !IsFileOrDisk(info) {
+		return ""
+	}
+	if file != os.Stdin && file != os.Stdout {
+		return names.Resolve(file.Name())
+	}
+	path, _ := os.Readlink(fmt.Sprint("/proc/self/fd/", file.Fd()))
+	return path
+}
+
+// IsFileOrDisk reports whether a file keeps what is written to it, and can be read at any place.
+func IsFileOrDisk(info fs.FileInfo) bool {
+	return info.Mode().IsRegular() || info.Mode().Type() == fs.ModeDevice
 }

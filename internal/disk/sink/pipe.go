@@ -120,6 +120,9 @@ func (p *Pipe) write(data []byte) error {
 	}()
 	select {
 	case err := <-done:
+		if disk.IsFull(err) {
+			return fmt.Errorf("cannot write the output: %w; make room where it goes", err)
+		}
 		if err != nil {
 			return fmt.Errorf("the reader of the output has gone (%w); see why it ended", err)
 		}

@@ -59,6 +59,51 @@ func TestAMachineThatMissesAPartitionTakesNoOtherInItsPlace(t *testing.T) {
 	}
 }
 
+func TestHoweverAScriptRunsItsSendersTheyAreOneSeries(t *testing.T) {
+	t.Parallel()
+	const send = "udp-sender --nokbd --min-receivers 1"
+	for name, line := range map[string]string{
+		"subshells":              "(cat p1 | %[1]s; :); (cat p2 | %[1]s; :)",
+		"a wrapper last":         "%[1]s <p1; exec timeout 60 %[1]s <p2",
+		"parts that begin alike": "cat p1 p2 >p3; %[1]s --file p1; %[1]s <p3; :",
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := ourUdpcastRoom(t, 2)
+			writeParts(r, 2)
+			r.run(r.Server, fmt.Sprintf(line, send))
+			r.run(r.Receivers[0], "udp-receiver --nokbd >p1").succeeds()
+			r.run(r.Server, "until grep -qs '\"part\":2' $(find . -name 'udp-sender*.json'); do sleep 0.1; done").succeeds()
+			r.run(r.Receivers[1], "udp-receiver --nokbd >p1").exits(1).prints("has missed part 1")
+		})
+	}
+}
+
+func TestARunThatGivesUpWaitingStillStandsForItsPart(t *testing.T) {
+	r := ourUdpcastRoom(t, 3)
+	parts, impatient := writeParts(r, 2), r.Receivers[0]
+	r.run(r.Server, "for i in 1 2; do udp-sender --nokbd --min-receivers 2 --file p$i; done")
+	script := r.run(impatient, "udp-receiver --nokbd --start-timeout 1 | cat >p1; udp-receiver --nokbd | cat >p2")
+	script.prints("--start-timeout has passed")
+	r.run(r.Receivers[1], "for i in 1 2; do udp-receiver --nokbd >p$i; done")
+	r.run(r.Receivers[2], "udp-receiver --nokbd >p1")
+	script.succeeds()
+	wantFile(t, impatient, "p2", parts[1])
+}
+
+func TestAReceiverThatNamesItsServerTakesNoOthers(t *testing.T) {
+	r := ourUdpcastRoom(t, 2)
+	receiver, other := r.Receivers[0], r.Receivers[1]
+	content := writeFile(t, r.Server, "p", 100_000)
+	writeFile(t, other, "p", 100_001)
+	const send = "exec udp-sender --nokbd --min-receivers 1 --file p"
+	r.run(other, send)
+	taker := r.run(receiver, fmt.Sprint("udp-receiver --nokbd --file p --mcast-rdv-address ", r.Server.IP))
+	taker.prints("is ignored")
+	r.run(r.Server, send).succeeds()
+	taker.succeeds()
+	wantFile(t, receiver, "p", content)
+}
+
 func TestTheSameFileInALoopIsForWhoeverComes(t *testing.T) {
 	r := ourUdpcastRoom(t, 2)
 	content := writeFile(t, r.Server, "p", 100_000)
@@ -145,7 +190,9 @@ func TestAReceiverFailsUnlessItHasTheWhole(t *testing.T) {
 	taker.exits(1)
 
 	sender = r.run(r.Server, send)
-	r.run(receiver, "udp-receiver --nokbd --pipe ./fails >out").exits(7)
+	old := writeFile(t, receiver, "kept", 10)
+	r.run(receiver, "udp-receiver --nokbd --pipe ./fails --file kept").exits(7)
+	wantFile(t, receiver, "kept", old)
 	sender.succeeds().prints("failed")
 	if _, err := os.Stat(at(receiver, "p")); err == nil {
 		t.Error("a part of the file has its name")

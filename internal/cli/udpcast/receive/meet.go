@@ -24,6 +24,8 @@ const (
 	probeAfter = 5
 	// rejoinEvery searches, a switch that has no querier is reminded of the meeting group.
 	rejoinEvery = 60
+	// strangerWait is how long a sender with several addresses may take to answer from the one that was asked.
+	strangerWait = 2 * maxSearchGap
 )
 
 // offer is a session that a sender announces.
@@ -39,6 +41,9 @@ type meeting struct {
 	out     *cli.Output
 	network udp.Network
 	conn    *udp.Conn
+
+	strangerAt     time.Time // when a sender other than the named one was first heard
+	strangerIsTold bool
 }
 
 // meet returns the first session that is wanted.
@@ -87,7 +92,7 @@ func (m *meeting) await(ctx context.Context, wanted func(udpcast.Session) bool) 
 		case p := <-heard:
 			found, ok := m.offerIn(&p)
 			oursHeard = oursHeard || ok
-			if ok && wanted(found.Session) {
+			if ok && wanted(found.Session) && m.isFromNamedHost(found) {
 				return found, nil
 			}
 			if wire.IsUdpcastSender(p.Data) && !warned {
@@ -97,6 +102,28 @@ func (m *meeting) await(ctx context.Context, wanted func(udpcast.Session) bool) 
 			}
 		}
 	}
+}
+
+// isFromNamedHost keeps the sessions of two servers on one port apart, where the meeting address names one. It answers
+// from that address, whichever it announces from. One that cannot be asked is taken from any.
+func (m *meeting) isFromNamedHost(found offer) bool {
+	named := m.options.Meeting
+	namesNoSender := func(i *udp.Interface) bool {
+		return i.Has(named) || slices.ContainsFunc(i.Subnets(), func(s *udp.Interface) bool { return s.Broadcast() == named })
+	}
+	if !named.IsGlobalUnicast() || found.sender.Addr() == named || m.options.passive || found.ticket.OneWay ||
+		slices.ContainsFunc(m.network.Interfaces, namesNoSender) {
+		return true
+	}
+	switch {
+	case m.strangerAt.IsZero():
+		m.strangerAt = time.Now()
+		m.search(1, true)
+	case time.Since(m.strangerAt) > strangerWait && !m.strangerIsTold:
+		m.strangerIsTold = true
+		m.out.Alertf("the sender at %v is ignored, since --mcast-rdv-address names %v", found.sender.Addr(), named)
+	}
+	return false
 }
 
 // read passes on copies of what arrives.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/cli/display"
 	"github.com/coherentcast/cfdp/internal/cli/udpcast"
 	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/receiver"
 	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/internal/wire/native"
@@ -32,14 +32,17 @@ var (
 	errNoStart = udpcast.StatusError{Status: 255, Err: errors.New("--start-timeout has passed, and nothing was sent; " +
 		"check that udp-sender runs with the same --portbase")}
 	errGone = errors.New("the session ended before this machine could join it; have it sent again")
+	errLate = errors.New("the stream has gone on without this machine; have it sent again, with --min-receivers or " +
+		"--min-wait to let every machine join")
 )
 
 // run is one reception.
 type run struct {
 	*options
-	out   *cli.Output
-	state udpcast.StateFile[position]
-	offer offer
+	out     *cli.Output
+	state   udpcast.StateFile[position]
+	offer   offer
+	attempt attempt
 
 	cancel     context.CancelCauseFunc
 	startTimer *time.Timer // runs until data comes
@@ -57,7 +60,7 @@ func (o *options) run(ctx context.Context, out *cli.Output, others []string) (er
 	if command := o.PipeCommand(ctx); command != nil && command.Err != nil {
 		return fmt.Errorf("cannot run the command of --pipe: %w", command.Err)
 	}
-	r := &run{options: o, out: out, flowing: make(chan struct{})}
+	r := &run{options: o, out: out, flowing: make(chan struct{}), attempt: attempt{o.place(), udpcast.FindCaller()}}
 	r.state, err = udpcast.FindState[position]("receiver", &o.Common)
 	if err != nil {
 		out.Alertf("sessions that follow one another cannot be told apart: %v; set TMPDIR", err)
@@ -67,15 +70,18 @@ func (o *options) run(ctx context.Context, out *cli.Output, others []string) (er
 	r.startTimer = time.AfterFunc(o.startLimit(), func() { r.cancel(errNoStart) })
 
 	last := r.state.Read()
-	r.offer, err = o.meet(ctx, out, func(s udpcast.Session) bool { return last.wanted(s, r.retryPath()).Part <= s.Part })
+	r.offer, err = o.meet(ctx, out, func(s udpcast.Session) bool { return last.wanted(s, r.attempt).Part <= s.Part })
 	if err != nil {
+		if last.Series != "" {
+			r.remember(r.attempt.unstarted(last.wanted(udpcast.Session{Series: last.Series}, r.attempt)))
+		}
 		return err
 	}
-	if wanted := last.wanted(r.offer.Session, r.retryPath()); wanted != r.offer.Session {
+	if wanted := last.wanted(r.offer.Session, r.attempt); wanted != r.offer.Session {
 		r.remember(position{Session: wanted})
 		return fmt.Errorf("this machine has missed part %d of what %v sends on this port, and must not take part %d "+
-			"in its place; start the sender's script again, with a longer --max-wait", wanted.Part,
-			r.offer.sender.Addr(), r.offer.Part)
+			"in its place; see whether that sender failed or needs a longer --max-wait, and start its script again",
+			wanted.Part, r.offer.sender.Addr(), r.offer.Part)
 	}
 	return r.receive(ctx)
 }
@@ -85,10 +91,12 @@ func (o *options) startLimit() time.Duration {
 	return cmp.Or(o.StartTimeout, century)
 }
 
-// retryPath is the file or disk by which the same command is known again, or empty for a pipe.
-func (o *options) retryPath() string {
-	info, err := os.Stat(o.File)
-	if o.File == "" || err == nil && !info.Mode().IsRegular() && info.Mode().Type() != fs.ModeDevice {
+// place is the file or disk by which the same command is known again, or empty for a pipe.
+func (o *options) place() string {
+	if o.File == "" {
+		return udpcast.PlaceOf(os.Stdout)
+	}
+	if info, err := os.Stat(o.File); err == nil && !udpcast.IsFileOrDisk(info) {
 		return ""
 	}
 	return names.Resolve(o.File)
@@ -108,16 +116,22 @@ func (r *run) receive(ctx context.Context) error {
 		defer keyboard.Close()
 		go r.passKeyOn(ctx, keyboard)
 	}
+	r.remember(r.attempt.unstarted(r.offer.Session)) // in case this process is killed
 	err := r.listen(ctx)
-	ended := position{Session: r.offer.Session}
-	if err != nil {
-		ended.Unfinished = r.retryPath()
+	switch {
+	case err == nil:
+		r.remember(position{Session: r.offer.Session})
+	case ctx.Err() == nil || errors.Is(context.Cause(ctx), errGone):
+		r.rememberUnfinished()
 	}
-	// One that was stopped while it waited for the start may be started again.
-	if err == nil || ctx.Err() == nil || r.hasData() || errors.Is(context.Cause(ctx), errGone) {
-		r.remember(ended)
+	if errors.Is(err, receiver.ErrOutrun) {
+		return errLate
 	}
 	return err
+}
+
+func (r *run) rememberUnfinished() {
+	r.remember(position{Session: r.offer.Session, Unfinished: r.attempt.file})
 }
 
 func (r *run) listen(ctx context.Context) error {
@@ -141,6 +155,7 @@ func (r *run) listen(ctx context.Context) error {
 	switch {
 	case command != nil:
 		f := newFilter(command, r.File)
+		defer f.discard()
 		options.OnDelivery = func(context.Context, client.File) error { return f.finish() }
 		return client.ListenTo(ctx, config, f, options)
 	case r.File != "":
@@ -162,7 +177,7 @@ func (r *run) takeEvent(e client.Event) {
 	if (e.Received > 0 || e.Kind == client.Done) && !r.hasData() {
 		r.startTimer.Stop()
 		close(r.flowing)
-		r.remember(position{r.offer.Session, r.retryPath()}) // in case this process is killed
+		r.rememberUnfinished() // in case this process is killed
 	}
 	switch e.Kind {
 	case client.Started:

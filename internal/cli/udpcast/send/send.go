@@ -62,18 +62,16 @@ func (o *options) run(ctx context.Context, out *cli.Output, others []string) err
 
 // sendAsPart counts the run in its series however it ends, since the script may go on to the next.
 func (o *options) sendAsPart(ctx context.Context, out *cli.Output, state udpcast.StateFile[lastRun]) error {
-	by, now := findCaller(), time.Now()
+	by, now := udpcast.FindCaller(), time.Now()
 	src, err := openSource(ctx, o)
-	run := lastRun{Shell: by.shell, Content: src.fingerprint(ctx, headWait)}
-	run.Session = by.sessionAfter(state.Read(), now, run.Content)
+	run := state.Read().next(by, now, src.fingerprint(ctx, headWait))
 	if err := state.Write(run); err != nil {
 		out.Alertf("a machine that misses this session may take the next in its place: %v", err)
 	}
 	if err == nil {
 		err = o.send(ctx, out, src, run.Session)
 	}
-	run.Content, run.Ended = src.fingerprint(ctx, 0), time.Now()
-	_ = state.Write(run) // without the time, the next run is taken to follow at once
+	_ = state.Write(run.end(time.Now(), src.fingerprint(ctx, 0))) // without the time, the next run is taken to follow at once
 	return err
 }
 
@@ -130,7 +128,7 @@ func (o *options) push(
 	ctx context.Context, s *server.Server, src *source, session udpcast.Session,
 ) (*server.Push, error) {
 	options := server.PushOptions{
-		Name: fmt.Sprint("port ", o.ReceiverPort()), Meta: session.Meta(), Held: true,
+		Name: fmt.Sprint("the data for port ", o.ReceiverPort()), Meta: session.Meta(), Held: true,
 		Spool: min(maxSpool, disk.ScratchRoom()/2),
 	}
 	if o.oneWay {

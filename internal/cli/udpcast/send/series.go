@@ -1,13 +1,7 @@
 package send
 
 import (
-	"bytes"
 	"crypto/rand"
-	"fmt"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/cli/udpcast"
@@ -27,57 +21,32 @@ const (
 type lastRun struct {
 	udpcast.Session
 	Shell   int       `json:"shell"`          // the process of the shell that ran it, or 0
-	Content string    `json:"content"`        // a hash of how that began, or empty
+	Content string    `json:"content"`        // its source's fingerprint, or empty
+	First   string    `json:"first"`          // that of the series' first part
 	Ended   time.Time `json:"ended,omitzero"` // zero if it was killed
 }
 
-// caller is what runs this process.
-type caller struct {
-	shell int // its process, or 0 if it is no shell
-	self  int // a shell gives its own process to its last command
-	typed bool
-}
-
-// sessionAfter continues the series if the same shell has just sent something else. To send the same again is a repeat
-// for other machines.
-func (c caller) sessionAfter(last lastRun, now time.Time, content string) udpcast.Session {
+// next continues the series if the same shell has just sent something else. To send the same again, or to go back to
+// the first part, is a repeat for other machines.
+func (r lastRun) next(by udpcast.Caller, now time.Time, content string) lastRun {
 	gap := seriesGap
-	if c.typed {
+	if by.Typed {
 		gap = typedGap
 	}
-	sameShell := last.Shell != 0 && (last.Shell == c.shell || last.Shell == c.self)
-	soon := now.Sub(last.Ended).Abs() < gap || last.Ended.IsZero() && !c.typed
-	if sameShell && soon && (content != last.Content || content == "") {
-		return udpcast.Session{Series: last.Series, Part: last.Part + 1}
+	soon := now.Sub(r.Ended).Abs() < gap || r.Ended.IsZero() && !by.Typed
+	repeat := content != "" && (content == r.Content || content == r.First)
+	run := lastRun{Session: udpcast.Session{Series: rand.Text(), Part: 1}, Shell: by.Shell, Content: content}
+	if by.Is(r.Shell) && soon && !repeat {
+		run.Session, run.First = udpcast.Session{Series: r.Series, Part: r.Part + 1}, r.First
 	}
-	return udpcast.Session{Series: rand.Text(), Part: 1}
+	return run
 }
 
-// findCaller looks past programs that only wrap a command. It finds a shell only on Linux.
-func findCaller() caller {
-	const mostWrappers = 4
-	c := caller{self: os.Getpid()}
-	for pid, depth := os.Getppid(), 0; pid > 0 && depth < mostWrappers; depth++ {
-		path, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", pid)) // then it is not known to be a shell
-		parent, group := relativesOf(pid)
-		switch name := filepath.Base(path); {
-		case strings.HasSuffix(name, "sh"), name == "busybox":
-			// Only an interactive shell gives each command a process group. A wrapper may too.
-			_, ownGroup := relativesOf(c.self)
-			c.shell, c.typed = pid, depth == 0 && group != ownGroup
-			return c
-		case !slices.Contains([]string{"sudo", "timeout", "time"}, name):
-			return c
-		}
-		pid = parent
+// end notes the content again, since a slow source had none at the start.
+func (r lastRun) end(now time.Time, content string) lastRun {
+	r.Content, r.Ended = content, now
+	if r.Part == 1 {
+		r.First = content
 	}
-	return c
-}
-
-// relativesOf returns a process's parent and its group, or zeros.
-func relativesOf(pid int) (parent, group int) {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	var state string
-	_, _ = fmt.Sscan(string(stat[bytes.LastIndexByte(stat, ')')+1:]), &state, &parent, &group) // its name comes before
-	return parent, group
+	return r
 }

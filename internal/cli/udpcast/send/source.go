@@ -7,11 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"os/exec"
 	"sync"
 	"time"
+
+	"github.com/coherentcast/cfdp/internal/cli/udpcast"
 )
 
 const (
@@ -44,11 +45,12 @@ func openSource(ctx context.Context, o *options) (*source, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%w; check its name and permissions", err)
 		}
-		if s.command == nil && info != nil && (info.Mode().IsRegular() || info.Mode().Type() == fs.ModeDevice) {
+		if s.command == nil && info != nil && udpcast.IsFileOrDisk(info) {
 			s.path = o.File
 		}
 	}
 	var content io.Reader = input
+	place := udpcast.PlaceOf(input) // partitions and images may begin alike
 	if s.command != nil {
 		s.command.Stdin, s.wait = input, sync.OnceValue(s.command.Wait)
 		output, err := s.command.StdoutPipe()
@@ -63,7 +65,7 @@ func openSource(ctx context.Context, o *options) (*source, error) {
 	s.reader = bufio.NewReaderSize(content, headBytes)
 	go func() {
 		head, err := s.reader.Peek(headBytes)
-		s.head, s.headErr = fmt.Sprintf("%x", sha256.Sum256(head)), err
+		s.head, s.headErr = fmt.Sprintf("%x", sha256.Sum256(append([]byte(place), head...))), err
 		close(s.headRead)
 	}()
 	return s, nil
