@@ -228,9 +228,13 @@ func (b *Broadcaster) steer(now time.Time) {
 
 // limitLoss gives each transfer the lane's limit, unless that would hold back a receiver that is no laggard.
 // A transfer that has stopped sending keeps its last measure of loss, however well the others get through since.
+// And a stream that stands still may be waiting for the laggard, so that the others would never finish.
 func (b *Broadcaster) limitLoss(limit float64) {
 	for _, t := range b.transfers {
 		t.pilots.lossLimit = limit
+		if t.source.ticket().Open && !t.hasWork() {
+			t.pilots.lossLimit = 1
+		}
 		for _, p := range t.pilots.pilots {
 			keepsUp := func(o *Transfer) bool { return o != t && !o.paused && o.hasWork() && o.pilots.within(p.id, limit) }
 			if p.loss > limit && slices.ContainsFunc(b.transfers, keepsUp) {

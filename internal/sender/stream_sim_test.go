@@ -157,3 +157,13 @@ func TestAHeldStreamSendsNothingUntilAReceiverAsks(t *testing.T) {
 	hosts[0].Send(&wire.Start{Ticket: status.Ticket})
 	s.Await(hosts, 1, time.Minute)
 }
+
+func TestAStreamThatWaitsForALaggardLetsItAsk(t *testing.T) {
+	s := sim.New(t, 1)
+	s.Out.Rate = 100 * sim.Mbit
+	s.AddFile("f", 4*sim.MiB)
+	laggard := sim.Listen(s.AddHosts(3, simnet.Link{}))[1]
+	laggard.Alter(func(*wire.Block) bool { return s.Elapsed() < ms || s.Elapsed() > 300*ms })
+	pushStream(s, &sim.Stream{Backlog: sim.MiB, BytesEachTenMs: sim.MiB}, sender.PushOptions{Expect: 3})
+	s.Await(s.Hosts, 1, 20*time.Second)
+}
