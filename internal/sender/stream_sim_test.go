@@ -163,7 +163,8 @@ func TestAStreamThatWaitsForALaggardLetsItAsk(t *testing.T) {
 	s.Out.Rate = 100 * sim.Mbit
 	s.AddFile("f", 4*sim.MiB)
 	laggard := sim.Listen(s.AddHosts(3, simnet.Link{}))[1]
-	laggard.Alter(func(*wire.Block) bool { return s.Elapsed() < ms || s.Elapsed() > 300*ms })
+	// It gets a few blocks, so that it does not take the rest for too large.
+	laggard.Alter(func(b *wire.Block) bool { return b.Stripe == 0 && b.Symbol < 4 || s.Elapsed() > 300*ms })
 	pushStream(s, &sim.Stream{Backlog: sim.MiB, BytesEachTenMs: sim.MiB}, sender.PushOptions{Expect: 3})
 	s.Await(s.Hosts, 1, 20*time.Second)
 }
