@@ -284,6 +284,9 @@ func (r *room) deliver() {
 		receivers[0] = r.startReceiver(r.hosts[0])
 	}
 	if r.ServerRestart {
+		if r.Way != byPull {
+			sender.prints(`"event":"queued"`) // or it cannot know that its job was taken, and rightly fails
+		}
 		must(r.t, server.Kill())
 		server = r.startServer()
 	}
