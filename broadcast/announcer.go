@@ -17,12 +17,17 @@ const (
 	ticketShare = 100
 	// closingTickets is how many a one-way transfer sends after its seal, at least, before it may end.
 	closingTickets = 8
+	// spreadCopies takes the place of ticketCopies where the repeats are spread, and so safer.
+	spreadCopies = 2
 )
 
 // announcer repeats a transfer's ticket, so that receivers find the transfer and learn its root.
 type announcer struct {
 	lane   *lane
 	ticket *wire.Ticket
+	spread time.Duration // of a one-way pass, whose rounds then call for most of the tickets
+
+	beganAt time.Time // when the last ticket went that came before all blocks
 
 	ticketAt time.Time     // of the next ticket; on a classic wire, of the last
 	gap      time.Duration // after the next one
@@ -37,6 +42,9 @@ func (a *announcer) restart(now time.Time, urgent bool) {
 	a.ticketAt, a.gap, a.copies, a.repeats = now.Add(ticketGap), ticketGap, 0, 0
 	if urgent {
 		a.ticketAt, a.gap, a.copies = now, firstTicketGap, ticketCopies
+	}
+	if urgent && a.spread > 0 {
+		a.gap, a.copies = idleTicketGap, spreadCopies
 	}
 }
 
@@ -56,6 +64,7 @@ func (a *announcer) send(now time.Time, batch *wire.Batch, doing activity, share
 		a.restart(now, true)
 	}
 	for !now.Before(a.ticketAt) && doing.wanted && a.lane.open() {
+		a.describeSending(now, doing)
 		bytes := a.sendPages(batch)
 		a.repeats++
 		a.copies--
@@ -65,10 +74,23 @@ func (a *announcer) send(now time.Time, batch *wire.Batch, doing activity, share
 		gap := a.gap
 		if doing.flowing {
 			gap = max(min(gap, ticketGap), a.lane.airTime(ticketShare*bytes))
-		} else if !a.lane.resting {
+		} else if !a.lane.resting || a.spread > 0 {
 			gap = max(gap, a.lane.airTime(ticketShare*bytes*sharers/4))
 		}
+		if a.spread > 0 && a.ticket.Layout.Size == 0 {
+			gap = a.spread / closingTickets // it has no rounds
+		}
 		a.ticketAt, a.gap = now.Add(gap), min(2*a.gap, idleTicketGap)
+	}
+}
+
+// describeSending lets a one-way receiver measure its loss. Lanes share the ticket, so each sets this just before use.
+func (a *announcer) describeSending(now time.Time, doing activity) {
+	if doing.packets == 0 {
+		a.beganAt = now
+	}
+	if a.ticket.OneWay {
+		a.ticket.Sending.Blocks, a.ticket.Sending.Elapsed = doing.packets, now.Sub(a.beganAt)
 	}
 }
 

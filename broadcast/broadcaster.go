@@ -39,6 +39,7 @@ type Broadcaster struct {
 	transfers []*Transfer // in order of arrival
 	next      int         // whose turn it is
 	sending   *Transfer   // the last to send data
+	notices   []wire.Message
 
 	yield    bool      // much was read and little sent, so the caller should have a turn
 	fillAt   time.Time // when Fill asked to be called
@@ -118,6 +119,11 @@ func (b *Broadcaster) key(t *Transfer) nakagg.Key {
 	return nakagg.Key{Transfer: t.options.ID, Lane: b.lane.config.Lane}
 }
 
+// Say has messages that belong to no transfer sent within the rate, in place of any that are still waiting.
+func (b *Broadcaster) Say(notices []wire.Message) {
+	b.notices = notices
+}
+
 // Fill adds to the batch what may be sent now, and returns when to call again.
 func (b *Broadcaster) Fill(now time.Time, batch *wire.Batch) time.Time {
 	if !b.lane.resting && !b.fillAt.IsZero() {
@@ -145,6 +151,12 @@ func (b *Broadcaster) fill(now time.Time, batch *wire.Batch) time.Time {
 	if wait := bucket.Wait(); wait > 0 {
 		return now.Add(wait)
 	}
+	for ; len(b.notices) > 0 && bucket.Open(); b.notices = b.notices[1:] {
+		b.lane.emit(batch, b.notices[0])
+	}
+	if len(b.notices) > 0 {
+		return now.Add(bucket.Wait())
+	}
 	leader = b.leader(now) // the review may have ended its pass
 	for _, t := range b.transfers {
 		t.sendControl(now, batch, leader, len(b.transfers))
@@ -164,6 +176,9 @@ func (b *Broadcaster) fill(now time.Time, batch *wire.Batch) time.Time {
 			b.next++
 			return b.resumeAt
 		}
+	}
+	if b.admitNext(now) {
+		return now
 	}
 	return b.rest(now, batch)
 }
@@ -232,7 +247,7 @@ func (b *Broadcaster) steer(now time.Time) {
 func (b *Broadcaster) limitLoss(limit float64) {
 	for _, t := range b.transfers {
 		t.pilots.lossLimit = limit
-		if t.source.ticket().Open && !t.hasWork() {
+		if t.standsStill {
 			t.pilots.lossLimit = 1
 		}
 		for _, p := range t.pilots.pilots {

@@ -2,67 +2,98 @@ package broadcast
 
 import (
 	"cmp"
+	"encoding/binary"
+	"math/rand/v2"
+	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
-	"github.com/coherentcast/cfdp/internal/pace"
+	"github.com/coherentcast/cfdp/internal/loop"
+	"github.com/coherentcast/cfdp/internal/oneway"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 const (
-	// A segment lasts at least segmentSeconds, so that an outage of a second takes a few percent of each stripe.
-	// It stays near segmentBytes where it can, so that both ends work from the page cache.
-	segmentSeconds = 30
-	segmentBytes   = 256 << 20
-	// maxSegmentStripes bounds the partial stripes that a receiver must remember.
-	maxSegmentStripes = 16384
-	// visitsPerSecond is the most stripe visits that we want, since each costs a read and a write.
-	visitsPerSecond = 10_000
-	maxVisitSymbols = 8
-	// zerosNotices is how often in a pass each stripe of zeros is announced, and each digest of a stream.
-	zerosNotices = 12
 	// streamSegmentBytes lets a receiver's pipe window hold two segments.
 	streamSegmentBytes = 8 << 20
+	// roundSlack is how much of a late start the next rounds may make up. It covers the steps of a timer.
+	roundSlack = 2 * timerStep
 )
 
 // StripeBlocks returns the stripe length for a transfer. Where receivers can ask, half the code's symbols are kept
 // for fresh parity. Where they cannot, the stripe is as long as its parity allows: long stripes waste less.
 func StripeBlocks(oneWay bool, parity float64) int {
-	longest := min(int(wire.MaxSymbols/(1+parity)+1e-9), wire.MaxSymbols-1)
 	if oneWay {
-		return longest
+		return oneway.StripeBlocks(parity)
 	}
-	return min(wire.MaxSymbols/2, longest)
+	return min(wire.MaxSymbols/2, oneway.StripeBlocks(parity))
 }
 
-// schedule is the order of a one-way pass. The file is cut into equal segments, and a stream into short ones as it
-// comes. Each is sent in rounds that take a few symbols from every one of its stripes, so that a burst of loss is shared
-// evenly among them. Parity comes in the last rounds, so that a receiver is done as soon as it has made up for what it
-// lost.
+// schedule is the order of a one-way pass, as an oneway.Plan has it; a stream is cut into short segments as it comes.
+// Parity comes in the last rounds, so that a receiver is done as soon as it has made up for what it lost.
 type schedule struct {
 	source   *source
 	parity   float64
 	segments int // of a file
 	rounds   int
+	spread   time.Duration // the least that a segment takes
+	random   *rand.Rand
 
 	packed     map[uint32]uint8 // how many blocks each packed stripe has
 	segment    int              // of a file
 	first, end uint32           // the segment's stripes; none between segments
 	round      int
-	stripe     uint32
-	passed     int // passes that are complete
+	start      uint32 // how far into the segment this round began
+	visited    uint32 // stripes, in this round
+	passed     int    // passes that are complete
+
+	now, roundAt time.Time // the next round may not begin before
+	noticed      bool      // the ticket has been repeated for this round
 }
 
-func newSchedule(source *source, parity, rate float64) *schedule {
-	layout := source.layout
-	rate = cmp.Or(rate, pace.BlindRate)
-	stripes := min(int(max(segmentBytes, segmentSeconds*rate))/layout.ChunkSize()+1, maxSegmentStripes)
-	perVisit := min(int(rate/float64(layout.BlockSize))/visitsPerSecond+1, maxVisitSymbols)
-	symbols := layout.StripeBlocks + budgetRows(layout.StripeBlocks, layout.StripeBlocks, parity)
-	return &schedule{
-		source: source, parity: parity, packed: map[uint32]uint8{},
-		segments: max(int(int64(layout.Stripes())/int64(stripes)), 1), rounds: (symbols + perVisit - 1) / perVisit,
-		first: source.first, end: source.first,
+func newSchedule(source *source, options Options, rate float64) *schedule {
+	plan := oneway.Plan{
+		Layout: source.layout, Parity: options.Parity, Rate: rate,
+		Outage: options.Outage, Interleaved: options.Interleave,
 	}
+	serial := source.ticket().Serial
+	return &schedule{
+		source: source, parity: options.Parity, packed: map[uint32]uint8{},
+		segments: plan.Segments(), rounds: plan.Rounds(), spread: plan.Spread(),
+		random: rand.New(rand.NewPCG(binary.BigEndian.Uint64(serial[:]), 0)),
+		first:  source.first, end: source.first,
+	}
+}
+
+// isSpread reports whether rounds wait for their time, and leave the lane to others meanwhile. The schedule may be nil.
+func (s *schedule) isSpread() bool {
+	return s != nil && s.spread > 0
+}
+
+// awaitsRound reports whether the next round's time has yet to come.
+func (s *schedule) awaitsRound() bool {
+	return s.visited == 0 && s.now.Before(s.roundAt) && !s.passIsOver()
+}
+
+// wantsTicket is true once before each of a few rounds, so that the ticket is spread as the blocks are.
+func (s *schedule) wantsTicket() bool {
+	if s.noticed || s.round == 0 || !s.isSpread() || s.awaitsRound() {
+		return false
+	}
+	s.noticed = true
+	return s.round*oneway.Notices%s.rounds < oneway.Notices
+}
+
+// sendsBlocks reports whether a receiver that has lost nothing still lacks something.
+func (s *schedule) sendsBlocks() bool {
+	layout := s.source.layout
+	blocks := layout.Blocks(0)
+	symbols := blocks + oneway.Rows(blocks, layout.StripeBlocks, s.parity)
+	return s.passed == 0 && (s.segment < s.segments || s.round*symbols < blocks*s.rounds)
+}
+
+// stripe is the next to be visited.
+func (s *schedule) stripe() uint32 {
+	return s.first + (s.start+s.visited)%(s.end-s.first)
 }
 
 // awaitsInput reports whether all that has come of a stream is out.
@@ -78,7 +109,7 @@ func (s *schedule) passIsOver() bool {
 func (s *schedule) beginSegment() {
 	layout := s.source.layout
 	s.segment++
-	s.stripe, s.end = s.first, uint32(uint64(layout.Stripes())*uint64(s.segment)/uint64(s.segments))
+	s.end = uint32(uint64(layout.Stripes()) * uint64(s.segment) / uint64(s.segments))
 	if s.source.isStream() {
 		s.end = min(s.source.end, s.first+uint32(max(streamSegmentBytes/layout.ChunkSize(), 1)))
 	}
@@ -86,32 +117,39 @@ func (s *schedule) beginSegment() {
 
 // next returns the next visit, which is empty where a short stripe sits out a round.
 func (s *schedule) next(blocks int) visit {
-	layout := s.source.layout
-	symbols := blocks + min(budgetRows(blocks, layout.StripeBlocks, s.parity), rowCount(layout, s.stripe))
+	layout, stripe := s.source.layout, s.stripe()
+	symbols := blocks + min(oneway.Rows(blocks, layout.StripeBlocks, s.parity), rowCount(layout, stripe))
 	upTo := func(round int) int { return (symbols*round + s.rounds - 1) / s.rounds }
 	first, end := upTo(s.round), upTo(s.round+1)
 	v := visit{
-		stripe: s.stripe,
+		stripe: stripe,
 		size:   blocks,
-		packed: s.packed[s.stripe] > 0,
+		packed: s.packed[stripe] > 0,
 		blocks: blockmap.Span(first, min(end, blocks)),
 		rows:   max(end-max(first, blocks), 0),
 	}
-
-	s.stripe++
-	if s.stripe == s.end {
-		s.round++
-		if s.round == s.rounds {
-			s.round, s.first = 0, s.end
-		}
-		s.stripe = s.first
+	if s.visited == 0 && s.isSpread() {
+		s.roundAt = loop.Later(s.roundAt, s.now.Add(-roundSlack)).Add(s.spread / time.Duration(s.rounds))
+	}
+	s.visited++
+	if s.visited == s.end-s.first {
+		s.endRound()
 	}
 	return v
 }
 
+// endRound has the next begin at a random stripe, or loss with a period would strike the same ones each time.
+// A segment's first round goes in order, for the disk's sake.
+func (s *schedule) endRound() {
+	s.round, s.visited, s.start, s.noticed = s.round+1, 0, s.random.Uint32N(s.end-s.first), false
+	if s.round == s.rounds {
+		s.round, s.start, s.first = 0, 0, s.end
+	}
+}
+
 // givesNotice reports whether this round repeats what is too short to have parity.
 func (s *schedule) givesNotice() bool {
-	return s.round%(s.rounds/zerosNotices+1) == 0
+	return s.round%(s.rounds/oneway.Notices+1) == 0
 }
 
 // nextScheduled is next for a one-way transfer.
@@ -121,10 +159,10 @@ func (p *picker) nextScheduled(sender *stripeSender) (visit, bool) {
 		p.passes, s.first, s.end, s.segment = p.passes-1, 0, 0, 0
 		s.passed++
 	}
-	if p.passes == 0 || s.awaitsInput() || s.first == s.end && !p.beginSegment(sender) {
+	if p.passes == 0 || s.awaitsInput() || s.awaitsRound() || s.first == s.end && !p.beginSegment(sender) {
 		return visit{}, false
 	}
-	stripe := s.stripe
+	stripe := s.stripe()
 	// The later rounds find the segment in the page cache.
 	if s.round == 0 && !p.source.readyInOrder(stripe, s.end) {
 		return visit{}, false
@@ -143,7 +181,7 @@ func (p *picker) nextScheduled(sender *stripeSender) (visit, bool) {
 			sender.noteZeros(stripe)
 		}
 	}
-	if p.source.isStream() && stripe == s.first && s.givesNotice() {
+	if p.source.isStream() && s.visited == 0 && s.givesNotice() {
 		p.hashes.sendSoon(blockmap.Range{First: uint64(s.first), End: uint64(s.end)}) // a pipe passes on only what is proved
 	}
 	length := p.source.layout.ChunkLen(stripe)

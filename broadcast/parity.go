@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/coding/fec"
+	"github.com/coherentcast/cfdp/internal/oneway"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -60,38 +61,16 @@ func (l *rowLedger) take(layout wire.Layout, v visit) (first int) {
 	return first
 }
 
-// budgetRows is the parity that a budget buys for a stripe. A short stripe gets more than its share,
-// since chance strays further among few packets, and one failed stripe fails the file.
-func budgetRows(blocks, fullBlocks int, share float64) int {
-	full := math.Floor(share*float64(fullBlocks) + 1e-9)
-	if share > 0 {
-		full = max(full, 1)
-	}
-	return min(int(math.Ceil(full*math.Sqrt(float64(blocks)/float64(fullBlocks)))), wire.MaxSymbols-blocks)
-}
-
 // Odds is the chance that a one-way receiver which loses each packet independently gets the whole file.
 // The parity and the loss are shares: 0.2 is 20%.
 func Odds(size int64, blockSize int, parity, loss float64, passes int) float64 {
-	layout := wire.Layout{Size: size, BlockSize: blockSize, StripeBlocks: StripeBlocks(true, parity)}
-	stripes := layout.Stripes()
-	if stripes == 0 {
-		return 1
-	}
-	survives := func(blocks int) float64 {
-		rows := budgetRows(blocks, layout.StripeBlocks, parity)
-		return math.Log1p(-fec.Shortfall(blocks, rows, math.Pow(loss, float64(passes))))
-	}
-	logOdds := survives(layout.Blocks(stripes - 1))
-	if stripes > 1 {
-		logOdds += float64(stripes-1) * survives(layout.StripeBlocks)
-	}
-	return math.Exp(logOdds)
+	plan := oneway.Plan{Layout: wire.Layout{Size: size, BlockSize: blockSize}}.WithParity(parity)
+	return plan.Odds(math.Pow(loss, float64(passes)))
 }
 
 // rowsAhead is the parity that goes out with a whole stripe.
 func (p *picker) rowsAhead(blocks int) int {
-	rows := budgetRows(blocks, p.source.layout.StripeBlocks, p.parity)
+	rows := oneway.Rows(blocks, p.source.layout.StripeBlocks, p.parity)
 	takers := min(cmp.Or(p.pilots.askers, sureTakers), sureTakers)
 	if audience := float64(p.pilots.audience()); audience > takers {
 		risk, most := takers/audience, (wire.MaxSymbols-blocks)/2

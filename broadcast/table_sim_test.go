@@ -139,7 +139,8 @@ func TestDraftTable(t *testing.T) {
 		}
 	})
 	t.Run("loss=2%", func(t *testing.T) {
-		parity, promised, err := sender.PushOptions{OneWay: true, Loss: 0.02}.ParityForLoss(tableLayout(0))
+		plan, promised, err := sender.PushOptions{OneWay: true, Loss: 0.02}.Plan(tableLayout(0), 0)
+		parity := plan.Parity
 		if err != nil {
 			t.Fatal(err)
 		}

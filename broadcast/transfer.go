@@ -16,6 +16,10 @@ type Options struct {
 	Audience int       // how many receivers are expected, or 0
 	HoldTill time.Time // the start waits until then, or until Release
 	Resume   bool      // an earlier process began the last pass, and the aggregator has what is left of it
+
+	// Either of these spreads a short one-way pass over more time, in which other such transfers are sent too.
+	Outage     time.Duration // to survive
+	Interleave bool
 }
 
 // Stats is what a transfer has sent.
@@ -45,12 +49,14 @@ type Transfer struct {
 	pilots      pilotSet
 	detour      Detour
 
-	started   bool // it has had its turn, and is announced
-	paused    bool // another transfer has the lane, or this one waits for its audience
-	startedAt time.Time
-	lastData  time.Time
-	lastHeard time.Time
-	bytes     int64 // on the wire
+	started     bool // it has had its turn, and is announced
+	admitted    bool // it is spread, and shares the lane with a leader that is too
+	paused      bool // another transfer has the lane, or this one waits for its audience
+	standsStill bool // it is a stream with nothing to send
+	startedAt   time.Time
+	lastData    time.Time
+	lastHeard   time.Time
+	bytes       int64 // on the wire
 }
 
 // activity is what a transfer is doing at one moment. The parts that send beside the data time themselves by it.
@@ -91,7 +97,8 @@ func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Tr
 	}
 	switch {
 	case file.Ticket().OneWay && l.traits.HasParity():
-		t.picker.schedule = newSchedule(&t.source, options.Parity, l.config.Ceiling)
+		t.picker.schedule = newSchedule(&t.source, options, l.config.Ceiling)
+		t.announcer.spread = t.picker.schedule.spread
 	case t.picker.passes > 0 && t.source.isStream(): // its pass is asked for as it comes
 	case t.picker.passes > 0 && !options.Resume:
 		t.picker.requestPass(0)
@@ -161,7 +168,7 @@ func (t *Transfer) awaitsAudience(now time.Time) bool {
 // hasWork reports whether there is data to send, paused or not.
 func (t *Transfer) hasWork() bool {
 	if t.picker.oneWay() {
-		return t.Passing() && !t.picker.schedule.awaitsInput()
+		return t.Passing() && !t.picker.schedule.awaitsInput() && !t.picker.schedule.awaitsRound()
 	}
 	return t.Err() == nil && (t.stripes.active() || t.interleaver.active() || t.plan.hasWork())
 }

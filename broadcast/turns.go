@@ -24,10 +24,15 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 	if t.source.isStream() {
 		t.source.grow()
 		t.picker.followStream()
+		t.standsStill = t.source.ticket().Open && !t.hasWork()
+	}
+	if t.picker.oneWay() {
+		t.picker.schedule.now = now
 	}
 	t.detour.review(now)
 	needsLane := t.Passing() || t.lane.traits.InRounds() && (t.hasWork() || !t.started)
 	overtaken := t.behind(leader) && (needsLane || leader.options.Priority > t.options.Priority)
+	overtaken = overtaken && (!t.admitted || !mayInterleave(leader, t))
 	t.paused = overtaken || t.awaitsAudience(now) || t.detour.Aside()
 
 	// Announce once the first plan is ready, so that data follows before receivers send NAKs.
@@ -39,6 +44,9 @@ func (t *Transfer) review(now time.Time, leader *Transfer) {
 	}
 	if !t.picker.oneWay() && t.picker.passes > 0 && t.drained() && !t.source.ticket().Open {
 		t.picker.passes = 0 // what was left of a stream or a resumed pass is out
+	}
+	if s := t.picker.schedule; s != nil && t.started && !t.paused && s.wantsTicket() {
+		t.announcer.ticketAt = now
 	}
 	if !t.polled() {
 		return
@@ -215,6 +223,9 @@ func (t *Transfer) rest(now time.Time, batch *wire.Batch, leader *Transfer) time
 	}
 	if t.awaitsAudience(now) {
 		deadline = loop.Earlier(deadline, t.options.HoldTill)
+	}
+	if t.picker.oneWay() && t.Passing() && t.picker.schedule.awaitsRound() {
+		deadline = loop.Earlier(deadline, t.picker.schedule.roundAt)
 	}
 	if !t.polled() {
 		return deadline

@@ -16,13 +16,23 @@ const (
 	Done     EventKind = "done" // the verified file is in place
 	Skipped  EventKind = "skipped"
 	Failed   EventKind = "failed"
+
+	// Missed comes once for each one-way push that is over and not here. If it was heard, Failed has come just before.
+	Missed EventKind = "missed"
+	// MissedUnlisted counts those whose names the sender no longer lists.
+	MissedUnlisted EventKind = "missed_unlisted"
+	// These are of a one-way sender. They set only Server, and Elapsed to the time for which it was not heard.
+	SenderSilent EventKind = "sender_silent"
+	SenderBack   EventKind = "sender_back"
 )
 
 // Event is news about one file.
 type Event struct {
 	Kind EventKind
 	File
-	Err error // with Failed and Skipped
+	Err error // with Failed, Skipped and Missed
+	// Count is how many pushes were missed. With Failed it is 1 if Missed follows.
+	Count int
 }
 
 // File describes a file that is being received, or has been.
@@ -43,7 +53,7 @@ type File struct {
 	Meta      map[string]string // from the sender
 	Server    netip.AddrPort
 	Elapsed   time.Duration
-	Loss      float64 // the share of packets that did not arrive, where the sender polls
+	Loss      float64 // the share of packets that did not arrive, where the sender counts them
 	Unicast   bool    // the group's packets did not arrive, or were much slower, so it came by unicast
 	Kept      bool    // it failed, and what had come is kept for the next try
 	HostDrops int     // packets that reached this machine and were dropped in it

@@ -31,7 +31,7 @@ func (s *session) IsNeighbour(address netip.Addr) bool {
 // Warn implements receiver.Host.
 func (s *session) Warn(err error) {
 	if s.warned.Allow(time.Now(), err.Error()) {
-		s.events.Put(Event{Kind: warning, Err: err})
+		s.events.Put(note{Event: Event{Kind: warning, Err: err}})
 	}
 }
 
@@ -90,6 +90,10 @@ func (s *session) Ended(t *receiver.Transfer, err error) {
 		e.Kind = Skipped
 	case place != nil && !place.announces:
 		e.Replaced = place.Delivery().Replaced // a folder may be there but for some of its names
+	}
+	if t.Missed {
+		e.Count = 1
+		s.lastEnded = e
 	}
 	// Strangers can have any number of tickets refused, and must not fill the log with that.
 	if place != nil && (!place.announces || err != nil) || place == nil && s.warned.Allow(time.Now(), e.Name) {

@@ -109,5 +109,6 @@ func listen(ctx context.Context, config Config, options ListenOptions, where str
 		}
 	}
 	l.openTaken()
+	l.keepLedger()
 	return l.run(ctx)
 }

@@ -22,7 +22,11 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-const progressEvery = 200 * time.Millisecond
+const (
+	progressEvery = 200 * time.Millisecond
+	// maxOneWay is how many small files may wait for a disk that pauses. Each then takes a few descriptors.
+	maxOneWay, filesPerTransfer = 4096, 4
+)
 
 var (
 	errStopped   = errors.New("the receiver was stopped")
@@ -32,13 +36,19 @@ var (
 // warning is an event that goes to the log.
 const warning EventKind = "warning"
 
+// note is what the goroutine that tells the caller has to do next: an event, or else something to run.
+type note struct {
+	Event
+	run func()
+}
+
 // session runs a receiver on real sockets, the real clock and a real disk. One goroutine reads each socket,
 // one does the disk's work and one tells the caller of events, so that neither of the last two can stall a read.
 type session struct {
 	config   Config
 	link     *link
 	tasks    *loop.Queue[*receiver.Task]
-	events   *loop.Queue[Event]
+	events   *loop.Queue[note]
 	wake     loop.Bell
 	routines sync.WaitGroup
 
@@ -55,14 +65,15 @@ type session struct {
 	// keepsAll says that the sender cannot be asked to keep to a pipe's window, so all that comes must be kept.
 	keepsAll bool
 
-	mu       sync.Mutex
-	identity identity // zero until it is needed
-	receiver *receiver.Receiver
-	random   *rand.Rand
-	started  map[uint32]time.Time // by ticket
-	warned   loop.Throttle
-	finished bool
-	result   error
+	mu        sync.Mutex
+	identity  identity // zero until it is needed
+	receiver  *receiver.Receiver
+	random    *rand.Rand
+	started   map[uint32]time.Time // by ticket
+	warned    loop.Throttle
+	lastEnded Event // of the latest transfer that was missed
+	finished  bool
+	result    error
 }
 
 func openSession(config Config, as role, inOrder bool) (*session, error) {
@@ -83,7 +94,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 	cryptorand.Read(seed[:])
 	s := &session{
 		config: config, link: link,
-		tasks: loop.NewQueue[*receiver.Task](), events: loop.NewQueue[Event](), wake: loop.NewBell(),
+		tasks: loop.NewQueue[*receiver.Task](), events: loop.NewQueue[note](), wake: loop.NewBell(),
 		random: rand.New(rand.NewChaCha8(seed)), started: map[uint32]time.Time{},
 		machine:  sync.OnceValue(func() string { return udp.MachineKey(config.Name) }),
 		keepsAll: silent || !codec.Traits().HasPolls(),
@@ -93,6 +104,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 		InOrder: inOrder, Silent: silent, Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
 		Group: link.network.OwnGroup(), Relay: link.relay(), Classic: timers,
 		SlowDecoding: !fec.IsFast(), MemoryToSpare: hasMemoryToSpare(),
+		MaxOneWay: min(openFileLimit()/filesPerTransfer, maxOneWay),
 	})
 	return s, nil
 }
@@ -119,8 +131,12 @@ func (s *session) finish(result error) {
 
 func (s *session) notify(e Event) {
 	if s.config.OnEvent != nil {
-		s.events.Put(e)
+		s.events.Put(note{Event: e})
 	}
+}
+
+func (s *session) afterEvents(run func()) {
+	s.events.Put(note{run: run})
 }
 
 // run starts the goroutines, and runs the timers until the session is over.
@@ -133,10 +149,13 @@ func (s *session) run(ctx context.Context) error {
 	routines.Go(s.work)
 	routines.Go(func() {
 		for e := range s.events.All() {
-			if e.Kind == warning {
+			switch {
+			case e.run != nil:
+				e.run()
+			case e.Kind == warning:
 				s.config.Logger.Warn(e.Err.Error())
-			} else {
-				s.config.OnEvent(e)
+			default:
+				s.config.OnEvent(e.Event)
 			}
 		}
 	})

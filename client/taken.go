@@ -97,7 +97,7 @@ func openTaken(key wire.ReceiverID) (*takenLog, error) {
 }
 
 func expireTaken(dir string) {
-	paths, _ := fs.Glob(os.DirFS(dir), "taken-*.jsonl") // the pattern is valid
+	paths, _ := fs.Glob(os.DirFS(dir), "taken-*.json*") // the pattern is valid
 	for _, name := range paths {
 		if info, err := os.Stat(filepath.Join(dir, name)); err == nil && time.Since(info.ModTime()) > takenLife {
 			_ = os.Remove(filepath.Join(dir, name)) // it only takes up room

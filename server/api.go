@@ -94,11 +94,18 @@ type PushOptions struct {
 	InOrder bool
 
 	// Loss, in place of Parity, has a one-way push choose the parity that gets 99.99% of receivers the file
-	// when each loses that share of packets.
+	// when each loses that share of packets, and with Repeat one whole pass.
 	Loss   float64
 	OneWay bool    // expect no answers: send the passes and end
 	Parity float64 // parity to send with each pass, as a share of the file: 0.2 is 20%
 	Repeat int     // whole passes to make; default 1
+
+	// Outage, beside Loss, has the parity cover one outage of that length too. A short file is spread over three times
+	// as long, and is interleaved.
+	Outage time.Duration
+	// Interleave spreads a short one-way push over up to two seconds, among others that have it. A burst of loss then
+	// takes only a little of each, but a listener that takes one push at a time cannot follow.
+	Interleave bool
 }
 
 // Outcome is how far a receiver got.

@@ -33,7 +33,7 @@ func jobOptions(name string, o control.Options) sender.PushOptions {
 	return sender.PushOptions{
 		Name: name, Expect: o.Expect, Gather: seconds(o.Gather), Timeout: seconds(o.Timeout), Priority: o.Priority,
 		Meta: o.Meta, To: o.To, Carousel: o.Carousel,
-		Loss: o.Loss, OneWay: o.OneWay, Parity: o.Parity, Repeat: o.Repeat,
+		Loss: o.Loss, OneWay: o.OneWay, Parity: o.Parity, Repeat: o.Repeat, Outage: seconds(o.Outage),
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/disk/names"
+	"github.com/coherentcast/cfdp/internal/oneway"
 	"github.com/coherentcast/cfdp/internal/sender"
 	"github.com/coherentcast/cfdp/internal/wire/cftp"
 	"github.com/coherentcast/cfdp/ticket"
@@ -20,6 +21,7 @@ import (
 type Push struct {
 	engine       *sharedEngine
 	push         *sender.Push
+	plan         oneway.Plan
 	parity, odds float64
 
 	done   chan struct{} // the rest is set when this is closed
@@ -34,6 +36,7 @@ type opener func(path, name string, cut ticket.Cut, origin string) (*ticket.File
 type preparedPush struct {
 	file    *ticket.File
 	request sender.PushRequest
+	plan    oneway.Plan
 	odds    float64
 }
 
@@ -85,16 +88,19 @@ func (s *Server) preparePush(
 		return file, nil
 	}
 	file, err := reopen()
-	odds := 0.0
-	if err == nil && options.Loss > 0 {
-		// The parity follows from the size, and sets the stripe length, so the file is opened again.
-		file.Close()
-		options.Parity, odds, err = options.ParityForLoss(file.Ticket().Layout)
-		if err == nil {
-			file, err = reopen()
-		}
+	if err != nil {
+		return preparedPush{}, err
 	}
-	return preparedPush{file, sender.PushRequest{Options: options, Reopen: reopen}, odds}, err
+	plan, odds, err := options.Plan(file.Ticket().Layout, float64(s.config.Rate)/8)
+	if err != nil || odds > 0 {
+		file.Close()
+	}
+	if odds > 0 {
+		// The parity follows from the size, and sets the stripe length, so the file is opened again.
+		options.Parity = plan.Parity
+		file, err = reopen()
+	}
+	return preparedPush{file, sender.PushRequest{Options: options, Reopen: reopen}, plan, odds}, err
 }
 
 // describePush puts into a ticket who should take it. It closes the file if that cannot be sent.
@@ -115,7 +121,7 @@ func describePush(file *ticket.File, options sender.PushOptions, cut ticket.Cut)
 }
 
 func (pp preparedPush) start(engine *sharedEngine) (_ *Push, err error) {
-	p := &Push{engine: engine, parity: pp.request.Options.Parity, odds: pp.odds, done: make(chan struct{})}
+	p := &Push{engine: engine, parity: pp.request.Options.Parity, plan: pp.plan, odds: pp.odds, done: make(chan struct{})}
 	pp.request.Done = func(result sender.Result, err error) {
 		p.result, p.err = result, err
 		close(p.done)
@@ -127,10 +133,18 @@ func (pp preparedPush) start(engine *sharedEngine) (_ *Push, err error) {
 	return p, nil
 }
 
-// Parity returns the parity that is sent with each pass. Where PushOptions.Loss chose it,
+// Parity returns the parity that is sent with each pass. Where PushOptions.Loss or Outage chose it,
 // the odds are the chance that a receiver gets the file; otherwise they are 0.
 func (p *Push) Parity() (share, odds float64) {
 	return p.parity, p.odds
+}
+
+// Cost returns about what each pass of a one-way file takes, if it cannot be compressed and has the link to itself.
+func (p *Push) Cost() (bytes int64, duration time.Duration) {
+	if p.plan.Layout.BlockSize == 0 {
+		return 0, 0
+	}
+	return p.plan.Bytes(), p.plan.Duration()
 }
 
 // Start begins a push that is held, or that is gathering its receivers.

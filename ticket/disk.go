@@ -45,10 +45,12 @@ func (filter Filter) check(resolved string) error {
 
 // identify gives a ticket its serial and number: the same for the same version of a file from the same origin.
 func identify(t *wire.Ticket, origin string, version string, cut Cut) {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %v %s %d %d",
-		origin, t.Name, version, cut.Wire.Name, cut.BlockSize, cut.StripeBlocks))
+	described := fmt.Appendf(nil, "%q %v %s %d %d", t.Name, version, cut.Wire.Name, cut.BlockSize, cut.StripeBlocks)
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %s", origin, described))
 	copy(t.Serial[:], sum[:])
 	t.Number = binary.BigEndian.Uint32(sum[:])
+	anyOrigin := sha256.Sum256(described)
+	t.Version = binary.BigEndian.Uint64(anyOrigin[:])
 }
 
 // OpenPush opens a file that is to be pushed under the given name.
@@ -79,6 +81,19 @@ func (filter Filter) OpenPush(path, name string, cut Cut, origin string) (*File,
 	}
 	f.ticket.Push = true
 	return f, nil
+}
+
+// PushOpened is OpenPush for a file that the caller has opened. It takes the file over.
+func (filter Filter) PushOpened(file *os.File, path, name string, cut Cut, origin string) (*File, error) {
+	if err := cmp.Or(names.Check(name), filter.check(path)); err != nil {
+		file.Close()
+		return nil, err
+	}
+	f, err := ticketFile(file, name, cut, origin)
+	if err == nil {
+		f.ticket.Push = true
+	}
+	return f, err
 }
 
 // ticketFile puts an open file or device under a ticket. It takes the file over.

@@ -31,6 +31,31 @@ type fileEvent struct {
 	Error     string            `json:"error,omitempty"`
 }
 
+// senderEvent is news of a one-way sender, and of no one file.
+type senderEvent struct {
+	Event   client.EventKind `json:"event"`
+	Server  string           `json:"server"`
+	Count   int              `json:"count,omitempty"`
+	Seconds float64          `json:"seconds,omitempty"`
+}
+
+// showSender reports whether the event is of a sender, and prints it if so.
+func showSender(out *cli.Output, e client.Event) bool {
+	sender, unheard := e.Server.Addr(), display.Duration(e.Elapsed)
+	switch e.Kind {
+	case client.MissedUnlisted:
+		out.Errorf("missed %d of the files from %v, whose list no longer reaches back to their names", e.Count, sender)
+	case client.SenderSilent:
+		out.Alertf("the sender at %v has been silent for %s; it has stopped, or the link is down", sender, unheard)
+	case client.SenderBack:
+		out.Alertf("the sender at %v is back, after %s", sender, unheard)
+	default:
+		return false
+	}
+	cli.Notify(out, senderEvent{e.Kind, e.Server.String(), e.Count, float64(e.Elapsed.Milliseconds()) / 1000})
+	return true
+}
+
 // show prints an event, for scripts and for people. The command itself prints a failure, since it may end with it.
 func (o *options) show(out *cli.Output, e client.Event) {
 	key, name := fmt.Sprint(e.Ticket), display.Printable(e.Name)
@@ -38,8 +63,14 @@ func (o *options) show(out *cli.Output, e client.Event) {
 		out.Progress(key, name, e.Received, e.Size)
 		return
 	}
+	if showSender(out, e) {
+		return
+	}
 	emit(out, e)
 	out.Finish(key)
+	if e.Kind == client.Missed {
+		return // it repeats a failure's details
+	}
 	for _, path := range e.Replaced {
 		out.Alertf("replaced %s, which was changed on this machine or did not come by cfdp; "+
 			"--on-exists rename keeps such files", display.Printable(path))

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"os"
 	"slices"
@@ -176,7 +177,9 @@ func runListen(
 			if e.Kept {
 				kept = e.Name
 			}
-		case e.Kind == client.Failed && listen.Count != 1: // the only one's failure is the command's own
+		case e.Kind == client.Missed && (listen.Count != 1 || errors.Is(e.Err, client.ErrUnheard)):
+			out.Errorf("missed %s: %s", display.Printable(e.Name), display.Printable(e.Err.Error()))
+		case e.Kind == client.Failed && listen.Count != 1 && e.Count == 0: // the only one's failure is the command's own
 			out.Errorf("%s: %s", display.Printable(e.Name), display.Printable(e.Err.Error()))
 		}
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/coherentcast/cfdp/internal/cli"
 	"github.com/coherentcast/cfdp/internal/cli/display"
@@ -35,18 +36,40 @@ type oddsEvent struct {
 	Loss   float64 `json:"loss"`
 	Parity float64 `json:"parity"`
 	Odds   float64 `json:"odds"`
+
+	Outage  float64 `json:"outage_seconds,omitempty"`
+	Bytes   int64   `json:"bytes,omitempty"`
+	Seconds float64 `json:"seconds,omitempty"`
 }
 
-// showOdds says what --loss chose, if it was given.
-func showOdds(out *cli.Output, name string, loss, parity, odds float64) {
-	if loss == 0 {
+// oddsOf describes the plan of a push.
+func oddsOf(name string, push *server.Push, options server.PushOptions) oddsEvent {
+	e := oddsEvent{Event: "odds", Name: name, Loss: options.Loss, Outage: options.Outage.Seconds()}
+	e.Parity, e.Odds = push.Parity()
+	bytes, duration := push.Cost()
+	passes := max(options.Repeat, 1)
+	e.Bytes, e.Seconds = bytes*int64(passes), float64(duration.Milliseconds())/1000*float64(passes)
+	return e
+}
+
+// showOdds says what --loss and --outage chose, if they were given.
+func showOdds(out *cli.Output, e oddsEvent) {
+	if e.Loss == 0 {
 		return
 	}
-	cli.Notify(out, oddsEvent{"odds", name, loss, parity, odds})
+	cli.Notify(out, e)
+	seconds := func(n float64) string { return display.Duration(time.Duration(n * float64(time.Second))) }
+	var outage, cost string
+	if e.Outage > 0 {
+		outage = fmt.Sprintf(", and all for %s on end,", seconds(e.Outage))
+	}
+	if e.Outage > 0 && e.Seconds > 0 {
+		cost = fmt.Sprintf(", so %s in %s", display.Size(e.Bytes), seconds(e.Seconds))
+	}
 	// Rounded down, since the odds are never 100%.
-	out.Printf("%s: %.1f%% parity; "+
-		"a receiver that loses %.4g%% of packets at random has a %.4f%% chance of the whole file",
-		display.Printable(name), 100*parity, 100*loss, min(math.Floor(odds*1e6), 1e6-1)/1e4)
+	out.Printf("%s: %.1f%% parity%s; "+
+		"a receiver that loses %.4g%% of packets at random%s has a %.4f%% chance of the whole file",
+		display.Printable(e.Name), 100*e.Parity, cost, 100*e.Loss, outage, min(math.Floor(e.Odds*1e6), 1e6-1)/1e4)
 }
 
 // knownAtTheEnd reports whether the sender decides an outcome itself, when the push ends. No receipt comes for it.

@@ -23,14 +23,16 @@ import (
 const (
 	// oneWayParity survives about a tenth of the packets being lost.
 	oneWayParity = 0.2
-	maxToFile    = 8 << 20
+	// lossBesideOutage is planned for where only an outage is named, since no link loses nothing at all.
+	lossBesideOutage = 0.01
+	maxToFile        = 8 << 20
 )
 
 // pushFlags holds the flags that say how files are pushed.
 type pushFlags struct {
-	options      server.PushOptions
-	gather       cli.Duration
-	parity, loss cli.Percent
+	options        server.PushOptions
+	gather, outage cli.Duration
+	parity, loss   cli.Percent
 }
 
 func (p *pushFlags) flags() []ucli.Flag {
@@ -44,6 +46,8 @@ func (p *pushFlags) flags() []ucli.Flag {
 			"`PERCENT` add this much parity to each pass", "20% one-way, otherwise as needed"),
 		cli.Value("loss", &p.loss, "`PERCENT` with --one-way, the packet loss to expect; "+
 			"chooses the parity that gets 99.99% of receivers the file", "none"),
+		cli.Value("outage", &p.outage, "`DURATION` with --one-way, the longest fade to survive; "+
+			"chooses the parity, and spreads a short file over three times as long", "none"),
 		cli.Count("repeat", &p.options.Repeat, 1, math.MaxInt32, "`N` send the whole file N times", "1"),
 		cli.Switch("carousel", &p.options.Carousel,
 			"send the files in turn until stopped, picking up any that is replaced"),
@@ -64,7 +68,10 @@ func (p *pushFlags) resolve(
 ) (push server.PushOptions, err error) {
 	push = p.options
 	push.Gather, push.Timeout = time.Duration(p.gather), time.Duration(o.Timeout)
-	push.Parity, push.Loss = p.parity.Fraction(), p.loss.Fraction()
+	push.Parity, push.Loss, push.Outage = p.parity.Fraction(), p.loss.Fraction(), time.Duration(p.outage)
+	if push.Outage > 0 && !call.IsSet("loss") {
+		push.Loss = lossBesideOutage
+	}
 	switch {
 	case call.NArg() == 0:
 		return push, cli.Usagef("name at least one file to send")
@@ -80,6 +87,12 @@ func (p *pushFlags) resolve(
 		return push, cli.Usagef("--loss chooses the parity, so give it or --fec and not both")
 	case call.IsSet("loss") && (p.loss <= 0 || p.loss >= 100):
 		return push, cli.Usagef("--loss is %v; want more than 0%% and less than 100%%", p.loss)
+	case push.Outage > 0 && !push.OneWay:
+		return push, cli.Usagef("--outage is for --one-way; otherwise receivers ask for what they lose")
+	case push.Outage > 0 && call.IsSet("fec"):
+		return push, cli.Usagef("--outage chooses the parity, so give it or --fec and not both")
+	case push.Outage > wire.MaxOutage:
+		return push, cli.Usagef("--outage is at most 1h; for longer ones, use --carousel")
 	}
 	push.To, err = readRecipients(call, out)
 	if err != nil {
@@ -99,7 +112,7 @@ func (p *pushFlags) resolve(
 func fitWire(push *server.PushOptions, call *ucli.Context, traits wire.Traits) error {
 	switch {
 	case !traits.HasParity() && (push.Parity > 0 || push.Loss > 0):
-		return cli.Usagef("the %s wire has no parity, so it takes neither --fec nor --loss; "+
+		return cli.Usagef("the %s wire has no parity, so it takes no --fec, --loss or --outage; "+
 			"use --repeat, or the native wire", traits.Name)
 	case traits.HasParity() && push.OneWay && !call.IsSet("fec") && push.Loss == 0:
 		push.Parity = oneWayParity

@@ -20,6 +20,7 @@ import (
 func sendCommand(o *servercli.Options) *cli.Command {
 	var p pushFlags
 	var backlog cli.Size
+	var drop dropFolderFlags
 	var web servercli.HTTPFlags
 	return &cli.Command{
 		Name: "send", Usage: "push files, folders, disks or a pipe, and report who has them", ArgsUsage: "PATH...",
@@ -30,16 +31,18 @@ func sendCommand(o *servercli.Options) *cli.Command {
 				Command: "cfdpsrv send disk.img --expect 30 --gather 1m --timeout 1h"},
 			{Purpose: "Send over a link with no way back",
 				Command: "cfdpsrv send update.tar --one-way --rate 40M --fec 20% --repeat 2"},
+			{Purpose: "Send whatever is dropped into a folder, through fades of two seconds",
+				Command: "cfdpsrv send outbox --watch --one-way --rate 40M --outage 2s --after delete"},
 			{Purpose: "Send what a command prints",
 				Command: "tar c tree | cfdpsrv send - --name tree.tar --expect 30"},
 		},
-		Flags: slices.Concat(p.flags(), web.Flags(), []ucli.Flag{cli.Value("spool", &backlog,
+		Flags: slices.Concat(p.flags(), drop.flags(), web.Flags(), []ucli.Flag{cli.Value("spool", &backlog,
 			"`SIZE` how much of standard input to keep in TMPDIR, for repairs and latecomers", "1G")}),
 		Groups: []cli.FlagGroup{
 			{Title: "Receivers", Common: "expect gather timeout to", Rare: "to-file"},
-			{Title: "Files", Rare: "name meta carousel spool"},
+			{Title: "Files", Rare: "watch after name meta carousel spool"},
 			{Title: "Sending", Common: "rate one-way",
-				Rare: "fec loss repeat packet-delay block-size compress wire ack-wait"},
+				Rare: "fec loss outage repeat packet-delay block-size compress wire ack-wait"},
 			networkGroup,
 			{Title: "Security", Common: "sign key-file", Rare: "allow"},
 			{Title: "Web page", Rare: "http http-cert http-key http-token-file"},
@@ -66,6 +69,10 @@ func sendCommand(o *servercli.Options) *cli.Command {
 			if err := fitWire(&push, call, o.Wires()[0]); err != nil {
 				return err
 			}
+			watched, err := drop.resolve(call, push)
+			if err != nil {
+				return err
+			}
 			config, err := o.ServerConfig(out)
 			if err != nil {
 				return err
@@ -78,7 +85,11 @@ func sendCommand(o *servercli.Options) *cli.Command {
 				out.Printf("nobody can report the link's speed, so the rate is 20 Mbit/s; --rate sets another")
 			}
 			stop := servercli.ShowProgress(out, s, max(push.Repeat, 1))
-			err = send(call.Context, out, s, call.Args().Slice(), push)
+			if drop.watch {
+				err = sendWatched(call.Context, out, s, call.Args().First(), watched)
+			} else {
+				err = send(call.Context, out, s, call.Args().Slice(), push)
+			}
 			stop()
 			return cmp.Or(s.Close(), err)
 		}),
@@ -86,6 +97,9 @@ func sendCommand(o *servercli.Options) *cli.Command {
 }
 
 const stdin = "-"
+
+// manyFiles and more are interleaved on a one-way link. Fewer go in turn, for listeners that take one at a time.
+const manyFiles = 10
 
 func startPush(ctx context.Context, s *server.Server, path string, options server.PushOptions) (*server.Push, error) {
 	if path == stdin {
@@ -101,20 +115,15 @@ func send(ctx context.Context, out *cli.Output, s *server.Server, paths []string
 			return err
 		}
 	}
-	var pushes []*server.Push
-	for _, path := range paths {
-		push, err := startPush(ctx, s, path, options)
-		if err != nil {
-			return err
-		}
-		pushes = append(pushes, push)
-		parity, odds := push.Parity()
-		showOdds(out, cmp.Or(options.Name, filepath.Base(path)), options.Loss, parity, odds)
+	atOnce := len(paths)
+	if options.OneWay && !options.Carousel && (len(paths) >= manyFiles || options.Outage > 0) {
+		options.Interleave, atOnce = true, server.InterleavedAtOnce
 	}
-	out.Printf("sending to %v", s)
 	var failures []error
-	for _, push := range pushes {
-		result, err := push.Wait(ctx)
+	var open []*server.Push
+	awaitFirst := func() {
+		result, err := open[0].Wait(ctx)
+		open = open[1:]
 		if options.Carousel && errors.Is(err, server.ErrCancelled) {
 			err = nil // that is how a carousel ends
 		}
@@ -122,6 +131,29 @@ func send(ctx context.Context, out *cli.Output, s *server.Server, paths []string
 		if err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", result.Name, err))
 		}
+	}
+	for i, path := range paths {
+		if len(open) == atOnce {
+			awaitFirst()
+		}
+		push, err := startPush(ctx, s, path, options)
+		switch {
+		case i >= atOnce && ctx.Err() != nil:
+			return ctx.Err()
+		case err != nil && i < atOnce:
+			return err
+		case err != nil: // it has gone since it was looked at, and the others are under way
+			failures = append(failures, err)
+			continue
+		}
+		open = append(open, push)
+		showOdds(out, oddsOf(cmp.Or(options.Name, filepath.Base(path)), push, options))
+		if i+1 == min(len(paths), atOnce) {
+			out.Printf("sending to %v", s)
+		}
+	}
+	for len(open) > 0 {
+		awaitFirst()
 	}
 	if len(failures) > 0 && ctx.Err() != nil {
 		return ctx.Err()

@@ -38,7 +38,7 @@ func submitCommand(o *servercli.Options) *cli.Command {
 			{Title: "Queue", Common: "wait priority"},
 			{Title: "Receivers", Common: "expect gather timeout to to-file"},
 			{Title: "Files", Common: "name", Rare: "meta carousel"},
-			{Title: "Sending", Rare: "one-way fec loss repeat wire"},
+			{Title: "Sending", Rare: "one-way fec loss outage repeat wire"},
 			{Title: "Which server", Rare: "state control"},
 			servercli.OutputGroup,
 		},
@@ -101,7 +101,7 @@ func queueOptions(p server.PushOptions) control.Options {
 	return control.Options{
 		Priority: p.Priority, Expect: p.Expect, Gather: p.Gather.Seconds(), Timeout: p.Timeout.Seconds(),
 		Meta: p.Meta, To: p.To, Carousel: p.Carousel, OneWay: p.OneWay, Loss: p.Loss, Parity: p.Parity,
-		Repeat: p.Repeat,
+		Repeat: p.Repeat, Outage: p.Outage.Seconds(),
 	}
 }
 
@@ -122,7 +122,10 @@ func submit(ctx context.Context, out *cli.Output, client *api.Client, upload api
 	for _, job := range jobs {
 		cli.Notify(out, jobEvent{"queued", job})
 		out.Resultf("job %d  queued  %s", job.ID, display.Printable(job.Name))
-		showOdds(out, job.Name, upload.Options.Loss, job.Parity, job.Odds)
+		showOdds(out, oddsEvent{
+			Event: "odds", Name: job.Name, Parity: job.Parity, Odds: job.Odds,
+			Loss: upload.Options.Loss, Outage: upload.Options.Outage,
+		})
 	}
 	// None is cancelled: both may be meant, as for a listener that keeps each or writes them in turn.
 	earlier, _ := client.EarlierJobs(ctx, jobs) // it is only for the warning

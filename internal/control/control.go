@@ -46,6 +46,7 @@ type Options struct {
 	Loss     float64           `json:"loss,omitempty"`
 	Parity   float64           `json:"parity,omitempty"`
 	Repeat   int               `json:"repeat,omitempty"`
+	Outage   float64           `json:"outage_seconds,omitempty"`
 }
 
 // MaxPriority bounds a priority on both sides of 0.
@@ -53,10 +54,10 @@ const MaxPriority = 1000
 
 // Check refuses numbers that are out of range.
 func (o Options) Check() error {
-	for _, n := range []float64{float64(o.Expect), float64(o.Repeat), o.Gather, o.Timeout} {
+	for _, n := range []float64{float64(o.Expect), float64(o.Repeat), o.Gather, o.Timeout, o.Outage} {
 		if n < 0 || n > math.MaxInt32 {
 			return Refuse(http.StatusBadRequest,
-				"expect, repeat, gather_seconds and timeout_seconds are from 0 to %d", math.MaxInt32)
+				"expect, repeat, gather_seconds, timeout_seconds and outage_seconds are from 0 to %d", math.MaxInt32)
 		}
 	}
 	if o.Priority < -MaxPriority || o.Priority > MaxPriority {

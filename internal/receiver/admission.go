@@ -27,6 +27,7 @@ func (r *Receiver) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 	if !r.admits(now, from, m) {
 		return
 	}
+	r.ledger.senders.hearTicket(now, from, m)
 	roundTrip, asked := r.asker.takeTicket(now, from, m)
 	if asked {
 		for _, t := range slices.Backward(r.transfers) {
@@ -86,14 +87,25 @@ func (r *Receiver) admits(now time.Time, from netip.AddrPort, m *wire.Ticket) bo
 func (r *Receiver) takePush(now time.Time, from netip.AddrPort, m *wire.Ticket) {
 	// A silent push of the same file from the same machine is from before its sender was restarted. It is ended
 	// before the host is asked, since a host that takes a single push wants no other while that one is open.
-	restarted := func(t *Transfer) bool { return sameName(t, from, m) && t.contact.senderGone(now) }
+	restarted := func(t *Transfer) bool {
+		return sameName(t, from, m) && t.contact.senderGone(now) && (!t.ticket.OneWay || t.needsSender())
+	}
+	// So is a one-way push of the same version, whose end was not heard. The new one adds to what that leaves.
+	sentAgain := func(t *Transfer) bool {
+		return m.Version != 0 && m.Version == t.ticket.Version && m.Issued.After(t.ticket.Issued) && t.needsSender()
+	}
 	switch {
 	case r.receipts.endedHere(now, from, m):
 		r.pushes.settle(now, from, m)
-	case r.displace(restarted): // the ticket will come again
+		r.ledger.settleTicket(m)
+	case r.displace(restarted), r.displace(sentAgain): // the ticket will come again
 	case !r.local.config.Host.Wants(m):
 		r.pushes.decline(now, from, m)
+		if len(m.To) == 0 { // or another copy may name this machine
+			r.ledger.settleTicket(m)
+		}
 	case r.receipts.endedEarlier(now, from, m):
+		r.ledger.settleTicket(m)
 		r.pushes.settle(now, from, m)
 	case r.pushes.isNext(now, from, m) && r.makeRoom(now, from, m) && r.accept(now, from, m, 0, false):
 		r.pushes.settle(now, from, m)
@@ -109,9 +121,13 @@ func (r *Receiver) accept(now time.Time, from netip.AddrPort, m *wire.Ticket, rt
 		return false
 	}
 	t := newTransfer(r.local, now, from, m, sink)
-	r.transfers = append(r.transfers, t)
+	r.transfers, r.byTicket[m.Number] = append(r.transfers, t), t
 	if err == nil {
 		t.begin(rtt, pulled)
+		if m.OneWay {
+			r.strays.handTo(now, t)
+			t.pass.noteTicket(now, m.Sending)
+		}
 		return true
 	}
 	t.fail(err)
@@ -124,17 +140,32 @@ func (r *Receiver) accept(now time.Time, from netip.AddrPort, m *wire.Ticket, rt
 // makeRoom reports whether a new push can be taken now. Where there is no room a silent one gives way,
 // so that tickets with nothing behind them block nothing.
 func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {
-	if len(r.transfers) >= maxTransfers {
+	if r.isFull(m) {
 		// One that waits for our own disk is not idle, and ending it would free nothing.
 		r.displace(func(t *Transfer) bool {
 			idle := t.contact.senderGone(now) || t.chunks.gathered == 0
-			return t.opened && idle && now.Sub(t.contact.acceptedAt) > abandonedAfter
+			return t.opened && idle && (m.OneWay || !t.ticket.OneWay) && now.Sub(t.contact.acceptedAt) > abandonedAfter
 		})
 		return false
 	}
 	// An earlier version's partial file is worth waiting for, where hashes can show what of it is still good.
-	earlierVersion := func(t *Transfer) bool { return sameName(t, from, m) && t.contact.server == from }
+	earlierVersion := func(t *Transfer) bool {
+		return sameName(t, from, m) && (t.contact.server == from || t.ticket.OneWay && !t.needsSender())
+	}
 	return !r.local.traits.HasHashes() || !slices.ContainsFunc(r.transfers, earlierVersion)
+}
+
+func (r *Receiver) isFull(m *wire.Ticket) bool {
+	if m.OneWay {
+		return len(r.transfers) >= max(r.local.config.MaxOneWay, maxTransfers)
+	}
+	twoWay := 0
+	for _, t := range r.transfers {
+		if !t.ticket.OneWay {
+			twoWay++
+		}
+	}
+	return twoWay >= maxTransfers
 }
 
 // displace ends the newest transfer that fits, and reports whether there was one.

@@ -1,12 +1,17 @@
 package receiver
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
 // joinedLate: the first stripes, if entered past this block, were joined and did not suffer loss.
 const joinedLate = 8
+
+const smallOneWay = 1 << 20
 
 // outcome is what the assembler did with a block.
 type outcome int
@@ -88,7 +93,9 @@ func (a *assembler) begin(m *wire.Block) (s *stripe, needed bool) {
 	s = a.spare.take()
 	*s = stripe{number: m.Stripe, blocks: m.Blocks, packed: m.Packed, displaced: s.displaced[:0]}
 	// One-way stripes fill side by side and end together, so they go to the sink as they come, and not all at the end.
-	if !a.oneWay {
+	// Those of small files among others stay in memory all the same, or each would cost many writes and saves.
+	amongOthers := a.pool.unfinished > len(a.stripes)
+	if !a.oneWay || amongOthers && a.layout.Size <= smallOneWay && a.pool.open < a.pool.budget/2 {
 		s.buf = a.pool.forStripe(stripeBytes(a.layout))
 	}
 	setAside := a.scan.covers(m.Stripe)
@@ -206,6 +213,26 @@ func (a *assembler) forgetAll(within blockmap.Range) {
 		if within.First <= uint64(number) && uint64(number) < within.End {
 			a.forget(number)
 		}
+	}
+}
+
+// moveToSink has the unfinished stripes that are in memory written to their slots, so that a record can name them.
+func (a *assembler) moveToSink() {
+	size := a.layout.BlockSize
+	for _, number := range slices.Sorted(maps.Keys(a.stripes)) {
+		s := a.stripes[number]
+		if s.buf == nil {
+			continue
+		}
+		task := a.disk.newTask(writeSlots)
+		for slot := range s.filled.All() {
+			copy(s.buf[len(task.offsets)*size:], s.buf[slot*size:][:size])
+			task.offsets = append(task.offsets, a.layout.Offset(number)+int64(slot*size))
+		}
+		task.data, task.owned = s.buf, append(task.owned, s.buf)
+		a.pool.closeStripe(s.buf)
+		s.buf = nil
+		a.disk.run(task)
 	}
 }
 

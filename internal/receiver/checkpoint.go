@@ -13,6 +13,8 @@ const (
 	// saveEvery bounds what a crash loses, as far as the disk keeps up. Each unfinished stripe adds savePerStripe.
 	saveEvery     = 200 * time.Millisecond
 	savePerStripe = 50 * time.Microsecond
+	// savesAtOnce is how many transfers may save that often, since each save is a sync.
+	savesAtOnce = 8
 	// rehashAhead is how many chunks are with the worker at once, so that new data need not wait for them all.
 	rehashAhead = 8
 )
@@ -72,9 +74,10 @@ func (c *checkpoint) rehashed(task *Task) bool {
 	return c.chunks.store(task.stripe, task.hash)
 }
 
-// tick has a record stored if one is due, and returns when to call it again.
-func (c *checkpoint) tick(now time.Time) time.Time {
-	due := c.savedAt.Add(saveEvery + time.Duration(len(c.assembler.stripes))*savePerStripe)
+// tick has a record stored if one is due, for one of that many transfers. It returns when to call it again.
+func (c *checkpoint) tick(now time.Time, transfers int) time.Time {
+	gap := saveEvery * time.Duration(1+transfers/savesAtOnce)
+	due := c.savedAt.Add(gap + time.Duration(len(c.assembler.stripes))*savePerStripe)
 	if now.Before(due) {
 		return due
 	}
@@ -86,7 +89,7 @@ func (c *checkpoint) tick(now time.Time) time.Time {
 			c.disk.run(task)
 		}
 	}
-	return now.Add(saveEvery)
+	return now.Add(gap)
 }
 
 // record lists what is in the sink once the tasks that are now queued are done. It is nil if nothing is worth keeping.

@@ -36,6 +36,11 @@ func (c *contact) noteBlock(now time.Time) {
 	c.blockAt = now
 }
 
+// noteTicket is for a one-way push, which has no polls.
+func (c *contact) noteTicket(now time.Time) {
+	c.polledAt = now
+}
+
 func (c *contact) notePoll(now time.Time, from netip.AddrPort) {
 	c.server, c.polledAt, c.unknownAt = from, now, time.Time{}
 }

@@ -2,7 +2,6 @@ package receiver
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/coherentcast/cfdp/blockmap"
@@ -21,12 +20,15 @@ func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) 
 	if fromServer {
 		t.contact.noteBlock(now)
 		t.reporter.noteBlock(len(m.Data))
+		if t.ticket.OneWay {
+			t.pass.noteBlock(now)
+		}
 	} else if from.Addr() != t.contact.server.Addr() && now.Sub(t.contact.blockAt) < time.Second {
 		return false // a stranger's block could take the place of a true one
 	}
 	// Opening the sink may bring a record of what is in it already. Wires without hashes keep no records.
 	if !t.opened && local.traits.HasHashes() {
-		if !t.early.addBlock(m, local.pool.budget/8) {
+		if t.state == receiving && !t.early.addBlock(m) {
 			local.hostDrops++
 		}
 	} else if t.assemble(now, m) == dropped && fromServer {
@@ -177,34 +179,4 @@ func (t *Transfer) finishIfWhole(now time.Time) {
 	} else {
 		t.disk.run(t.disk.newTask(commitSink))
 	}
-}
-
-// maxEarly is how many blocks, and about how many runs of zeros, may wait for the sink to open.
-const maxEarly = 1024
-
-// earlyArrivals keeps what comes before the sink is open.
-type earlyArrivals struct {
-	blocks []wire.Block
-	zeros  []blockmap.Range
-}
-
-// addBlock keeps a copy of a block, and reports false if there is no room.
-func (e *earlyArrivals) addBlock(m *wire.Block, maxBytes int) bool {
-	if len(e.blocks) == maxEarly || len(e.blocks)*len(m.Data) > maxBytes {
-		return false
-	}
-	block := *m
-	block.Data = slices.Clone(m.Data)
-	e.blocks = append(e.blocks, block)
-	return true
-}
-
-func (e *earlyArrivals) addZeros(runs []blockmap.Range) {
-	e.zeros = append(e.zeros[:min(len(e.zeros), maxEarly)], runs...)
-}
-
-func (e *earlyArrivals) drain() (blocks []wire.Block, zeros []blockmap.Range) {
-	blocks, zeros = e.blocks, e.zeros
-	*e = earlyArrivals{}
-	return blocks, zeros
 }

@@ -24,6 +24,7 @@ type pool struct {
 	lent    int
 	open    int // the part of lent that unfinished stripes hold
 	free    [][]byte
+	early   int // beside lent: blocks that wait for their sinks to open
 
 	unfinished int // stripes, also those that are kept in a sink
 }
@@ -104,6 +105,15 @@ func (p *pool) forStripe(size int) []byte {
 // closeStripe says that a buffer from forStripe no longer holds an unfinished stripe.
 func (p *pool) closeStripe(buf []byte) {
 	p.open -= len(buf)
+}
+
+// takeEarly reports whether that much more may wait for a sink. It must all find room as stripes afterwards.
+func (p *pool) takeEarly(size int) bool {
+	if p.early+size > p.budget/4*3 {
+		return false
+	}
+	p.early += size
+	return true
 }
 
 // forWrites returns a buffer for data on its way to the disk, or nil if the disk is too far behind.

@@ -112,6 +112,10 @@ func (r *receipts) remember(rc *receipt) {
 	r.finished = append(r.finished[max(len(r.finished)+1-maxRemembered, 0):], rc)
 }
 
+func (r *receipts) remembers(serial wire.Serial) bool {
+	return slices.ContainsFunc(r.finished, func(rc *receipt) bool { return rc.serial == serial })
+}
+
 // endedEarlier reports whether an earlier process took a push. Its receipt may have been lost, so it is sent again,
 // if the sender can tell that it is the same receiver's.
 func (r *receipts) endedEarlier(now time.Time, from netip.AddrPort, m *wire.Ticket) bool {

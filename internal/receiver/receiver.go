@@ -35,6 +35,8 @@ type Config struct {
 	MemoryToSpare bool
 	// SlowDecoding says that the processor has no SIMD, so that bands would cost more time than they save.
 	SlowDecoding bool
+	// MaxOneWay is how many one-way pushes may be open at once, if that is more than of others. They cannot wait.
+	MaxOneWay int
 
 	Group   netip.Addr     // that we listen to, unless it is the default
 	Relay   netip.AddrPort // a concentrator to send reports and receipts to, while it answers
@@ -45,6 +47,9 @@ type Config struct {
 type Receiver struct {
 	local     *endpoint
 	transfers []*Transfer
+	byTicket  map[uint32]*Transfer
+	strays    strayBlocks
+	ledger    ledger
 	asker     asker
 	pushes    pushTable
 	receipts  receipts
@@ -63,6 +68,7 @@ func New(config Config) *Receiver {
 	local := newEndpoint(config)
 	return &Receiver{
 		local:     local,
+		byTicket:  map[uint32]*Transfer{},
 		asker:     asker{local: local},
 		pushes:    pushTable{local: local, byKey: map[pushKey]*push{}},
 		receipts:  receipts{local: local},
@@ -110,6 +116,8 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 	case *wire.Block:
 		if t := r.find(m.Ticket); t != nil && !t.takeBlock(now, from, m) {
 			r.Rejected++
+		} else if t == nil && r.local.listening && r.local.traits.HasPolls() {
+			r.strays.keep(now, from, m)
 		}
 		return !r.local.traits.HasPolls() && r.noteClassic(now, from, m.Ticket, m)
 	case *wire.LayerRow:
@@ -125,6 +133,7 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 		}
 		return false
 	case *wire.Poll:
+		r.strays.notePoll(now, from)
 		if t := r.find(m.Ticket); t != nil {
 			t.takePoll(now, arrival, from, m)
 		}
@@ -163,6 +172,8 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 		r.takeRefusal(now, from, m)
 	case *wire.Listing:
 		r.asker.takeListing(now, from, m)
+	case *wire.SentList:
+		r.takeSentList(now, from, m)
 	case *wire.RollCall:
 		r.rollCalls.take(now, from, m)
 	case *wire.KeyNotice:
@@ -179,12 +190,7 @@ func (r *Receiver) Handle(now, arrival time.Time, from netip.AddrPort, packet []
 }
 
 func (r *Receiver) find(ticket uint32) *Transfer {
-	for _, t := range r.transfers {
-		if t.ticket.Number == ticket {
-			return t
-		}
-	}
-	return nil
+	return r.byTicket[ticket]
 }
 
 func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refusal) {
@@ -199,7 +205,7 @@ func (r *Receiver) takeRefusal(now time.Time, from netip.AddrPort, m *wire.Refus
 	if m.Cause == wire.Closed {
 		r.receipts.noteClosed(from, m.Ticket)
 		if fromServer {
-			t.contact.noteClosed()
+			noteClosed(now, t)
 		}
 	}
 	if m.Answers != 0 {
@@ -234,11 +240,19 @@ func (r *Receiver) Done(now time.Time, task *Task) bool {
 // end comes once a transfer's sink is committed or abandoned, or at once if it has none.
 func (r *Receiver) end(now time.Time, t *Transfer) {
 	r.transfers = slices.DeleteFunc(r.transfers, func(other *Transfer) bool { return other == t })
+	delete(r.byTicket, t.ticket.Number)
 	if len(r.transfers) == 0 {
 		r.local.pool.useReserve(false)
 	}
+	if t.ticket.OneWay && r.local.traits.HasPolls() {
+		t.err = explainShortfall(t)
+	}
 	r.receipts.add(now, t)
+	t.Missed = r.ledger.misses(now, t)
 	r.local.config.Host.Ended(t, t.err)
+	if t.Missed {
+		r.ledger.keeper.Missed(&t.ticket, t.contact.server, t.err)
+	}
 }
 
 // Tick does what is due, and returns when to call it again.
@@ -248,6 +262,7 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 		for _, t := range r.transfers {
 			t.contact.noteProgress(now)
 		}
+		r.ledger.senders.excuse(now)
 	}
 	if len(r.transfers)+len(r.receipts.unacked) == 0 {
 		r.local.aliases = nil
@@ -257,9 +272,10 @@ func (r *Receiver) Tick(now time.Time) time.Time {
 	deadline = loop.Earlier(deadline, r.rollCalls.tick(now, r.transfers))
 	for _, t := range slices.Backward(r.transfers) {
 		deadline = loop.Earlier(deadline, t.checkIn(now))
-		deadline = loop.Earlier(deadline, t.tick(now))
+		deadline = loop.Earlier(deadline, t.tick(now, len(r.transfers)))
 		deadline = loop.Earlier(deadline, r.asker.seekSender(now, t))
 	}
+	deadline = loop.Earlier(deadline, r.ledger.tick(now, !r.local.listening))
 	if r.local.listening && !r.helloAt.IsZero() {
 		if !now.Before(r.helloAt) {
 			r.local.send(&wire.Request{Nonce: r.local.nonce()}, netip.AddrPort{})

@@ -33,10 +33,19 @@ func appendFixed[T recordHeader | recordStripe | []blockmap.Range | []fec.Displa
 	return dst
 }
 
+// recordSerial is what a record is saved under. One-way pushes of one version share it, so that they add up.
+func recordSerial(t *wire.Ticket) (serial wire.Serial) {
+	if !t.OneWay || t.Version == 0 {
+		return t.Serial
+	}
+	binary.BigEndian.PutUint64(serial[:], t.Version)
+	return serial
+}
+
 // encodeRecord lists runs of whole chunks, and unfinished stripes.
 func encodeRecord(t *wire.Ticket, runs []blockmap.Range, stripes []*stripe) []byte {
 	record := appendFixed([]byte(recordMagic), recordHeader{
-		Serial: t.Serial, Size: t.Layout.Size,
+		Serial: recordSerial(t), Size: t.Layout.Size,
 		BlockSize: uint32(t.Layout.BlockSize), StripeBlocks: uint32(t.Layout.StripeBlocks),
 		Runs: uint32(len(runs)), Stripes: uint32(len(stripes)),
 	})
@@ -95,7 +104,7 @@ func openRecord(record []byte, t *wire.Ticket) (h recordHeader, rest *bytes.Read
 		return h, nil, false
 	}
 	rest = bytes.NewReader(record[len(recordMagic):end])
-	ok = binary.Read(rest, binary.BigEndian, &h) == nil && h.Serial == t.Serial &&
+	ok = binary.Read(rest, binary.BigEndian, &h) == nil && (h.Serial == t.Serial || h.Serial == recordSerial(t)) &&
 		t.Layout == wire.Layout{Size: h.Size, BlockSize: int(h.BlockSize), StripeBlocks: int(h.StripeBlocks)}
 	return h, rest, ok
 }

@@ -37,6 +37,9 @@ const (
 //
 // Each part below is the only writer of its own fields. Others may read them, and change them through its methods.
 type Transfer struct {
+	// Missed says that it has failed, and that the Bookkeeper is told so next.
+	Missed bool
+
 	local  *endpoint
 	ticket wire.Ticket // the parts point to it, since a stream's size and the root hash come later
 	pulled bool        // it was asked for by name
@@ -62,6 +65,7 @@ type Transfer struct {
 	reporter   reporter
 	classic    classicReporter
 	checkIns   checkInTimer
+	pass       passMeter
 }
 
 // newTransfer connects the parts. Each points to the others that it uses.
@@ -74,12 +78,13 @@ func newTransfer(local *endpoint, now time.Time, from netip.AddrPort, m *wire.Ti
 	t.contact = newContact(now, from)
 	t.disk = diskQueue{tasks: &local.tasks, transfer: t, sink: sink, layout: layout}
 	t.chunks.layout = layout
+	t.early = earlyArrivals{pool: &local.pool, ticket: ticket}
 	t.pipe = pipeWindow{ticket: ticket, chunks: chunks, disk: disk, needsProof: hashed}
 	t.assembler = assembler{
 		layout: layout, chunks: chunks, pipe: pipe, scan: pending, pool: &local.pool, disk: disk, bands: &t.bands,
 		oneWay: m.OneWay, mute: mute, hasPolls: local.traits.HasPolls(),
 		stripes: map[uint32]*stripe{},
-		writes:  writeBuffer{layout: layout, pool: &local.pool, disk: disk},
+		writes:  writeBuffer{layout: layout, pool: &local.pool, disk: disk, oneWay: m.OneWay},
 	}
 	t.bands = bandSet{
 		layout: layout, chunks: chunks, assembler: &t.assembler, pool: &local.pool, disk: disk,
@@ -135,6 +140,9 @@ func (t *Transfer) Progress() int64 {
 
 // Loss is the share of the transfer's packets that the network lost.
 func (t *Transfer) Loss() float64 {
+	if t.ticket.OneWay {
+		return t.pass.all.share()
+	}
 	return t.reporter.meter.overall(t.local.hostDrops - t.dropsBefore)
 }
 
@@ -165,6 +173,11 @@ func (t *Transfer) takeTicket(now time.Time, from netip.AddrPort, m *wire.Ticket
 	if m.Layout != t.ticket.Layout {
 		return
 	}
+	if m.OneWay && from == t.contact.server {
+		t.pass.noteTicket(now, m.Sending)
+		t.contact.noteTicket(now)
+	}
+	t.ticket.Sending = m.Sending // a queue that restarts lists the push afresh
 	// A carousel's turn will come, and a sender may read the file again before it gives the root.
 	// A one-way stream has no polls to say that it waits for its start or its input.
 	if m.Carousel || t.chunks.allHeld() && !t.ticket.Sealed || m.OneWay && m.Kind == wire.Stream && t.chunks.gapless() {
@@ -233,6 +246,7 @@ func (t *Transfer) takeRefusal(now time.Time, m *wire.Refusal) (askAgain bool) {
 	case m.Cause == wire.NoSuchTicket:
 		// The sender may have been restarted, and be about to announce the same file.
 		t.contact.noteUnknownTicket(now)
+	case m.Cause == wire.Closed && t.ticket.OneWay && !t.opened: // what has come is stored first
 	case m.Cause == wire.Closed:
 		t.suspend(errClosed)
 	case m.Cause == wire.Outrun:
@@ -247,12 +261,22 @@ func (t *Transfer) takeRefusal(now time.Time, m *wire.Refusal) (askAgain bool) {
 	return false
 }
 
-// tick ends a transfer that is getting nowhere, or else runs its timers. It returns when to call it again.
-func (t *Transfer) tick(now time.Time) time.Time {
+// noteClosed takes the sender's word that a push is over, by a refusal or in its list.
+func noteClosed(now time.Time, t *Transfer) {
+	if !t.contact.closed {
+		t.pass.noteEnd(now)
+	}
+	t.contact.noteClosed()
+}
+
+// tick ends a transfer that is getting nowhere, or else runs its timers. It is one of that many that are open.
+// It returns when to call it again.
+func (t *Transfer) tick(now time.Time, open int) time.Time {
 	if t.state != receiving {
 		return now.Add(loop.Never)
 	}
-	timeout := t.local.config.Timeout
+	// What is spread for an outage may be silent for that long, and its rounds are less far apart.
+	timeout := t.local.config.Timeout + min(t.ticket.Sending.Outage, wire.MaxOutage)
 	if now.Sub(t.contact.progressAt) > timeout/2 && t.waitsForDisk(now) {
 		t.contact.noteProgress(now)
 	}
@@ -260,12 +284,12 @@ func (t *Transfer) tick(now time.Time) time.Time {
 	switch {
 	case !now.Before(giveUpAt):
 		t.suspend(fmt.Errorf("%w for %v", ErrStalled, timeout))
-	case t.contact.ticketLost(now) && t.needsSender():
+	case (t.contact.ticketLost(now) || t.contact.closed && t.ticket.OneWay && t.opened) && t.needsSender():
 		t.suspend(errClosed)
 	case t.chunks.keepFailing():
 		t.fail(errBadHashes)
 	case t.local.traits.HasPolls():
-		saveAt := t.checkpoint.tick(now)
+		saveAt := t.checkpoint.tick(now, open)
 		return loop.Earlier(loop.Earlier(giveUpAt, saveAt), t.reporter.tick(now))
 	default:
 		askAt, err := t.classic.tick(now)
@@ -301,6 +325,9 @@ func (t *Transfer) fail(err error) {
 
 // suspend ends the transfer, and keeps what has come for another try.
 func (t *Transfer) suspend(err error) {
+	if t.ticket.OneWay && t.checkpoint.resumable && !t.pipe.ordered() {
+		t.assembler.moveToSink()
+	}
 	t.abandon(err, t.checkpoint.record())
 }
 
@@ -320,6 +347,7 @@ func (t *Transfer) abandon(err error, record []byte) {
 
 func (t *Transfer) stopReceiving(next state) {
 	t.state = next
+	t.early.drain()
 	t.assembler.close()
 	t.reporter.needs.enable(false)
 }

@@ -7,6 +7,7 @@ type writeBuffer struct {
 	layout *wire.Layout
 	pool   *pool
 	disk   *diskQueue
+	oneWay bool
 
 	buf     []byte
 	used    int
@@ -18,7 +19,7 @@ type writeBuffer struct {
 func (w *writeBuffer) slot(offset int64) []byte {
 	if w.used == len(w.buf) {
 		w.release()
-		w.buf = w.pool.forWrites(stripeBytes(w.layout))
+		w.buf = w.pool.forWrites(w.size())
 		if w.buf == nil {
 			return nil
 		}
@@ -26,6 +27,15 @@ func (w *writeBuffer) slot(offset int64) []byte {
 	from := w.used
 	w.offsets, w.used = append(w.offsets, offset), from+w.layout.BlockSize
 	return w.buf[from:w.used]
+}
+
+// size is in step with a one-way file's own, since hundreds of those may be open.
+func (w *writeBuffer) size() int {
+	const share, leastBlocks = 64, 4
+	if !w.oneWay {
+		return stripeBytes(w.layout)
+	}
+	return int(min(max(w.layout.TotalBlocks()/share, leastBlocks), int64(w.layout.Blocks(0)))) * w.layout.BlockSize
 }
 
 // flush has the worker write the blocks that are new.

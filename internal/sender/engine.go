@@ -51,6 +51,8 @@ type Config struct {
 
 // Engine sends any number of files to any number of receivers. It is not safe for concurrent use.
 type Engine struct {
+	Sent SentLog
+
 	config Config
 	log    throttledLog
 
@@ -87,6 +89,7 @@ type merge struct {
 func New(config Config) *Engine {
 	e := &Engine{config: config, wires: newWireSet(config)}
 	e.log.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	e.Sent = SentLog{group: config.Group, ceiling: config.Ceiling, stays: config.Served != nil}
 	e.inbox.untold = config.Untold
 	e.transfers = transferTable{byTicket: map[uint32]*transfer{}, group: config.Group, window: &e.window, log: &e.log}
 	e.transfers.background = config.Background
@@ -109,7 +112,7 @@ func (e *Engine) Step(now time.Time) Output {
 	e.wires.dropIdleLanes()
 	e.wires.shareCeiling()
 	e.transfers.agePushes(now)
-	deadline := now.Add(loop.Never)
+	deadline := e.Sent.beat(now, e.wires.formats[0])
 	for l := range e.wires.lanes() {
 		if e.config.Full != nil && e.config.Full(l.to.Interface) {
 			continue

@@ -93,6 +93,7 @@ func (e *Engine) review(now time.Time, t *transfer) time.Time {
 	// Listeners that still lack something need not wait for their time-out.
 	t.withdraw(&e.outbox, wire.Closed, "")
 	e.transfers.close(t)
+	e.Sent.end(now, t.ticket(), false)
 	p.finish(now, &e.window, verdict)
 	return now
 }
@@ -215,6 +216,7 @@ func (e *Engine) abort(now time.Time, t *transfer, why error) {
 	t.withdraw(&e.outbox, cause, why.Error())
 	e.transfers.close(t)
 	if t.push != nil {
+		e.Sent.end(now, t.ticket(), t.push.comesAgain && !t.announced())
 		t.push.finish(now, &e.window, why)
 	} else {
 		e.log.Warn("a transfer was withdrawn", "error", why)
@@ -228,6 +230,7 @@ func (e *Engine) ShutDown(now time.Time, why error) {
 		return
 	}
 	e.stopped = why
+	defer e.Sent.close(e.wires.formats[0], &e.outbox, len(e.transfers.all) == 0)
 	for _, t := range slices.Backward(e.transfers.all) {
 		if t.push != nil && !t.push.queued {
 			e.abort(now, t, why)

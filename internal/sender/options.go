@@ -3,18 +3,13 @@ package sender
 import (
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/coherentcast/cfdp/broadcast"
+	"github.com/coherentcast/cfdp/internal/oneway"
 	"github.com/coherentcast/cfdp/internal/wire"
 	"github.com/coherentcast/cfdp/ticket"
-)
-
-const (
-	// maxParity is where a stripe has shrunk to 23 blocks.
-	maxParity = 10
-	// wantedOdds is what PushOptions.Loss aims for.
-	wantedOdds = 0.9999
 )
 
 // PushOptions has the fields of server.PushOptions, which documents them.
@@ -37,6 +32,9 @@ type PushOptions struct {
 	OneWay bool
 	Parity float64
 	Repeat int
+
+	Outage     time.Duration
+	Interleave bool
 }
 
 // Check refuses options that contradict each other, or that the wire cannot carry out.
@@ -44,14 +42,17 @@ func (o PushOptions) Check(traits wire.Traits) error {
 	switch {
 	case !traits.CanPush():
 		return fmt.Errorf("the %s wire cannot push; use the native or the cftp wire", traits.Name)
-	case !traits.HasParity() && (o.Parity > 0 || o.Loss > 0):
+	case !traits.HasParity() && (o.Parity > 0 || o.Loss > 0 || o.Outage > 0):
 		return fmt.Errorf("the %s wire has no parity; use --repeat, or the native wire", traits.Name)
-	case !(o.Parity >= 0 && o.Parity <= maxParity):
+	case !(o.Parity >= 0 && o.Parity <= oneway.MaxParity):
 		return fmt.Errorf("parity of %g%% is outside 0 to %d%%; for more, repeat the passes", 100*o.Parity,
-			100*maxParity)
+			100*oneway.MaxParity)
 	case o.Loss != 0 && (!o.OneWay || o.Parity > 0 || !(o.Loss > 0 && o.Loss < 1)):
 		return errors.New("a loss to plan for is under 100%, is for a one-way push, and takes the place of a parity")
-	case o.InOrder && (o.Repeat > 1 || o.Loss > 0 || !traits.HasParity()):
+	case o.Outage != 0 && (!o.OneWay || o.Parity > 0 || o.Outage < 0 || o.Outage > wire.MaxOutage):
+		return errors.New("an outage to plan for is at most an hour, is for a one-way push, " +
+			"and takes the place of a parity")
+	case o.InOrder && (o.Repeat > 1 || o.Loss > 0 || o.Outage > 0 || !traits.HasParity()):
 		return errors.New("a stream that goes in order needs the native wire, makes one pass, and takes a parity")
 	case o.OneWay && (o.Expect > 0 || o.Gather > 0):
 		return errors.New("a one-way push hears nobody, so it can neither expect nor gather receivers")
@@ -59,17 +60,29 @@ func (o PushOptions) Check(traits wire.Traits) error {
 	return nil
 }
 
-// ParityForLoss returns the least parity that survives o.Loss, with the odds that a receiver then gets the file.
-func (o PushOptions) ParityForLoss(layout wire.Layout) (parity, odds float64, err error) {
-	passes := max(o.Repeat, 1)
-	for rows := 0; parity < maxParity && odds < wantedOdds; rows++ {
-		parity = float64(rows) / float64(wire.MaxSymbols-rows)
-		odds = broadcast.Odds(layout.Size, layout.BlockSize, parity, o.Loss, passes)
+// Plan returns the pass that the options ask for, at a rate in bytes a second. If they give a loss or an outage, it has
+// the least parity that survives those, and the odds are that a receiver then gets the file.
+func (o PushOptions) Plan(layout wire.Layout, rate float64) (_ oneway.Plan, odds float64, err error) {
+	plan := oneway.Plan{Layout: layout, Parity: o.Parity, Rate: rate, Outage: o.Outage, Interleaved: o.Interleave}
+	if o.Loss == 0 && o.Outage == 0 {
+		return plan, 0, nil
 	}
-	if odds < wantedOdds {
-		return 0, 0, fmt.Errorf("no parity survives %g%% loss well enough; add passes with --repeat", 100*o.Loss)
+	// A fade may take any one pass, so that is not counted on while the rest can do. An outage is survived by each.
+	passes := []int{max(o.Repeat-1, 1), max(o.Repeat, 1)}
+	if o.Outage > 0 {
+		passes = []int{1}
 	}
-	return parity, odds, nil
+	for _, count := range passes {
+		loss := math.Pow(o.Loss, float64(count))
+		if chosen, ok := plan.ForLoss(loss); ok {
+			return chosen, chosen.Odds(loss), nil
+		}
+	}
+	if o.Outage > 0 {
+		return plan, 0, fmt.Errorf("no parity survives %g%% loss and an outage too; use --repeat in place of --outage",
+			100*o.Loss)
+	}
+	return plan, 0, fmt.Errorf("no parity survives %g%% loss well enough; add passes with --repeat", 100*o.Loss)
 }
 
 // Cut returns a wire's way of cutting files, with the stripe length that suits this push.

@@ -23,6 +23,8 @@ type PushRequest struct {
 	Done    func(Result, error)          // is called once, from inside the engine
 	Reopen  func() (*ticket.File, error) // returns the file's present version, for a carousel
 	Job     *Job                         // nil unless the push is from the queue
+	// ComesAgain says that the caller pushes the file again if this push is given up.
+	ComesAgain bool
 }
 
 // Job is what the queue adds to a push. If this process stops, a later one takes such a push up.
@@ -35,13 +37,14 @@ type Job struct {
 
 // Push is a file that is being pushed. It is one transfer, or on a carousel one for each version of the file.
 type Push struct {
-	options PushOptions
-	done    func(Result, error)
-	reopen  func() (*ticket.File, error)
-	queued  bool
-	jobID   int64
-	began   time.Time
-	issued  time.Time
+	options    PushOptions
+	done       func(Result, error)
+	reopen     func() (*ticket.File, error)
+	queued     bool
+	comesAgain bool
+	jobID      int64
+	began      time.Time
+	issued     time.Time
 
 	transfer *transfer // the latest
 	heldTill time.Time // no route sends data before then
@@ -59,7 +62,7 @@ func (e *Engine) Push(now time.Time, file *ticket.File, r PushRequest) (*Push, e
 		file.Close()
 		return nil, e.stopped
 	}
-	p := &Push{options: r.Options, done: r.Done, reopen: r.Reopen, began: now, issued: now}
+	p := &Push{options: r.Options, done: r.Done, reopen: r.Reopen, comesAgain: r.ComesAgain, began: now, issued: now}
 	var earlier *Progress
 	if job := r.Job; job != nil {
 		p.queued, p.jobID, earlier = true, job.ID, job.Earlier
@@ -111,12 +114,17 @@ func (e *Engine) startTransfer(now time.Time, p *Push, file *ticket.File, earlie
 		// Listeners ignore a serial that they have finished.
 		sum := sha256.Sum256(fmt.Append(tk.Serial[:], now.UnixNano()))
 		tk.Serial, tk.Number = wire.Serial(sum[:]), binary.BigEndian.Uint32(sum[:])
+		tk.Version = binary.BigEndian.Uint64(sum[:])
 	}
 	for e.transfers.byTicket[tk.Number] != nil {
 		tk.Number++
 	}
 	if f.traits.HasPolls() {
 		tk.Issued, tk.CheckIn = p.issued.Truncate(time.Microsecond), !options.OneWay
+	}
+	if f.traits.HasPolls() && options.OneWay {
+		tk.Sending.Outage = options.Outage
+		e.Sent.add(now, tk)
 	}
 	t := e.transfers.open(now, f, file, p)
 	p.transfer, p.turns, p.turnAt = t, p.turns+1, now
@@ -145,7 +153,10 @@ func (e *Engine) startTransfer(now time.Time, p *Push, file *ticket.File, earlie
 // sending is how a route sends the push from its start.
 func (p *Push) sending() broadcast.Options {
 	o := p.options
-	sending := broadcast.Options{Passes: max(o.Repeat, 1), Parity: o.Parity, Priority: o.Priority, Audience: o.Expect}
+	sending := broadcast.Options{
+		Passes: max(o.Repeat, 1), Parity: o.Parity, Priority: o.Priority, Audience: o.Expect,
+		Outage: o.Outage, Interleave: o.Interleave && !o.InOrder,
+	}
 	if o.Carousel {
 		sending.Passes = 1
 	}

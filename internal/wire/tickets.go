@@ -52,6 +52,11 @@ type Ticket struct {
 	Follows uint32        // the ticket of the push before this one in its sender's order, while that is open
 	CheckIn bool          // the sender wants a Presence from each receiver that begins, waits or refuses
 
+	// Version travels only one-way. It is the same whenever this version of the file is sent with this layout, so that
+	// a receiver can add one push to what another has left. Zero is unknown.
+	Version uint64
+	Sending Sending
+
 	// RFC 1235 tells clients where to send requests, and where to listen.
 	Control  netip.AddrPort
 	DataPort uint16

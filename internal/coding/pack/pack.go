@@ -5,6 +5,7 @@ package pack
 import (
 	"encoding/binary"
 	"errors"
+	"sync"
 
 	"github.com/klauspost/compress"
 	"github.com/klauspost/compress/zstd"
@@ -22,9 +23,16 @@ const (
 
 // Packer packs chunks. The zero value is ready. The same chunk always gives the same bytes.
 type Packer struct {
-	encoder *zstd.Encoder
-	out     []byte
+	out []byte
 }
+
+// encoders are shared, since each takes megabytes and a sender may have hundreds of files open.
+var encoders = sync.Pool{New: func() any {
+	// The chunk's hash does the checksum's work. No option here can fail.
+	encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
+		zstd.WithEncoderCRC(false), zstd.WithWindowSize(256<<10), zstd.WithAllLitEntropyCompression(true))
+	return encoder
+}}
 
 // Promising reports cheaply whether Pack is likely to gain anything.
 func Promising(chunk []byte) bool {
@@ -39,12 +47,9 @@ func Promising(chunk []byte) bool {
 
 // Pack returns the packed chunk, which holds until the next call, or nil if that saves under a twentieth of the blocks.
 func (p *Packer) Pack(chunk []byte, blockSize int) []byte {
-	if p.encoder == nil {
-		// The chunk's hash does the checksum's work. No option here can fail.
-		p.encoder, _ = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
-			zstd.WithEncoderCRC(false), zstd.WithWindowSize(256<<10), zstd.WithAllLitEntropyCompression(true))
-	}
-	p.out = p.encoder.EncodeAll(chunk, append(p.out[:0], make([]byte, lengthLen)...))
+	encoder := encoders.Get().(*zstd.Encoder)
+	defer encoders.Put(encoder)
+	p.out = encoder.EncodeAll(chunk, append(p.out[:0], make([]byte, lengthLen)...))
 	binary.BigEndian.PutUint32(p.out, uint32(len(p.out)-lengthLen))
 	plain, packed := (len(chunk)+blockSize-1)/blockSize, (len(p.out)+blockSize-1)/blockSize
 	if packed >= plain-plain/20 {

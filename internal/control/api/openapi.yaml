@@ -253,6 +253,7 @@ components:
         loss: {$ref: "#/components/schemas/Share"}
         parity: {type: number, minimum: 0, maximum: 10}
         repeat: {type: integer, minimum: 0}
+        outage_seconds: {type: number, minimum: 0, maximum: 3600}
     Submission:
       type: object
       required: [files]

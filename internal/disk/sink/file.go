@@ -220,7 +220,7 @@ func (f *File) open() (err error) {
 	if f.old != nil || f.ticket.Kind == wire.Folder {
 		mode = 0o600 // what it takes from the old version may be private
 	}
-	if dir != "." {
+	if dir != "." && dueForExpiry(filepath.Join(f.dir, dir)) {
 		expire(f.root, dir)
 	}
 	stem := partStem(f.root, f.name, f.ticket.Kind == wire.Folder && f.onExists == Replace)

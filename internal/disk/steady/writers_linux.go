@@ -35,22 +35,30 @@ func isInMemory(file *os.File) bool {
 	return inMemory(fileSystemOf(file))
 }
 
-// MayBeWritten reports whether a file's bytes could change while its times do not, as they do through a mapping.
-func MayBeWritten(file *os.File, info fs.FileInfo) bool {
-	// A read lease is refused while anybody has the file open for writing. Only its owner may ask.
+// OpenForWriting reports whether a process of this machine has a file open to write to it, where that can be known.
+func OpenForWriting(file *os.File) (open, known bool) {
+	switch fileSystemOf(file) {
+	case unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.CEPH_SUPER_MAGIC, unix.V9FS_MAGIC:
+		return false, false // their leases are the server's to give
+	}
+	// A read lease is refused while anybody has the file open for writing. Asking takes its owner, or CAP_LEASE.
 	_, err := unix.FcntlInt(file.Fd(), unix.F_SETLEASE, unix.F_RDLCK)
 	if err == nil {
 		_, _ = unix.FcntlInt(file.Fd(), unix.F_SETLEASE, unix.F_UNLCK) // closing the file does it too
 	}
-	open := errors.Is(err, unix.EAGAIN)
+	open = errors.Is(err, unix.EAGAIN)
+	return open, open || err == nil
+}
+
+// MayBeWritten reports whether a file's bytes could change while its times do not, as they do through a mapping.
+func MayBeWritten(file *os.File, info fs.FileInfo) bool {
+	open, known := OpenForWriting(file)
 	recent := time.Since(time.Unix(0, disk.VersionOf(info).Changed)) < writtenBackWithin
 	switch kind := fileSystemOf(file); kind {
-	case unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.CEPH_SUPER_MAGIC, unix.V9FS_MAGIC:
-		return recent // their leases are the server's to give
 	case unix.OVERLAYFS_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC:
 		return open || recent // the writer may have the underlying file
 	default:
-		return open || err != nil && (recent || inMemory(kind))
+		return open || !known && (recent || inMemory(kind))
 	}
 }
 

@@ -11,6 +11,9 @@ import (
 // MayBeWritten reports whether a file's bytes could change while its times do not. This system cannot rule that out.
 func MayBeWritten(*os.File, fs.FileInfo) bool { return true }
 
+// OpenForWriting reports whether a process has a file open to write to it. This system does not say.
+func OpenForWriting(*os.File) (open, known bool) { return false, false }
+
 type watch struct{}
 
 func watchWriters(*os.File) *watch { return nil }

@@ -74,6 +74,7 @@ func (s *Sim) Open(name string, options sender.PushOptions) *ticket.File {
 	}
 	sum := sha256.Sum256(fmt.Append(nil, name, len(f.Data), f.Data[:min(len(f.Data), 64)]))
 	copy(t.Serial[:], sum[:])
+	t.Version = binary.BigEndian.Uint64(sum[8:])
 	t.Number = uint32(sum[0])<<16 | uint32(sum[1])<<8 | uint32(sum[2])
 	s.versions[t.Serial], f.sim = f, s
 	return ticket.NewFile(t, f)

@@ -40,6 +40,7 @@ type Host struct {
 	DoneAt    time.Duration // of the latest
 	Failure   error
 	Warnings  []string
+	Ledger    Ledger
 
 	sim       *Sim
 	alarm     *simnet.Alarm
@@ -86,10 +87,12 @@ func (h *Host) start(via *Concentrator) {
 	config.Host, config.Codec, config.Name = &process{host: h, via: via}, h.codec(), h.Address.Addr().String()
 	config.Started, config.Random = h.now(), rand.New(rand.NewPCG(s.Random.Uint64(), 0))
 	config.Timeout, config.SocketRoom = cmp.Or(config.Timeout, 30*time.Second), cmp.Or(config.SocketRoom, 4*MiB)
+	config.MaxOneWay = cmp.Or(config.MaxOneWay, 4096)
 	if via != nil {
 		config.Relay = via.host.Address
 	}
-	h.Receiver, h.startedAt = receiver.New(config), s.Elapsed()
+	h.Receiver, h.startedAt, h.Ledger.host = receiver.New(config), s.Elapsed(), h
+	h.Receiver.KeepLedger(&h.Ledger, h.Ledger.records)
 	h.Wake()
 }
 

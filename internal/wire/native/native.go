@@ -47,6 +47,7 @@ const (
 	typeTiming
 	typeLayerRow
 	typeStart
+	typeSentList
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -174,6 +175,8 @@ func appendMessage(dst []byte, m wire.Message) []byte {
 		return appendTiming(dst, m)
 	case *wire.Start:
 		return header{typeStart, 0, 0, m.Ticket}.append(dst)
+	case *wire.SentList:
+		return appendSentList(dst, m)
 	case *wire.KeyNotice:
 		return header{typeKeyNotice, flags(m.Sealed), 0, 0}.append(dst)
 	}
@@ -256,6 +259,8 @@ func (c *Codec) decodeMessage(body []byte) (wire.Message, error) {
 		m = r.timing(h)
 	case typeStart:
 		m = &wire.Start{Ticket: h.ticket}
+	case typeSentList:
+		m = r.sentList(h)
 	case typeKeyNotice:
 		m = &wire.KeyNotice{Sealed: h.flag(0)}
 	default:

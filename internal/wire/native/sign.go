@@ -8,7 +8,7 @@ import (
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
-// This file signs the packets that say what a file is: tickets, digests and refusals; and roll calls.
+// This file signs the packets that say what a file is: tickets, digests and refusals; roll calls; and sent lists.
 // Blocks need no signature, since the signed hashes cover them.
 
 const (
@@ -24,7 +24,7 @@ var signatureHeader = []byte{extensionSignature, 0, ed25519.SignatureSize}
 // can cause are left out, since they would be longer than the request.
 func signable(m wire.Message) bool {
 	switch m := m.(type) {
-	case *wire.Ticket, *wire.Digests, *wire.RollCall:
+	case *wire.Ticket, *wire.Digests, *wire.RollCall, *wire.SentList:
 		return true
 	case *wire.Refusal:
 		return m.Cause != wire.NoSuchTicket && m.Cause != wire.Outrun
@@ -46,6 +46,8 @@ func (c *Codec) markTrusted(m wire.Message, body []byte) {
 	case *wire.Refusal:
 		m.Trusted = c.trusts(body)
 	case *wire.RollCall:
+		m.Trusted = c.trusts(body)
+	case *wire.SentList:
 		m.Trusted = c.trusts(body)
 	}
 }

@@ -2,7 +2,6 @@ package native
 
 import (
 	"maps"
-	"net/netip"
 	"slices"
 
 	"github.com/coherentcast/cfdp/internal/wire"
@@ -18,6 +17,7 @@ const (
 	extensionHoles   = 5
 	extensionAge     = 6
 	extensionFollows = 7
+	extensionSending = 8
 	extensionKind    = extensionCritical + 1
 	extensionTo      = extensionCritical
 )
@@ -34,11 +34,7 @@ func appendTicket(dst []byte, m *wire.Ticket) []byte {
 	if len(m.Meta) > 0 {
 		dst = appendSized(append(dst, extensionMeta), func(dst []byte) []byte { return appendMeta(dst, m.Meta) })
 	}
-	if m.Group.IsValid() {
-		dst = appendSized(append(dst, extensionGroup), func(dst []byte) []byte {
-			return append(dst, m.Group.AsSlice()...)
-		})
-	}
+	dst = appendGroup(dst, m.Group)
 	if !m.Issued.IsZero() {
 		dst = appendInstant(append(dst, extensionIssued, 0, 8), m.Issued)
 	}
@@ -50,6 +46,9 @@ func appendTicket(dst []byte, m *wire.Ticket) []byte {
 	}
 	if m.Follows != 0 {
 		dst = be.AppendUint32(append(dst, extensionFollows, 0, 4), m.Follows)
+	}
+	if m.OneWay && (m.Version != 0 || m.Sending != wire.Sending{}) {
+		dst = appendSized(append(dst, extensionSending), func(dst []byte) []byte { return appendSending(dst, m) })
 	}
 	if m.Kind != wire.File {
 		dst = be.AppendUint32(append(dst, extensionKind, 0, 6, byte(m.Kind), flags(m.Open)), uint32(m.Head))
@@ -70,23 +69,28 @@ func appendMeta(dst []byte, meta map[string]string) []byte {
 	return dst
 }
 
+// meta reads pairs to the end.
+func (r *reader) meta() (meta map[string]string) {
+	for len(r.rest) > 0 {
+		if meta == nil {
+			meta = map[string]string{}
+		}
+		key := r.text(wire.MaxDescription)
+		meta[key] = r.text(wire.MaxDescription)
+	}
+	return meta
+}
+
 func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 	switch tag {
 	case extensionMeta:
-		for len(r.rest) > 0 {
-			if m.Meta == nil {
-				m.Meta = map[string]string{}
-			}
-			key := r.text(wire.MaxDescription)
-			m.Meta[key] = r.text(wire.MaxDescription)
-		}
+		m.Meta = r.meta()
 	case extensionTo:
 		for more := true; more; more = len(r.rest) > 0 {
 			m.To = append(m.To, wire.Addressee(r.u64()))
 		}
 	case extensionGroup:
-		m.Group, known = netip.AddrFromSlice(r.rest)
-		r.require(known)
+		m.Group = r.group()
 	case extensionHoles:
 		m.Holes = int64(min(r.u64(), uint64(m.Layout.Size)))
 	case extensionKind:
@@ -99,6 +103,10 @@ func (r *reader) ticketExtension(tag int, m *wire.Ticket) (known bool) {
 		m.Age = r.age()
 	case extensionFollows:
 		m.Follows = r.u32()
+	case extensionSending:
+		if m.OneWay {
+			r.sending(m)
+		}
 	default:
 		return false
 	}

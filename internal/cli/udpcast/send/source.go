@@ -92,7 +92,8 @@ func (s *source) fingerprint(ctx context.Context, wait time.Duration) string {
 // Read implements io.Reader. A command that fails is not the content's end, or receivers would take a part for the whole.
 func (s *source) Read(p []byte) (n int, err error) {
 	<-s.headRead
-	if err = s.headErr; err == nil || s.reader.Buffered() > 0 {
+	err = s.headErr
+	if err == nil || s.reader.Buffered() > 0 {
 		n, err = s.reader.Read(p)
 	}
 	if errors.Is(err, io.EOF) && s.command != nil && s.wait() != nil {
