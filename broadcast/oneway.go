@@ -74,6 +74,11 @@ func (s *schedule) awaitsRound() bool {
 	return s.visited == 0 && s.now.Before(s.roundAt) && !s.passIsOver()
 }
 
+// wakeAt is for a schedule that awaits its round. Many may, so they wake together.
+func (s *schedule) wakeAt() time.Time {
+	return s.roundAt.Add(timerStep - time.Duration(s.roundAt.UnixNano())%timerStep)
+}
+
 // wantsTicket is true once before each of a few rounds, so that the ticket is spread as the blocks are.
 func (s *schedule) wantsTicket() bool {
 	if s.noticed || s.round == 0 || !s.isSpread() || s.awaitsRound() {

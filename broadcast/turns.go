@@ -225,7 +225,7 @@ func (t *Transfer) rest(now time.Time, batch *wire.Batch, leader *Transfer) time
 		deadline = loop.Earlier(deadline, t.options.HoldTill)
 	}
 	if t.picker.oneWay() && t.Passing() && t.picker.schedule.awaitsRound() {
-		deadline = loop.Earlier(deadline, t.picker.schedule.roundAt)
+		deadline = loop.Earlier(deadline, t.picker.schedule.wakeAt())
 	}
 	if !t.polled() {
 		return deadline

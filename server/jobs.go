@@ -48,7 +48,7 @@ func (s jobSender) Start(job *jobs.Job) (jobs.Push, error) {
 	if job.Served == "" || !job.Options.Carousel {
 		prepared.request.Job.Issued = job.Submitted
 	}
-	p, err := prepared.start(&s.server.engine)
+	p, err := prepared.start(s.server)
 	if err != nil {
 		return nil, control.ErrSuspended
 	}

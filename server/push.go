@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
@@ -21,6 +22,7 @@ import (
 type Push struct {
 	engine       *sharedEngine
 	push         *sender.Push
+	to           netip.Addr
 	plan         oneway.Plan
 	parity, odds float64
 
@@ -53,7 +55,7 @@ func (s *Server) Push(path string, options PushOptions) (*Push, error) {
 	if err != nil {
 		return nil, err
 	}
-	return prepared.start(&s.engine)
+	return prepared.start(s)
 }
 
 // CheckPush reports what would keep a file from being pushed, without sending anything.
@@ -120,13 +122,16 @@ func describePush(file *ticket.File, options sender.PushOptions, cut ticket.Cut)
 	return err
 }
 
-func (pp preparedPush) start(engine *sharedEngine) (_ *Push, err error) {
-	p := &Push{engine: engine, parity: pp.request.Options.Parity, plan: pp.plan, odds: pp.odds, done: make(chan struct{})}
+func (pp preparedPush) start(s *Server) (_ *Push, err error) {
+	p := &Push{
+		engine: &s.engine, to: s.network.Data.Addr(), done: make(chan struct{}),
+		parity: pp.request.Options.Parity, plan: pp.plan, odds: pp.odds,
+	}
 	pp.request.Done = func(result sender.Result, err error) {
 		p.result, p.err = result, err
 		close(p.done)
 	}
-	engine.change(func(e *sender.Engine, now time.Time) { p.push, err = e.Push(now, pp.file, pp.request) })
+	s.engine.change(func(e *sender.Engine, now time.Time) { p.push, err = e.Push(now, pp.file, pp.request) })
 	if err != nil {
 		return nil, err
 	}
@@ -169,5 +174,13 @@ func (p *Push) Wait(ctx context.Context) (Result, error) {
 	case <-ctx.Done():
 		p.cancel(fmt.Errorf("%w: %w", ErrCancelled, context.Cause(ctx)))
 	}
-	return publicResult(p.result), p.err
+	return publicResult(p.result), p.failure()
+}
+
+// failure is for a push that has ended.
+func (p *Push) failure() error {
+	if p.err != nil {
+		return p.err
+	}
+	return checkNeighbour(p.to)
 }

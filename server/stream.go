@@ -39,7 +39,7 @@ func (s *Server) PushStream(ctx context.Context, r io.Reader, options PushOption
 	if err != nil {
 		return nil, fmt.Errorf("cannot send the stream: %w", err)
 	}
-	return preparedPush{file: file, request: sender.PushRequest{Options: o}}.start(&s.engine)
+	return preparedPush{file: file, request: sender.PushRequest{Options: o}}.start(s)
 }
 
 // pushCopy reads a stream into a scratch file, and pushes that.

@@ -195,7 +195,7 @@ func (w *watchSender) send(name string, open func() (*os.File, error)) (func() (
 		return nil, err
 	}
 	prepared.request.ComesAgain = true
-	push, err := prepared.start(&s.engine)
+	push, err := prepared.start(s)
 	if err != nil {
 		return nil, err
 	}
@@ -204,11 +204,12 @@ func (w *watchSender) send(name string, open func() (*os.File, error)) (func() (
 	}
 	return func() (sent wire.Ticket, err error) {
 		began := w.await(push)
+		err = push.failure()
 		if w.options.OnEnd != nil && began {
-			w.options.OnEnd(publicResult(push.result), push.err)
+			w.options.OnEnd(publicResult(push.result), err)
 		}
 		s.engine.use(func(*sender.Engine, time.Time) { sent = *prepared.file.Ticket() })
-		return sent, push.err
+		return sent, err
 	}, nil
 }
 

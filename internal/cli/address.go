@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"github.com/coherentcast/cfdp/internal/udp"
 )
 
 // Networks is the value of a flag that may be repeated, and takes prefixes or bare addresses with commas between.
@@ -64,12 +66,12 @@ func (p *port) Set(text string) error {
 
 func (p port) String() string { return strconv.Itoa(int(p)) }
 
-// group is a flag value that holds a multicast address.
+// group is a flag value that holds a multicast address, or one machine's.
 type group struct{ netip.Addr }
 
 func (g *group) Set(text string) (err error) {
 	g.Addr, err = netip.ParseAddr(text)
-	if err != nil || !g.IsMulticast() {
+	if err != nil || !g.IsMulticast() && !udp.IsOneMachine(g.Addr) {
 		return errors.New("want a multicast address, such as 239.255.12.35")
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 
 	ucli "github.com/urfave/cli/v2"
 
+	"github.com/coherentcast/cfdp/internal/udp"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -32,7 +33,7 @@ func (c *Common) Flags(timeout Wording) []ucli.Flag {
 			Usage: "`FORMAT` the wire format: native, rfc1235 (pull only) or cftp (push only)"},
 		Text("interface", &c.Interface,
 			"`NAMES` use only these interfaces, by name or address, with commas between", "all that can multicast"),
-		Value("group", &c.Group, "`ADDRESS` the multicast group", "239.255.12.35"),
+		Value("group", &c.Group, "`ADDRESS` the multicast group, or the one receiver of a one-way push", "239.255.12.35"),
 		Value("port", &c.Port, "`PORT` the UDP port that senders listen on", "6120, and 120 for rfc1235"),
 		Value("data-port", &c.DataPort, "`PORT` the UDP port that receivers listen on", "6121"),
 		Value("timeout", &c.Timeout, "`DURATION` "+timeout.Usage, timeout.Default),
@@ -97,6 +98,10 @@ func (c *Common) Action(action func(*ucli.Context, *Output) error) ucli.ActionFu
 			JSON: c.json, Quiet: c.quiet, Stdout: call.App.Writer, Stderr: call.App.ErrWriter,
 		})
 		defer out.Close()
+		if udp.IsOneMachine(c.Group.Addr) && !call.Bool("one-way") && call.Command.Name != "listen" {
+			return Usagef("--group is %v; want a multicast address, such as 239.255.12.35. "+
+				"One machine's address is for 'send --one-way' and 'listen'", c.Group.Addr)
+		}
 		err := action(call, out)
 		if err != nil {
 			_ = Emit(out, struct { // standard error says it as well

@@ -36,6 +36,10 @@ const (
 
 // tend does a transfer's periodic work, ends it if it is over, and returns when to call again.
 func (e *Engine) tend(now time.Time, t *transfer) time.Time {
+	// Hundreds of these may be open, and they have no receivers to look after.
+	if t.push != nil && t.push.options.OneWay && !t.push.options.InOrder && !e.config.Announce.IsValid() {
+		return e.review(now, t)
+	}
 	t.routes.closeIdleUnicast(now, &e.window)
 	deadline, err := t.releaseBacklog(now)
 	if err != nil {
@@ -71,6 +75,9 @@ func (e *Engine) review(now time.Time, t *transfer) time.Time {
 	if sealed := t.ticket().Sealed; sealed != t.sealed {
 		t.sealed = sealed
 		return now // the lanes have yet to say so
+	}
+	if p != nil && p.options.OneWay && p.options.Timeout == 0 && t.routes.passing() {
+		return now.Add(loop.Never)
 	}
 	since, quiet := t.quietSince()
 	if p != nil {

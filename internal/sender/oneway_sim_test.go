@@ -124,7 +124,7 @@ func TestTheOddsOfSurvivingAnOutageHold(t *testing.T) {
 			whole, odds := 0, 0.0
 			for seed := range seeds {
 				s := sim.NewOneWay(t, uint64(seed), size, receivers, simnet.Link{})
-				s.BlockSize, s.Rate = 128, sim.Mbit/4
+				s.Rate = sim.Mbit / 4
 				o, plan := planned(t, s, sender.PushOptions{Loss: 0.05, Outage: outage})
 				loss := o.Loss
 				for plan.Odds(loss+0.001) >= aim {

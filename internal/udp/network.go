@@ -46,6 +46,16 @@ type Choice struct {
 // FindNetwork checks a choice, and fills in its defaults. The group's IP version is the network's.
 func FindNetwork(c Choice) (n Network, err error) {
 	c.Interfaces, c.Group = cmp.Or(c.Interfaces, c.Group.Zone()), c.Group.WithZone("").Unmap()
+	if IsOneMachine(c.Group) && c.Receives {
+		if !isOwn(c.Group) {
+			return n, fmt.Errorf("%v is neither a multicast group nor an address of this machine; "+
+				"to take what is sent to this machine alone, name no group", c.Group)
+		}
+		c.Group = DefaultGroupFor(c.Group) // what comes to its own address arrives on the same socket
+	}
+	if c.Group.IsLoopback() {
+		c.Interfaces = cmp.Or(c.Interfaces, loopbackFor(c.Group))
+	}
 	group := c.Group
 	if !group.IsValid() {
 		group = DefaultGroupFor(ownAddress(c.Interfaces))
@@ -55,7 +65,7 @@ func FindNetwork(c Choice) (n Network, err error) {
 		Data:    netip.AddrPortFrom(group, cmp.Or(c.DataPort, wire.DefaultDataPort)),
 		choice:  c,
 	}
-	if group.IsGlobalUnicast() && !c.Receives {
+	if IsOneMachine(group) {
 		n.Control = netip.AddrPortFrom(DefaultGroupFor(group), n.Control.Port())
 	} else if !group.IsMulticast() {
 		return n, fmt.Errorf("%v is not a multicast group; choose one such as %v", group, DefaultGroupFor(group))

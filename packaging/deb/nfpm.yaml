@@ -24,6 +24,7 @@ contents:
   - {src: packaging/systemd/cfdp-serve.default, dst: /etc/default/cfdp-serve, type: config, file_info: {mode: 0644}}
   - {src: packaging/systemd/cfdp-listen.default, dst: /etc/default/cfdp-listen, type: config, file_info: {mode: 0644}}
   - {src: packaging/systemd/cfdp-ccsds.default, dst: /etc/default/cfdp-ccsds, type: config, file_info: {mode: 0644}}
+  - {src: packaging/systemd/cfdp-watch.default, dst: /etc/default/cfdp-watch, type: config, file_info: {mode: 0644}}
 scripts:
   postinstall: packaging/deb/postinst
   preremove: packaging/deb/prerm

@@ -52,9 +52,12 @@ define("uint32", {
     ["want.stripe"] = "Want of stripe", layer_rows = "Layer rows so far", ["band.first"] = "First stripe",
     round_trip = "Round trip (µs)", interval = "Interval (µs)", delay = "Delay (µs)", arrival = "Arrival (µs)",
     span = "First to last (µs)", longest = "Longest gap (µs)",
-    spread = "Spread (µs)", spacing = "Spacing (µs)",
+    spread = "Spread (µs)", spacing = "Spacing (µs)", outage = "Planned outage (µs)",
+    place = "Place in the list", oldest = "Oldest place", newest = "Newest place",
 }, base.DEC)
 define("uint64", { size = "Size", holes = "Holes", age = "Age (ms)", uptime = "Uptime (ms)" }, base.DEC)
+define("uint64", { elapsed = "Since the first block (ms)" }, base.DEC)
+define("uint64", { file_version = "File version", list = "List" }, base.HEX)
 define("uint8", { version = "Version", flags = "Flags", ["want.form"] = "Form" }, base.HEX)
 define("uint32", {
     ticket = "Ticket", checksum = "Checksum", nonce = "Nonce", invitation = "Invitation", pilot = "Pilot",
@@ -80,7 +83,7 @@ define("bool", {
     called = "Called", surveying = "Surveying", to_group = "ToGroup", more = "More", has_key = "The sender has a key",
     answer = "Answer", listening = "Listening", receiving = "Receiving", lagging = "Lagging", unicast = "Unicast",
     waiting = "Waiting", refusing = "Refusing", check_in = "CheckIn", steerable = "Steerable",
-    layered = "Layered", has_packed = "Has packed members",
+    layered = "Layered", has_packed = "Has packed members", last = "Last", withdrawn = "Withdrawn",
 })
 for span, label in pairs {
     open_stripes = "Open stripes",
@@ -310,6 +313,16 @@ local function question(field)
     end
 end
 
+local function metadata(r)
+    while r:left() > 0 do
+        local start, key = r.at, r:string(850)
+        local pair = key .. "=" .. r:string(850)
+        r.tree:add(fields.meta, r:since(start), pair)
+    end
+end
+
+local group = { "group", function(r) r:address("group", r:left()) end }
+
 types[1] = { "Block", block }
 
 types[2] = { "Ticket", function(r, a, b, ticket)
@@ -324,22 +337,25 @@ types[2] = { "Ticket", function(r, a, b, ticket)
     need(name ~= "", "the name is empty")
     need(size <= 2 ^ 48 and block_size >= 16 and block_size <= 65000 and k > 0 and size < (2 ^ 32 - 2) * k * block_size,
         "the layout is past its limits")
-    ticket.size, ticket.sealed = size, flags.sealed
+    ticket.size, ticket.sealed, ticket.one_way = size, flags.sealed, flags.one_way
     return ('name="%s" size=%.0f%s'):format(name, size, words)
 end, {
-    { "metadata", function(r)
-        while r:left() > 0 do
-            local start, key = r.at, r:string(850)
-            local pair = key .. "=" .. r:string(850)
-            r.tree:add(fields.meta, r:since(start), pair)
-        end
-    end },
+    { "metadata", metadata },
     signature,
-    { "group", function(r) r:address("group", r:left()) end },
+    group,
     { "issued", function(r) r:instant("issued") end },
     { "holes", function(r) r:uint("holes") end },
     { "age", function(r) r:uint("age", 5) end },
     { "follows", function(r) r:uint("follows") end },
+    { "sending", function(r, ticket)
+        if not ticket.one_way then return end
+        r:uints("file_version", "list")
+        local place = r:uint("place")
+        r:uint("packets")
+        r:uint("elapsed", 5)
+        r:uint("outage")
+        return "place=" .. place
+    end },
     [128] = { "recipients", function(r) repeat r:uint("addressee") until r:left() == 0 end },
     [129] = { "kind", function(r, ticket)
         local kind, open, head = kinds[r:uint("kind")], r:flags("open").open, r:uint("head")
@@ -549,6 +565,27 @@ types[25] = { "LayerRow", function(r, _, b)
 end }
 
 types[26] = { "Start", function() end }
+
+types[27] = { "SentList", function(r, a, b)
+    local _, words = a:flags("last")
+    local count = b:uint("count")
+    r:uint("list")
+    local oldest, newest, first = r:uint("oldest"), r:uint("newest"), r:uint("place")
+    r:uint("interval")
+    need(oldest > 0 and first >= oldest and first + count <= newest + 1 and newest < 0xffffffff,
+        "the places do not add up")
+    for _ = 1, count do
+        local entry = r:part(r:take(2):uint())
+        entry:flags("open", "withdrawn")
+        entry:uint("ticket")
+        entry:bytes("serial", 16)
+        need(entry:uint("size") < 2 ^ 63, "a size reaches 2^63")
+        need(entry:text("name", 512) ~= "", "a name is empty")
+        metadata(entry:part(entry:take(2):uint()))
+        for _ = 1, entry:count(16) do entry:uint("addressee") end
+    end
+    return ("places=%.0f-%.0f first=%.0f entries=%d%s"):format(oldest, newest, first, count, words)
+end, { [2] = signature, [3] = group } }
 
 local function extension(r, known, shared, info)
     local tag, item = r:uint("extension")

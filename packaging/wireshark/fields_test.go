@@ -97,6 +97,13 @@ var meanings = map[string][2]string{
 	"plain/timing": {"Timing ticket=01020304 train=7 packets=8 span=1ms",
 		"type=24 count=8 cookie=0x8877665544332211 train=7 span=1000 longest=200" + ticket},
 	"plain/start": {"Start ticket=01020304", "type=26" + ticket},
+	"plain/ticket-sending": {`Ticket ticket=01020304 name="b" size=40 push one_way place=7`,
+		"type=2 flags=0x03 push=1 one_way=1 name=b extension=8 file_version=0xb1b2b3b4b5b6b7b8 list=0xc1c2c3c4c5c6c7c8 " +
+			"place=7 packets=3 elapsed=1000 outage=2000000" + ticket + serial + layout},
+	"plain/sent-list": {"SentList places=2-7 first=7 entries=1 last",
+		"type=27 flags=0x01,0x01 last=1 open=1 count=1,1 list=0xc1c2c3c4c5c6c7c8 oldest=2 newest=7 place=7 " +
+			"interval=1000000 ticket=0x00000000,0x01020304 size=40 name=b meta=os=bsd addressee=0x3a4acb76858ff689 " +
+			"extension=3 group=239.1.2.3" + serial},
 	"plain/poll-bands": {"Poll ticket=01020304 poll=7 packets=0 rtt=0µs planned=0 bands=2",
 		"type=4 poll=7 current=4294967295 extension=9 layer_rows=5 count=0,0,2 flags=0x00,0x00,0x03 open=0,1 " +
 			"has_packed=0,1 band=1,2 band.first=0,2 band.members=0x0000000000000003,0x0000000000000005 " +

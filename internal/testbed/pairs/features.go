@@ -1,6 +1,9 @@
 package pairs
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // feature is a row of the table: what using it does to a scenario that is otherwise drawn.
 type feature struct {
@@ -37,6 +40,10 @@ var features = []feature{
 		stream(c)
 		c.options.InOrder, c.options.Repeat = true, 1
 	}},
+	{"spread", func(c *scenario) {
+		oneWay(c)
+		c.options.Interleave, c.options.Outage = true, pick(c, 0, 300*time.Millisecond)
+	}},
 }
 
 func oneWay(c *scenario) {
@@ -63,6 +70,9 @@ var conflicts = map[pair]string{
 	{"unicast", "in order"}: "it is one-way",
 	{"folder", "in order"}:  "it is a stream",
 	{"queue", "in order"}:   "it is a stream",
+	{"pull", "spread"}:      "it is one-way",
+	{"unicast", "spread"}:   "it is one-way",
+	{"in order", "spread"}:  "what is sent as it comes cannot wait for later rounds",
 }
 
 // pair is the names of two features, in the table's order.

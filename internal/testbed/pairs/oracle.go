@@ -126,8 +126,21 @@ func (r *run) mustArrive(j *job) bool {
 	return c.options.Expect > 0
 }
 
+// judgeMisses holds a listener to reporting only what it should have taken, and had not.
+func (r *run) judgeMisses(m *machine) {
+	for _, miss := range m.Ledger.Misses {
+		_, taken := m.taken[miss.Serial]
+		if !r.options.OneWay || m.bystander || taken && !r.restarted {
+			r.T.Fatalf("%v reports that it missed %s: %v", m, miss.Name, miss.Why)
+		}
+	}
+}
+
 // judgeFirstTry is for when all has come to rest for the first time. Only now can a one-way push be judged.
 func (r *run) judgeFirstTry() {
+	for _, m := range r.machines {
+		r.judgeMisses(m)
+	}
 	for _, j := range r.sender.jobs {
 		for _, m := range r.machines {
 			if j.ended && r.mustArrive(j) && r.scenario.takesPush(m.machineSpec) && !m.has(j.content) {

@@ -185,6 +185,19 @@ var goldens = []golden{
 	}, "report-layered"},
 	{&wire.LayerRow{Ticket: exampleTicket, Layer: 0xfe000100, Symbol: 64, Data: exampleLayerRow()}, "layer-row"},
 	{&wire.Start{Ticket: exampleTicket}, "start"},
+	{&wire.Ticket{
+		Number: exampleTicket, Serial: exampleSerial, Layout: wire.Layout{Size: 40, BlockSize: 16, StripeBlocks: 2},
+		Name: "b", Push: true, OneWay: true, Version: 0xb1b2b3b4b5b6b7b8,
+		Sending: wire.Sending{Run: 0xc1c2c3c4c5c6c7c8, Place: 7, Blocks: 3, Elapsed: time.Second, Outage: 2 * time.Second},
+	}, "ticket-sending"},
+	{&wire.SentList{
+		Run: 0xc1c2c3c4c5c6c7c8, Oldest: 2, Newest: 7, First: 7, Gap: time.Second, Last: true,
+		Group: netip.MustParseAddr("239.1.2.3"),
+		Entries: []wire.SentEntry{{
+			Ticket: exampleTicket, Serial: exampleSerial, Size: 40, Name: "b", Open: true,
+			Meta: map[string]string{"os": "bsd"}, To: []wire.Addressee{wire.AddresseeOf("pc1")},
+		}},
+	}, "sent-list"},
 }
 
 // exampleLayerRow is the first parity row of level 0, in a band of the example file's two stripes.

@@ -27,6 +27,8 @@ func trusted(packet []byte) bool {
 		return m.Trusted
 	case *wire.RollCall:
 		return m.Trusted
+	case *wire.SentList:
+		return m.Trusted
 	}
 	return false
 }

@@ -59,6 +59,8 @@ func shortest(m wire.Message) wire.Message {
 		return &wire.Poll{Pilots: m.Pilots, Planned: m.Planned}
 	case *wire.Report:
 		return &wire.Report{Runs: m.Runs, Wants: m.Wants}
+	case *wire.SentList:
+		return &wire.SentList{Oldest: m.Oldest, Newest: m.Newest, First: m.First, Entries: m.Entries}
 	case *wire.Presence:
 		return &wire.Presence{Host: m.Host}
 	case *wire.Receipt:

@@ -75,6 +75,12 @@ func (d draw) ticket() *wire.Ticket {
 	if d.flag() {
 		m.Issued = d.instant()
 	}
+	if m.OneWay && d.flag() {
+		m.Version = uint64(d.receiver())
+		m.Sending = wire.Sending{
+			Run: wire.RunID(d.receiver()), Place: d.u32(), Blocks: d.u32(), Elapsed: d.age(), Outage: d.duration(),
+		}
+	}
 	m.Kind = wire.Kind(d.upTo(2))
 	switch m.Kind {
 	case wire.Folder:
@@ -82,6 +88,20 @@ func (d draw) ticket() *wire.Ticket {
 	case wire.Stream:
 		m.Open = !m.Sealed && d.flag()
 	}
+	return m
+}
+
+func (d draw) sentList() *wire.SentList {
+	m := &wire.SentList{Run: wire.RunID(d.receiver()), Oldest: 1 + d.u32()/2, Gap: d.duration(), Last: d.flag()}
+	m.Entries = several(d, 4, func() wire.SentEntry {
+		t := d.ticket()
+		return wire.SentEntry{
+			Ticket: t.Number, Serial: t.Serial, Size: t.Layout.Size, Name: t.Name, Meta: t.Meta, To: t.To,
+			Open: d.flag(), Withdrawn: d.flag(),
+		}
+	})
+	m.First = m.Oldest + uint32(d.upTo(9))
+	m.Newest = m.First + uint32(len(m.Entries)+d.upTo(9)) - 1
 	return m
 }
 
@@ -106,7 +126,7 @@ func (d draw) band() wire.Band {
 	}
 }
 
-func several[T wire.Hash | wire.Addressee | uint32 | blockmap.Range | wire.Want | wire.Entry | wire.Band](
+func several[T wire.Hash | wire.Addressee | uint32 | blockmap.Range | wire.Want | wire.Entry | wire.SentEntry | wire.Band](
 	d draw, most int, one func() T,
 ) (list []T) {
 	for range d.upTo(most) {
@@ -161,6 +181,7 @@ func (d draw) messages() []wire.Message {
 			Left: d.upTo(255), Padding: d.upTo(1000),
 		},
 		&wire.Start{Ticket: d.u32()},
+		d.sentList(),
 		&wire.Timing{
 			Ticket: d.u32(), Cookie: uint64(d.receiver()), Train: uint16(d.u32()), Packets: d.upTo(255),
 			Span: d.duration(), Longest: d.duration(),
