@@ -93,7 +93,12 @@ func (s *schedule) sendsBlocks() bool {
 	layout := s.source.layout
 	blocks := layout.Blocks(0)
 	symbols := blocks + oneway.Rows(blocks, layout.StripeBlocks, s.parity)
-	return s.passed == 0 && (s.segment < s.segments || s.round*symbols < blocks*s.rounds)
+	return s.passed == 0 && (s.segment < s.segments || s.symbolsBefore(s.round, symbols) < blocks)
+}
+
+// symbolsBefore is how many of a stripe's symbols go before a round.
+func (s *schedule) symbolsBefore(round, symbols int) int {
+	return (symbols*round + s.rounds - 1) / s.rounds
 }
 
 // stripe is the next to be visited.
@@ -124,8 +129,7 @@ func (s *schedule) beginSegment() {
 func (s *schedule) next(blocks int) visit {
 	layout, stripe := s.source.layout, s.stripe()
 	symbols := blocks + min(oneway.Rows(blocks, layout.StripeBlocks, s.parity), rowCount(layout, stripe))
-	upTo := func(round int) int { return (symbols*round + s.rounds - 1) / s.rounds }
-	first, end := upTo(s.round), upTo(s.round+1)
+	first, end := s.symbolsBefore(s.round, symbols), s.symbolsBefore(s.round+1, symbols)
 	v := visit{
 		stripe: stripe,
 		size:   blocks,

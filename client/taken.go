@@ -76,7 +76,7 @@ type takenLog struct {
 
 	mu     sync.Mutex
 	lines  []takenLine
-	newest map[takenName]takenLine
+	newest map[takenName]int // among the lines
 	undone map[takenName]bool
 	had    map[string]takenLine // by serial: what earlier processes delivered
 }
@@ -136,18 +136,22 @@ func newTaken(path string, text []byte, parent int) *takenLog {
 }
 
 func (m *takenLog) index() {
-	m.newest, m.undone = map[takenName]takenLine{}, map[takenName]bool{}
-	for _, line := range m.lines {
-		m.note(line)
+	m.newest, m.undone = map[takenName]int{}, map[takenName]bool{}
+	for at := range m.lines {
+		m.note(at)
 	}
 }
 
 // note takes the last line for the newest, since no older push is let through.
-func (m *takenLog) note(line takenLine) {
+func (m *takenLog) note(at int) {
+	line := m.lines[at]
 	name := takenName{line.Output, line.Name}
-	m.undone[name] = line.Done.IsZero()
+	delete(m.undone, name)
+	if line.Done.IsZero() {
+		m.undone[name] = true
+	}
 	if !line.Issued.IsZero() {
-		m.newest[name] = line
+		m.newest[name] = at
 	}
 }
 
@@ -180,9 +184,9 @@ func (m *takenLog) sync() error {
 func (m *takenLog) checkOrder(line takenLine) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if newest, ok := m.newest[takenName{line.Output, line.Name}]; ok && line.olderThan(newest, time.Now()) {
+	if at, ok := m.newest[takenName{line.Output, line.Name}]; ok && line.olderThan(m.lines[at], time.Now()) {
 		return fmt.Errorf("a later push of it, from %v, is here already; to go back to this version, send it again",
-			newest.Sender)
+			m.lines[at].Sender)
 	}
 	return nil
 }
@@ -192,7 +196,7 @@ func (m *takenLog) checkOrder(line takenLine) error {
 func (m *takenLog) add(line takenLine) error {
 	m.mu.Lock()
 	m.lines = append(m.lines, line)
-	m.note(line)
+	m.note(len(m.lines) - 1)
 	full := len(m.lines) >= 2*keptLines
 	if full {
 		m.lines = slices.Clone(m.lines[len(m.lines)-keptLines:])
