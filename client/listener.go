@@ -101,6 +101,10 @@ func (l *listener) noteAddresses() {
 }
 
 func (l *listener) wants(t *wire.Ticket) bool {
+	return (l.options.Count == 0 || l.begun < l.options.Count) && l.isForUs(t)
+}
+
+func (l *listener) isForUs(t *wire.Ticket) bool {
 	if len(t.To) > 0 && !slices.ContainsFunc(t.To, func(a wire.Addressee) bool { return slices.Contains(l.self, a) }) {
 		return false
 	}
@@ -113,7 +117,7 @@ func (l *listener) wants(t *wire.Ticket) bool {
 			return false
 		}
 	}
-	return l.options.Count == 0 || l.begun < l.options.Count
+	return true
 }
 
 // accept returns neither a place nor an error for a push that must wait.

@@ -82,7 +82,7 @@ func (b bookkeeper) Lacks(t *wire.Ticket) bool {
 		return l.dir != ""
 	}
 	_, had := l.taken.find(t)
-	return !had && l.wants(t)
+	return !had && l.isForUs(t)
 }
 
 func (b bookkeeper) Missed(t *wire.Ticket, from netip.AddrPort, why error) {

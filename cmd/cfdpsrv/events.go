@@ -61,7 +61,7 @@ func showOdds(out *cli.Output, e oddsEvent) {
 	seconds := func(n float64) string { return display.Duration(time.Duration(n * float64(time.Second))) }
 	var outage, cost string
 	if e.Outage > 0 {
-		outage = fmt.Sprintf(", and all for %s on end,", seconds(e.Outage))
+		outage = fmt.Sprintf(", and is cut off once for %s,", seconds(e.Outage))
 	}
 	if e.Outage > 0 && e.Seconds > 0 {
 		cost = fmt.Sprintf(", so %s in %s", display.Size(e.Bytes), seconds(e.Seconds))

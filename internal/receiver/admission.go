@@ -101,9 +101,7 @@ func (r *Receiver) takePush(now time.Time, from netip.AddrPort, m *wire.Ticket) 
 	case r.displace(restarted), r.displace(sentAgain): // the ticket will come again
 	case !r.local.config.Host.Wants(m):
 		r.pushes.decline(now, from, m)
-		if len(m.To) == 0 { // or another copy may name this machine
-			r.ledger.settleTicket(m)
-		}
+		r.ledger.decline(m)
 	case r.receipts.endedEarlier(now, from, m):
 		r.ledger.settleTicket(m)
 		r.pushes.settle(now, from, m)
@@ -126,7 +124,7 @@ func (r *Receiver) accept(now time.Time, from netip.AddrPort, m *wire.Ticket, rt
 		t.begin(rtt, pulled)
 		if m.OneWay {
 			r.strays.handTo(now, t)
-			t.pass.noteTicket(now, m.Sending)
+			t.pass.begin(now, m)
 		}
 		return true
 	}

@@ -107,6 +107,13 @@ func (l *ledger) settleTicket(t *wire.Ticket) bool {
 	return true
 }
 
+// decline settles a push that is not meant for this listener. One with recipients may name it in another copy.
+func (l *ledger) decline(t *wire.Ticket) {
+	if l.keeper != nil && t.Sending.Place != 0 && len(t.To) == 0 && !l.keeper.Lacks(t) {
+		l.settleTicket(t)
+	}
+}
+
 func (l *ledger) mayReport(now time.Time) bool {
 	l.reports = min(l.reports+now.Sub(l.reportsAt).Seconds()*reportsPerSecond, reportBurst)
 	l.reportsAt = now

@@ -53,6 +53,14 @@ func (m *passMeter) noteBlock(now time.Time) {
 	m.arrived++
 }
 
+// begin takes the first ticket. What went before it was lost, unless it is a carousel's, which may be joined at any time.
+func (m *passMeter) begin(now time.Time, t *wire.Ticket) {
+	if t.Carousel {
+		m.last, m.arrived = t.Sending, 0
+	}
+	m.noteTicket(now, t.Sending)
+}
+
 func (m *passMeter) noteTicket(now time.Time, s wire.Sending) {
 	m.hear(now)
 	// A count that went backwards is a restarted sender's, or the ticket was overtaken.

@@ -78,6 +78,9 @@ func (r *sentRun) page(first uint32) *wire.SentList {
 func (l *SentLog) Keep(now time.Time, earlier []*wire.SentList) {
 	var runs []*sentRun
 	for _, m := range earlier {
+		if slices.ContainsFunc(l.runs, func(r *sentRun) bool { return r.id == m.Run }) {
+			continue // the watcher of another folder has brought it
+		}
 		if len(runs) == 0 || runs[len(runs)-1].id != m.Run {
 			runs = append(runs, &sentRun{id: m.Run, oldest: m.First})
 		}

@@ -78,7 +78,7 @@ func (f *finder) run(ctx context.Context) {
 			return
 		case event := <-events:
 			f.takeEvent(ctx, event)
-		case <-failures: // events were lost
+		case <-failures: //nolint:errcheck // whatever it was, events may have been lost
 			f.scanSoon()
 		case <-f.rescan:
 			due = time.After(0)

@@ -260,7 +260,7 @@ func otherDisk(r *rig) string {
 	if err != nil {
 		r.t.Skip("there is no /dev/shm to move to")
 	}
-	r.t.Cleanup(func() { os.RemoveAll(dir) })
+	r.t.Cleanup(func() { must(r.t, os.RemoveAll(dir)) })
 	return dir
 }
 
