@@ -26,6 +26,7 @@ type announcer struct {
 	lane   *lane
 	ticket *wire.Ticket
 	spread time.Duration // of a one-way pass, whose rounds then call for most of the tickets
+	extra  int           // copies of each ticket, against heavy loss
 
 	beganAt time.Time // when the last ticket went that came before all blocks
 
@@ -97,7 +98,9 @@ func (a *announcer) describeSending(now time.Time, doing activity) {
 // sendPages sends the ticket, in as many copies as it takes to name every recipient, and returns their bytes.
 func (a *announcer) sendPages(batch *wire.Batch) (bytes int) {
 	for page := range a.ticket.Pages() {
-		bytes += a.lane.emit(batch, &page)
+		for range 1 + a.extra {
+			bytes += a.lane.emit(batch, &page)
+		}
 	}
 	return bytes
 }

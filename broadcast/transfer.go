@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/loop"
+	"github.com/coherentcast/cfdp/internal/oneway"
 	"github.com/coherentcast/cfdp/ticket"
 )
 
@@ -20,6 +21,7 @@ type Options struct {
 	// Either of these spreads a short one-way pass over more time, in which other such transfers are sent too.
 	Outage     time.Duration // to survive
 	Interleave bool
+	Loss       float64 // that a one-way pass is planned for
 }
 
 // Stats is what a transfer has sent.
@@ -90,6 +92,7 @@ func newTransfer(now time.Time, l *lane, file *ticket.File, options Options) *Tr
 		lastID: uint16(now.Unix() << 8),
 	}
 	t.announcer = announcer{lane: l, ticket: file.Ticket(), sealed: file.Ticket().Sealed, open: file.Ticket().Open}
+	t.announcer.extra = oneway.TicketCopies(options.Loss) - 1
 	t.hashes = hashSender{lane: l, source: &t.source}
 	t.poller = newPoller(now, l, &t.pilots, t.source.layout.BlockSize)
 	if t.source.layout.Size > 0 {

@@ -4,14 +4,9 @@ package client
 
 import (
 	"errors"
-	"math"
 	"os"
 )
 
 func duplicate(int) (*os.File, error) {
 	return nil, errors.ErrUnsupported
-}
-
-func openFileLimit() int {
-	return math.MaxInt32
 }

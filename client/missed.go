@@ -67,8 +67,8 @@ func parseLedger(text []byte) (records []receiver.RunRecord) {
 	for _, run := range stored.Runs {
 		record := receiver.RunRecord{Run: run.Run}
 		for _, places := range run.Settled {
-			if places[0] <= places[1] {
-				record.Settled = append(record.Settled, blockmap.Range{First: uint64(places[0]), End: uint64(places[1]) + 1})
+			if first, last := uint64(places[0]), uint64(places[1]); first <= last {
+				record.Settled = append(record.Settled, blockmap.Range{First: first, End: last + 1})
 			}
 		}
 		records = append(records, record)

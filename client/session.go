@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/coherentcast/cfdp/internal/coding/fec"
+	"github.com/coherentcast/cfdp/internal/disk"
 	"github.com/coherentcast/cfdp/internal/disk/sink"
 	"github.com/coherentcast/cfdp/internal/loop"
 	"github.com/coherentcast/cfdp/internal/receiver"
@@ -25,7 +26,7 @@ import (
 const (
 	progressEvery = 200 * time.Millisecond
 	// maxOneWay is how many small files may wait for a disk that pauses. Each then takes a few descriptors.
-	maxOneWay, filesPerTransfer = 4096, 4
+	maxOneWay, filesPerTransfer, reservedFiles = 4096, 4, 24
 )
 
 var (
@@ -104,7 +105,7 @@ func openSession(config Config, as role, inOrder bool) (*session, error) {
 		InOrder: inOrder, Silent: silent, Timeout: cmp.Or(config.Timeout, defaultTimeout), SocketRoom: link.data.Room(),
 		Group: link.network.OwnGroup(), Relay: link.relay(), Classic: timers,
 		SlowDecoding: !fec.IsFast(), MemoryToSpare: hasMemoryToSpare(),
-		MaxOneWay: min(openFileLimit()/filesPerTransfer, maxOneWay),
+		MaxOneWay: min(max((disk.OpenFileLimit()-reservedFiles)/filesPerTransfer, 1), maxOneWay),
 	})
 	return s, nil
 }

@@ -57,6 +57,7 @@ func (s *Server) followInterfaces(finished <-chan struct{}, readers *sync.WaitGr
 			}
 		}
 		network = network.Follow(inventory)
+		s.blockages.noteInterfaces(network.Interfaces)
 		hadBypasses := len(bypasses) > 0
 		bypasses = inventory.Bypasses(network.Data.Addr())
 		if network.Data != before.Data || !slices.Equal(network.Interfaces, before.Interfaces) ||

@@ -143,5 +143,5 @@ func (p jobPush) Err() error {
 	case errors.Is(p.err, ErrCancelled):
 		return control.ErrCancelled
 	}
-	return p.err
+	return p.failure(p.result.Elapsed / 2)
 }

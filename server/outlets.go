@@ -29,6 +29,10 @@ type outlets struct {
 	all      []*outlet
 	bypasses udp.Bypasses
 
+	dataPort  uint16
+	blockages *blockages
+	refusing  bool // as blockages was last told
+
 	logger     *slog.Logger
 	complaints loop.Throttle
 }
@@ -39,6 +43,8 @@ type outlet struct {
 	index int // of the interface; 0 for packets that name none
 	conn  *udp.Conn
 	own   bool // the socket is not the one that reads
+
+	takesData bool // it took the latest that it was given
 
 	held   []sender.Packets // copies of what the socket had no room for
 	tookAt time.Time        // when it last took any of them
@@ -93,7 +99,22 @@ func (s *outlets) try(o *outlet, p sender.Packets) int {
 	if err != nil && s.complaints.Allow(time.Now(), err.Error()) {
 		s.logger.Warn("cannot send; check the link and the firewall", "to", p.To.Address, "error", err)
 	}
+	if p.To.Address.Port() == s.dataPort {
+		s.noteData(o, err)
+	}
 	return sent
+}
+
+// noteData follows whether any interface takes data.
+func (s *outlets) noteData(o *outlet, err error) {
+	o.takesData = err == nil
+	if slices.ContainsFunc(s.all, func(o *outlet) bool { return o.takesData }) {
+		err = nil
+	}
+	if refusing := err != nil; refusing != s.refusing {
+		s.refusing = refusing
+		s.blockages.noteRefusal(err)
+	}
 }
 
 // retry sends what was kept, as far as there is room now.

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
@@ -22,13 +21,14 @@ import (
 type Push struct {
 	engine       *sharedEngine
 	push         *sender.Push
-	to           netip.Addr
+	blockages    *blockages // nil unless it is one-way
 	plan         oneway.Plan
 	parity, odds float64
 
-	done   chan struct{} // the rest is set when this is closed
-	result sender.Result
-	err    error
+	done    chan struct{} // the rest is set when this is closed
+	result  sender.Result
+	err     error
+	endedAt time.Time
 }
 
 // opener opens a file to push under a name. Its ticket follows from the origin and the file's version.
@@ -124,11 +124,14 @@ func describePush(file *ticket.File, options sender.PushOptions, cut ticket.Cut)
 
 func (pp preparedPush) start(s *Server) (_ *Push, err error) {
 	p := &Push{
-		engine: &s.engine, to: s.network.Data.Addr(), done: make(chan struct{}),
+		engine: &s.engine, done: make(chan struct{}),
 		parity: pp.request.Options.Parity, plan: pp.plan, odds: pp.odds,
 	}
+	if pp.request.Options.OneWay {
+		p.blockages = &s.blockages
+	}
 	pp.request.Done = func(result sender.Result, err error) {
-		p.result, p.err = result, err
+		p.result, p.err, p.endedAt = result, err, time.Now()
 		close(p.done)
 	}
 	s.engine.change(func(e *sender.Engine, now time.Time) { p.push, err = e.Push(now, pp.file, pp.request) })
@@ -174,13 +177,13 @@ func (p *Push) Wait(ctx context.Context) (Result, error) {
 	case <-ctx.Done():
 		p.cancel(fmt.Errorf("%w: %w", ErrCancelled, context.Cause(ctx)))
 	}
-	return publicResult(p.result), p.failure()
+	return publicResult(p.result), p.failure(p.result.Elapsed / 2)
 }
 
-// failure is for a push that has ended.
-func (p *Push) failure() error {
-	if p.err != nil {
+// failure is for a push that has ended. A one-way push has failed too, if nothing could leave for longer than that.
+func (p *Push) failure(tolerated time.Duration) error {
+	if p.err != nil || p.blockages == nil {
 		return p.err
 	}
-	return checkNeighbour(p.to)
+	return p.blockages.check(p.endedAt.Add(-p.result.Elapsed), p.endedAt, tolerated)
 }

@@ -27,16 +27,17 @@ type Server struct {
 	pushCut atomic.Pointer[ticket.Cut] // follows the interfaces' MTUs
 	secrets *secrets.Guard
 
-	engine  sharedEngine
-	sockets *sockets // only the goroutine that follows the interfaces replaces them
-	moved   *move    // for the goroutine that sends, under the engine's lock
-	outlets outlets
-	watcher udp.Watcher
-	state   *stateFile
-	claim   io.Closer // on the default state file, or nil
-	lister  *lister   // nil if no folder is served
-	queue   queue
-	site    site
+	engine    sharedEngine
+	sockets   *sockets // only the goroutine that follows the interfaces replaces them
+	moved     *move    // for the goroutine that sends, under the engine's lock
+	outlets   outlets
+	blockages blockages
+	watcher   udp.Watcher
+	state     *stateFile
+	claim     io.Closer // on the default state file, or nil
+	lister    *lister   // nil if no folder is served
+	queue     queue
+	site      site
 
 	receipts   *loop.Queue[sender.Receipt] // for Config.OnReceipt
 	complaints loop.Throttle               // of the goroutine that follows the interfaces
@@ -79,7 +80,9 @@ func (s *Server) openNetwork() (err error) {
 		}
 	}
 	s.sockets, err = openSockets(c, s.network, s.wires)
-	s.outlets = outlets{sockets: s.sockets, logger: c.Logger}
+	s.outlets = outlets{sockets: s.sockets, dataPort: s.network.Data.Port(), blockages: &s.blockages, logger: c.Logger}
+	s.blockages.to, s.blockages.chosen = s.network.Data.Addr(), c.Interface != "" || c.Group.IsLoopback()
+	s.blockages.noteInterfaces(s.network.Interfaces)
 	return err
 }
 
@@ -121,7 +124,8 @@ func (s *Server) openEngine() (err error) {
 	config := sender.Config{
 		Wires: s.wires, Ceiling: float64(c.Rate) / 8, PacketGap: c.PacketDelay, NoPacking: c.NoCompression,
 		Group: s.network.OwnGroup(), Allow: c.Allow, Logger: c.Logger, Full: s.outlets.full, Rank: udp.Rank,
-		Announce: c.Announce.Unmap(), Background: ticket.Background{Go: func(work func()) { go work() }, Wake: s.engine.wake.Ring},
+		Announce:   c.Announce.Unmap(),
+		Background: ticket.Background{Go: func(work func()) { go work() }, Wake: s.engine.wake.Ring},
 	}
 	if s.lister != nil {
 		config.Served = s.lister

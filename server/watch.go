@@ -22,12 +22,12 @@ import (
 )
 
 const (
-	// InterleavedAtOnce is how many pushes with Interleave are worth having open. More only cost time.
-	InterleavedAtOnce = 512
-	twoWayAtOnce      = 32
+	twoWayAtOnce = 32
 	// lastChance lets the short pushes that have begun end when a watcher is stopped, so that they are not sent twice.
 	lastChance    = 3 * time.Second
-	saveListEvery = time.Second
+	saveListAfter = 200 * time.Millisecond
+	// A file is sent again if nothing could leave for more than one part in this many of its time, and its outage.
+	blockedShare = 100
 )
 
 // WatchOptions says how Watch sends files, and what becomes of them.
@@ -51,8 +51,8 @@ func Watch(ctx context.Context, s *Server, dir string, options WatchOptions) err
 	w := &watchSender{server: s, options: options, dir: names.Resolve(dir)}
 	w.options.Push.Interleave = options.Push.OneWay
 	config := watch.Config{
-		Dir: w.dir, Send: w.send, AtOnce: twoWayAtOnce, Delete: options.Delete, Times: watch.UsualTimes,
-		Logger: s.config.Logger,
+		Dir: w.dir, Send: w.send, AtOnce: min(twoWayAtOnce, InterleavedAtOnce()), Delete: options.Delete,
+		Times: watch.UsualTimes, Logger: s.config.Logger,
 	}
 	if options.MoveTo != "" {
 		config.MoveTo = names.Resolve(options.MoveTo)
@@ -74,57 +74,64 @@ func Watch(ctx context.Context, s *Server, dir string, options WatchOptions) err
 		case <-ctx.Done():
 		}
 	}()
-	saveList := func() error { return nil }
-	if options.Push.OneWay && s.wires[0].Cut.Wire.HasPolls() {
-		config.AtOnce = InterleavedAtOnce
-		saveList, err = keepList(ctx, s, config.State)
+	if options.Push.OneWay {
+		config.AtOnce, config.Ready = InterleavedAtOnce(), s.blockages.now
+		w.list, err = keepList(s, config.State)
 	}
 	if err == nil {
 		if options.OnReady != nil {
 			options.OnReady()
 		}
 		err = watch.Run(ctx, config)
-		stop()
-		err = cmp.Or(err, saveList())
 	}
 	return cmp.Or(err, config.State.Close(), s.engine.stopped())
 }
 
-// keepList has the list of one-way pushes go on from the last process's, and stores it until the context ends.
-// What it returns stores it once more.
-func keepList(ctx context.Context, s *Server, state *watch.State) (last func() error, err error) {
+// InterleavedAtOnce is how many pushes with Interleave are worth having open, within the limit on open files.
+func InterleavedAtOnce() int {
+	const most, reserved, perPush = 512, 32, 2
+	return min(max((disk.OpenFileLimit()-reserved)/perPush, 1), most)
+}
+
+// storedList keeps the list of one-way pushes for the next process.
+type storedList struct {
+	engine *sharedEngine
+	state  *watch.State
+
+	mu    sync.Mutex
+	saved int // the list's Changes, when it was last stored
+}
+
+// keepList has the list go on from the last process's. It returns nil for a wire that has none.
+func keepList(s *Server, state *watch.State) (*storedList, error) {
 	earlier, err := state.List()
-	if err != nil {
+	if err != nil || !s.pushCut.Load().Wire.HasPolls() {
 		return nil, err
 	}
 	s.engine.change(func(e *sender.Engine, now time.Time) { e.Sent.Keep(now, earlier) })
-	saved := 0
-	save := func() error {
-		var pages []*wire.SentList
-		s.engine.use(func(e *sender.Engine, _ time.Time) {
-			if e.Sent.Changes != saved {
-				saved, pages = e.Sent.Changes, e.Sent.Pages()
-			}
-		})
-		if pages == nil {
-			return nil
-		}
-		return state.SaveList(pages)
+	return &storedList{engine: &s.engine, state: state}, nil
+}
+
+// save returns once the list is stored as it is now. Calls that come close together share the work.
+func (l *storedList) save() error {
+	if l == nil {
+		return nil
 	}
-	var saving sync.WaitGroup
-	saving.Go(func() {
-		for ticks := time.Tick(saveListEvery); ; _ = save() { // the watcher meets the same failure
-			select {
-			case <-ticks:
-			case <-ctx.Done():
-				return
-			}
-		}
-	})
-	return func() error {
-		saving.Wait()
-		return save()
-	}, nil
+	var changes int
+	l.engine.use(func(e *sender.Engine, _ time.Time) { changes = e.Sent.Changes })
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.saved >= changes {
+		return nil
+	}
+	time.Sleep(saveListAfter)
+	var pages []*wire.SentList
+	l.engine.use(func(e *sender.Engine, _ time.Time) { changes, pages = e.Sent.Changes, e.Sent.Pages() })
+	if err := l.state.SaveList(pages); err != nil {
+		return err
+	}
+	l.saved = changes
+	return nil
 }
 
 // watchSender turns a watcher's files into pushes.
@@ -132,6 +139,7 @@ type watchSender struct {
 	server   *Server
 	options  WatchOptions
 	dir      string
+	list     *storedList // nil unless pushes are listed
 	stopping <-chan struct{}
 }
 
@@ -204,12 +212,18 @@ func (w *watchSender) send(name string, open func() (*os.File, error)) (func() (
 	}
 	return func() (sent wire.Ticket, err error) {
 		began := w.await(push)
-		err = push.failure()
+		err = push.failure(options.Outage + push.result.Elapsed/blockedShare)
+		if err == nil && !options.OneWay && push.result.Delivered == 0 {
+			err = errors.New("every receiver skipped it, and kept a file of that name")
+		}
 		if w.options.OnEnd != nil && began {
 			w.options.OnEnd(publicResult(push.result), err)
 		}
 		s.engine.use(func(*sender.Engine, time.Time) { sent = *prepared.file.Ticket() })
-		return sent, err
+		if err != nil {
+			return sent, err
+		}
+		return sent, w.list.save() // first, or a crash could leave a file that counts as sent and was never listed
 	}, nil
 }
 

@@ -69,9 +69,9 @@ var (
 )
 
 // senderFlags are those that only cfdpsrv has. A test in packaging holds the list complete.
-const senderFlags = `ack-wait after all allow allow-filestore-requests beneficiary block-size carousel checksum class closure
-	compress config control crc csv dscp entity expect fec filestore flow-label from gateway gateway-expect gateway-rate
-	gateway-timeout gather http http-cert http-key http-token-file job keep-alive keep-receiving keep-sending
+const senderFlags = `ack-wait after all allow allow-filestore-requests beneficiary block-size carousel checksum class
+	closure compress config control crc csv dscp entity expect fec filestore flow-label from gateway gateway-expect
+	gateway-rate gateway-timeout gather http http-cert http-key http-token-file job keep-alive keep-receiving keep-sending
 	listen loss message meta name no-wait on-fault one-way outage overwrite packet-delay pdu-size peer priority rate
 	remote repeat retain segment-metadata segments sign spool spool-limit state subdirectories to to-file ttl
 	upstream wait watch`

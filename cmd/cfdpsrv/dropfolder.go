@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"errors"
+	"os"
+	"path/filepath"
 	"strings"
 
 	ucli "github.com/urfave/cli/v2"
@@ -45,6 +47,14 @@ func (f *dropFolderFlags) resolve(call *ucli.Context, push server.PushOptions) (
 		return o, cli.Usagef("--watch sends each file once and under its own path, so it takes no --name or --carousel")
 	case moves && folder != "":
 		o.MoveTo = folder
+		// A shell leaves it alone in the middle of a word.
+		if rest, inHome := strings.CutPrefix(folder+"/", "~/"); inHome {
+			home, err := os.UserHomeDir()
+			if err != nil {
+				return o, cli.Usagef("--after: %w; give the folder's whole path", err)
+			}
+			o.MoveTo = filepath.Join(home, rest)
+		}
 	case action == "delete":
 		o.Delete = true
 	case action != "" && action != "keep":

@@ -117,7 +117,7 @@ func send(ctx context.Context, out *cli.Output, s *server.Server, paths []string
 	}
 	atOnce := len(paths)
 	if options.OneWay && !options.Carousel && (len(paths) >= manyFiles || options.Outage > 0) {
-		options.Interleave, atOnce = true, server.InterleavedAtOnce
+		options.Interleave, atOnce = true, server.InterleavedAtOnce()
 	}
 	var failures []error
 	var open []*server.Push

@@ -72,7 +72,7 @@ type group struct{ netip.Addr }
 func (g *group) Set(text string) (err error) {
 	g.Addr, err = netip.ParseAddr(text)
 	if err != nil || !g.IsMulticast() && !udp.IsOneMachine(g.Addr) {
-		return errors.New("want a multicast address, such as 239.255.12.35")
+		return errors.New("want a multicast address, such as 239.255.12.35, or one machine's; a port goes in --data-port")
 	}
 	return nil
 }

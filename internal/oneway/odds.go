@@ -59,3 +59,14 @@ func (p Plan) ForLoss(loss float64) (_ Plan, ok bool) {
 	}
 	return p, false
 }
+
+// TicketCopies is how often each of a push's tickets is sent, so that they survive as its blocks do.
+// An empty file has nothing else.
+func TicketCopies(loss float64) int {
+	// Of the tickets that have the root, this many at least fall outside an outage.
+	const leastTickets, risk = 5, 1e-6
+	if loss <= 0 || loss >= 1 {
+		return 1
+	}
+	return int(math.Ceil(math.Log(risk) / math.Log(loss) / leastTickets))
+}

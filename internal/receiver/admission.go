@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -98,7 +99,7 @@ func (r *Receiver) takePush(now time.Time, from netip.AddrPort, m *wire.Ticket) 
 	case r.receipts.endedHere(now, from, m):
 		r.pushes.settle(now, from, m)
 		r.ledger.settleTicket(m)
-	case r.displace(restarted), r.displace(sentAgain): // the ticket will come again
+	case r.displace(func(t *Transfer) bool { return restarted(t) || sentAgain(t) }, true): // the ticket will come again
 	case !r.local.config.Host.Wants(m):
 		r.pushes.decline(now, from, m)
 		r.ledger.decline(m)
@@ -143,7 +144,7 @@ func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) 
 		r.displace(func(t *Transfer) bool {
 			idle := t.contact.senderGone(now) || t.chunks.gathered == 0
 			return t.opened && idle && (m.OneWay || !t.ticket.OneWay) && now.Sub(t.contact.acceptedAt) > abandonedAfter
-		})
+		}, false)
 		return false
 	}
 	// An earlier version's partial file is worth waiting for, where hashes can show what of it is still good.
@@ -155,7 +156,7 @@ func (r *Receiver) makeRoom(now time.Time, from netip.AddrPort, m *wire.Ticket) 
 
 func (r *Receiver) isFull(m *wire.Ticket) bool {
 	if m.OneWay {
-		return len(r.transfers) >= max(r.local.config.MaxOneWay, maxTransfers)
+		return len(r.transfers) >= cmp.Or(r.local.config.MaxOneWay, maxTransfers)
 	}
 	twoWay := 0
 	for _, t := range r.transfers {
@@ -166,13 +167,17 @@ func (r *Receiver) isFull(m *wire.Ticket) bool {
 	return twoWay >= maxTransfers
 }
 
-// displace ends the newest transfer that fits, and reports whether there was one.
-func (r *Receiver) displace(fits func(*Transfer) bool) bool {
+// displace ends the newest transfer that fits, and reports whether there was one. It is not missed if what takes its
+// place is the same file.
+func (r *Receiver) displace(fits func(*Transfer) bool, bySameFile bool) bool {
 	if !r.local.traits.HasPolls() {
 		return false // silence then says nothing of the sender
 	}
 	for _, t := range slices.Backward(r.transfers) {
 		if t.state == receiving && !t.ticket.Carousel && t.pipe.emitted == 0 && fits(t) {
+			if bySameFile {
+				r.ledger.settleTicket(&t.ticket)
+			}
 			t.suspend(ErrDisplaced)
 			return true
 		}

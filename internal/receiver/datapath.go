@@ -20,9 +20,7 @@ func (t *Transfer) takeBlock(now time.Time, from netip.AddrPort, m *wire.Block) 
 	if fromServer {
 		t.contact.noteBlock(now)
 		t.reporter.noteBlock(len(m.Data))
-		if t.ticket.OneWay {
-			t.pass.noteBlock(now)
-		}
+		t.pass.noteBlock()
 	} else if from.Addr() != t.contact.server.Addr() && now.Sub(t.contact.blockAt) < time.Second {
 		return false // a stranger's block could take the place of a true one
 	}

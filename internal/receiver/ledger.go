@@ -24,6 +24,8 @@ const (
 // ErrUnheard is why a push is missed of which only the sender's list was heard.
 var ErrUnheard = errors.New("it was never heard here: the link was down, or this listener was; have it sent again")
 
+var errWithdrawn = errors.New("its sender was stopped, and sends it again")
+
 // Bookkeeper is told what one-way senders have sent and this listener lacks. No method may block or call back.
 type Bookkeeper interface {
 	// Lacks reports whether a push that this process never took should have come here.
@@ -148,7 +150,12 @@ func (r *Receiver) takeSentList(now time.Time, from netip.AddrPort, m *wire.Sent
 	for i, entry := range m.Entries {
 		place := uint64(m.First) + uint64(i)
 		if t := r.find(entry.Ticket); t != nil && t.ticket.Serial == entry.Serial {
-			if !entry.Open && t.ticket.Sending.Run == m.Run {
+			switch {
+			case entry.Open || t.ticket.Sending.Run != m.Run:
+			case entry.Withdrawn && t.needsSender():
+				l.settleTicket(&t.ticket)
+				t.suspend(errWithdrawn)
+			default:
 				noteClosed(now, t)
 			}
 			continue

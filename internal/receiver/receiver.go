@@ -35,7 +35,7 @@ type Config struct {
 	MemoryToSpare bool
 	// SlowDecoding says that the processor has no SIMD, so that bands would cost more time than they save.
 	SlowDecoding bool
-	// MaxOneWay is how many one-way pushes may be open at once, if that is more than of others. They cannot wait.
+	// MaxOneWay is how many one-way pushes may be open at once. They cannot wait. Zero is as many as of others.
 	MaxOneWay int
 
 	Group   netip.Addr     // that we listen to, unless it is the default

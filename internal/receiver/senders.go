@@ -31,7 +31,8 @@ type watchedSender struct {
 }
 
 func (w *senderWatch) find(from netip.AddrPort, run wire.RunID) int {
-	return slices.IndexFunc(w.senders, func(s watchedSender) bool { return s.address.Addr() == from.Addr() || s.run == run })
+	same := func(s watchedSender) bool { return s.address.Addr() == from.Addr() || s.run == run }
+	return slices.IndexFunc(w.senders, same)
 }
 
 func (w *senderWatch) hearList(now time.Time, from netip.AddrPort, m *wire.SentList) {

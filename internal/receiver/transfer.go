@@ -141,7 +141,8 @@ func (t *Transfer) Progress() int64 {
 // Loss is the share of the transfer's packets that the network lost.
 func (t *Transfer) Loss() float64 {
 	if t.ticket.OneWay {
-		return t.pass.all.share()
+		loss, _ := t.pass.seen()
+		return loss
 	}
 	return t.reporter.meter.overall(t.local.hostDrops - t.dropsBefore)
 }

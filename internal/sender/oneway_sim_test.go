@@ -229,6 +229,7 @@ func TestARestartedSenderStillListsWhatItSent(t *testing.T) {
 	s := sim.NewOneWay(t, 1, 1000, 1, simnet.Link{Down: true})
 	h := sim.Listen(s.Hosts)[0]
 	s.AwaitEnd(s.Push("f", usualOneWay), time.Minute)
+	pushFiles(s, 0, 3, 1000, usualOneWay) // these are open at the crash, so the caller would send them again
 	pages := s.Engine.Sent.Pages()
 	s.Start()
 	s.Engine.Sent.Keep(s.Now(), pages)
@@ -273,18 +274,22 @@ func TestTheFlagsThatAFailureNamesCoverIt(t *testing.T) {
 	for name, c := range map[string]struct {
 		loss         float64
 		after, lasts time.Duration
+		inFade       float64 // the loss
 		says         string
 	}{
-		"scattered loss":      {0.25, 0, 0, "% of it arrived, and 2"},
-		"a fade":              {0.02, 200 * ms, 500 * ms, "an outage of 0.5 s"},
-		"a fade at the start": {0.02, 0, 500 * ms, "an outage of 0.5 s"},
-		"a fade at the end":   {0.02, 600 * ms, 1400 * ms, "an outage of 1.5 s"},
+		"scattered loss":      {0.25, 0, 0, 0.25, "% of it arrived, and 2"},
+		"a fade":              {0.02, 200 * ms, 500 * ms, 1, "an outage of 0.5 s"},
+		"a fade at the start": {0.02, 0, 500 * ms, 1, "an outage of 0.5 s"},
+		"a fade at the end":   {0.02, 600 * ms, 1400 * ms, 1, "an outage of 1.5 s"},
+		"a fade that leaks":   {0.02, 100 * ms, 700 * ms, 0.97, "an outage of 0."},
 	} {
 		t.Run(name, func(t *testing.T) {
 			try := func(o sender.PushOptions) *sim.Host {
 				s := sim.NewOneWay(t, 1, 4*sim.MiB, 1, simnet.Link{Loss: c.loss})
 				h := sim.Listen(s.Hosts)[0]
-				fade(s, h, c.after, c.lasts)
+				s.After(c.after, func() { h.In.Loss = c.inFade })
+				s.After(c.after+c.lasts, func() { h.In.Loss = c.loss })
+				s.Idle(ms)
 				o, _ = planned(t, s, o)
 				s.Push("f", o)
 				s.Idle(20 * time.Second)
@@ -298,9 +303,18 @@ func TestTheFlagsThatAFailureNamesCoverIt(t *testing.T) {
 			percent, _ := strconv.Atoi(flags[1])
 			outage, _ := time.ParseDuration(flags[2])
 			h := try(sender.PushOptions{Loss: float64(percent) / 100, Outage: outage})
-			if h.Delivered != 1 || float64(percent) > 130*c.loss+2 {
+			leaks := c.lasts > 0 && c.inFade < 1 // its edges then count as scattered loss
+			if h.Delivered != 1 || float64(percent) > 130*c.loss+2 && !leaks {
 				t.Errorf("after %q: %v", failure, h.Failure)
 			}
 		})
 	}
+}
+
+func TestAnEmptyFileSurvivesTheLossThatIsPlannedFor(t *testing.T) {
+	s := sim.NewOneWay(t, 1, 0, 200, simnet.Link{Loss: 0.8})
+	o, _ := planned(t, s, sender.PushOptions{Loss: 0.8})
+	sim.Listen(s.Hosts)
+	s.Push("f", o)
+	s.Await(s.Hosts, 1, time.Minute)
 }

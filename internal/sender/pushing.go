@@ -155,7 +155,7 @@ func (p *Push) sending() broadcast.Options {
 	o := p.options
 	sending := broadcast.Options{
 		Passes: max(o.Repeat, 1), Parity: o.Parity, Priority: o.Priority, Audience: o.Expect,
-		Outage: o.Outage, Interleave: o.Interleave && !o.InOrder,
+		Loss: o.Loss, Outage: o.Outage, Interleave: o.Interleave && !o.InOrder,
 	}
 	if o.Carousel {
 		sending.Passes = 1

@@ -74,7 +74,8 @@ func (r *sentRun) page(first uint32) *wire.SentList {
 }
 
 // Keep is for a sender that runs until it is stopped. The list is repeated from now on, and so is what Pages gave in an
-// earlier process. Numbering starts afresh, since the last pushes of that process may not have been stored.
+// earlier process. The caller sends again what was open then. Numbering starts afresh, since the last pushes of that
+// process may not have been stored.
 func (l *SentLog) Keep(now time.Time, earlier []*wire.SentList) {
 	var runs []*sentRun
 	for _, m := range earlier {
@@ -86,7 +87,7 @@ func (l *SentLog) Keep(now time.Time, earlier []*wire.SentList) {
 		}
 		if r := runs[len(runs)-1]; r.end() == m.First {
 			for _, e := range m.Entries {
-				e.Open = false
+				e.Open, e.Withdrawn = false, e.Withdrawn || e.Open
 				r.entries = append(r.entries, e)
 			}
 		}

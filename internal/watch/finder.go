@@ -139,7 +139,8 @@ func (f *finder) walk(ctx context.Context, folder string) (files int) {
 	}
 	// First, so that nothing slips in between.
 	if f.notifier != nil {
-		if err := f.notifier.Add(place); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
+		err := f.notifier.Add(place)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
 			f.cannotWatch(err)
 		}
 	}

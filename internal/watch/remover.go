@@ -70,10 +70,11 @@ func (r *remover) removeAside(root *os.Root, name, aside string, sent disk.Versi
 	if r.moveTo == "" {
 		return root.Remove(aside)
 	}
-	target := filepath.Join(r.moveTo, name)
-	if err := os.MkdirAll(filepath.Dir(target), 0o777); err != nil {
+	folder, err := r.makeFolderFor(name)
+	if err != nil {
 		return err
 	}
+	target := filepath.Join(folder, path.Base(name))
 	err = underFreeName(target, func(to string) error { return renameIfFree(filepath.Join(r.dir, aside), to) })
 	if !disk.IsOtherMount(err) {
 		return err
@@ -82,6 +83,21 @@ func (r *remover) removeAside(root *os.Root, name, aside string, sent disk.Versi
 		return err
 	}
 	return root.Remove(aside)
+}
+
+// makeFolderFor returns where a file goes. A folder gets a number where an earlier file has its name.
+func (r *remover) makeFolderFor(name string) (folder string, err error) {
+	folder, err = r.moveTo, os.MkdirAll(r.moveTo, 0o777)
+	for parts := strings.Split(name, "/"); len(parts) > 1 && err == nil; parts = parts[1:] {
+		err = underFreeName(filepath.Join(folder, parts[0]), func(to string) error {
+			folder = to
+			if info, err := os.Stat(to); err == nil && info.IsDir() {
+				return nil
+			}
+			return os.Mkdir(to, 0o777)
+		})
+	}
+	return folder, err
 }
 
 // putBackAll is for what a crash has left aside.

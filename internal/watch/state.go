@@ -114,8 +114,8 @@ func (s *State) find(name string) (sent sentFile, _ error) {
 	var inode int64
 	var root []byte
 	v, l := &sent.version, &sent.layout
-	err := s.db.QueryRow("SELECT size, modified, changed, inode, block_size, stripe_blocks, root FROM sent WHERE name = ?",
-		name).Scan(&v.Size, &v.Modified, &v.Changed, &inode, &l.BlockSize, &l.StripeBlocks, &root)
+	const query = "SELECT size, modified, changed, inode, block_size, stripe_blocks, root FROM sent WHERE name = ?"
+	err := s.db.QueryRow(query, name).Scan(&v.Size, &v.Modified, &v.Changed, &inode, &l.BlockSize, &l.StripeBlocks, &root)
 	if errors.Is(err, sql.ErrNoRows) {
 		return sentFile{}, nil
 	}

@@ -1,5 +1,5 @@
-// Package watch has each file sent that appears in a folder, or changes, once its writer has finished. It remembers what
-// was sent, and may then move or delete it. How a file is sent is the caller's business.
+// Package watch has each file sent that appears in a folder, or changes, once its writer has finished. It remembers
+// what was sent, and may then move or delete it. How a file is sent is the caller's business.
 package watch
 
 import (
@@ -47,6 +47,8 @@ type Config struct {
 	State  *State
 	Send   Send
 	AtOnce int // files that are being sent
+	// Ready, if set, returns why nothing can be sent for now, or nil.
+	Ready func() error
 
 	Delete bool   // a file that has been sent
 	MoveTo string // or move it there; absolute, and free of links
@@ -83,6 +85,7 @@ type watcher struct {
 	busy       int
 	outcomes   chan outcome
 	blindSaid  bool
+	blocked    bool
 }
 
 // Run watches until the context ends, and returns once the files that are being sent have ended too.
@@ -164,6 +167,9 @@ func (w *watcher) drop(c *candidate) {
 }
 
 func (w *watcher) lookAtAll(ctx context.Context) {
+	if !w.isReady() {
+		return
+	}
 	now := time.Now()
 	for _, c := range w.waiting {
 		if w.busy == w.AtOnce || ctx.Err() != nil {
@@ -178,6 +184,27 @@ func (w *watcher) lookAtAll(ctx context.Context) {
 		w.overflowed = false
 		w.finder.scanSoon()
 	}
+}
+
+// isReady has the files that failed meanwhile tried at once, when sending is possible again.
+func (w *watcher) isReady() bool {
+	if w.Ready == nil {
+		return true
+	}
+	err := w.Ready()
+	switch {
+	case err != nil && !w.blocked:
+		w.Logger.Warn("files wait, since nothing can be sent", "error", err)
+	case err == nil && w.blocked:
+		w.Logger.Warn("files can be sent again")
+		for _, c := range w.waiting {
+			if c.retry > 0 {
+				c.lookAt = time.Time{}
+			}
+		}
+	}
+	w.blocked = err != nil
+	return !w.blocked
 }
 
 // look begins on a file if its writer has finished.
@@ -209,8 +236,8 @@ func (w *watcher) look(now time.Time, c *candidate) {
 		c.lookAt = c.since.Add(w.Times.BlindQuiet)
 		if !w.blindSaid {
 			w.blindSaid = true
-			w.Logger.Warn(fmt.Sprintf("it cannot be seen whether a writer still has a file open, so such a file is sent "+
-				"after %v without change; write it under a hidden name, and then rename it", w.Times.BlindQuiet))
+			w.Logger.Warn(fmt.Sprintf("it cannot be seen whether a writer still has a file open, so such a file "+
+				"is sent after %v without change; write it under a hidden name, and then rename it", w.Times.BlindQuiet))
 		}
 	default:
 		w.begin(c)

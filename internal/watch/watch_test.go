@@ -248,7 +248,11 @@ func TestMovedFilesKeepTheirPathsAndReplaceNothing(t *testing.T) {
 				r.write("sub/a.txt", content)
 				r.awaitGone("sub/a.txt")
 			}
-			r.wantSent("sub/a.txt=1", "sub/a.txt=2")
+			must(t, os.WriteFile(filepath.Join(r.config.MoveTo, "file"), nil, 0o644))
+			r.write("file/b", "3")
+			r.awaitGone("file/b")
+			r.wantSent("file/b=3", "sub/a.txt=1", "sub/a.txt=2")
+			wantContent(t, filepath.Join(r.config.MoveTo, "file (1)/b"), "3")
 			wantContent(t, filepath.Join(r.config.MoveTo, "sub/a.txt"), "1")
 			wantContent(t, filepath.Join(r.config.MoveTo, "sub/a (1).txt"), "2")
 		})

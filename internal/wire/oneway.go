@@ -50,7 +50,7 @@ type SentEntry struct {
 	Meta      map[string]string
 	To        []Addressee // the first of its recipients; none means everybody
 	Open      bool        // it is still being sent, or waits for its turn
-	Withdrawn bool        // it never began, and is to be sent later under another entry
+	Withdrawn bool        // it was given up, and is sent again under another entry
 }
 
 // EntryOf returns the entry for a push that has not ended.

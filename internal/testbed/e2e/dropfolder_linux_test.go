@@ -9,6 +9,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -76,6 +77,52 @@ func TestAWatchedFolderKeepsAFileUntilSomebodyHasConfirmedIt(t *testing.T) {
 	wantFile(t, lan.Receivers[0], "inbox/a", content)
 	wantFile(t, lan.Server, "done/a", content)
 	wantOnly(t, lan.Server, "drop")
+}
+
+func TestAOneWayFileThatDidNotLeaveIsNotCalledSent(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct{ block, mend string }{
+		"card down": {"ip link set eth0 down", "ip link set eth0 up"},
+		"firewall": {
+			"nft 'add table ip f; add chain ip f o { type filter hook output priority 0; policy drop; }'",
+			"nft delete table ip f",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			lan := newLAN(t, lab.Options{Receivers: 1})
+			site, content := lan.Receivers[0], writeFile(t, lan.Server, "a", 3*mebibyte)
+			listener, sender := listen(t, site, "--silent"), watchOneWay(t, lan, "--after", "delete", "--rate", "10M")
+			must(t, os.Link(at(lan.Server, "a"), at(lan.Server, "drop/a")))
+			listener.prints("receiving a")
+			pipeline(t, lan.Server, c.block).succeeds()
+			sender.prints("did not leave this machine", "files wait")
+			wantFile(t, lan.Server, "drop/a", content)
+			cfdpsrv(t, lan.Server, "send", "a", "--one-way", "--rate", "1G", "--interface", "eth0").exits(exitFailure)
+			sender.interrupt().succeeds()
+			watchOneWay(t, lan, "--after", "delete").prints("files wait")
+			pipeline(t, lan.Server, c.mend).succeeds()
+			listener.prints("a verified")
+			wantFile(t, site, "inbox/a", content)
+		})
+	}
+}
+
+func TestAKilledWatcherCausesNoReport(t *testing.T) {
+	const count = 80
+	lan := newLAN(t, lab.Options{Receivers: 1})
+	for n := range count {
+		writeFile(t, lan.Server, fmt.Sprint("drop/f", n), 100_000)
+	}
+	listener := listen(t, lan.Receivers[0], "--silent", "--json")
+	must(t, watchOneWay(t, lan, "--rate", "30M").prints("unconfirmed").Kill())
+	watchOneWay(t, lan, "--rate", "30M")
+	eventually(t, "all have come", func() bool {
+		names, _ := filepath.Glob(at(lan.Receivers[0], "inbox/f*"))
+		return len(names) == count
+	})
+	if missed := listener.interrupt().events("missed"); len(missed) > 0 {
+		t.Errorf("missed: %+v", missed)
+	}
 }
 
 func TestADiodeTakesAUnicastAddress(t *testing.T) {

@@ -108,9 +108,8 @@ func (m *meeting) await(ctx context.Context, wanted func(udpcast.Session) bool) 
 // from that address, whichever it announces from. One that cannot be asked is taken from any.
 func (m *meeting) isFromNamedHost(found offer) bool {
 	named := m.options.Meeting
-	namesNoSender := func(i *udp.Interface) bool {
-		return i.Has(named) || slices.ContainsFunc(i.Subnets(), func(s *udp.Interface) bool { return s.Broadcast() == named })
-	}
+	isBroadcast := func(subnet *udp.Interface) bool { return subnet.Broadcast() == named }
+	namesNoSender := func(i *udp.Interface) bool { return i.Has(named) || slices.ContainsFunc(i.Subnets(), isBroadcast) }
 	if !named.IsGlobalUnicast() || found.sender.Addr() == named || m.options.passive || found.ticket.OneWay ||
 		slices.ContainsFunc(m.network.Interfaces, namesNoSender) {
 		return true
