@@ -11,10 +11,12 @@ const (
 	redrawInterval    = 100 * time.Millisecond
 	plainLineInterval = 2 * time.Second
 	maxBars           = 10
+	maxPlainBars      = 3 // or hundreds of interleaved files would flood a log
 )
 
 // Progress reports that done bytes of total are through; a negative total is unknown. It is cheap
-// enough to call often. A terminal gets a bar for each key, anything else a line every two seconds.
+// enough to call often. A terminal gets a bar for each key, anything else a line every two seconds
+// for the oldest few.
 func (o *Output) Progress(key, label string, done, total int64) {
 	if o.config.Quiet {
 		return
@@ -37,7 +39,7 @@ func (o *Output) Progress(key, label string, done, total int64) {
 		if now.Sub(o.drawnAt) >= redrawInterval {
 			o.redraw()
 		}
-	case now.Sub(m.printedAt) >= plainLineInterval:
+	case index < maxPlainBars && now.Sub(m.printedAt) >= plainLineInterval:
 		m.printedAt = now
 		fmt.Fprintln(o.config.Stderr, m.plainLine())
 	}
