@@ -45,7 +45,7 @@ func (b *blockages) noteInterfaces(interfaces []*udp.Interface) {
 	if !slices.ContainsFunc(udp.Addressed(interfaces), (*udp.Interface).HasLink) {
 		why = errNoLink
 	}
-	b.set(&b.noLink, why)
+	b.set(&b.noLink, why, time.Now())
 	isOut := func(i *udp.Interface) bool { return i.Flags&net.FlagLoopback == 0 }
 	onLoopback := !b.chosen && !slices.ContainsFunc(interfaces, isOut) && hasCard()
 	b.mu.Lock()
@@ -59,12 +59,12 @@ func hasCard() bool {
 	return slices.ContainsFunc(all, func(i net.Interface) bool { return len(i.HardwareAddr) == ethernetAddress })
 }
 
-// noteRefusal takes why no interface's socket takes data, or nil.
-func (b *blockages) noteRefusal(why error) {
-	b.set(&b.refused, why)
+// noteRefusal takes why no interface's socket takes data, or nil, and when one last did.
+func (b *blockages) noteRefusal(why error, since time.Time) {
+	b.set(&b.refused, why, since)
 }
 
-func (b *blockages) set(cause *error, why error) {
+func (b *blockages) set(cause *error, why error, since time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	was := cmp.Or(b.noLink, b.refused)
@@ -75,7 +75,10 @@ func (b *blockages) set(cause *error, why error) {
 			b.all[1].from = b.all[0].from
 			b.all = slices.Delete(b.all, 0, 1)
 		}
-		b.all = append(b.all, blockage{from: time.Now(), why: is})
+		if len(b.all) > 0 {
+			since = loop.Later(since, b.all[len(b.all)-1].till)
+		}
+		b.all = append(b.all, blockage{from: since, why: is})
 	case was != nil && is == nil:
 		b.all[len(b.all)-1].till = time.Now()
 	}

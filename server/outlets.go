@@ -29,9 +29,10 @@ type outlets struct {
 	all      []*outlet
 	bypasses udp.Bypasses
 
-	dataPort  uint16
-	blockages *blockages
-	refusing  bool // as blockages was last told
+	dataPort   uint16
+	blockages  *blockages
+	refusing   bool // as blockages was last told
+	tookDataAt time.Time
 
 	logger     *slog.Logger
 	complaints loop.Throttle
@@ -108,12 +109,15 @@ func (s *outlets) try(o *outlet, p sender.Packets) int {
 // noteData follows whether any interface takes data.
 func (s *outlets) noteData(o *outlet, err error) {
 	o.takesData = err == nil
+	if o.takesData {
+		s.tookDataAt = time.Now()
+	}
 	if slices.ContainsFunc(s.all, func(o *outlet) bool { return o.takesData }) {
 		err = nil
 	}
 	if refusing := err != nil; refusing != s.refusing {
 		s.refusing = refusing
-		s.blockages.noteRefusal(err)
+		s.blockages.noteRefusal(err, s.tookDataAt)
 	}
 }
 
