@@ -51,6 +51,9 @@ func (c *checkpoint) open(record []byte) {
 		c.assembler.adopt(s)
 	}
 	c.opened, c.saved = true, c.chunks.gathered
+	if c.ticket.OneWay && len(stripes) > 0 {
+		c.saved, c.savedAt = -1, time.Time{} // it is no longer the last of a transfer
+	}
 }
 
 // feedWorker keeps the worker supplied with restored chunks to hash.
@@ -83,7 +86,7 @@ func (c *checkpoint) tick(now time.Time, transfers int) time.Time {
 	}
 	c.savedAt = now
 	if c.opened && c.chunks.gathered != c.saved && c.chunks.lacking() {
-		if record := c.record(); record != nil {
+		if record := c.record(c.ticket); record != nil {
 			task := c.disk.newTask(saveRecord)
 			task.data, c.saved = record, c.chunks.gathered
 			c.disk.run(task)
@@ -93,7 +96,7 @@ func (c *checkpoint) tick(now time.Time, transfers int) time.Time {
 }
 
 // record lists what is in the sink once the tasks that are now queued are done. It is nil if nothing is worth keeping.
-func (c *checkpoint) record() []byte {
+func (c *checkpoint) record(under *wire.Ticket) []byte {
 	c.assembler.writes.flush()
 	if !c.resumable || c.pipe.ordered() {
 		return nil
@@ -114,5 +117,5 @@ func (c *checkpoint) record() []byte {
 	if whole.Len() == 0 && len(stripes) == 0 {
 		return nil
 	}
-	return encodeRecord(c.ticket, whole.Ranges(), stripes)
+	return encodeRecord(under, whole.Ranges(), stripes)
 }

@@ -12,7 +12,10 @@ import (
 
 // This file is the stored form of a checkpoint. docs/reference/stored-formats.md gives the format.
 
-const recordMagic = "cfdp-record-v1\n"
+const (
+	recordMagic = "cfdp-record-v1\n"
+	versionLen  = 8
+)
 
 type recordHeader struct {
 	Serial                  wire.Serial
@@ -33,13 +36,25 @@ func appendFixed[T recordHeader | recordStripe | []blockmap.Range | []fec.Displa
 	return dst
 }
 
-// recordSerial is what a record is saved under. One-way pushes of one version share it, so that they add up.
+// recordSerial is what a record is saved under. One-way pushes of one version share its first half, so that they add up.
 func recordSerial(t *wire.Ticket) (serial wire.Serial) {
 	if !t.OneWay || t.Version == 0 {
 		return t.Serial
 	}
 	binary.BigEndian.PutUint64(serial[:], t.Version)
+	copy(serial[versionLen:], t.Serial[:])
 	return serial
+}
+
+// lastOf returns a ticket under which to save a record after which nothing more is written. Only such a record's
+// unfinished stripes serve another push. After a crash their slots may have been written over, which a one-way receiver
+// would find out too late.
+func lastOf(t *wire.Ticket) *wire.Ticket {
+	last := *t
+	if t.OneWay && t.Version != 0 {
+		last.Serial = wire.Serial{}
+	}
+	return &last
 }
 
 // encodeRecord lists runs of whole chunks, and unfinished stripes.
@@ -70,6 +85,9 @@ func decodeRecord(record []byte, t *wire.Ticket) (runs []blockmap.Range, stripes
 		}
 		runs = append(runs, run)
 	}
+	if h.Serial != t.Serial && h.Serial != recordSerial(t) && h.Serial != recordSerial(lastOf(t)) {
+		return runs, nil
+	}
 	for range h.Stripes {
 		var saved recordStripe
 		if binary.Read(r, binary.BigEndian, &saved) != nil {
@@ -97,6 +115,10 @@ func RecordIsFor(record []byte, t *wire.Ticket) bool {
 	return ok
 }
 
+func isOfVersion(saved wire.Serial, t *wire.Ticket) bool {
+	return saved == t.Serial || t.OneWay && t.Version != 0 && binary.BigEndian.Uint64(saved[:]) == t.Version
+}
+
 func openRecord(record []byte, t *wire.Ticket) (h recordHeader, rest *bytes.Reader, ok bool) {
 	end := len(record) - 4
 	if end < len(recordMagic) || !bytes.HasPrefix(record, []byte(recordMagic)) ||
@@ -104,7 +126,7 @@ func openRecord(record []byte, t *wire.Ticket) (h recordHeader, rest *bytes.Read
 		return h, nil, false
 	}
 	rest = bytes.NewReader(record[len(recordMagic):end])
-	ok = binary.Read(rest, binary.BigEndian, &h) == nil && (h.Serial == t.Serial || h.Serial == recordSerial(t)) &&
+	ok = binary.Read(rest, binary.BigEndian, &h) == nil && isOfVersion(h.Serial, t) &&
 		t.Layout == wire.Layout{Size: h.Size, BlockSize: int(h.BlockSize), StripeBlocks: int(h.StripeBlocks)}
 	return h, rest, ok
 }

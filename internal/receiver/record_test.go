@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/coherentcast/cfdp/blockmap"
 	"github.com/coherentcast/cfdp/internal/wire"
 )
 
@@ -67,4 +68,27 @@ func FuzzRecord(f *testing.F) {
 			t.Errorf("committed %v, with %x", g.committed, g.disk)
 		}
 	})
+}
+
+func TestAnotherOneWayPushTakesUnfinishedStripesOnlyFromALastRecord(t *testing.T) {
+	first := wire.Ticket{Serial: wire.Serial{1}, Layout: fiveByFour, OneWay: true, Version: 7}
+	second, other := first, first
+	second.Serial, other.Serial, other.Version = wire.Serial{2}, wire.Serial{3}, 8
+	unfinished := &stripe{number: 1, blocks: 4}
+	unfinished.fill(0, 0)
+	for name, c := range map[string]struct {
+		under, reader *wire.Ticket
+		runs, stripes int
+	}{
+		"the same push":     {&first, &first, 1, 1},
+		"after a crash":     {&first, &second, 1, 0},
+		"after its end":     {lastOf(&first), &second, 1, 1},
+		"the same, resumed": {lastOf(&first), &first, 1, 1},
+		"another version":   {lastOf(&first), &other, 0, 0},
+	} {
+		runs, stripes := decodeRecord(encodeRecord(c.under, []blockmap.Range{only(0)}, []*stripe{unfinished}), c.reader)
+		if len(runs) != c.runs || len(stripes) != c.stripes {
+			t.Errorf("%s: %d runs and %d stripes", name, len(runs), len(stripes))
+		}
+	}
 }
