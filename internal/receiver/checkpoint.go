@@ -86,7 +86,7 @@ func (c *checkpoint) tick(now time.Time, transfers int) time.Time {
 	}
 	c.savedAt = now
 	if c.opened && c.chunks.gathered != c.saved && c.chunks.lacking() {
-		if record := c.record(c.ticket); record != nil {
+		if record := c.record(false); record != nil {
 			task := c.disk.newTask(saveRecord)
 			task.data, c.saved = record, c.chunks.gathered
 			c.disk.run(task)
@@ -96,7 +96,8 @@ func (c *checkpoint) tick(now time.Time, transfers int) time.Time {
 }
 
 // record lists what is in the sink once the tasks that are now queued are done. It is nil if nothing is worth keeping.
-func (c *checkpoint) record(under *wire.Ticket) []byte {
+// After the last, nothing more is written.
+func (c *checkpoint) record(last bool) []byte {
 	c.assembler.writes.flush()
 	if !c.resumable || c.pipe.ordered() {
 		return nil
@@ -110,12 +111,15 @@ func (c *checkpoint) record(under *wire.Ticket) []byte {
 	}
 	var stripes []*stripe
 	for _, number := range slices.Sorted(maps.Keys(c.assembler.stripes)) {
-		if s := c.assembler.stripes[number]; s.buf == nil && s.count > 0 {
+		if s := c.assembler.stripes[number]; s.buf == nil && s.count > 0 && (!last || !s.doubted) {
 			stripes = append(stripes, s)
 		}
 	}
 	if whole.Len() == 0 && len(stripes) == 0 {
 		return nil
 	}
-	return encodeRecord(under, whole.Ranges(), stripes)
+	if last {
+		return encodeRecord(lastOf(c.ticket), whole.Ranges(), stripes)
+	}
+	return encodeRecord(c.ticket, whole.Ranges(), stripes)
 }

@@ -25,8 +25,8 @@ func TestAStripeInMemoryIsNotRecordedAndAPipeHasNoRecord(t *testing.T) {
 	pipe.opened.Window = 5 * 64
 	file.start().hearBlocks(0, 6)
 	pipe.start().hearBlocks(0, 6)
-	whole, stripes := decodeRecord(file.transfer().checkpoint.record(), &file.ticket)
+	whole, stripes := decodeRecord(file.transfer().checkpoint.record(false), &file.ticket)
 	expectRuns(t, "whole chunks", whole, 0, 1)
 	expect(t, "unfinished stripes", stripes, nil)
-	expect(t, "the pipe's record", pipe.transfer().checkpoint.record(), nil)
+	expect(t, "the pipe's record", pipe.transfer().checkpoint.record(false), nil)
 }

@@ -85,7 +85,8 @@ func decodeRecord(record []byte, t *wire.Ticket) (runs []blockmap.Range, stripes
 		}
 		runs = append(runs, run)
 	}
-	if h.Serial != t.Serial && h.Serial != recordSerial(t) && h.Serial != recordSerial(lastOf(t)) {
+	crashed := h.Serial != recordSerial(lastOf(t))
+	if crashed && h.Serial != t.Serial && h.Serial != recordSerial(t) {
 		return runs, nil
 	}
 	for range h.Stripes {
@@ -98,6 +99,7 @@ func decodeRecord(record []byte, t *wire.Ticket) (runs []blockmap.Range, stripes
 			break
 		}
 		if s := stripeInSink(saved, displaced); s != nil {
+			s.doubted = crashed
 			stripes = append(stripes, s)
 		}
 	}

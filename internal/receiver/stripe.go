@@ -20,6 +20,7 @@ type stripe struct {
 	filled    blockmap.Bitmap // slots
 	displaced []fec.Displaced
 	buf       []byte // nil if the slots are in the sink
+	doubted   bool   // it is one-way and has been through a crash, so its slots may have been written over
 
 	// joinedAt is where a latecomer entered this stripe: in the middle, or at somebody else's parity.
 	// It asks for the stripe as if it had none, so that the rest comes in the sender's next pass and delays nobody.

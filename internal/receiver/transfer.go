@@ -329,7 +329,7 @@ func (t *Transfer) suspend(err error) {
 	if t.ticket.OneWay && t.checkpoint.resumable && !t.pipe.ordered() {
 		t.assembler.moveToSink()
 	}
-	t.abandon(err, t.checkpoint.record(lastOf(&t.ticket)))
+	t.abandon(err, t.checkpoint.record(true))
 }
 
 func (t *Transfer) abandon(err error, record []byte) {
