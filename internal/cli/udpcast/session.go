@@ -75,13 +75,10 @@ func (f StateFile[T]) Write(last T) error {
 		return nil
 	}
 	text, err := json.Marshal(stored[T]{stateVersion, last})
-	if err == nil {
-		err = os.WriteFile(f.Path+".new", text, 0o600)
-	}
 	if err != nil {
 		return err
 	}
-	return os.Rename(f.Path+".new", f.Path)
+	return disk.ReplaceFile(f.Path, text)
 }
 
 // PlaceOf names the file or disk that is open, by which a later run knows it again. It is empty for a pipe, and where
