@@ -171,7 +171,7 @@ func (w *watchSender) check(moveTo string) (statePath string, err error) {
 		state, err = store.DefaultPath()
 	}
 	state = names.Resolve(state)
-	if inner, _ := filepath.Rel(w.dir, state); isWithin(state, w.dir) && !names.Hidden(filepath.ToSlash(inner)) {
+	if _, wouldSend := names.Inside(w.dir, state); wouldSend {
 		return "", fmt.Errorf("the state file %s is in the watched folder; name another with --state", state)
 	}
 	// Of the default ones, which a process gets depends on what else is running.

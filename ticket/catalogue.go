@@ -61,16 +61,9 @@ func (*Catalogue) Close() error {
 	return nil
 }
 
-// inside returns the name that a resolved path has in a folder, if it is one that may be offered.
-func inside(dir, resolved string) (string, bool) {
-	name, err := filepath.Rel(dir, resolved)
-	name = filepath.ToSlash(name)
-	return name, err == nil && !names.Hidden(name) // ".." counts as hidden
-}
-
 // WouldOffer reports whether a file at path, which need not exist yet, lies where clients can fetch files.
 func (c *Catalogue) WouldOffer(path string) bool {
-	_, ok := inside(names.Resolve(c.path), names.Resolve(path))
+	_, ok := names.Inside(names.Resolve(c.path), names.Resolve(path))
 	return ok
 }
 
@@ -80,7 +73,7 @@ func (v view) target(name string) (string, error) {
 		return "", ErrNoSuchName
 	}
 	resolved, err := filepath.EvalSymlinks(filepath.Join(v.dir, filepath.FromSlash(name)))
-	if target, ok := inside(v.dir, resolved); err == nil && ok {
+	if target, ok := names.Inside(v.dir, resolved); err == nil && ok {
 		return target, v.filter.check(resolved)
 	}
 	if errors.Is(err, syscall.EACCES) {

@@ -91,9 +91,8 @@ func (f *finder) run(ctx context.Context) {
 }
 
 func (f *finder) takeEvent(ctx context.Context, event fsnotify.Event) {
-	name, err := filepath.Rel(f.dir, event.Name)
-	name = filepath.ToSlash(name)
-	if err != nil || names.Hidden(name) {
+	name, ok := names.Inside(f.dir, event.Name)
+	if !ok {
 		return
 	}
 	if info, err := os.Lstat(event.Name); err == nil && info.IsDir() {

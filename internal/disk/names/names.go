@@ -35,6 +35,13 @@ func Hidden(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.Contains(name, "/.")
 }
 
+// Inside returns the name that a resolved path has in a folder, if it lies there and is not hidden.
+func Inside(dir, resolved string) (string, bool) {
+	name, err := filepath.Rel(dir, resolved)
+	name = filepath.ToSlash(name)
+	return name, err == nil && !Hidden(name) // ".." counts as hidden
+}
+
 // Absolute is filepath.Abs, but ".." leads where the system takes it: after a link, to the parent of that link's
 // target.
 func Absolute(path string) (string, error) {
