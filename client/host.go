@@ -93,10 +93,13 @@ func (s *session) Ended(t *receiver.Transfer, err error) {
 	}
 	if t.Missed {
 		e.Count = 1
-		s.lastEnded = e
 	}
 	// Strangers can have any number of tickets refused, and must not fill the log with that.
 	if place != nil && (!place.announces || err != nil) || place == nil && s.warned.Allow(time.Now(), e.Name) {
+		s.notify(e)
+	}
+	if t.Missed {
+		e.Kind = Missed
 		s.notify(e)
 	}
 	s.ended(t, e.File, err)

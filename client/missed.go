@@ -85,13 +85,8 @@ func (b bookkeeper) Lacks(t *wire.Ticket) bool {
 	return !had && l.isForUs(t)
 }
 
-func (b bookkeeper) Missed(t *wire.Ticket, from netip.AddrPort, why error) {
-	s := b.listener.session
-	e := Event{Kind: Missed, File: fileOf(t, from), Err: why, Count: 1}
-	if !errors.Is(why, ErrUnheard) {
-		e.File, e.Err = s.lastEnded.File, s.lastEnded.Err
-	}
-	s.notify(e)
+func (b bookkeeper) MissedUnheard(t *wire.Ticket, from netip.AddrPort) {
+	b.listener.session.notify(Event{Kind: Missed, File: fileOf(t, from), Err: ErrUnheard, Count: 1})
 }
 
 func (b bookkeeper) MissedUnlisted(count int, from netip.AddrPort) {

@@ -66,15 +66,14 @@ type session struct {
 	// keepsAll says that the sender cannot be asked to keep to a pipe's window, so all that comes must be kept.
 	keepsAll bool
 
-	mu        sync.Mutex
-	identity  identity // zero until it is needed
-	receiver  *receiver.Receiver
-	random    *rand.Rand
-	started   map[uint32]time.Time // by ticket
-	warned    loop.Throttle
-	lastEnded Event // of the latest transfer that was missed
-	finished  bool
-	result    error
+	mu       sync.Mutex
+	identity identity // zero until it is needed
+	receiver *receiver.Receiver
+	random   *rand.Rand
+	started  map[uint32]time.Time // by ticket
+	warned   loop.Throttle
+	finished bool
+	result   error
 }
 
 func openSession(config Config, as role, inOrder bool) (*session, error) {

@@ -31,8 +31,8 @@ type Bookkeeper interface {
 	// Lacks reports whether a push that this process never took should have come here.
 	// A nil ticket stands for those that are no longer listed.
 	Lacks(*wire.Ticket) bool
-	// Missed is called once for each push that is over and not here. If it was heard, Host.Ended has come just before.
-	Missed(t *wire.Ticket, from netip.AddrPort, why error)
+	// MissedUnheard is called once for each push that is over and was never heard. Transfer.Missed marks the others.
+	MissedUnheard(t *wire.Ticket, from netip.AddrPort)
 	// MissedUnlisted counts those that the list no longer reaches back to.
 	MissedUnlisted(count int, from netip.AddrPort)
 	// SenderSilent says that a sender's list has stopped, or has come again after that.
@@ -170,7 +170,7 @@ func (r *Receiver) takeSentList(now time.Time, from netip.AddrPort, m *wire.Sent
 		}
 		l.settle(run, blockmap.One(place))
 		if lacked {
-			l.keeper.Missed(ticket, from, ErrUnheard)
+			l.keeper.MissedUnheard(ticket, from)
 		}
 	}
 	l.countUnlisted(now, from, run, m.Oldest, r.transfers)

@@ -250,9 +250,6 @@ func (r *Receiver) end(now time.Time, t *Transfer) {
 	r.receipts.add(now, t)
 	t.Missed = r.ledger.misses(now, t)
 	r.local.config.Host.Ended(t, t.err)
-	if t.Missed {
-		r.ledger.keeper.Missed(&t.ticket, t.contact.server, t.err)
-	}
 }
 
 // Tick does what is due, and returns when to call it again.

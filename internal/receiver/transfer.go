@@ -37,7 +37,7 @@ const (
 //
 // Each part below is the only writer of its own fields. Others may read them, and change them through its methods.
 type Transfer struct {
-	// Missed says that it has failed, and that the Bookkeeper is told so next.
+	// Missed tells Host.Ended that this is the one report of a one-way push which is not here.
 	Missed bool
 
 	local  *endpoint

@@ -218,6 +218,9 @@ func (p *process) Ended(t *receiver.Transfer, err error) {
 	if h.Program != nil {
 		h.Program.Ended(t, err)
 	}
+	if t.Missed {
+		h.Ledger.add(t.Ticket(), err)
+	}
 	if err != nil {
 		h.Failure = err
 		return

@@ -31,8 +31,12 @@ func (l *Ledger) Lacks(t *wire.Ticket) bool {
 	return t == nil || program == nil || program.Wants(t) && !program.Had(t)
 }
 
-// Missed implements receiver.Bookkeeper.
-func (l *Ledger) Missed(t *wire.Ticket, _ netip.AddrPort, why error) {
+// MissedUnheard implements receiver.Bookkeeper.
+func (l *Ledger) MissedUnheard(t *wire.Ticket, _ netip.AddrPort) {
+	l.add(t, receiver.ErrUnheard)
+}
+
+func (l *Ledger) add(t *wire.Ticket, why error) {
 	l.Misses = append(l.Misses, Miss{t.Name, t.Serial, why})
 }
 
